@@ -1,0 +1,96 @@
+"""How finished stock moves through the three phases of a cycle."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from formulations.decay import Decay
+from formulations.quantities import Amount, Plant
+
+
+@dataclass
+class Dynamics(ABC):
+    """A phase starts with the stock `start`; `rate` is its good output less base demand."""
+
+    m: Plant
+    decay: Decay
+
+    @abstractmethod
+    def stock(self, start: Amount, rate: Amount, t: Amount) -> Amount:
+        """The stock at a time `t` into a phase."""
+
+    @abstractmethod
+    def idle_time(self) -> Amount:
+        """How long the stock I2 lasts once the line stops."""
+
+    @abstractmethod
+    def H(self) -> Amount:
+        """The area under the stock curve."""
+
+    @abstractmethod
+    def sold(self) -> Amount:
+        """Good units sold in a cycle."""
+
+    def relations(self) -> dict[str, Amount]:
+        """The three equalities that tie I1, I2 and T to the switch times."""
+        m = self.m
+        return {
+            "stock_at_t1": m.I1 == self.stock(0, m.rho1, m.t1),
+            "stock_at_t2": m.I2 == self.stock(m.I1, m.rho2, m.t2 - m.t1),
+            "stock_out": m.T == m.t2 + self.idle_time(),
+        }
+
+
+class Exact(Dynamics):
+    """The paper's differential equations (9a-c), solved without truncation."""
+
+    def stock(self, start: Amount, rate: Amount, t: Amount) -> Amount:
+        """(21) and (28)."""
+        return start + (rate - self.m.lam * start) * self.decay.growth(t)
+
+    def idle_time(self) -> Amount:
+        """(38), solved for T - t2."""
+        return self.decay.time_to_grow(self.m.I2 / self.m.A)
+
+    def H(self) -> Amount:
+        m = self.m
+        phases = ((0, m.rho1, m.t1), (m.I1, m.rho2, m.t2 - m.t1), (m.I2, -m.A, m.T - m.t2))
+        return sum(
+            start * t + (rate - m.lam * start) * self.decay.ramp(t) for start, rate, t in phases
+        )
+
+    def sold(self) -> Amount:
+        """The integral of the demand A + gamma*I."""
+        return self.m.A * self.m.T + self.m.gamma * self.m.H
+
+
+class Taylor(Dynamics):
+    """The paper's closed form. It truncates series in `lam`, so it suits short phases only."""
+
+    def stock(self, start: Amount, rate: Amount, t: Amount) -> Amount:
+        """(26d) and (36c)."""
+        return start + rate * t
+
+    def idle_time(self) -> Amount:
+        """(42)."""
+        return self.m.I2 / self.m.A
+
+    def H(self) -> Amount:
+        """(70)."""
+        return self._producing_area() + self._idle_area()
+
+    def sold(self) -> Amount:
+        """(104)."""
+        m = self.m
+        return m.A * m.t2 + m.gamma * self._producing_area() + m.I2 - m.theta * self._idle_area()
+
+    def _producing_area(self) -> Amount:
+        m = self.m
+        # By (36c) the second term is the paper's (I2^2 - I1^2)/(2*rho2), less its 0/0.
+        return m.I1**2 / (2 * m.rho1) + (m.I1 + m.I2) * (m.t2 - m.t1) / 2
+
+    def _idle_area(self) -> Amount:
+        return self.m.I2**2 / (2 * self.m.A)
+
+
+DYNAMICS: dict[str, type[Dynamics]] = {"exact": Exact, "taylor": Taylor}
+RELATIONS = ("stock_at_t1", "stock_at_t2", "stock_out")

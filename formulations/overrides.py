@@ -1,0 +1,142 @@
+"""The one override rule, on scenarios as plain nested dictionaries."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from formulations.errors import Fault, InputError, nearest, suggest
+from formulations.parameters import GREEK, PARAMETERS
+from formulations.quantities import VARIABLES
+from formulations.schema import TABLES, Shape
+
+Document = dict[str, Any]
+KeyPath = tuple[str, ...]
+
+_PLAIN_KEYS = ("name", "policy", "dynamics")
+_OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
+
+
+def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
+    """`child` over `parent`, key by key. `none` removes an entry; a value fixes a decision."""
+    merged = _merge_tables(parent, child)
+    decisions = merged.get("decisions")
+    if decisions and isinstance(decisions, dict):
+        fixed = {
+            name
+            for section in ("parameters", "constants")
+            for name, value in _table(child, section).items()
+            if not is_none(value) and name not in _table(child, "decisions")
+        }
+        merged["decisions"] = {name: ends for name, ends in decisions.items() if name not in fixed}
+    return merged
+
+
+def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
+    """`document` with each dotted key of `changes` set."""
+    values: dict[KeyPath, Any] = {}
+    faults: list[Fault] = []
+    for key, value in changes.items():
+        try:
+            path = key_path(str(key), document)
+            if is_none(value):
+                _refuse_misspelt_removal(path, document)
+            values[path] = value
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(*faults)
+    return merge(document, nest(values))
+
+
+def nest(values: Mapping[KeyPath, Any]) -> Document:
+    document: Document = {}
+    for path, value in values.items():
+        table = document
+        for key in path[:-1]:
+            if not isinstance(table.get(key), dict):
+                table[key] = {}
+            table = table[key]
+        table[path[-1]] = dict(value) if isinstance(value, dict) else value
+    return document
+
+
+def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
+    """Where a dotted key or a bare name stands in a scenario."""
+    key = key.strip()
+    key = GREEK.get(key, key)
+    if key in PARAMETERS:
+        return ("parameters", key)
+    if key in own_names(document):
+        return ("constants", key)
+    path = tuple(key.split(".", 2))
+    if path == ("solver",):
+        return ("solver", "name")
+    if _is_known(path):
+        return path
+    remedy = f"a new number of your own is constants.{key}" if key.isidentifier() else ""
+    remedy = suggest(key, known_keys(document), remedy or "use a dotted key such as bounds.T.max")
+    raise InputError(Fault(f"unknown key; {remedy}", key))
+
+
+def own_names(document: Mapping[str, Any]) -> list[str]:
+    return [*_table(document, "constants"), *_table(document, "decisions")]
+
+
+def known_keys(document: Mapping[str, Any]) -> list[str]:
+    ranges = [f"bounds.{name}" for name in VARIABLES]
+    ranges += [f"decisions.{name}" for name in (*PARAMETERS, *_table(document, "decisions"))]
+    return [
+        *PARAMETERS,
+        *own_names(document),
+        *_PLAIN_KEYS,
+        *(f"{name}.{side}" for name in ranges for side in ("min", "max")),
+        *(f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields),
+        *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in _table(document, name)),
+    ]
+
+
+def is_none(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() == "none")
+
+
+def _is_known(path: KeyPath) -> bool:
+    match path:
+        case (key,):
+            return key in Shape.model_fields
+        case ("parameters", name):
+            return name in PARAMETERS
+        case ("bounds" | "decisions" as section, name, *side):
+            named = name in VARIABLES if section == "bounds" else bool(name)
+            return named and side in ([], ["min"], ["max"])
+        case ("solver", "options", _):
+            return True
+        case ("units" | "solver" as section, key):
+            return key in TABLES[section].model_fields
+        case (section, name):
+            return section in _OPEN_SECTIONS and bool(name)
+    return False
+
+
+def _refuse_misspelt_removal(path: KeyPath, document: Mapping[str, Any]) -> None:
+    if len(path) == 2 and path[0] in _OPEN_SECTIONS:
+        entries = _table(document, path[0])
+        if path[1] not in entries and (meant := nearest(path[1], entries, cutoff=0.8)):
+            problem = f"there is no such entry to remove; did you mean '{meant}'?"
+            raise InputError(Fault(problem, ".".join(path)))
+
+
+def _table(document: Mapping[str, Any], section: str) -> Mapping[str, Any]:
+    table = document.get(section)
+    return table if isinstance(table, dict) else {}
+
+
+def _merge_tables(parent: Mapping[str, Any], child: Mapping[str, Any], path: KeyPath = ()) -> Document:
+    merged = dict(parent)
+    for key, value in child.items():
+        if isinstance(value, dict) and len(path) < 2:
+            merged[key] = _merge_tables(_table(parent, key), value, (*path, key))
+        # For IPOPT, "none" is an ordinary value of an option.
+        elif is_none(value) and (path != ("solver", "options") or key in parent or value is None):
+            merged.pop(key, None)
+        else:
+            merged[key] = value
+    return merged
