@@ -18,6 +18,10 @@ _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
     """`child` over `parent`, key by key. `none` removes an entry; a value fixes a decision."""
     merged = _merge_tables(parent, child)
+    solvers = [str(_table(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)]
+    if solvers[0] != solvers[1] and _table(parent, "solver").get("options"):
+        inherited = {key: value for key, value in parent["solver"].items() if key != "options"}
+        merged = _merge_tables({**parent, "solver": inherited}, child)  # they were another solver's
     decisions = merged.get("decisions")
     if decisions and isinstance(decisions, dict):
         fixed = {

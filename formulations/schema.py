@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
 
 from formulations.dynamics import DYNAMICS
-from formulations.errors import Fault, suggest
+from formulations.errors import Fault, InputError, suggest
 from formulations.policies import POLICIES
 
 
@@ -145,3 +145,10 @@ def shape_faults(error: ValidationError) -> dict[tuple[Any, ...], Fault]:
             problem = finding["msg"].lower()
         faults[path] = Fault(problem, ".".join(map(str, path)))
     return faults
+
+
+def read_solver_choice(table: Mapping[str, Any]) -> SolverChoice:
+    try:
+        return Shape.model_validate({"solver": table}).solver
+    except ValidationError as error:
+        raise InputError(*shape_faults(error).values()) from None

@@ -1,0 +1,147 @@
+"""A scenario file as a nested dictionary, with everything that it extends merged in."""
+
+import json
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from formulations.errors import Fault, InputError
+from formulations.overrides import Document, merge, override
+from formulations.schema import as_number
+from runners.inputs.encodings import detect_encoding, unreadable
+
+FORMAT = 1
+MAX_BYTES = 1_000_000
+PAPER = "paper"
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# Inside the package when installed from a wheel; beside it in a checkout.
+DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A document, and the layers that it was merged from, so that a fault can name its file."""
+
+    document: Document
+    layers: tuple[tuple[str, Mapping[str, Any]], ...] = ()
+
+    def overridden(self, changes: Mapping[str, Any], origin: str) -> "Source":
+        try:
+            document = override(self.document, changes)
+        except InputError as error:
+            raise InputError(*(fault._replace(source=origin) for fault in error.faults)) from None
+        return Source(document, (*self.layers, (origin, _difference(document, self.document))))
+
+    def locate(self, fault: Fault) -> Fault:
+        """Name the last layer that set the fault's key, or else the last file."""
+        setters = [name for name, layer in self.layers if _has(layer, fault.key.split("."))]
+        files = [name for name, _ in self.layers if not name.startswith("--")]
+        return fault._replace(source=fault.source or (setters or files or [""])[-1])
+
+
+def read_source(path: str | Path, folder: Path = Path()) -> Source:
+    """`path` is relative to `folder`, or the word "paper"."""
+    chain: dict[Path, tuple[str, Document]] = {}
+    wanted: Any = path
+    while wanted is not None:
+        file = DATA / "paper.toml" if wanted == PAPER else folder / Path(wanted).expanduser()
+        label = PAPER if wanted == PAPER else str(file)
+        child = list(chain.values())[-1][0] if chain else ""
+        if file.resolve() in chain:
+            loop = " -> ".join([*(name for name, _ in chain.values()), label])
+            raise InputError(Fault(f"these files form a loop: {loop}; remove one link", "extends", child))
+        if child and not file.exists():
+            raise InputError(Fault(f'no file {file}; give a path from here, or "paper"', "extends", child))
+        document = _read_document(file)
+        chain[file.resolve()] = label, document
+        wanted, folder = _parent(document, label), file.parent
+    layers = tuple(reversed(chain.values()))
+    merged: Document = {}
+    for _, layer in layers:
+        merged = merge({key: value for key, value in merged.items() if key != "name"}, layer)
+    return Source({"name": Path(path).stem} | merged, layers)
+
+
+def check_format(version: Any, source: str = "") -> None:
+    if as_number(version) != FORMAT:
+        problem = f"this release reads format {FORMAT}, not {version!r}; upgrade perishable-epq"
+        raise InputError(Fault(problem, "format", source))
+
+
+def _parent(document: Document, label: str) -> str | None:
+    check_format(document.pop("format", FORMAT), label)
+    parent = document.pop("extends", None)
+    if parent is not None and (not isinstance(parent, str) or "\0" in parent):
+        raise InputError(Fault('give one path in quotes, or "paper"', "extends", label))
+    return parent and parent.strip().replace("\\", "/")
+
+
+def _read_document(path: Path) -> Document:
+    def refuse(problem: str) -> InputError:
+        return InputError(Fault(problem, source=str(path)))
+
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise refuse("a scenario file may not pass 1 MB; for a table, use epq batch")
+        if path.suffix.lower() not in PARSERS or not path.is_file():
+            raise refuse(f"a scenario is a file that ends in {', '.join(PARSERS)}")
+        text = path.read_text(detect_encoding(path, "save it as UTF-8")).lstrip("\ufeff")
+    except (OSError, UnicodeError) as error:
+        raise unreadable(path, error) from None
+    try:
+        document = PARSERS[path.suffix.lower()](text)
+    except RecursionError:
+        raise refuse("this is nested too deeply; a scenario has three levels at most") from None
+    except ValueError as error:
+        syntax = path.suffix[1:].upper()
+        raise refuse(f"not valid {syntax}: {error}; correct that line") from None
+    if not isinstance(document, dict) or not document:
+        raise refuse("this holds no scenario; 'epq init' writes one to start from")
+    return {str(key): value for key, value in document.items()}
+
+
+def _parse_json(text: str) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> Document:
+        table: Document = {}
+        for key, value in pairs:
+            if key in table:
+                raise ValueError(f"the key '{key}' appears twice")
+            table[key] = value
+        return table
+
+    return json.loads(text, object_pairs_hook=without_repeats)
+
+
+def _parse_yaml(text: str) -> Any:
+    from ruamel.yaml import YAML, YAMLError
+
+    try:
+        return YAML(typ="safe", pure=True).load(text)
+    except (YAMLError, TypeError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f" (at line {mark.line + 1})" if mark else ""
+        raise ValueError(f"{getattr(error, 'problem', error)}{where}") from None
+
+
+PARSERS: dict[str, Callable[[str], Any]] = {
+    ".toml": tomllib.loads,
+    ".json": _parse_json,
+    ".yaml": _parse_yaml,
+    ".yml": _parse_yaml,
+}
+
+
+def _has(table: Any, path: list[str]) -> bool:
+    return not path or (isinstance(table, Mapping) and path[0] in table and _has(table[path[0]], path[1:]))
+
+
+def _difference(new: Mapping[str, Any], old: Any) -> Document:
+    old = old if isinstance(old, Mapping) else {}
+    return {
+        key: _difference(value, old.get(key)) if isinstance(value, dict) else value
+        for key, value in new.items()
+        if value is not old.get(key)
+    }

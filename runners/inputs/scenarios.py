@@ -1,0 +1,72 @@
+"""A document names several policies and dynamics; each pair of them is one Scenario."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from formulations import InputError, Scenario
+from formulations.dynamics import DYNAMICS
+from formulations.errors import Fault
+from formulations.policies import POLICIES
+from runners.inputs.files import PAPER, Source, read_source
+
+
+class Case(NamedTuple):
+    """A Scenario, or the faults that prevent it."""
+
+    policy: str
+    dynamics: str
+    scenario: Scenario | None
+    faults: list[Fault]
+
+
+def load_scenarios(path: str | Path = PAPER) -> list[Scenario]:
+    """One Scenario for each policy and dynamics that a TOML, JSON or YAML file names.
+
+    "paper" gives the paper's data under both policies and both dynamics, `exact` and `sell` first.
+    """
+    return scenarios_of(open_source(path))
+
+
+def open_source(path: str | Path) -> Source:
+    source = read_source(path)
+    if path == PAPER:
+        return Source(source.document | {"dynamics": list(DYNAMICS)}, source.layers)
+    return source
+
+
+def scenarios_of(source: Source) -> list[Scenario]:
+    cases = cases_of(source.document)
+    if any(case.faults for case in cases):
+        raise all_faults(source, cases)
+    return [case.scenario for case in cases if case.scenario]
+
+
+def all_faults(source: Source, cases: list[Case]) -> InputError:
+    return InputError(*dict.fromkeys(source.locate(f) for case in cases for f in case.faults))
+
+
+def cases_of(document: Mapping[str, Any]) -> list[Case]:
+    cases = []
+    policies = _choices(document.get("policy", "both"), POLICIES)
+    for dynamics in _choices(document.get("dynamics", "exact"), DYNAMICS):
+        scenario = None
+        for policy in policies:
+            try:
+                if scenario and policy in POLICIES:  # validity does not depend on the policy
+                    scenario = scenario.model_copy(update={"policy": policy})
+                else:
+                    scenario = Scenario(**{**document, "policy": policy, "dynamics": dynamics})
+                cases.append(Case(policy, dynamics, scenario, []))
+            except InputError as error:
+                cases.append(Case(policy, dynamics, None, error.faults))
+    return cases
+
+
+def _choices(value: Any, every: Mapping[str, Any]) -> list[str]:
+    """One name, a list, or a list in one piece of text, as from a cell."""
+    items = value if isinstance(value, list | tuple) else [value]
+    texts = [str(item) if isinstance(item, str | int | float) else "a table" for item in items]
+    names = re.findall(r"[^\s,;|/\[\]\"']+", " ".join(texts).lower()) or [""]
+    return list(dict.fromkeys(n for name in names for n in (every if name == "both" else [name])))

@@ -1,0 +1,146 @@
+"""Pyomo expressions as plain data: a list of operations in which equal parts appear once.
+
+A tape can be hashed, so it identifies a model's structure, and pickled, so another process can
+turn it back into Pyomo.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.common.numeric_types import native_types
+from pyomo.core import expr
+
+# ("var", i), ("param", i), ("number", value), or an operation and the positions of its arguments.
+Node = tuple[Any, ...]
+LEAVES = ("var", "param", "number")
+
+_OPERATIONS = {
+    expr.SumExpression: "+",
+    expr.ProductExpression: "*",
+    expr.DivisionExpression: "/",
+    expr.PowExpression: "**",
+    expr.NegationExpression: "neg",
+}
+_FUNCTIONS = (
+    "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
+    "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs",
+)  # fmt: skip
+PYOMO_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(pyo, name, abs) for name in _FUNCTIONS},
+    "+": lambda *terms: sum(terms),
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "neg": operator.neg,
+    "named": lambda inner: inner,
+}
+
+
+class UnsupportedExpression(Exception):
+    """Its argument names a function that has no usable derivative."""
+
+
+class Tape:
+    def __init__(self, is_variable: Callable[[Any], bool]) -> None:
+        self.nodes: list[Node] = []
+        self.variables: list[Any] = []
+        self.parameters: list[Any] = []
+        self._is_variable = is_variable
+        self._positions: dict[Node, int] = {}
+        self._seen: dict[int, tuple[int, Any]] = {}  # holds each object, so its id stays unique
+
+    def add(self, *node: Any) -> int:
+        if node not in self._positions:
+            self._positions[node] = len(self.nodes)
+            self.nodes.append(node)
+        return self._positions[node]
+
+    def parameter(self, source: Any) -> int:
+        """A leaf for anything whose `value` the solver may not change."""
+        self.parameters.append(source)
+        return self.add("param", len(self.parameters) - 1)
+
+    def record(self, root: Any) -> int:
+        """Add an expression and return its position. A loop, as sums can nest very deep."""
+        stack = [root]
+        while stack:
+            item = stack[-1]
+            if id(item) not in self._seen:
+                op = self._operation(item)
+                waiting = [arg for arg in item.args if id(arg) not in self._seen] if op else []
+                if waiting:
+                    stack += reversed(waiting)
+                    continue
+                self._seen[id(item)] = (self._add_item(item, op), item)
+            stack.pop()
+        return self._seen[id(root)][0]
+
+    def _operation(self, item: Any) -> str | None:
+        if type(item) in native_types or not item.is_expression_type():
+            return None
+        if item.is_named_expression_type():
+            return "named"
+        for kind, op in _OPERATIONS.items():
+            if isinstance(item, kind):
+                return op
+        if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in _FUNCTIONS:
+            return item.getname()
+        if not item.is_fixed():
+            raise UnsupportedExpression(item.getname())
+        return None
+
+    def _add_item(self, item: Any, op: str | None) -> int:
+        if op:
+            return self.add(op, *(self._seen[id(arg)][0] for arg in item.args))
+        if type(item) in native_types:
+            return self.add("number", float(item))
+        if item.is_variable_type() and self._is_variable(item):
+            self.variables.append(item)
+            return self.add("var", len(self.variables) - 1)
+        return self.parameter(item)
+
+
+def reachable(
+    nodes: Sequence[Node], roots: Iterable[int], aliases: Mapping[int, int] | None = None
+) -> list[int]:
+    """The positions that `roots` depend on, each after its arguments."""
+    order: dict[int, None] = {}
+    stack = list(roots)
+    while stack:
+        at = stack[-1]
+        op, *args = ("named", aliases[at]) if aliases and at in aliases else nodes[at]
+        waiting = [] if op in LEAVES or at in order else [arg for arg in args if arg not in order]
+        if waiting:
+            stack += waiting
+        else:
+            order[stack.pop()] = None
+    return list(order)
+
+
+def replay(
+    nodes: Sequence[Node],
+    roots: Sequence[int],
+    variables: Sequence[Any] | Mapping[int, Any],
+    parameters: Sequence[Any],
+    aliases: Mapping[int, int] | None = None,
+    operations: Mapping[str, Callable[..., Any]] = PYOMO_OPERATIONS,
+) -> list[Any]:
+    """Pyomo expressions for `roots` over new leaves. An aliased node stands for another."""
+    built: dict[int, Any] = {}
+    for at in reachable(nodes, roots, aliases):
+        op, *args = nodes[at]
+        if aliases and at in aliases:
+            built[at] = built[aliases[at]]
+        elif op == "number":
+            built[at] = int(args[0]) if args[0].is_integer() and abs(args[0]) < 100 else args[0]
+        elif op in LEAVES:
+            built[at] = (variables if op == "var" else parameters)[args[0]]
+        else:
+            built[at] = operations[op](*(built[arg] for arg in args))
+    return [built[root] for root in roots]
+
+
+def variables_in(nodes: Sequence[Node], root: int) -> set[int]:
+    return {nodes[at][1] for at in reachable(nodes, [root]) if nodes[at][0] == "var"}

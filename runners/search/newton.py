@@ -1,0 +1,119 @@
+"""Newton steps from a plan to the optimum beside it.
+
+They rank the peaks of a scan at a fraction of a solver's cost, and they carry any solver's answer
+exactly onto its active limits, so that an empty phase is exactly empty.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dsyev
+from scipy.optimize import nnls
+
+from runners.nlp.point import ACTIVE, FEASIBLE, Point, linearize
+from runners.nlp.problem import Array, Problem
+
+_MOST_STEPS = 80
+
+
+class Climb(NamedTuple):
+    point: Point | None  # the last one, or None if the start has no value
+    steps: int
+    outclassed: bool = False  # stopped on a summit that cannot reach its rival
+
+
+class _Step(NamedTuple):
+    direction: Array
+    multipliers: Array
+    gain: float  # twice the predicted rise
+    concave: bool
+
+
+def climb(problem: Problem, x: Array, rival: float = -np.inf) -> Climb:
+    point = linearize(problem, _onto_bounds(problem, x, problem.scale(x)))
+    if point is None or problem.program.n == 0:
+        return Climb(point and point._replace(is_summit=point.violation <= FEASIBLE), 0)
+    held = (point.slack < ACTIVE) & (point.normals @ point.gradient < 0)
+    last_gain = np.inf
+    for steps in range(_MOST_STEPS):
+        step = _quadratic_step(point, held)
+        if step is None:
+            break
+        violation = point.violation
+        stalled = 0.9 * last_gain <= step.gain < 1e-14 and violation <= FEASIBLE
+        if stalled or (step.gain < 1e-19 and violation <= FEASIBLE / 100):
+            return Climb(point._replace(multipliers=step.multipliers, is_summit=True), steps)
+        length = np.abs(step.direction).max()
+        near_summit = step.concave and length < 0.2 and violation <= FEASIBLE
+        if near_summit and point.value + (3 * step.gain + 1e-5) * point.size < rival:
+            return Climb(point, steps, outclassed=True)
+        following = _advance(problem, point, step, length)
+        if following is None:
+            break
+        point, held, last_gain = following, step.multipliers > 0, step.gain
+    return Climb(point, steps)
+
+
+def _quadratic_step(point: Point, held: Array) -> _Step | None:
+    """The best step on the local quadratic model, within the linearised rows."""
+    gradient, curvature = point.gradient, -point.hessian
+    if held.any():
+        # Stiffen across the rows that hold the point: the step is the same, but the model is concave.
+        walls = point.normals[held]
+        stiff = walls.T * (1e3 * max(np.abs(gradient).max(), np.abs(curvature).max()))
+        gradient, curvature = gradient - stiff @ point.slack[held], curvature + stiff @ walls
+    eigenvalues, axes, _ = dsyev(curvature)
+    # The floor keeps a step within half a scale, and vanishes as the point converges.
+    floor = 2 * np.abs((point.gradient + point.multipliers @ point.normals) @ axes) + 1e-12
+    basis = axes / np.sqrt(np.maximum(np.abs(eigenvalues), floor))
+    ascent = gradient @ basis
+    rows = point.normals @ basis
+    shortfall = -point.slack - rows @ ascent
+    correction = _least_distance(rows, shortfall) or _least_distance(rows, shortfall - 1e-13)
+    if correction is None:
+        return None
+    move = ascent + correction[0]
+    concave = eigenvalues[0] > 0 and not (point.multipliers @ held == 0 and correction[1] @ ~held)
+    return _Step(basis @ move, correction[1], move @ move, bool(concave))
+
+
+def _least_distance(rows: Array, shortfall: Array) -> tuple[Array, Array] | None:
+    """The shortest w with rows @ w >= shortfall, and its multipliers (Lawson and Hanson's LDP)."""
+    m, n = rows.shape
+    if shortfall.max() <= 0:
+        return np.zeros(n), np.zeros(m)
+    system, target = np.empty((n + 1, m)), np.zeros(n + 1)
+    system[:n], system[n], target[n] = rows.T, shortfall, 1.0
+    try:
+        weights = nnls(system, target)[0]
+    except (RuntimeError, ValueError):
+        return None
+    room = 1 - shortfall @ weights
+    if room < 1e-10:
+        return None
+    multipliers = weights / room
+    return multipliers @ rows, multipliers
+
+
+def _advance(problem: Problem, point: Point, step: _Step, length: float) -> Point | None:
+    """Take the step, or as much of it as improves the objective less a penalty on violation."""
+    weights = point.weights(step.multipliers)
+    share = min(1.0, 1 / length) if length else 1.0
+    for _ in range(20):
+        x = point.x + step.direction * (point.scale * share)
+        trial = linearize(problem, _onto_bounds(problem, x, point.scale), weights)
+        if trial is not None:
+            # Short steps need no guard, and a penalty would slow them on a curved limit.
+            if share * length < 1e-2 or (trial.value >= point.value and trial.violation <= 0):
+                return trial
+            worse = -(trial.slack * trial.norms / point.norms).min(initial=0.0) - point.violation
+            if (trial.value - point.value) / point.size >= 2 * step.multipliers.sum() * worse:
+                return trial
+        share /= 2
+    return None
+
+
+def _onto_bounds(problem: Problem, x: Array, scale: Array) -> Array:
+    reach = 1e-11 * scale
+    x = np.where(x < problem.lower + reach, problem.lower, x)
+    return np.where(x > problem.upper - reach, problem.upper, x)

@@ -1,0 +1,46 @@
+"""`pyomo:NAME`: any other solver that Pyomo reaches. It counts as a local solver."""
+
+import os
+import sysconfig
+from importlib import import_module
+
+import pyomo.environ as pyo
+
+from formulations.errors import InputError
+from runners.solvers.base import Status
+from runners.solvers.external import Answer, External, Request
+
+_STATUSES: dict[str, Status] = {
+    **dict.fromkeys(("optimal", "locallyOptimal", "globallyOptimal", "feasible"), "converged"),
+    **dict.fromkeys(("maxTimeLimit", "maxIterations", "maxEvaluations"), "limit"),
+    "infeasible": "infeasible",
+}
+
+
+class AnyPyomo(External):
+    def __init__(self, pyomo_name: str) -> None:
+        self.name = f"pyomo:{pyomo_name}"
+        self.pyomo_name = pyomo_name
+        # A plug-in that the caller imported must be imported in the helper process too.
+        registered = pyomo_name in pyo.SolverFactory
+        self.plugin = pyo.SolverFactory.get_class(pyomo_name).__module__ if registered else "pyomo"
+
+    def solve(self, model: pyo.ConcreteModel, request: Request) -> Answer:
+        import_module(self.plugin)
+        scripts = sysconfig.get_path("scripts")  # where pip puts executables, activated or not
+        if scripts not in os.environ.get("PATH", "").split(os.pathsep):
+            os.environ["PATH"] = os.environ.get("PATH", "") + os.pathsep + scripts
+        solver = pyo.SolverFactory(self.pyomo_name)
+        if not solver.available(exception_flag=False):
+            raise InputError(
+                f"Pyomo cannot find the solver '{self.pyomo_name}'; install it, for example with "
+                f"'conda install -c conda-forge {self.pyomo_name}', and put its executable on PATH"
+            )
+        results = solver.solve(
+            model, options=dict(request.options), tee=request.verbose, load_solutions=False
+        )
+        condition = str(results.solver.termination_condition)
+        status = _STATUSES.get(condition, "error")
+        if status == "converged":
+            model.solutions.load_from(results)
+        return Answer(status, condition)

@@ -1,0 +1,65 @@
+"""What every solver's adapter takes and returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from formulations.errors import InputError, suggest
+from runners.nlp.point import Point
+from runners.nlp.problem import Array, Problem
+from runners.outcomes import Deadline
+from runners.solvers.box import Box
+
+Options = Mapping[str, Any]
+Status = Literal["converged", "limit", "infeasible", "error"]
+
+
+@dataclass(frozen=True)
+class Settings:
+    options: Options
+    deadline: Deadline
+    verbose: bool
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a solver claims. Nothing here is reported before it has been checked."""
+
+    status: Status
+    x: Array | None = None
+    iterations: int = 0
+    message: str = ""
+    bound: float | None = None
+    box: Box | None = None
+
+
+class Solver(ABC):
+    name: str
+    is_global = False  # it proves a bound, and takes integer variables and abs
+    starts_warm = False  # it can take up multipliers as well as a point
+
+    @abstractmethod
+    def prepare(self, options: Options) -> Options:
+        """The options as the solver wants them. Raises InputError if it is missing or refuses one."""
+
+    @abstractmethod
+    def run(self, problem: Problem, start: Point, settings: Settings) -> Run: ...
+
+    def unknown_option(self, option: str, known: Iterable[str] = ()) -> InputError:
+        remedy = suggest(option, known, f"see the manual of {self.name} for its options")
+        return InputError(f"{self.name} has no option '{option}'; {remedy}")
+
+    def bad_value(self, option: str, value: Any, reason: str = "") -> InputError:
+        remedy = reason or f"see the manual of {self.name} for its values"
+        return InputError(f"{self.name} refuses {value!r} for the option '{option}'; {remedy}")
+
+
+def typed(value: Any) -> Any:
+    """Text from a command line or a cell as the number that it spells, if any."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        try:
+            return kind(value)
+        except ValueError:
+            continue
+    return value

@@ -1,0 +1,36 @@
+"""Catches what compiled code prints, so that standard output carries results only."""
+
+import ctypes
+import io
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+
+@contextmanager
+def captured_output() -> Iterator[io.StringIO]:
+    """The text arrives when the block ends.
+
+    Pyomo's own capture drains a pipe from a thread, which stalls a solver that holds the GIL.
+    """
+    text = io.StringIO()
+    with tempfile.TemporaryFile() as file:
+        _flush()
+        original = os.dup(1)
+        os.dup2(file.fileno(), 1)
+        try:
+            yield text
+        finally:
+            _flush()
+            os.dup2(original, 1)
+            os.close(original)
+            file.seek(0)
+            text.write(file.read().decode(errors="replace"))
+
+
+def _flush() -> None:
+    sys.stdout.flush()
+    with suppress(OSError, TypeError, AttributeError):  # Windows has no handle on the C library
+        ctypes.CDLL(None).fflush(None)

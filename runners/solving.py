@@ -1,0 +1,139 @@
+"""`solve`: from a Scenario or a model to a checked Result."""
+
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from formulations import InputError, Scenario
+from formulations.overrides import merge
+from formulations.schema import SolverChoice, read_solver_choice
+from runners.describing import describe
+from runners.nlp.instances import Instance, InvalidData, Subject, instantiate, scenario_of
+from runners.nlp.plans import make_plan
+from runners.nlp.program import Program
+from runners.outcomes import Deadline, NoPlan
+from runners.results import Result
+from runners.search.candidates import find_candidates
+from runners.search.finishing import finish
+from runners.search.optimum import Optimum
+from runners.search.prices import shadow_price
+from runners.search.proving import prove
+from runners.solvers import find_solver
+from runners.solvers.base import Settings, Solver
+
+# MUMPS is not thread-safe, and scenarios of one structure share one model.
+ONE_AT_A_TIME = threading.RLock()
+# Without a limit, a global solver can work at a proof for days.
+GLOBAL_TIME_LIMIT = 120.0
+
+
+def solve(
+    subject: Subject,
+    solver: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+) -> Result:
+    """The best plan for a Scenario or a Pyomo model; a model is left holding it.
+
+    The arguments override the scenario's `[solver]` table. A problem without a plan gives a Result
+    whose status and message say why. A wrong call, such as a misspelt option, raises InputError.
+    """
+    scenario = scenario_of(subject)
+    choice = _choose(scenario, solver, options, time_limit)
+    with ONE_AT_A_TIME:
+        adapter = find_solver(choice.name)
+        prepared = adapter.prepare(choice.options)
+        result = blank_result(subject, adapter.name)
+        started = time.perf_counter()
+        try:
+            instance = instantiate(subject)
+            _refuse_unfit(adapter, instance.problem.program)
+            seconds = choice.time_limit or (GLOBAL_TIME_LIMIT if adapter.is_global else None)
+            settings = Settings(prepared, Deadline(seconds), verbose)
+            found = find_candidates(instance.problem, not _is_plain(subject), settings.deadline)
+            optimum = (prove if adapter.is_global else finish)(instance.problem, adapter, settings, found)
+            _report(result, instance, optimum)
+        except InvalidData as error:
+            result.status, result.message = "invalid", str(error)
+        except NoPlan as outcome:
+            result.status, result.message = outcome.status, outcome.message
+    if verbose:
+        seconds = time.perf_counter() - started
+        print(f"{adapter.name}: {result.status} after {seconds:.3f} s", file=sys.stderr)
+    return result
+
+
+def blank_result(subject: Subject, solver: str | None) -> Result:
+    scenario = scenario_of(subject)
+    if scenario is None:
+        return Result(subject.name, None, None, "failed", solver=solver)
+    return Result(
+        scenario.name, scenario.policy, scenario.dynamics, "failed", solver=solver, _scenario=scenario
+    )
+
+
+def _choose(
+    scenario: Scenario | None, name: str | None, options: Mapping[str, Any] | None, seconds: Any
+) -> SolverChoice:
+    choice = scenario.solver if scenario else SolverChoice()
+    given = {"name": name, "options": options and dict(options), "time_limit": seconds}
+    given = {key: value for key, value in given.items() if value is not None}
+    if not given:
+        return choice
+    return read_solver_choice(merge({"solver": choice.model_dump()}, {"solver": given})["solver"])
+
+
+def _is_plain(subject: Subject) -> bool:
+    """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
+    if not isinstance(subject, Scenario):
+        return False
+    additions = (subject.decisions, subject.bounds, subject.constraints, subject.costs, subject.revenues)
+    return not any(additions)
+
+
+def _refuse_unfit(solver: Solver, program: Program) -> None:
+    if solver.is_global:
+        return
+    remedy = "use the solver scip, gurobi or maingo"
+    if program.integer.any():
+        names = ", ".join(variable.name for variable in program.statement.variables if variable.integer)
+        raise InputError(f"{solver.name} cannot handle the integer variable {names}; {remedy}")
+    if program.kinked_parts:
+        parts = ", ".join(program.kinked_parts)
+        raise InputError(f"{solver.name} needs smooth functions, but {parts} uses abs; {remedy}")
+
+
+def _report(result: Result, instance: Instance, optimum: Optimum) -> None:
+    problem, point = instance.problem, optimum.point
+    statement = problem.program.statement
+    plan = make_plan(instance, point.x, point.slack)
+    check = replace(optimum.check, residual=max(optimum.check.residual, plan.residual))
+    if optimum.multipliers is not None and not check.passed:
+        raise NoPlan("failed", "Rounding spoils the plan's own equations. Rescale extreme data.")
+
+    def price(name: str) -> float | None:
+        return None if optimum.multipliers is None else shadow_price(problem, point, optimum.multipliers, name)
+
+    describe(result, plan, price)
+    result.status, result.check, result.iterations = "optimal", check, optimum.iterations
+    if check.second_order == "flat":
+        result.warnings.append("The optimum lies on a flat ridge: other plans do just as well.")
+    if optimum.doubts:
+        result.warnings.append(
+            f"The optimum may be local, as {' and '.join(optimum.doubts)}. "
+            "A global solver (scip, gurobi or maingo) can prove it."
+        )
+    if not statement.maximizes_profit:
+        result.message = f"The objective {statement.objective_name} is {plan.objective:.10g}. "
+    if optimum.bound is not None:
+        result.bound = max(optimum.bound, plan.objective) if statement.maximizes_profit else None
+        side, bound = ("at most", optimum.bound) if statement.maximize else ("at least", -optimum.bound)
+        result.message += f"Proven: {statement.objective_name} is {side} {bound:.8g} over {optimum.box}."
+    result.message = result.message.strip()
+    for variable, value in zip(instance.variables, plan.variables, strict=False):
+        variable.set_value(value, skip_validation=True)

@@ -1,0 +1,150 @@
+"""A Python process that runs functions for us, and that we can stop when one hangs.
+
+It is a fresh interpreter, so it behaves the same under every start method and from a notebook,
+and never imports the caller's script.
+"""
+
+import faulthandler
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any, TypeVar
+
+Returned = TypeVar("Returned")
+
+_START_SECONDS = 300.0
+# The matrices are tiny, and threads would only fight the other workers.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class WorkerLost(Exception):
+    def __init__(self, timed_out: bool) -> None:
+        super().__init__(timed_out)
+        self.timed_out = timed_out
+
+    def __str__(self) -> str:
+        return "the process hung and was stopped" if self.timed_out else "the process died"
+
+
+class Worker:
+    """Starts at once, and again at the next call if it was lost."""
+
+    def __init__(self, preload: Sequence[str] = ()) -> None:
+        self._preload = preload
+        self._closed = False
+        self._start()
+
+    def call(self, function: Callable[..., Returned], *args: Any, timeout: float | None) -> Returned:
+        """Raises what `function` raises, or WorkerLost. Starting up does not count as time."""
+        if self._closed:
+            raise WorkerLost(timed_out=False)
+        if self._process.poll() is not None:
+            self._stop()
+            self._start()
+        if not self._ready:
+            self._exchange(os.getpid, (), _START_SECONDS)
+            self._ready = True
+        return self._exchange(function, args, timeout)
+
+    def close(self) -> None:
+        """May be called while another thread waits in `call`."""
+        self._closed = True
+        _kill(self._process)
+
+    def _start(self) -> None:
+        self._ready = False
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, *self._preload],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            start_new_session=True,  # Ctrl-C is for us, and a kill reaches the worker's children
+        )
+        self._stop = weakref.finalize(self, _dispose, self._process, os.getpid())
+
+    def _exchange(self, function: Callable[..., Any], args: Any, timeout: float | None) -> Any:
+        process = self._process
+        assert process.stdin
+        assert process.stdout
+        request = pickle.dumps((function, args, timeout))
+        overdue = threading.Event()
+
+        def give_up() -> None:
+            overdue.set()
+            _kill(process)
+
+        timer = threading.Timer(min(timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), give_up)
+        timer.daemon = True
+        timer.start()
+        try:
+            process.stdin.write(request)
+            process.stdin.flush()
+            succeeded, outcome = pickle.load(process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            self._stop()
+            raise WorkerLost(overdue.is_set()) from None
+        except BaseException:
+            self._stop()  # its answer would be taken for that of the next call
+            raise
+        finally:
+            timer.cancel()
+        if not succeeded:
+            raise outcome
+        return outcome
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    if process.poll() is None:
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+
+
+def _dispose(process: subprocess.Popen[bytes], owner: int) -> None:
+    if os.getpid() == owner:
+        _kill(process)
+        with suppress(OSError), process:  # closes the pipes, and waits
+            pass
+
+
+@contextmanager
+def exit_after(seconds: float | None) -> Iterator[None]:
+    """End this process if the block takes longer, even inside compiled code that holds the GIL."""
+    with open(os.devnull, "w") as nowhere:
+        if seconds is not None:
+            faulthandler.dump_traceback_later(min(seconds, 1e8), exit=True, file=nowhere)
+        try:
+            yield
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+
+
+def _serve() -> None:
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(nowhere, 1)
+    for module in sys.argv[1:]:
+        import_module(module)
+    with suppress(EOFError, OSError, pickle.UnpicklingError):  # the caller has gone
+        while True:
+            function, args, timeout = pickle.load(requests)
+            # Were the caller killed, nobody else would stop a call that hangs.
+            with exit_after(timeout and timeout + 5):
+                try:
+                    reply = True, function(*args)
+                except Exception as error:
+                    reply = False, error
+            pickle.dump(reply, replies)
+            replies.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve()
