@@ -1,14 +1,22 @@
 """Solutions of dI/dt = r - lam*I, in three forms, since no single one suits every `lam`.
 
-A phase that starts with stock I0 has the slope r - lam*I0 at first. After a time t it has gained
-`slope * growth(t)`, and the area between the stock and I0 is `slope * ramp(t)`.
+A phase that starts with stock I0 has the slope r - lam*I0 at first, and after a time t its stock
+has changed by `slope * growth(t)`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyomo.core import exp, log
 
 from formulations.quantities import Amount
+
+
+class Phase(NamedTuple):
+    start: Amount  # stock
+    rate: Amount  # good output less base demand
+    length: Amount
 
 
 @dataclass
@@ -20,12 +28,36 @@ class Decay:
     def growth(self, t: Amount) -> Amount:
         return -(exp(-self.lam * t) - 1) / self.lam
 
-    def ramp(self, t: Amount) -> Amount:
-        return (t - self.growth(t)) / self.lam
+    def lifetime(self, cover: Amount) -> Amount:
+        """How long a stock lasts that would last for `cover` if none of it decayed."""
+        return log(1 + self.lam * cover) / self.lam
 
-    def time_to_grow(self, growth: Amount) -> Amount:
-        """How long before now `growth` began: the inverse of -growth(-t)."""
-        return log(1 + self.lam * growth) / self.lam
+    def area(self, cycle: Sequence[Phase]) -> Amount:
+        """Under the stock curve. A cycle ends empty, so decay takes all of its net inflow."""
+        return sum(phase.rate * phase.length for phase in cycle) / self.lam
+
+
+class SlightDecay(Decay):
+    """Within 3e-8 of the closed form for every `lam >= 0`, but hard for global solvers.
+
+    Each quotient that is 0/0 at z = 0 is blended with its Padé approximant, which takes over
+    where z^2 falls below the blend's weight. No branch is needed, so every Pyomo writer accepts it.
+    """
+
+    def ramp(self, t: Amount) -> Amount:
+        """The integral of `growth`."""
+        z = self.lam * t
+        return t**2 * _blend(z, exp(-z) - 1 + z, 1 / (2 + 2 * z / 3 + z**2 / 18))
+
+    def growth(self, t: Amount) -> Amount:
+        return t - self.lam * self.ramp(t)
+
+    def lifetime(self, cover: Amount) -> Amount:
+        z = self.lam * cover
+        return cover * _blend(z, z * log(1 + z), (6 + z) / (6 + 4 * z))
+
+    def area(self, cycle: Sequence[Phase]) -> Amount:
+        return sum(start * t + (rate - self.lam * start) * self.ramp(t) for start, rate, t in cycle)
 
 
 class NoDecay(Decay):
@@ -34,30 +66,11 @@ class NoDecay(Decay):
     def growth(self, t: Amount) -> Amount:
         return t
 
-    def ramp(self, t: Amount) -> Amount:
-        return t**2 / 2
+    def lifetime(self, cover: Amount) -> Amount:
+        return cover
 
-    def time_to_grow(self, growth: Amount) -> Amount:
-        return growth
-
-
-class SlightDecay(Decay):
-    """Within 3e-8 of the closed form for every `lam >= 0`, but too hard for global solvers.
-
-    Each quotient that is 0/0 at z = 0 is blended with its Padé approximant, which takes over
-    where z^2 falls below the blend's weight. No branch is needed, so every Pyomo writer accepts it.
-    """
-
-    def growth(self, t: Amount) -> Amount:
-        return t - self.lam * self.ramp(t)
-
-    def ramp(self, t: Amount) -> Amount:
-        z = self.lam * t
-        return t**2 * _blend(z, exp(-z) - 1 + z, 1 / (2 + 2 * z / 3 + z**2 / 18))
-
-    def time_to_grow(self, growth: Amount) -> Amount:
-        z = self.lam * growth
-        return growth * _blend(z, z * log(1 + z), (6 + z) / (6 + 4 * z))
+    def area(self, cycle: Sequence[Phase]) -> Amount:
+        return sum(start * t + rate * t**2 / 2 for start, rate, t in cycle)
 
 
 def _blend(z: Amount, z_squared_times_quotient: Amount, approximant: Amount) -> Amount:

@@ -3,20 +3,18 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from formulations.decay import Decay
+from formulations.decay import Decay, Phase
 from formulations.quantities import Amount, Plant
 
 
 @dataclass
 class Dynamics(ABC):
-    """A phase starts with the stock `start`; `rate` is its good output less base demand."""
-
     m: Plant
     decay: Decay
 
     @abstractmethod
-    def stock(self, start: Amount, rate: Amount, t: Amount) -> Amount:
-        """The stock at a time `t` into a phase."""
+    def stock(self, phase: Phase) -> Amount:
+        """The stock at the end of a phase."""
 
     @abstractmethod
     def idle_time(self) -> Amount:
@@ -30,12 +28,18 @@ class Dynamics(ABC):
     def sold(self) -> Amount:
         """Good units sold in a cycle."""
 
+    def phases(self) -> tuple[Phase, Phase, Phase]:
+        """Fast, slow and idle."""
+        m = self.m
+        return Phase(0, m.rho1, m.t1), Phase(m.I1, m.rho2, m.t2 - m.t1), Phase(m.I2, -m.A, m.T - m.t2)
+
     def relations(self) -> dict[str, Amount]:
         """The three equalities that tie I1, I2 and T to the switch times."""
         m = self.m
+        fast, slow, _ = self.phases()
         return {
-            "stock_at_t1": m.I1 == self.stock(0, m.rho1, m.t1),
-            "stock_at_t2": m.I2 == self.stock(m.I1, m.rho2, m.t2 - m.t1),
+            "stock_at_t1": m.I1 == self.stock(fast),
+            "stock_at_t2": m.I2 == self.stock(slow),
             "stock_out": m.T == m.t2 + self.idle_time(),
         }
 
@@ -43,20 +47,17 @@ class Dynamics(ABC):
 class Exact(Dynamics):
     """The paper's differential equations (9a-c), solved without truncation."""
 
-    def stock(self, start: Amount, rate: Amount, t: Amount) -> Amount:
+    def stock(self, phase: Phase) -> Amount:
         """(21) and (28)."""
-        return start + (rate - self.m.lam * start) * self.decay.growth(t)
+        return phase.start + (phase.rate - self.m.lam * phase.start) * self.decay.growth(phase.length)
 
     def idle_time(self) -> Amount:
         """(38), solved for T - t2."""
-        return self.decay.time_to_grow(self.m.I2 / self.m.A)
+        return self.decay.lifetime(self.m.I2 / self.m.A)
 
     def H(self) -> Amount:
-        m = self.m
-        phases = ((0, m.rho1, m.t1), (m.I1, m.rho2, m.t2 - m.t1), (m.I2, -m.A, m.T - m.t2))
-        return sum(
-            start * t + (rate - m.lam * start) * self.decay.ramp(t) for start, rate, t in phases
-        )
+        """(good - A*T)/lam, or its equal where `lam` is too small to divide by."""
+        return self.decay.area(self.phases())
 
     def sold(self) -> Amount:
         """The integral of the demand A + gamma*I."""
@@ -66,9 +67,9 @@ class Exact(Dynamics):
 class Taylor(Dynamics):
     """The paper's closed form. It truncates series in `lam`, so it suits short phases only."""
 
-    def stock(self, start: Amount, rate: Amount, t: Amount) -> Amount:
+    def stock(self, phase: Phase) -> Amount:
         """(26d) and (36c)."""
-        return start + rate * t
+        return phase.start + phase.rate * phase.length
 
     def idle_time(self) -> Amount:
         """(42)."""

@@ -18,8 +18,8 @@ _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
     """`child` over `parent`, key by key. `none` removes an entry; a value fixes a decision."""
     merged = _merge_tables(parent, child)
-    solvers = [str(_table(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)]
-    if solvers[0] != solvers[1] and _table(parent, "solver").get("options"):
+    solvers = [str(section_of(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)]
+    if solvers[0] != solvers[1] and section_of(parent, "solver").get("options"):
         inherited = {key: value for key, value in parent["solver"].items() if key != "options"}
         merged = _merge_tables({**parent, "solver": inherited}, child)  # they were another solver's
     decisions = merged.get("decisions")
@@ -27,8 +27,8 @@ def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
         fixed = {
             name
             for section in ("parameters", "constants")
-            for name, value in _table(child, section).items()
-            if not is_none(value) and name not in _table(child, "decisions")
+            for name, value in section_of(child, section).items()
+            if not is_none(value) and name not in section_of(child, "decisions")
         }
         merged["decisions"] = {name: ends for name, ends in decisions.items() if name not in fixed}
     return merged
@@ -82,19 +82,19 @@ def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
 
 
 def own_names(document: Mapping[str, Any]) -> list[str]:
-    return [*_table(document, "constants"), *_table(document, "decisions")]
+    return [*section_of(document, "constants"), *section_of(document, "decisions")]
 
 
 def known_keys(document: Mapping[str, Any]) -> list[str]:
     ranges = [f"bounds.{name}" for name in VARIABLES]
-    ranges += [f"decisions.{name}" for name in (*PARAMETERS, *_table(document, "decisions"))]
+    ranges += [f"decisions.{name}" for name in (*PARAMETERS, *section_of(document, "decisions"))]
     return [
         *PARAMETERS,
         *own_names(document),
         *_PLAIN_KEYS,
         *(f"{name}.{side}" for name in ranges for side in ("min", "max")),
         *(f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields),
-        *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in _table(document, name)),
+        *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
     ]
 
 
@@ -122,13 +122,13 @@ def _is_known(path: KeyPath) -> bool:
 
 def _refuse_misspelt_removal(path: KeyPath, document: Mapping[str, Any]) -> None:
     if len(path) == 2 and path[0] in _OPEN_SECTIONS:
-        entries = _table(document, path[0])
+        entries = section_of(document, path[0])
         if path[1] not in entries and (meant := nearest(path[1], entries, cutoff=0.8)):
             problem = f"there is no such entry to remove; did you mean '{meant}'?"
             raise InputError(Fault(problem, ".".join(path)))
 
 
-def _table(document: Mapping[str, Any], section: str) -> Mapping[str, Any]:
+def section_of(document: Mapping[str, Any], section: str) -> Mapping[str, Any]:
     table = document.get(section)
     return table if isinstance(table, dict) else {}
 
@@ -137,7 +137,7 @@ def _merge_tables(parent: Mapping[str, Any], child: Mapping[str, Any], path: Key
     merged = dict(parent)
     for key, value in child.items():
         if isinstance(value, dict) and len(path) < 2:
-            merged[key] = _merge_tables(_table(parent, key), value, (*path, key))
+            merged[key] = _merge_tables(section_of(parent, key), value, (*path, key))
         # For IPOPT, "none" is an ordinary value of an option.
         elif is_none(value) and (path != ("solver", "options") or key in parent or value is None):
             merged.pop(key, None)

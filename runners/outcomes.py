@@ -3,6 +3,9 @@
 import math
 import time
 
+# Seconds. Without a limit, a global solver can work at a proof for days.
+GLOBAL_TIME_LIMIT = 120.0
+
 
 class NoPlan(Exception):
     """Becomes a Result with this status and message."""

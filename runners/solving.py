@@ -14,7 +14,7 @@ from runners.describing import describe
 from runners.nlp.instances import Instance, InvalidData, Subject, instantiate, scenario_of
 from runners.nlp.plans import make_plan
 from runners.nlp.program import Program
-from runners.outcomes import Deadline, NoPlan
+from runners.outcomes import GLOBAL_TIME_LIMIT, Deadline, NoPlan
 from runners.results import Result
 from runners.search.candidates import find_candidates
 from runners.search.finishing import finish
@@ -26,8 +26,6 @@ from runners.solvers.base import Settings, Solver
 
 # MUMPS is not thread-safe, and scenarios of one structure share one model.
 ONE_AT_A_TIME = threading.RLock()
-# Without a limit, a global solver can work at a proof for days.
-GLOBAL_TIME_LIMIT = 120.0
 
 
 def solve(
@@ -43,8 +41,13 @@ def solve(
     The arguments override the scenario's `[solver]` table. A problem without a plan gives a Result
     whose status and message say why. A wrong call, such as a misspelt option, raises InputError.
     """
-    scenario = scenario_of(subject)
-    choice = _choose(scenario, solver, options, time_limit)
+    choice = _choose(scenario_of(subject), solver, options, time_limit)
+    return solve_with(subject, choice, choice.time_limit, verbose)
+
+
+def solve_with(
+    subject: Subject, choice: SolverChoice, time_limit: float | None, verbose: bool = False
+) -> Result:
     with ONE_AT_A_TIME:
         adapter = find_solver(choice.name)
         prepared = adapter.prepare(choice.options)
@@ -53,7 +56,7 @@ def solve(
         try:
             instance = instantiate(subject)
             _refuse_unfit(adapter, instance.problem.program)
-            seconds = choice.time_limit or (GLOBAL_TIME_LIMIT if adapter.is_global else None)
+            seconds = time_limit or (GLOBAL_TIME_LIMIT if adapter.is_global else None)
             settings = Settings(prepared, Deadline(seconds), verbose)
             found = find_candidates(instance.problem, not _is_plain(subject), settings.deadline)
             optimum = (prove if adapter.is_global else finish)(instance.problem, adapter, settings, found)

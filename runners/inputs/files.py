@@ -15,6 +15,7 @@ from runners.inputs.encodings import detect_encoding, unreadable
 FORMAT = 1
 MAX_BYTES = 1_000_000
 PAPER = "paper"
+COMMAND_LINE = "command line"
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package when installed from a wheel; beside it in a checkout.
@@ -28,17 +29,21 @@ class Source:
     document: Document
     layers: tuple[tuple[str, Mapping[str, Any]], ...] = ()
 
-    def overridden(self, changes: Mapping[str, Any], origin: str) -> "Source":
+    def overridden(self, changes: Mapping[str, Any]) -> "Source":
         try:
             document = override(self.document, changes)
         except InputError as error:
-            raise InputError(*(fault._replace(source=origin) for fault in error.faults)) from None
-        return Source(document, (*self.layers, (origin, _difference(document, self.document))))
+            raise InputError(*(fault._replace(source=COMMAND_LINE) for fault in error.faults)) from None
+        return Source(document, (*self.layers, (COMMAND_LINE, _difference(document, self.document))))
+
+    def files(self) -> list[str]:
+        names = [name for name, _ in self.layers if name != COMMAND_LINE]
+        return [str(DATA / "paper.toml") if name == PAPER else name for name in names]
 
     def locate(self, fault: Fault) -> Fault:
         """Name the last layer that set the fault's key, or else the last file."""
         setters = [name for name, layer in self.layers if _has(layer, fault.key.split("."))]
-        files = [name for name, _ in self.layers if not name.startswith("--")]
+        files = [name for name, _ in self.layers if name != COMMAND_LINE]
         return fault._replace(source=fault.source or (setters or files or [""])[-1])
 
 

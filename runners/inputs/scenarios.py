@@ -43,6 +43,19 @@ def scenarios_of(source: Source) -> list[Scenario]:
     return [case.scenario for case in cases if case.scenario]
 
 
+def usable_cases(source: Source) -> list[Case]:
+    cases = cases_of(source.document)
+    if is_wrong_as_a_whole(cases):
+        raise all_faults(source, cases)
+    return cases
+
+
+def is_wrong_as_a_whole(cases: list[Case]) -> bool:
+    """Data that suit one dynamics only, such as a slow rate below demand, are not."""
+    misnamed = any(fault.key in ("policy", "dynamics") for case in cases for fault in case.faults)
+    return misnamed or all(case.faults for case in cases)
+
+
 def all_faults(source: Source, cases: list[Case]) -> InputError:
     return InputError(*dict.fromkeys(source.locate(f) for case in cases for f in case.faults))
 

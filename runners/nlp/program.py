@@ -156,6 +156,12 @@ class Program:
         ]
 
     @cached_property
+    def profit(self) -> Function:
+        """TP for many points at once, whether or not it is the objective."""
+        profit = restate(self.statement, [dict(self.statement.outputs)["TP"]], self._v, self._p)
+        return compile_function([self._x, self._p], profit, ON_ARRAYS)
+
+    @cached_property
     def under_exact(self) -> Function:
         """The variables, then TP, when the same coordinates run through the exact dynamics."""
         aliases = dict(self.statement.exact_aliases)

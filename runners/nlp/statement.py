@@ -8,11 +8,11 @@ import pyomo.core as pyo
 
 from formulations.dynamics import RELATIONS
 from formulations.errors import InputError
-from formulations.ledger import LEDGER
+from formulations.ledger import LEDGER, TOTALS
 from formulations.model import dynamics_of
 from formulations.origin import Origin, origin_of
 from formulations.parameters import PARAMETERS
-from formulations.quantities import VARIABLES
+from formulations.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from runners.nlp.tape import Node, Tape, UnsupportedExpression, reachable, variables_in
 
 # Where the five variables stand among those of a statement with a plan.
@@ -197,8 +197,8 @@ class _Reader:
         def own(name: str) -> Any:
             return m.component(origin.component_name(name))
 
-        outputs = {name: m.component(name) for name in ("TP", "TR", "TC", "Q", "y", "H", "t_s")}
-        outputs["imperfect_held"] = m.imperfect_held
+        names = (*TOTALS, *QUANTITIES, *STOCK_QUANTITIES, "imperfect_held")
+        outputs = {name: m.component(name) for name in names}
         if outputs["TP"] is None:
             outputs["TP"] = m.TR - m.TC
         for section, terms in LEDGER.items():

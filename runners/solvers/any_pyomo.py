@@ -2,7 +2,10 @@
 
 import os
 import sysconfig
+from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
 
 import pyomo.environ as pyo
 
@@ -26,16 +29,7 @@ class AnyPyomo(External):
         self.plugin = pyo.SolverFactory.get_class(pyomo_name).__module__ if registered else "pyomo"
 
     def solve(self, model: pyo.ConcreteModel, request: Request) -> Answer:
-        import_module(self.plugin)
-        scripts = sysconfig.get_path("scripts")  # where pip puts executables, activated or not
-        if scripts not in os.environ.get("PATH", "").split(os.pathsep):
-            os.environ["PATH"] = os.environ.get("PATH", "") + os.pathsep + scripts
-        solver = pyo.SolverFactory(self.pyomo_name)
-        if not solver.available(exception_flag=False):
-            raise InputError(
-                f"Pyomo cannot find the solver '{self.pyomo_name}'; install it, for example with "
-                f"'conda install -c conda-forge {self.pyomo_name}', and put its executable on PATH"
-            )
+        solver = _find(self.pyomo_name, self.plugin)
         results = solver.solve(
             model, options=dict(request.options), tee=request.verbose, load_solutions=False
         )
@@ -44,3 +38,20 @@ class AnyPyomo(External):
         if status == "converged":
             model.solutions.load_from(results)
         return Answer(status, condition)
+
+
+@cache
+def _find(name: str, plugin: str) -> Any:
+    import_module(plugin)
+    if name not in pyo.SolverFactory and name.isidentifier() and find_spec(f"pyomo_{name}"):
+        import_module(f"pyomo_{name}")  # the usual name for a plug-in that registers a solver
+    scripts = sysconfig.get_path("scripts")  # where pip puts executables, activated or not
+    if scripts not in os.environ.get("PATH", "").split(os.pathsep):
+        os.environ["PATH"] = os.environ.get("PATH", "") + os.pathsep + scripts
+    solver = pyo.SolverFactory(name)
+    if not solver.available(exception_flag=False):
+        raise InputError(
+            f"Pyomo cannot find the solver '{name}'; install it, for example with "
+            f"'conda install -c conda-forge {name}', and put its executable on PATH"
+        )
+    return solver

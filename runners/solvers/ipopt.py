@@ -18,6 +18,8 @@ from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.capture import captured_output
 from runners.solvers.scaled import NoValue, Scaled
 
+IPOPT_VERSION = ".".join(map(str, cyipopt.IPOPT_VERSION))
+
 _ALWAYS = {
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt must not change answers

@@ -1,0 +1,1 @@
+"""Many scenarios at once: one engine behind batches, sweeps and sensitivity studies."""

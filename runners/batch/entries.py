@@ -1,0 +1,63 @@
+"""What the engine runs. An entry is one scenario document, which gives one or more result rows."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from formulations.errors import Fault
+from formulations.overrides import Document, KeyPath, merge, nest
+from runners.batch.layout import Layout
+from runners.inputs.files import Source
+from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole
+
+
+@dataclass
+class Entry:
+    document: Document
+    faults: list[Fault] = field(default_factory=list)  # found while reading it
+    inputs: dict[str, Any] = field(default_factory=dict)
+    kept: dict[str, Any] = field(default_factory=dict)
+    locate: Callable[[Fault], Fault] = lambda fault: fault
+
+
+class Reader(Protocol):
+    """Turns an item into an entry, in a worker, so that the main process stays idle."""
+
+    def read(self, number: int, item: Any) -> Entry: ...
+
+
+@dataclass
+class Batch:
+    reader: Reader
+    items: Callable[[], Iterator[Any]]
+    count: int
+    layout: Layout
+    solver: Mapping[str, Any]  # the [solver] table that all entries start from
+    fingerprint: str
+    files: list[str]  # that the batch was read from
+
+
+class Fingerprint:
+    """Identifies a batch's inputs. Stored with results, so what goes in may never change."""
+
+    def __init__(self, *settings: Any) -> None:
+        self._hash = hashlib.sha256()
+        self.add(settings)
+
+    def add(self, item: Any) -> None:
+        self._hash.update(json.dumps(item, default=str).encode())
+
+    def __str__(self) -> str:
+        return self._hash.hexdigest()
+
+
+def refuse_faults_in_common(base: Source, varied: list[KeyPath]) -> None:
+    """Raise what is wrong whatever the varied keys hold."""
+    # An empty list is a value that no key takes, so each varied key counts as not known yet.
+    cases = cases_of(merge(base.document, nest({path: [] for path in varied})))
+    keys = {".".join(path) for path in varied}
+    cases = [c._replace(faults=[f for f in c.faults if f.key not in keys]) for c in cases]
+    if is_wrong_as_a_whole(cases):
+        raise all_faults(base, cases)

@@ -1,0 +1,53 @@
+"""A batch with one scenario for each file in a folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from formulations.errors import Fault, InputError
+from formulations.overrides import merge, section_of
+from runners.batch.entries import Batch, Entry, Fingerprint
+from runners.batch.journal import state_path
+from runners.batch.layout import Layout
+from runners.inputs.files import PARSERS, Source, read_source
+
+Item = tuple[Source, list[Fault]]
+
+
+class FileReader:
+    def read(self, number: int, item: Item) -> Entry:
+        source, faults = item
+        return Entry(source.document, faults, locate=source.locate)
+
+
+def folder_batch(folder: Path, base: Source, flags: Mapping[str, Any]) -> Batch:
+    paths = [
+        path
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() in PARSERS
+        and not path.name.startswith(".")
+        and not state_path(path).exists()  # our own results
+    ]
+    if not paths:
+        raise InputError(Fault(f"no file here ends in {', '.join(PARSERS)}", source=str(folder)))
+    items = [_read(path, base, flags) for path in paths]
+    if all(faults for _, faults in items):
+        raise InputError(*dict.fromkeys(fault for _, faults in items for fault in faults))
+    layout, fingerprint, files = Layout(), Fingerprint(), [*map(str, paths)]
+    for source, faults in items:
+        layout.include(source.document)
+        fingerprint.add([source.document, bool(faults)])
+        files += source.files()
+    solvers = [section_of(source.document, "solver") for source, faults in items if not faults]
+    shared = solvers[0] if all(solver == solvers[0] for solver in solvers) else {}
+    return Batch(FileReader(), lambda: iter(items), len(items), layout, shared, str(fingerprint), files)
+
+
+def _read(path: Path, base: Source, flags: Mapping[str, Any]) -> Item:
+    try:
+        own = read_source(path)
+        merged = Source(merge(base.document, own.document), base.layers + own.layers)
+        return merged.overridden(flags), []
+    except InputError as error:
+        shown = {key: flags.get(key, base.document.get(key)) for key in ("policy", "dynamics")}
+        return Source(merge({"name": path.stem}, shown)), error.faults

@@ -1,0 +1,123 @@
+"""Batches from Python: a DataFrame in, a DataFrame out."""
+
+import json
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from formulations import InputError, Scenario
+from formulations.scenario import as_document
+from runners.batch.engine import run_for_rows
+from formulations.schema import Units
+from runners.batch.layout import units_in
+from runners.batch.opening import Reading, open_batch
+from runners.batch.pools import Where
+from runners.batch.sensitivities import study_sensitivity
+from runners.batch.sweeps import sweep_batch
+from runners.batch.table_rows import table_batch
+from runners.inputs.columns import Headers
+from runners.inputs.files import Source, read_source
+from runners.inputs.scenarios import cases_of, open_source
+from runners.inputs.tables import Line, Table
+from runners.reports.records import Row, columns_of, flatten
+from runners.results import PLAN_FIELDS
+
+# One Scenario, the list that `load_scenarios` gives, or the path of a scenario file.
+Base = Scenario | Sequence[Scenario] | str | Path
+
+
+def run_batch(
+    table: pd.DataFrame | str | Path,
+    base: Base | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    keep: Collection[str] = (),
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Solve one scenario for each row of a DataFrame, a CSV, TSV or XLSX file, or a folder.
+
+    Columns are dotted keys of the scenario file, and an empty cell inherits from `base`. A bad row
+    comes back as `invalid`; a fault that all rows share raises InputError.
+    """
+    source = read_source(base) if isinstance(base, str | Path) else _source(base)
+    keep = [keep] if isinstance(keep, str) else keep
+    if isinstance(table, str | Path):
+        batch = open_batch(Path(table), source, {}, Reading(keep, sheet, decimal, encoding))
+    else:
+        frame = _as_table(pd.DataFrame(table), Headers(source.document, keep))
+        batch = table_batch(frame, source, {}, decimal, Path())
+    return as_frame(run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units)
+
+
+def sweep(
+    scenario: Base,
+    vary: Mapping[str, Any],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Solve each point of a grid such as `{"theta": [0.02, 0.04], "bounds.T.max": "20:40:5"}`."""
+    batch = sweep_batch(_source(scenario), vary)
+    return as_frame(run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units)
+
+
+def sensitivity(
+    scenario: Base,
+    changes: Iterable[float] | None = None,
+    *,
+    parameters: Sequence[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Optimise again with each parameter moved by each of `changes`, in per cent (±10 and ±20)."""
+    source = _source(scenario)
+    rows = study_sensitivity(source, changes, parameters, Where(workers, scheduler))
+    return as_frame(rows, columns_of(rows), units_in(source.document))
+
+
+def as_frame(rows: Iterable[Row], columns: list[str], units: Units) -> pd.DataFrame:
+    frame = pd.DataFrame.from_records([flatten(row) for row in rows], columns=columns)
+    frame.attrs["units"] = dict(units)  # for the labels of plots
+    return frame.astype(dict.fromkeys((*PLAN_FIELDS, "TP_exact", "bound"), float))
+
+
+def read_results(path: Path, form: str) -> list[Row]:
+    if form == "json":
+        return json.loads(path.read_text("utf-8"))
+    frame = pd.read_csv(path) if form == "csv" else pd.concat(pd.read_excel(path, sheet_name=None))
+    return [{str(key): value for key, value in row.items()} for row in frame.to_dict("records")]
+
+
+def _source(base: Base | None) -> Source:
+    if base is None:
+        return Source({})
+    if isinstance(base, str | Path):
+        return open_source(base)
+    scenarios = list(base) if isinstance(base, list | tuple) else [base]
+    if not scenarios or not all(isinstance(scenario, Scenario) for scenario in scenarios):
+        raise InputError(f"expected a Scenario, a list of them or a path, not a {type(base).__name__}")
+    choices = {k: list(dict.fromkeys(getattr(s, k) for s in scenarios)) for k in ("policy", "dynamics")}
+    document = as_document(scenarios[0]) | choices
+    cases = [case.scenario for case in cases_of(document)]
+    if len(cases) != len(scenarios) or any(scenario not in cases for scenario in scenarios):
+        raise InputError("these scenarios differ in more than policy and dynamics; pass one at a time")
+    return Source(document)
+
+
+def _as_table(frame: pd.DataFrame, headers: Headers) -> Table:
+    def plain(cell: Any) -> Any:
+        if pd.api.types.is_scalar(cell) and pd.isna(cell):
+            return None
+        return cell.item() if hasattr(cell, "item") else cell
+
+    def lines() -> Iterator[Line]:
+        # Numbered as in a spreadsheet, where the header is line 1.
+        for line, cells in enumerate(frame.itertuples(index=False, name=None), 2):
+            yield line, [plain(cell) for cell in cells]
+
+    return Table("the table", headers.columns(list(frame.columns), "the table"), lines)

@@ -1,0 +1,58 @@
+"""What must be known of a batch before its first row is written: columns, and time limits."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from formulations.comparisons import limit_names
+from formulations.errors import InputError
+from formulations.formulas import parse
+from formulations.ledger import LEDGER
+from formulations.overrides import is_none, section_of
+from formulations.schema import Units, as_number
+from formulations.validation import MAX_LENGTH
+from runners.outcomes import GLOBAL_TIME_LIMIT
+from runners.reports.records import result_columns
+
+ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
+
+
+def time_limit_for(solver: Mapping[str, Any]) -> float:
+    default = ROW_TIME_LIMIT if solver.get("name", "ipopt") in ("ipopt", "slsqp") else GLOBAL_TIME_LIMIT
+    return as_number(solver.get("time_limit")) or default
+
+
+def units_in(document: Mapping[str, Any]) -> Units:
+    given = section_of(document, "units")
+    return Units(**{key: str(given[key]) for key in Units.model_fields if key in given})
+
+
+@dataclass
+class Layout:
+    units: Units = field(default_factory=Units)
+    inputs: list[str] = field(default_factory=list)
+    kept: list[str] = field(default_factory=list)
+    longest_solve: float = 0.0
+    names: dict[str, dict[str, Any]] = field(
+        default_factory=lambda: {s: dict.fromkeys(LEDGER.get(s, ())) for s in (*LEDGER, "decisions", "constraints")}
+    )
+
+    def include(self, document: Mapping[str, Any], whole: bool = True) -> None:
+        """Make room for the results of a document, or of part of one. It need not be valid."""
+        if whole or "solver" in document:
+            self.longest_solve = max(self.longest_solve, time_limit_for(section_of(document, "solver")))
+        for section in (*LEDGER, "decisions"):
+            self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
+        limits = self.names["constraints"]
+        for name, text in section_of(document, "constraints").items():
+            if isinstance(text, str) and len(text) <= MAX_LENGTH and not is_none(text):
+                with suppress(InputError):
+                    limits |= dict.fromkeys(limit_names(name, parse(text.strip())))
+        for section in ("bounds", "decisions"):
+            ranges = section_of(document, section)
+            limits |= {f"{name}_{side}": None for name in ranges for side in section_of(ranges, name)}
+
+    def columns(self) -> list[str]:
+        inputs = [f"input.{key}" for key in self.inputs]
+        return [*result_columns(self.names), *inputs, *self.kept, "row"]

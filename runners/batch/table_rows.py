@@ -1,0 +1,142 @@
+"""A batch with one scenario for each row of a table."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from formulations.errors import Fault, InputError
+from formulations.overrides import Document, KeyPath, is_none, merge, nest, override, section_of
+from runners.batch.entries import Batch, Entry, Fingerprint, refuse_faults_in_common
+from runners.batch.layout import Layout, units_in
+from runners.inputs.cells import NumberStyle, tidy
+from runners.inputs.columns import Column
+from runners.inputs.encodings import InputWarning
+from runners.inputs.files import Source, check_format, read_source
+from runners.inputs.tables import MAX_ROWS, Line, Table, too_many_rows
+from runners.results import PLAIN_FIELDS
+
+_EXTENDS, _FORMAT = ("extends",), ("format",)
+_SHAPE_THE_LAYOUT = ("constraints", "solver", "extends")
+
+
+@dataclass
+class RowReader:
+    base: Document
+    columns: list[Column]
+    style: NumberStyle
+    name: str | None = None  # of every row; else each is "row N"
+    parents: dict[str, Document | list[Fault]] = field(default_factory=dict)
+
+    def read(self, number: int, item: Line) -> Entry:
+        line, cells = item
+        entry = Entry(self.base, locate=lambda fault: self._locate(fault, line))
+        values: dict[KeyPath, Any] = {("name",): self.name or f"row {number}"}
+        for at, (column, raw) in enumerate(zip_longest(self.columns, cells)):
+            cell = tidy(raw)
+            if column and column.path:
+                if cell is not None:
+                    values[column.path] = cell = self._value(column, cell, entry.faults)
+                if column.path != ("name",):
+                    entry.inputs[column.key] = cell
+            elif column and column.header:
+                entry.kept[kept_name(column)] = cell
+            elif cell is not None and not (at == 0 and str(cell).isdigit()):  # a saved index
+                problem = f"'{cell}' has no header; name the column, or quote a cell that has a delimiter"
+                entry.faults.append(Fault(problem, f"column {at + 1}"))
+        values.pop(_FORMAT, None)
+        parent = self.parents.get(str(values.pop(_EXTENDS, "")), self.base)
+        if isinstance(parent, list):
+            entry.faults += [Fault(str(fault), "extends") for fault in parent]
+        entry.document = merge(parent if isinstance(parent, dict) else self.base, nest(values))
+        return entry
+
+    def _value(self, column: Column, cell: Any, faults: list[Fault]) -> Any:
+        try:
+            if column.path == _FORMAT:
+                check_format(cell)
+            if column.is_numeric and not isinstance(cell, int | float):
+                return self.style.read(str(cell))
+        except InputError as error:
+            faults.append(Fault(error.faults[0].problem, ".".join(column.path or ())))
+        return cell
+
+    def _locate(self, fault: Fault, line: int) -> Fault:
+        headers = [c.header for c in self.columns if c.path and ".".join(c.path) == fault.key]
+        return Fault(fault.problem, f"column {headers[0]}" if headers else fault.key, f"line {line}" if line else "")
+
+
+def kept_name(column: Column) -> str:
+    taken = column.header in (*PLAIN_FIELDS, "row", "input", "check") or "." in column.header
+    return f"input.{column.header}" if taken else column.header
+
+
+def start_layout(base: Document, columns: Sequence[Column]) -> Layout:
+    paths = [column.path for column in columns if column.path]
+    layout = Layout(
+        units_in(base),
+        inputs=[column.key for column in columns if column.path and column.path != ("name",)],
+        kept=[kept_name(column) for column in columns if column.header and not column.path],
+    )
+    layout.include(base)
+    layout.include(nest({path: 0 for path in paths if path[0] != "solver"}), whole=False)
+    return layout
+
+
+def table_batch(
+    table: Table, base: Source, flags: Mapping[str, Any], decimal: str | None, folder: Path
+) -> Batch:
+    """Reads the table once, to learn its size, its decimal mark and the columns of its results."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"--decimal takes . or , and not '{decimal}'")
+    flagged = base.overridden(flags)
+    paths = [column.path for column in table.columns if column.path]
+    if _EXTENDS not in paths:
+        refuse_faults_in_common(flagged, [path for path in paths if path != _FORMAT])
+    _warn_of_shadowed_flags(table, flags)
+    reader = RowReader(flagged.document, table.columns, NumberStyle(table.delimiter, decimal))
+    layout = start_layout(flagged.document, table.columns)
+    fingerprint = Fingerprint(flagged.document, table.columns, decimal)
+    files = flagged.files()
+    numeric = [at for at, column in enumerate(table.columns) if column.is_numeric]
+    shaping = {at: c.path for at, c in enumerate(table.columns) if c.path and c.path[0] in _SHAPE_THE_LAYOUT}
+
+    def include_parent(name: str) -> None:
+        try:
+            source = read_source(name, folder)
+            reader.parents[name] = document = override(merge(base.document, source.document), flags)
+            layout.include(document)
+            files.extend(source.files())
+        except InputError as error:
+            reader.parents[name] = error.faults
+        fingerprint.add(reader.parents[name])
+
+    count = 0
+    for count, (_, cells) in enumerate(table.lines(), 1):
+        if count > MAX_ROWS:
+            raise too_many_rows(table.source)
+        fingerprint.add(cells)
+        reader.style.learn(cells[at] for at in numeric if at < len(cells))
+        if not shaping:
+            continue
+        values = {p: v for at, p in shaping.items() if at < len(cells) and not is_none(v := tidy(cells[at]))}
+        if (name := str(values.pop(_EXTENDS, ""))) and name not in reader.parents:
+            include_parent(name)
+        if limit := values.get(("solver", "time_limit")):
+            with suppress(InputError):
+                values["solver", "time_limit"] = reader.style.read(str(limit))
+        layout.include(nest(values), whole=False)
+    if not count:
+        raise InputError(Fault("no rows below the header; add a scenario", source=table.source))
+    solver = {} if any(p[0] in ("solver", "extends") for p in paths) else section_of(flagged.document, "solver")
+    return Batch(reader, table.lines, count, layout, solver, str(fingerprint), files)
+
+
+def _warn_of_shadowed_flags(table: Table, flags: Mapping[str, Any]) -> None:
+    for column in table.columns:
+        if column.path and flags.keys() & {column.key, ".".join(column.path)}:
+            note = f"{column.key} is also a column; the option applies only where its cell is empty"
+            warnings.warn(note, InputWarning, stacklevel=2)

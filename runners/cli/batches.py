@@ -1,0 +1,166 @@
+"""The commands that run many scenarios."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, BadParameter, Exit, Option
+
+from runners.cli.options import File, Force, Form, Format, Out, Resume, Scheduler, SolveChanges, Workers, pairs, with_changes
+
+if TYPE_CHECKING:
+    from runners.batch.entries import Batch
+    from runners.batch.journal import Journal
+    from runners.batch.pools import Where
+    from runners.reports.records import Row
+
+
+@with_changes
+def batch(
+    changes: SolveChanges,
+    table: Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV or XLSX file, or a folder of scenarios.")],
+    base: Annotated[str | None, Option(metavar="FILE", help="The scenario that empty cells inherit from, or 'paper'.")] = None,
+    out: Annotated[Path | None, Option(metavar="RESULTS", help="A .csv, .xlsx or .json file. Default: CSV on standard output.")] = None,
+    keep: Annotated[list[str] | None, Option(metavar="COLUMN", help="Carry a column of yours through. Repeatable.")] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
+    decimal: Annotated[str | None, Option(metavar="MARK", help="'.' or ',', for values such as 1,200.")] = None,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="The table's code page, such as cp1250.")] = None,
+    form: Format = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    force: Force = False,
+) -> None:
+    """Solve one scenario for each row of a table, or each file in a folder."""
+    from runners.batch.opening import Reading, open_batch
+    from runners.batch.pools import Where
+    from runners.inputs.files import Source, read_source
+
+    source = read_source(base) if base else Source({})
+    reading = Reading(keep or (), sheet, decimal, encoding)
+    work = open_batch(table, source, changes.as_keys(source.document), reading)
+    where = Where(workers, scheduler, isolate=True)
+    counts = _run(work, where, out, form or (None if out else Form.csv), resume, force)[0]
+    raise Exit(0 if set(counts) == {"optimal"} else 1)
+
+
+@with_changes
+def sweep(
+    changes: SolveChanges,
+    file: File = "paper",
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUES", help="from:to:count, or a list such as 200,300. Repeatable.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw TP to a .svg, .pdf or .png file.")] = None,
+    form: Format = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    force: Force = False,
+) -> None:
+    """Solve every point of a grid of values."""
+    from runners.batch.pools import Where
+    from runners.batch.sweeps import sweep_batch
+
+    source = changes.apply(file)
+    work = sweep_batch(source, pairs(vary, "--vary"))
+    if plot:
+        from runners.batch.frames import as_frame
+        from runners.reports.files import format_of
+        from runners.reports.study_plots import sweep_figure, varied_keys
+        from runners.reports.style import FIGURE_FORMATS, save_figure
+
+        format_of(plot, FIGURE_FORMATS)
+        varied_keys(work.layout.columns())
+    rows = _run(work, Where(workers, scheduler), out, form, resume, force, collect=bool(plot))[1]
+    if plot:
+        frame = as_frame(rows, work.layout.columns(), work.layout.units)
+        save_figure(sweep_figure(frame), plot)
+
+
+@with_changes
+def sensitivity(
+    changes: SolveChanges,
+    file: File = "paper",
+    percents: Annotated[
+        list[str] | None, Option("--changes", metavar="LIST", help="In per cent. Default: -20,-10,10,20.")
+    ] = None,
+    parameter: Annotated[list[str] | None, Option(metavar="NAME", help="Only this parameter or constant. Repeatable.")] = None,
+    form: Format = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+) -> None:
+    """Change each parameter in turn, optimise again, and rank the effects."""
+    from runners.batch.layout import units_in
+    from runners.batch.pools import Where
+    from runners.batch.sensitivities import study_sensitivity
+    from runners.cli.output import Output, tell_counts
+    from runners.reports.records import columns_of
+    from runners.reports.studies import sensitivity_blocks
+
+    source = changes.apply(file)
+    output = Output(form, out, source.files(), overwrite=force)
+    listed = percents and ",".join(percents).split(",")
+    rows = study_sensitivity(source, listed, parameter, Where(workers, scheduler))
+    output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, units_in(source.document)))
+    tell_counts(Counter(row["status"] for row in rows), out)
+
+
+def _run(
+    work: "Batch", where: "Where", out: Path | None, form: Form | None, resume: bool, force: bool, collect: bool = False
+) -> tuple[Counter[str], list["Row"]]:
+    """The rows by status, and with `collect` the rows themselves."""
+    from runners.batch.engine import engine
+    from runners.batch.journal import Journal
+    from runners.cli.output import Output, progress, tell_counts
+    from runners.reports.studies import sweep_blocks
+
+    output = Output(form, out, work.files, overwrite=True)
+    if out and output.form != "table":
+        journal = Journal(out, output.form, work)
+        journal.inspect(resume, force)
+        _fill(journal, where)
+        tell_counts(journal.counts, out)
+        if not collect:
+            return journal.counts, []
+        from runners.batch.frames import read_results
+
+        return journal.counts, read_results(out, output.form)
+    if resume:
+        raise BadParameter("only a .csv, .xlsx or .json file given by --out can resume", param_hint="--resume")
+    output = Output(form, out, work.files, overwrite=force)
+    counts: Counter[str] = Counter()
+    collected: list[Row] = []
+
+    def rows() -> Iterator["Row"]:
+        with progress(work.count, 0) as advance:
+            for finished in run(list, 0):
+                advance(len(finished))
+                for entry in finished:
+                    counts.update(entry.statuses)
+                    collected.extend(entry.encoded if collect else ())
+                    yield from entry.encoded
+
+    with engine(work, where) as run:
+        output.write(rows(), work.layout.columns(), lambda: sweep_blocks(list(rows()), work.layout.units))
+    tell_counts(counts, out)
+    return counts, collected
+
+
+def _fill(journal: "Journal", where: "Where") -> None:
+    from runners.batch.engine import engine
+    from runners.cli.output import progress, tell
+
+    work = journal.batch
+    try:
+        with engine(work, where) as run, journal.appending() as append, progress(work.count, journal.done) as advance:
+            for finished in run(journal.encode, journal.done):
+                append(finished)
+                advance(len(finished))
+    except KeyboardInterrupt:
+        tell(f"Interrupted after {journal.done} of {work.count} scenarios. Add --resume to finish.")
+        raise Exit(130) from None

@@ -1,0 +1,70 @@
+"""The commands that write a document: a report, the comparison with the paper, a model, a scenario."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Option
+
+from runners.cli.options import Changes, File, Format, Out, SolveChanges, Verbose, with_changes
+
+
+@with_changes
+def report(
+    changes: SolveChanges,
+    file: File = "paper",
+    out: Annotated[Path, Option(metavar="PAGE", help="The HTML file to write.")] = Path("report.html"),
+    figures: Annotated[Path | None, Option(metavar="DIR", help="Also save each figure in this folder.")] = None,
+    figure_format: Annotated[
+        list[str] | None, Option(metavar="NAME", help="svg, pdf or png. Default: all three. Repeatable.")
+    ] = None,
+    verbose: Verbose = False,
+) -> None:
+    """Write one self-contained page with the decision, plots and checks."""
+    from runners.cli.output import tell
+    from runners.reporting import write_report
+    from runners.reports.style import FIGURE_FORMATS
+
+    forms = [form.lower() for form in figure_format or FIGURE_FORMATS]
+    if not set(forms) <= set(FIGURE_FORMATS):
+        raise BadParameter(f"choose from {', '.join(FIGURE_FORMATS)}", param_hint="--figure-format")
+    count = write_report(changes.apply(file), out, figures, forms, verbose)
+    tell(f"Wrote {out}" + (f", and {count} figures in {figures}" if figures else ""))
+
+
+def reproduce(form: Format = None, out: Out = None) -> None:
+    """Set the paper's Tables 3 and 4 beside what its equations give."""
+    from runners import reproduction
+    from runners.cli.output import Output
+    from runners.reports.findings import findings
+
+    output = Output(form, out, [])
+    table3, table4 = reproduction.reproduce()
+    rows = [comparison.as_row() for comparison in (*table3, *table4)]
+    output.write(rows, reproduction.COLUMNS, lambda: findings(table3, table4))
+
+
+@with_changes
+def export(
+    changes: Changes,
+    out: Annotated[Path, Option(metavar="MODEL", help="A .nl, .gms or .tex file.")],
+    file: File = "paper",
+) -> None:
+    """Write the NLP for another tool: the first policy and dynamics that the scenario names."""
+    from runners import exporting
+    from runners.cli.output import tell
+    from runners.inputs.scenarios import usable_cases
+
+    scenario = next(case.scenario for case in usable_cases(changes.apply(file)) if case.scenario)
+    written = ", ".join(map(str, exporting.export(scenario, out)))
+    tell(f"Wrote {written} for {scenario.policy}/{scenario.dynamics}; --policy and --dynamics choose another.")
+
+
+def init(
+    file: Annotated[Path, Argument(metavar="[FILE]", help="A new .toml, .yaml or .json file.")] = Path("scenario.toml"),
+) -> None:
+    """Write a commented scenario file to start from. Never overwrites."""
+    from runners.cli.output import tell
+    from runners.starter import write_starter
+
+    write_starter(file)
+    tell(f"Wrote {file}. Edit it, then run: epq solve {file}")

@@ -1,0 +1,67 @@
+"""Where a command's answer goes: results to standard output or a file, progress to standard error."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from formulations import InputError
+from runners.cli.options import Form
+from runners.reports.files import FORMATS, format_of, protect_inputs, replacing, stream_rows, write_rows
+from runners.reports.records import Row
+from runners.reports.sheets import Block
+from runners.reports.terminal import show
+
+
+class Output:
+    """Made before the work starts, so that a wrong destination costs none."""
+
+    def __init__(self, form: Form | None, out: Path | None, inputs: Sequence[str], overwrite: bool = True) -> None:
+        self.out = out
+        self.form = str(form or "table")
+        if out:
+            protect_inputs(out, inputs)
+            if out.is_file() and not overwrite:
+                raise InputError(f"{out} holds earlier results; add --force to replace them")
+            if not form and out.suffix.lower() != ".txt":
+                self.form = format_of(out, (*FORMATS, "txt"))
+
+    def write(self, rows: Iterable[Row], columns: list[str], blocks: Callable[[], list[Block]]) -> None:
+        if self.form == "table" and self.out:
+            with replacing(self.out) as draft, draft.open("w", encoding="utf-8") as file:
+                show(blocks(), file)
+        elif self.form == "table":
+            show(blocks(), sys.stdout)
+        elif self.out:
+            write_rows(rows, columns, self.out, self.form)
+        else:
+            stream_rows(rows, columns, sys.stdout, self.form)
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def tell_counts(counts: Mapping[str, int], out: Path | None) -> None:
+    statuses = ", ".join(f"{count} {status}" for status, count in sorted(counts.items(), key=lambda s: -s[1]))
+    tell(f"{sum(counts.values())} rows{f' in {out}' if out else ''}: {statuses}")
+
+
+@contextmanager
+def progress(total: int, done: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with each number of newly finished scenarios."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = (BarColumn(30), MofNCompleteColumn(), "{task.fields[rate]}", TimeRemainingColumn(), "left")
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=total, completed=done, rate="starting")
+
+        def advance(count: int) -> None:
+            bar.advance(task, count)
+            bar.update(task, rate=f"{bar.tasks[0].speed or 0:.1f} scenarios/s")
+
+        yield advance

@@ -1,0 +1,73 @@
+"""The commands that answer for one scenario, and `solvers`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from runners.cli.options import Changes, File, Format, Out, SolveChanges, Solvers, Verbose, pairs, with_changes
+
+if TYPE_CHECKING:
+    from runners.cli.output import Output
+    from runners.results import Result
+
+
+@with_changes
+def solve(
+    changes: SolveChanges,
+    file: File = "paper",
+    solver: Solvers = None,
+    verbose: Verbose = False,
+    form: Format = None,
+    out: Out = None,
+) -> None:
+    """Find the best plan for each policy, and say which policy earns more."""
+    from runners.cli.output import Output
+    from runners.comparing import remarks_on, solve_each
+
+    sources = []
+    for changes.solver in dict.fromkeys(solver) if solver else [None]:
+        sources.append(changes.apply(file))
+    output = Output(form, out, sources[0].files())
+    _finish(solve_each(sources, verbose), output, remarks_on(sources[0]))
+
+
+@with_changes
+def evaluate(
+    changes: Changes,
+    file: File = "paper",
+    at: Annotated[
+        list[str] | None,
+        Option("--at", metavar="NAME=VALUE", help="Give two of I1, I2, t1, t2 and T, and each decision."),
+    ] = None,
+    form: Format = None,
+    out: Out = None,
+) -> None:
+    """Cost a given plan, and say which limits it breaks."""
+    from runners.cli.output import Output
+    from runners.comparing import evaluate_each
+
+    source = changes.apply(file)
+    output = Output(form, out, source.files())
+    _finish(evaluate_each(source, pairs(at, "--at")), output, [])
+
+
+def solvers(solver: Solvers = None, form: Format = None, out: Out = None) -> None:
+    """Try each solver on the paper's data, and say how to install the rest."""
+    from runners.cli.output import Output
+    from runners.comparing import try_solvers
+    from runners.reports.studies import solver_blocks
+
+    output = Output(form, out, [])
+    rows = try_solvers(solver)
+    output.write(rows, list(rows[0]), lambda: solver_blocks(rows))
+
+
+def _finish(results: Sequence["Result"], output: "Output", remarks: list[str]) -> None:
+    from runners.reports.records import columns_of
+    from runners.reports.sheets import summarise
+    from runners.results import SUCCESSES
+
+    rows = [result.to_dict() for result in results]
+    output.write(rows, columns_of(rows), lambda: [*summarise(results), *remarks])
+    raise Exit(0 if all(result.status in SUCCESSES for result in results) else 1)

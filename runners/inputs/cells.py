@@ -1,0 +1,90 @@
+"""Numbers as spreadsheets write them: 5%, $1,200.50, 1.200,50 and so on."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from formulations.errors import InputError
+
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺¢]|USD|EUR|GBP|CHF|JPY|CNY|INR|ZAR|R(?=\s)|kr\.?|zł)"
+_NUMBER = re.compile(
+    rf"(?P<open>\()?(?P<sign>[-+]?)\s*{_CURRENCY}?\s*(?P<late_sign>-?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,'’\s]*\d)?\.?)(?P<exponent>[eE][-+]?\d{1,3})?"
+    rf"\s*(?:(?P<percent>%)|{_CURRENCY})?(?(open)\))"
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’\s])(?:\d{2,3}\1)*\d{3}")
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"\d+|0\.\d+|\d+\.(?:\d{1,2}|\d{4,})")
+_DATE = re.compile(r"\d{1,4}([-/])\d{1,2}\1\d{1,4}(?:[ T].*)?")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+def tidy(cell: Any) -> Any:
+    """None for an empty cell; text without the space and invisible marks around it."""
+    if not isinstance(cell, str):
+        return cell
+    return (cell if cell.isascii() and cell.isprintable() else cell.translate(_INVISIBLE)).strip() or None
+
+
+@dataclass
+class NumberStyle:
+    """What a table reveals about its decimal mark, which settles values such as 1,200."""
+
+    delimiter: str = ""
+    chosen: str | None = None
+    seen: set[str] = field(default_factory=set)
+
+    def learn(self, cells: Iterable[Any]) -> None:
+        for cell in cells:
+            if isinstance(cell, str) and ("," in cell or ("." in cell and "." not in self.seen)):
+                match = _NUMBER.fullmatch(_unwrapped(cell))
+                if match and (mark := _evident_mark(match)):
+                    self.seen.add(mark)
+
+    def read(self, text: str) -> float | str:
+        """A number if the text is one; otherwise the text, which may be an expression."""
+        if _PLAIN.fullmatch(text):
+            return float(text)
+        if text.startswith("#"):
+            raise InputError(f"the cell holds the spreadsheet error {text}; mend its formula")
+        if _DATE.fullmatch(text):
+            raise InputError(f"{text} is a date; format the cell as a number and type it again")
+        match = _NUMBER.fullmatch(_unwrapped(text))
+        if not match:
+            return text
+        mark = _evident_mark(match) or self._settle(match["digits"], text)
+        whole, _, fraction = match["digits"].partition(mark)
+        if not (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)) or re.search(r"\D", fraction):
+            return text
+        number = Decimal(re.sub(r"\D", "", whole) + f".{fraction}0{match['exponent'] or ''}")
+        negative = "-" in (match["sign"], match["late_sign"]) or match["open"]
+        return float((-number if negative else number) / (100 if match["percent"] else 1))
+
+    def _settle(self, digits: str, text: str) -> str:
+        if self.chosen or not _EITHER_WAY.fullmatch(digits):
+            return self.chosen or "."
+        # Commas between the cells make a point the likely mark, and semicolons make it doubtful.
+        clues = self.seen
+        if "." in digits and (self.delimiter == "," or (not clues and self.delimiter != ";")):
+            clues = clues | {"."}
+        if len(clues) == 1:
+            return next(iter(clues))
+        readings = f"{re.sub('[.,]', '', digits)} or {digits.replace(',', '.')}"
+        raise InputError(f"{text} could be {readings}; settle it with --decimal . or --decimal ,")
+
+
+def _unwrapped(text: str) -> str:
+    """Without the '40 or ="40" that keeps a number as text."""
+    return text.strip().removeprefix("'").removeprefix('="').removesuffix('"').replace("−", "-")
+
+
+def _evident_mark(match: re.Match[str]) -> str | None:
+    digits = match["digits"]
+    marks = re.findall("[.,]", digits)
+    if not marks or (_EITHER_WAY.fullmatch(digits) and not match["exponent"]):
+        return None
+    if marks.count(marks[-1]) == 1:
+        return marks[-1]
+    return ("," if marks[-1] == "." else ".") if _GROUPED.fullmatch(digits) else None

@@ -1,0 +1,104 @@
+"""A table's headers as keys of the scenario file."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from formulations.errors import Fault, InputError, suggest
+from formulations.ledger import LEDGER, TOTALS
+from formulations.overrides import KeyPath, key_path, known_keys
+from formulations.parameters import GREEK
+from formulations.validation import PLAN_NAMES
+from runners.inputs.cells import tidy
+
+_FILE_ONLY = ("extends", "format")
+_TEXT_SECTIONS = ("name", "policy", "dynamics", "units", "constraints", *_FILE_ONLY)
+_MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
+
+
+class Column(NamedTuple):
+    header: str
+    path: KeyPath | None  # None for a column that is only carried through, or has no header
+
+    @property
+    def key(self) -> str:
+        """As in `input.KEY`."""
+        assert self.path
+        return ".".join(self.path[1:] if self.path[0] in ("parameters", "constants") else self.path)
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.path and self.path[0] not in _TEXT_SECTIONS and self.path != ("solver", "name"))
+
+
+class Headers:
+    """Knows the keys that a table over this base may have."""
+
+    def __init__(self, base: Mapping[str, Any], keep: Collection[str] = ()) -> None:
+        self.base = base
+        self.keep = {_loose(name): name for name in keep}
+        terms = [f"{section}.{name}" for section in LEDGER for name in LEDGER[section]]
+        self.spellings: dict[str, list[str]] = {}
+        for key in dict.fromkeys([*known_keys(base), *terms, *_FILE_ONLY, "solver"]):
+            self.spellings.setdefault(_loose(key), []).append(key)
+
+    def score(self, cells: Sequence[Any]) -> tuple[int, int]:
+        """How much a row looks like the header: known keys first, then cells that hold text."""
+        texts = [text for cell in cells if isinstance(text := tidy(cell), str) and len(text) < 200]
+        loose = [_loose(text) for text in texts]
+        dotted = sum(bool(re.fullmatch(r"[a-z]+\.[a-z][\w.]*", key)) for key in loose if key not in self.spellings)
+        return sum(key in self.spellings or key in self.keep for key in loose) + dotted, len(texts)
+
+    def columns(self, cells: Sequence[Any], source: str) -> list[Column]:
+        columns: list[Column] = []
+        faults: list[Fault] = []
+        headers = ["" if (text := tidy(cell)) is None else str(text) for cell in cells]
+        for header in headers:
+            try:
+                column = Column(header, self._path(header, headers))
+                twins = [c.header for c in columns if (c.path or c.header) == (column.path or header)]
+                if header and twins:
+                    raise InputError(f"this repeats the column '{twins[0]}'; remove one")
+                columns.append(column)
+            except InputError as error:
+                faults += [Fault(fault.problem, f"column '{header}'") for fault in error.faults]
+        for name in (name for loose, name in self.keep.items() if loose not in map(_loose, headers)):
+            faults.append(Fault(f"no such column; {suggest(name, filter(None, headers))}", f"--keep {name}"))
+        if faults:
+            raise InputError(*(fault._replace(source=source) for fault in faults))
+        return columns
+
+    def _path(self, header: str, headers: list[str]) -> KeyPath | None:
+        loose = _loose(header)
+        kept = self.keep.get(loose)
+        if not header or header == kept or (kept and kept not in headers):
+            return None
+        matches = self.spellings.get(loose, [])
+        if header in (*PLAN_NAMES, *TOTALS):
+            meaning = _MEANINGS.get(header, "a quantity of the plan")
+            rename = f"write {matches[0]} for the parameter, " if matches else ""
+            raise InputError(
+                f"{header} is {meaning}, which is a result; {rename}limit it in a "
+                f"constraints.NAME column, or carry it through with --keep {header}"
+            )
+        section, dot, rest = re.sub(r"\s*\.\s*", ".", header).partition(".")
+        key = matches[0] if len(matches) == 1 else (section.lower() + dot + rest if dot else header)
+        if key in _FILE_ONLY:
+            return (key,)
+        try:
+            path = key_path(key, self.base)
+        except InputError as error:
+            problem = error.faults[0].problem
+            raise InputError(f"{problem} (for a column of your own, use --keep)") from None
+        if (len(path) == 1 and path[0] not in _TEXT_SECTIONS[:3]) or (
+            len(path) == 2 and path[0] in ("bounds", "decisions")
+        ):
+            raise InputError("this names a table; give one entry, such as bounds.T.max")
+        return path
+
+
+def _loose(header: str) -> str:
+    """The same for any letter case, spacing or Greek spelling."""
+    text = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", header).lower())
+    return GREEK.get(text, text)

@@ -1,0 +1,1 @@
+"""Results as text, files, plots and pages. Nothing here solves."""

@@ -1,0 +1,55 @@
+"""The decision in plain words, for a reader who will not look at the model."""
+
+from collections.abc import Sequence
+
+from formulations.policies import POLICIES
+from runners.reports.sheets import figure, rate_unit, units_of
+from runners.results import Result
+
+
+def leading(results: Sequence[Result]) -> Result | None:
+    """The best plan under the first dynamics that has one."""
+    solved = [result for result in results if result.TP is not None]
+    rivals = [result for result in solved if result.dynamics == solved[0].dynamics]
+    return max(rivals, key=lambda result: result.TP or 0.0, default=None)
+
+
+def decision(results: Sequence[Result]) -> list[str]:
+    best = leading(results)
+    failures = [f"{r.policy}/{r.dynamics} is {r.status}. {r.message}" for r in results if r.TP is None]
+    if best is None:
+        return ["There is no best plan for this scenario.", *failures]
+    action = POLICIES[str(best.policy)].action
+    sentences = [f"{action.capitalize()}. The plan earns {figure(best.TP)} {rate_unit(best)}."]
+    sentences.append(_schedule(best))
+    if best.decisions:
+        chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in best.decisions.items())
+        sentences.append(f"Set {chosen}.")
+    sentences += [_against(best, other) for other in results if other.dynamics == best.dynamics and other is not best]
+    for name, limit in best.constraints.items():
+        if limit.binding and limit.shadow_price is not None:
+            sentences.append(
+                f"The limit {name} binds: each unit by which it is eased changes the profit by "
+                f"{figure(limit.shadow_price, 4)} {rate_unit(best)}."
+            )
+    cautions = [warning for warning in best.warnings if "phase is empty" not in warning]
+    return [*sentences, f"These figures use the {best.dynamics} dynamics.", *cautions, *failures]
+
+
+def _schedule(best: Result) -> str:
+    time = units_of(best).time
+    t1, t2, cycle = (f"{figure(value, 4)} {time}" for value in (best.t1, best.t2, best.T))
+    run = f"Run fast, slow down after {t1}, and stop at {t2}."
+    if best.t1 in (0, best.t2):
+        run = f"Run at the {'slow' if best.t1 == 0 else 'fast'} rate only, and stop after {t2}."
+    order = f"Order {figure(best.y, 5)} units of raw material every {cycle}."
+    return f"{order} {run} That makes {figure(best.Q, 5)} units in each cycle."
+
+
+def _against(best: Result, other: Result) -> str:
+    if other.TP is None or best.TP is None:
+        verdict = "is not possible" if other.status == "infeasible" else "has no answer, so it may be better"
+        return f"The policy {other.policy} {verdict}."
+    if other.best:
+        return f"The policy {other.policy} earns the same."
+    return f"The policy {other.policy} earns {figure(best.TP - other.TP, 3)} {rate_unit(best)} less."

@@ -1,0 +1,86 @@
+"""Rows written to CSV, JSON or XLSX, whole or not at all."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from formulations.errors import Fault, InputError
+from runners.reports.records import CsvLines, Row, flatten, json_text
+
+FORMATS = ("csv", "json", "xlsx")
+_ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
+
+
+def format_of(out: Path, known: Iterable[str] = FORMATS) -> str:
+    if out.suffix[1:].lower() not in known:
+        endings = ", ".join(f".{ending}" for ending in known)
+        raise InputError(Fault(f"the name must end in one of {endings}", source=str(out)))
+    return out.suffix[1:].lower()
+
+
+def protect_inputs(out: Path, inputs: Iterable[str]) -> None:
+    if out.is_dir():
+        raise InputError(Fault("this is a folder; give a file's name", source=str(out)))
+    if out.exists() and any(Path(name).exists() and out.samefile(name) for name in inputs):
+        raise InputError(Fault("this is an input, which is never overwritten; choose another name", source=str(out)))
+
+
+@contextmanager
+def replacing(out: Path) -> Iterator[Path]:
+    """A draft beside `out` that takes its place only once it is complete."""
+    if out.exists() and not out.is_file():  # a device or a pipe must not be replaced
+        yield out
+        return
+    out = out.resolve()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    draft = out.with_name(f".{out.stem}.{os.getpid()}{out.suffix}")
+    try:
+        yield draft
+        draft.replace(out)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_rows(rows: Iterable[Row], columns: list[str], out: Path, form: str) -> None:
+    with replacing(out) as draft:
+        if form == "xlsx":
+            _write_workbook(rows, columns, draft)
+        else:
+            with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+                stream_rows(rows, columns, file, form)
+
+
+def stream_rows(rows: Iterable[Row], columns: list[str], file: TextIO, form: str) -> None:
+    if form == "csv":
+        lines = CsvLines(columns)
+        file.write(lines.header())
+        file.writelines(lines([row]) for row in rows)
+        return
+    file.write("[")
+    file.writelines(f"{',' if at else ''}\n{json_text(row)}" for at, row in enumerate(rows))
+    file.write("\n]\n")
+
+
+def _write_workbook(rows: Iterable[Row], columns: list[str], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    book = Workbook(write_only=True)
+
+    def append(sheet: Any, values: Iterable[Any]) -> None:
+        cells = list(values)
+        for at, value in enumerate(cells):
+            if isinstance(value, str):
+                cells[at] = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
+                cells[at].data_type = "s"  # or =1+1 would be a formula
+        sheet.append(cells)
+
+    for at, row in enumerate(rows):
+        if at % _ROWS_PER_SHEET == 0:
+            sheet = book.create_sheet("results" if at == 0 else f"results {at // _ROWS_PER_SHEET + 1}")
+            sheet.freeze_panes = "B2"
+            append(sheet, columns)
+        append(sheet, map(flatten(row).get, columns))
+    book.save(path)

@@ -1,0 +1,130 @@
+"""The report: one HTML page that needs no other file, and its figures."""
+
+import base64
+import io
+import platform
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from formulations import Scenario
+from formulations.parameters import PARAMETERS
+from runners import plots
+from runners.reports.decision import decision, leading
+from runners.reports.html import render
+from runners.reports.records import flatten
+from runners.reports.sheets import Block, Sheet, check_sheet, ledger_sheet, limit_sheet, notes, plan_sheet
+from runners.reports.style import blank_figure
+from runners.results import Result
+
+_PACKAGES = (
+    "perishable-epq", "pyomo", "cyipopt", "cyipopt-wheels", "numpy", "scipy", "matplotlib",
+    "maingopy", "pyscipopt", "gurobipy",
+)  # fmt: skip
+
+
+@dataclass
+class Picture:
+    name: str
+    caption: str
+    figure: Figure
+
+    def svg_base64(self) -> str:
+        svg = io.BytesIO()
+        self.figure.savefig(svg, format="svg", metadata={"Date": None})
+        return base64.b64encode(svg.getvalue()).decode()
+
+
+@dataclass
+class Section:
+    title: str
+    blocks: Sequence[Block] = ()
+    pictures: list[Picture] = field(default_factory=list)
+
+
+def build_page(
+    results: Sequence[Result], study: pd.DataFrame | None, remarks: Sequence[str], ipopt: str
+) -> tuple[str, list[Picture]]:
+    """`study` is the sensitivity of the leading result."""
+    best = leading(results)
+    sections = []
+    if best and study is not None:
+        sheets = [sheet(results, results) for sheet in (plan_sheet, limit_sheet)]
+        sections = [Section("The plan", [*sheets, *remarks]), *_illustrated(results, best, study)]
+        sections.append(Section("Checks and warnings", [check_sheet(results, results), *notes(results)]))
+    scenario = next(result._scenario for result in results if result._scenario)
+    sections += [Section("Inputs", _inputs(scenario, results)), Section("Versions", [_versions(ipopt)])]
+    page = render("page", name=scenario.name, decision=decision(results), sections=sections)
+    return page, [picture for section in sections for picture in section.pictures]
+
+
+def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -> list[Section]:
+    rivals = [r for r in results if r.dynamics == best.dynamics and r.TP is not None]
+    stock = [
+        _draw(f"{name}_{result.policy}", f"{caption}, under the policy {result.policy}.", partial(plot, result))
+        for name, caption, plot in (
+            ("raw_stock", "Raw material in store during one cycle", plots.raw_stock),
+            ("finished_stock", "Finished product in store during one cycle", plots.finished_stock),
+        )
+        for result in rivals
+    ]
+    held = " Decisions stay at their optimal values." if best.decisions else ""
+    profit = [
+        _draw("profit_surface", f"Profit for each pair of switch times.{held}", partial(plots.profit_surface, best)),
+        *(
+            _draw(f"profit_against_{name}", f"The most that can be earned at each {name}.{held}", partial(plots.profit_against, best, name))
+            for name in ("T", "I1")
+        ),
+    ]
+    sensitivity = [
+        _draw("tornado", "The parameters with the largest effect on profit.", partial(plots.tornado, study)),
+        *(
+            _draw(f"sensitivity_{name}", f"The parameters that move the optimal {name} most.", partial(plots.sensitivity_curves, study, name))
+            for name in ("I1", "T", "TP")
+        ),
+    ]
+    ledger = _draw("ledger", "Revenues point right, costs left.", partial(plots.ledger, rivals))
+    method = "One parameter changes at a time, and the plan is optimised again. A gap has no plan."
+    return [
+        Section("Stock over a cycle", pictures=stock),
+        Section("Where the money goes", [ledger_sheet(results, results)], [ledger]),
+        Section("Profit around the optimum", pictures=profit),
+        Section("Sensitivity", [method], sensitivity),
+    ]
+
+
+def _draw(name: str, caption: str, plot: Callable[..., Any]) -> Picture:
+    figure = blank_figure()
+    plot(ax=figure.add_subplot())
+    return Picture(name, caption, figure)
+
+
+def _inputs(scenario: Scenario, results: Sequence[Result]) -> list[Block]:
+    parameters = Sheet(["Parameter", "meaning", "unit", "value"], labels=3)
+    for name, (meaning, unit) in PARAMETERS.items():
+        value = "decided" if name in scenario.decisions else _in_full(scenario.parameters[name])
+        parameters.rows.append([name, meaning, unit.format(**dict(scenario.units)), value])
+    settings = Sheet(["Key", "value"], labels=2)
+    for key in ("policy", "dynamics"):
+        settings.rows.append([key, ", ".join(dict.fromkeys(getattr(r, key) for r in results))])
+    rest = scenario.model_dump(exclude={"name", "policy", "dynamics", "parameters"}, exclude_none=True)
+    settings.rows += [[key, _in_full(value)] for key, value in flatten(rest).items()]
+    return [parameters, settings]
+
+
+def _in_full(value: Any) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _versions(ipopt: str) -> Sheet:
+    sheet = Sheet(["Software", "version"], [["Python", platform.python_version()], ["IPOPT", ipopt]], 2)
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            sheet.rows.append([package, version(package)])
+    return sheet

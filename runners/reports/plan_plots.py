@@ -1,0 +1,124 @@
+"""Plots of a solved plan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from runners import curves
+from runners.reports.sheets import label, rate_unit, units_of
+from runners.reports.style import BLUE, GREEN, ORANGE, RED, axes, finish, series, shortened
+from runners.results import Result
+
+_STAR = {"marker": "*", "markersize": 14, "color": RED, "markeredgecolor": "black", "linestyle": "none"}
+
+
+def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
+    """Raw material in store over one cycle: the paper's Figures 1 and 3."""
+    curve, ax = curves.raw_stock(result), axes(ax)
+    ax.plot(*curve, **series(0), label="raw material", clip_on=False, zorder=3)
+    ax.fill_between(*curve, color=BLUE, alpha=0.12)
+    drop = np.flatnonzero(np.diff(curve.x) == 0)[0]
+    if curve.y[drop] > curve.y[drop + 1]:
+        gone = slice(drop, drop + 2)
+        ax.plot(curve.x[gone], curve.y[gone], color=RED, linewidth=4, solid_capstyle="butt",
+                label="imperfect share leaves", zorder=4)  # fmt: skip
+    _mark_times(ax, result)
+    return finish(ax, _title("Raw material", result), _time(result), "stock (units)")
+
+
+def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
+    """Finished stock over one cycle, with any capacity: the paper's Figure 2."""
+    phases, ax = curves.finished_stock(result), axes(ax)
+    whole = curves.Curve(*(np.concatenate(part) for part in zip(*phases, strict=True)))
+    ax.plot(*whole, color="black", linewidth=1.5)
+    looks = (("fast", BLUE, ""), ("slow", ORANGE, "//"), ("idle", GREEN, ".."))
+    for phase, (name, colour, hatch) in zip(phases, looks, strict=True):
+        if phase.x[-1] > phase.x[0]:
+            ax.fill_between(*phase, facecolor=(colour, 0.3), edgecolor="0.6", linewidth=0, hatch=hatch, label=f"{name} phase")
+    for number, (name, level) in enumerate(curves.stock_ceilings(result).items(), 1):
+        if level <= 5 * whole.y.max():  # a higher line would flatten the curve
+            ax.axhline(level, **series(number), label=f"limit {shortened(name, 14)}")
+    _mark_times(ax, result)
+    return finish(ax, _title("Finished stock", result), _time(result), "stock (units)")
+
+
+def ledger(results: Sequence[Result], ax: Axes | None = None) -> Axes:
+    """Revenues to the right and costs to the left, for each result side by side."""
+    ax = axes(ax)
+    amounts = [r.revenues | {name: -cost for name, cost in r.costs.items()} for r in results]
+    names = list(dict.fromkeys(name for terms in amounts for name in terms))
+    height = 0.8 / len(results)
+    for number, (result, terms) in enumerate(zip(results, amounts, strict=True)):
+        ax.barh(
+            np.arange(len(names)) - 0.4 + height * (number + 0.5), [terms.get(n, 0) for n in names], height,
+            color=(BLUE, ORANGE, GREEN, RED)[number % 4], hatch=("", "////", "....", "xxxx")[number % 4],
+            edgecolor="black", linewidth=0.4, label="/".join(label(result, results)),
+        )  # fmt: skip
+    ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
+    ax.invert_yaxis()
+    ax.axvline(0, color="black", linewidth=0.8)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    return finish(ax, "Ledger", f"effect on profit ({rate_unit(results[0])})", "term", 2)
+
+
+def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
+    """TP over the two switch times, with the infeasible region hatched: the paper's Figure 5."""
+    surface, ax = curves.profit_surface(result), axes(ax)
+    # Profit plunges for short cycles; levels for the upper part keep the peak readable.
+    low, high = np.nanpercentile(surface.TP, [15, 100])
+    levels = MaxNLocator(10).tick_values(low, high)
+    filled = ax.contourf(surface.t1, surface.t2, surface.TP, levels, cmap="cividis", extend="min")
+    bar = ax.figure.colorbar(filled, ax=ax)
+    bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
+    hatching = {"hatches": ["////"], "colors": [(1, 1, 1, 0.7)]}
+    ax.contourf(surface.t1, surface.t2, 1.0 * surface.feasible, [-0.5, 0.5], **hatching).set_hatch_linewidth(0.4)
+    ax.fill([], [], facecolor="white", edgecolor="black", linewidth=0.4, hatch="////", hatch_linewidth=0.4, label="infeasible")
+    _mark_plan(ax, result, result.t1, result.t2)
+    time = units_of(result).time
+    return finish(ax, _title("Profit", result), f"t1, slow down at ({time})", f"t2, stop at ({time})")
+
+
+def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
+    """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7."""
+    (within, ignoring), ax = curves.profit_profile(result, variable), axes(ax)
+    ax.plot(*within, **series(0), label="best plan")
+    if not np.allclose(within.y, ignoring.y, equal_nan=True):
+        ax.plot(*ignoring, **series(3), label="without limits")
+    _mark_plan(ax, result, getattr(result, variable), result.TP)
+    ax.ticklabel_format(useOffset=False)
+    across = f"T, cycle length ({units_of(result).time})" if variable == "T" else "I1, stock at t1 (units)"
+    return finish(ax, _title(f"Profit against {variable}", result), across, f"TP ({rate_unit(result)})")
+
+
+def _mark_plan(ax: Axes, result: Result, x: float | None, y: float | None) -> None:
+    name = "optimum" if result.status == "optimal" else "this plan"
+    ax.plot(np.array([x]), np.array([y]), **_STAR, label=name, clip_on=False, zorder=5)
+
+
+def _mark_times(ax: Axes, result: Result) -> None:
+    """Name t1, t2 and T along the top, joining those too close to tell apart."""
+    cycle = result.T or 0.0
+    marks: dict[float, str] = {}
+    last = None
+    for name in ("t1", "t2", "T"):
+        time = getattr(result, name)
+        ax.axvline(time, ymax=0.92, color="0.5", linewidth=0.6, zorder=0)
+        if last is not None and time - last < cycle / 9:
+            marks[last] += f"{' =' if time == last else ','} {name}"
+        else:
+            marks[last := time] = name
+    for time, text in marks.items():
+        side = "left" if time < cycle / 12 else "right" if time > cycle * 0.97 else "center"
+        ax.text(time, 0.93, text, transform=ax.get_xaxis_transform(), ha=side, fontsize=9)
+    ax.set_xlim(0, cycle * 1.02)
+    ax.set_ylim(0, ax.dataLim.y1 * 1.15 or 1)
+
+
+def _title(subject: str, result: Result) -> str:
+    return f"{subject}: {result.policy}, {result.dynamics}"
+
+
+def _time(result: Result) -> str:
+    return f"time ({units_of(result).time})"

@@ -1,0 +1,82 @@
+"""Result rows as JSON text, and flattened into the dotted columns of CSV and XLSX."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from runners.results import CHECK_FIELDS, LIMIT_FIELDS, PLAIN_FIELDS
+
+Row = dict[str, Any]
+
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?%?")
+
+
+def flatten(row: Mapping[str, Any], prefix: str = "") -> Row:
+    flat = {}
+    for key, value in row.items():
+        if type(value) is dict:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = " | ".join(map(str, value)) if type(value) is list else value
+    return flat
+
+
+def result_columns(names: Mapping[str, Iterable[str]]) -> list[str]:
+    """`names` has the entries of revenues, costs, decisions and constraints."""
+    nested = [f"{part}.{name}" for part in ("revenues", "costs", "decisions") for name in names[part]]
+    limits = [f"constraints.{name}.{field}" for name in names["constraints"] for field in LIMIT_FIELDS]
+    return [*PLAIN_FIELDS, *nested, *limits, *(f"check.{field}" for field in CHECK_FIELDS)]
+
+
+def columns_of(rows: Sequence[Row]) -> list[str]:
+    """For rows that are all at hand: those of a study first, then those of a result."""
+    parts = ("revenues", "costs", "decisions", "constraints")
+    own = [key for key in rows[0] if key not in (*PLAIN_FIELDS, *parts, "check")]
+    return own + result_columns({part: {n: 0 for row in rows for n in row[part]} for part in parts})
+
+
+def json_text(value: Any, indent: int | None = None) -> str:
+    """Strict JSON, which has no NaN."""
+    try:
+        return json.dumps(value, indent=indent, allow_nan=False, default=str)
+    except ValueError:
+        return json.dumps(_finite(value), indent=indent, default=str)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_finite(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class CsvLines:
+    columns: list[str]
+
+    def header(self) -> str:
+        return _csv([self.columns])
+
+    def __call__(self, rows: Iterable[Row]) -> str:
+        return _csv([*map(flat.get, self.columns)] for flat in map(flatten, rows))
+
+
+def _csv(lines: Iterable[list[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([_inert(c) if type(c) is str else c for c in cells] for cells in lines)
+    return text.getvalue()
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    if text.startswith(_STARTS_A_FORMULA) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return text.replace("\r\n", "\n").replace("\r", "\n")  # csv would leave a lone CR unquoted

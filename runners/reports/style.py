@@ -1,0 +1,68 @@
+"""How every figure looks. Series differ in dash and marker too, for grey print."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from runners.reports.files import format_of, replacing
+
+FIGURE_FORMATS = ("svg", "pdf", "png")
+SIZE = (5.0, 3.6)  # inches
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+_SERIES = (
+    (BLUE, "-", "o"), (RED, "--", "s"), (GREEN, "-.", "^"),
+    ("black", ":", "D"), (PINK, (0, (5, 1, 1, 1, 1, 1)), "v"), (ORANGE, (0, (8, 2)), "x"),
+)  # fmt: skip
+
+
+def series(number: int, marked: bool = False) -> dict[str, Any]:
+    colour, dashes, marker = _SERIES[number % len(_SERIES)]
+    return {"color": colour, "linestyle": dashes, "marker": marker if marked else "", "markersize": 4}
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot  # so that a notebook shows the figure
+
+    return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+
+
+def blank_figure(width: float = SIZE[0], height: float = SIZE[1]) -> Figure:
+    """Outside pyplot, so it needs no screen and is freed like any object."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int = 3) -> Axes:
+    ax.set_xlabel(x_label)
+    ax.set_ylabel(y_label)
+    ax.spines[["top", "right"]].set_visible(False)
+    # The legend stands between title and plot, where it can hide no data.
+    entries = len(ax.get_legend_handles_labels()[0])
+    if entries:
+        ax.legend(
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=legend_columns, frameon=False,
+            fontsize=9, borderaxespad=0.3, borderpad=0, columnspacing=1.2,
+        )  # fmt: skip
+    legend_rows = -(-entries // legend_columns)
+    ax.set_title(title, loc="left", fontsize=11, pad=8 + 14 * legend_rows)
+    for text in ax.findobj(Text):
+        text.set_parse_math(False)  # a user's $ is a dollar sign
+    return ax
+
+
+def shortened(name: str, most: int = 24) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def save_figure(figure: Figure, out: Path) -> None:
+    from matplotlib import rc_context
+
+    form = format_of(out, FIGURE_FORMATS)
+    # Journals refuse Matplotlib's default Type 3 fonts.
+    with replacing(out) as draft, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(draft, format=form, dpi=300)
