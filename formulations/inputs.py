@@ -16,7 +16,7 @@ Names = dict[str, Amount]
 
 _OWN_COMPONENTS = {
     *RELATIONS, "t1_before_t2", "t2_before_T", "imperfect_held", "imperfect_price",
-    "valid_input", "strict_margin",
+    "valid_input", "strict_limits", "strict_margin",
 }  # fmt: skip
 
 

@@ -1,7 +1,6 @@
 """The constraints that a scenario adds: the user's own, and the input rules on decisions."""
 
-from pyomo.core import Any as AnySet
-from pyomo.core import ConcreteModel, Constraint, Param, Reals, is_fixed
+from pyomo.core import ConcreteModel, Constraint, Param, Reals, Set, is_fixed
 
 from formulations.arithmetic import calculate
 from formulations.comparisons import split
@@ -57,9 +56,12 @@ def _relate(m: ConcreteModel, name: str, relation: str, left: Amount, right: Amo
     if relation == "<=":
         return left <= right
     if not m._strict_sides:
-        m.strict_margin = Param(AnySet, mutable=True, within=Reals)
-    m._strict_sides.setdefault(name, (left, right))
-    m.strict_margin[name] = 0.0
+        m.strict_limits = Set(initialize=[])
+        m.strict_margin = Param(m.strict_limits, mutable=True, within=Reals)
+    if name not in m._strict_sides:
+        m._strict_sides[name] = left, right
+        m.strict_limits.add(name)
+        m.strict_margin[name] = 0.0
     if is_fixed(left):
         return left + m.strict_margin[name] <= right
     return left <= right - m.strict_margin[name]

@@ -16,7 +16,7 @@ from runners.results import Result
 from runners.search.projection import linearize_rows
 
 _POINTS = 200
-_REACH = 2.5  # times the plan's own size
+_REACH = 2.0  # times the plan's own size
 
 
 class Curve(NamedTuple):
@@ -82,18 +82,28 @@ def profit_profile(result: Result, variable: str) -> tuple[Curve, Curve]:
         across = _variables(plan, t1[0], u[0])[I1]
     elif variable == "T":
         across = steps[steps >= 0.25] * plant.T
-        cycle, share = np.meshgrid(across, np.union1d(np.linspace(0, 1, 101), [plant.t1 / plant.t2]))
-        low, high = np.zeros_like(cycle), cycle
-        for _ in range(45):  # T rises with t2, so bisect for the t2 that gives each T
-            t2 = (low + high) / 2
-            too_long = _variables(plan, t2 * share, t2 * (1 - share))[T] > cycle
-            low, high = np.where(too_long, low, t2), np.where(too_long, t2, high)
-        t1, u = low * share, low * (1 - share)
+        shares = np.union1d(np.linspace(0, 1, 41), [plant.t1 / plant.t2])[:, None]
+        t1, u = _plans_of_length(plan, across, shares)
+        # A limit cuts between two shares, so look again around the best one.
+        profit, feasible = _profit(plan, t1, u)
+        best = shares[np.where(feasible, profit, -np.inf).argmax(axis=0), 0]
+        closer = (best + np.linspace(-0.025, 0.025, 51)[:, None]).clip(0, 1)
+        t1, u = np.concatenate([(t1, u), _plans_of_length(plan, across, closer)], axis=1)
     else:
         raise InputError(f"profit is drawn against T or I1, not '{variable}'")
     profit, feasible = _profit(plan, t1, u)
     within = np.fmax.reduce(np.where(feasible, profit, np.nan))
     return Curve(across, within), Curve(across, np.fmax.reduce(profit))
+
+
+def _plans_of_length(plan: Plan, cycle: Array, share: Array) -> tuple[Array, Array]:
+    """The phase lengths at which T is `cycle` and t1/t2 is `share`. T rises with t2, so bisect."""
+    low, high = 0 * cycle * share, cycle + 0 * share
+    for _ in range(45):
+        t2 = (low + high) / 2
+        too_long = _variables(plan, t2 * share, t2 * (1 - share))[T] > cycle
+        low, high = np.where(too_long, low, t2), np.where(too_long, t2, high)
+    return low * share, low * (1 - share)
 
 
 def _plan(result: Result) -> Plan:

@@ -67,9 +67,10 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
     """TP over the two switch times, with the infeasible region hatched: the paper's Figure 5."""
     surface, ax = curves.profit_surface(result), axes(ax)
     # Profit plunges for short cycles; levels for the upper part keep the peak readable.
-    low, high = np.nanpercentile(surface.TP, [15, 100])
+    shown = surface.TP[surface.feasible > 0] if surface.feasible.sum() > 100 else surface.TP
+    low, high = np.nanpercentile(shown, [25, 100])
     levels = MaxNLocator(10).tick_values(low, high)
-    filled = ax.contourf(surface.t1, surface.t2, surface.TP, levels, cmap="cividis", extend="min")
+    filled = ax.contourf(surface.t1, surface.t2, surface.TP, levels, cmap="cividis", extend="both")
     bar = ax.figure.colorbar(filled, ax=ax)
     bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
     hatching = {"hatches": ["////"], "colors": [(1, 1, 1, 0.7)]}

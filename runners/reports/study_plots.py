@@ -42,7 +42,8 @@ def sensitivity_curves(
     (title, rows), ax = _first_case(frame), axes(ax)
     values = rows.groupby("parameter", sort=False)[quantity]
     spread = (values.max() - values.min()).sort_values(ascending=False, kind="stable")
-    for number, name in enumerate(spread.index[:most]):
+    movers = max(1, min(most, int((spread > 1e-7 * rows[quantity].abs().max()).sum())))
+    for number, name in enumerate(spread.index[:movers]):
         line = rows[rows["parameter"] == name].sort_values("change_percent")
         ax.plot(line["change_percent"], line[quantity], **series(number, True), label=shortened(name, 12))
     ax.ticklabel_format(useOffset=False)
@@ -62,6 +63,7 @@ def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> 
         ax.plot(across, rows[quantity], **series(number, len(rows) <= 40), label="/".join(map(str, case)))
     if numeric:
         ax.update_datalim([(end, 0) for end in frame[keys[0]].agg(["min", "max"])], updatey=False)
+        ax.xaxis.set_major_locator(MaxNLocator(6))
         ax.autoscale_view()  # so that a range without plans shows as a gap
     gaps = "; gaps have no plan" if frame[quantity].isna().any() else ""
     return finish(ax, f"Optimal {quantity}{gaps}", _label(keys[0], frame), _label(quantity, frame), 2)
