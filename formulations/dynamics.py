@@ -31,16 +31,20 @@ class Dynamics(ABC):
     def phases(self) -> tuple[Phase, Phase, Phase]:
         """Fast, slow and idle."""
         m = self.m
-        return Phase(0, m.rho1, m.t1), Phase(m.I1, m.rho2, m.t2 - m.t1), Phase(m.I2, -m.A, m.T - m.t2)
+        return (
+            Phase(0, m.rho1, m.t1),
+            Phase(m.I1, m.rho2, m.t2 - m.t1),
+            Phase(m.I2, -m.A, m.T - m.t2),
+        )
 
     def relations(self) -> dict[str, Amount]:
         """The three equalities that tie I1, I2 and T to the switch times."""
         m = self.m
         fast, slow, _ = self.phases()
         return {
-            "stock_at_t1": m.I1 == self.stock(fast),
-            "stock_at_t2": m.I2 == self.stock(slow),
-            "stock_out": m.T == m.t2 + self.idle_time(),
+            "stock_at_t1": self.stock(fast) == m.I1,
+            "stock_at_t2": self.stock(slow) == m.I2,
+            "stock_out": m.t2 + self.idle_time() == m.T,
         }
 
 
@@ -49,7 +53,9 @@ class Exact(Dynamics):
 
     def stock(self, phase: Phase) -> Amount:
         """(21) and (28)."""
-        return phase.start + (phase.rate - self.m.lam * phase.start) * self.decay.growth(phase.length)
+        return phase.start + (phase.rate - self.m.lam * phase.start) * self.decay.growth(
+            phase.length
+        )
 
     def idle_time(self) -> Amount:
         """(38), solved for T - t2."""

@@ -132,7 +132,9 @@ class _Reader:
             case ast.Tuple():
                 raise self._refuse(node, "a comma has no meaning here; write numbers like 1200.5")
             case ast.BoolOp():
-                raise self._refuse(node, "'and' and 'or' are not allowed; state one limit at a time")
+                raise self._refuse(
+                    node, "'and' and 'or' are not allowed; state one limit at a time"
+                )
         allowed = "numbers, names, + - * / ^ and the functions " + ", ".join(FUNCTIONS)
         raise self._refuse(node, f"this is not allowed; use {allowed}")
 

@@ -114,7 +114,9 @@ def _add_profit(m: ConcreteModel, names: Names) -> None:
     per_cycle = {}
     for section, terms in LEDGER.items():
         amounts = {name: define(m) for name, define in terms.items()}
-        amounts |= {name: amount(entry, names) for name, entry in getattr(scenario, section).items()}
+        amounts |= {
+            name: amount(entry, names) for name, entry in getattr(scenario, section).items()
+        }
         for name, expression in amounts.items():
             names[name] = attach(m, name, Expression(expr=expression))
             m._origin.components[name] = names[name].local_name

@@ -18,7 +18,9 @@ _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
     """`child` over `parent`, key by key. `none` removes an entry; a value fixes a decision."""
     merged = _merge_tables(parent, child)
-    solvers = [str(section_of(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)]
+    solvers = [
+        str(section_of(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)
+    ]
     if solvers[0] != solvers[1] and section_of(parent, "solver").get("options"):
         inherited = {key: value for key, value in parent["solver"].items() if key != "options"}
         merged = _merge_tables({**parent, "solver": inherited}, child)  # they were another solver's
@@ -133,7 +135,9 @@ def section_of(document: Mapping[str, Any], section: str) -> Mapping[str, Any]:
     return table if isinstance(table, dict) else {}
 
 
-def _merge_tables(parent: Mapping[str, Any], child: Mapping[str, Any], path: KeyPath = ()) -> Document:
+def _merge_tables(
+    parent: Mapping[str, Any], child: Mapping[str, Any], path: KeyPath = ()
+) -> Document:
     merged = dict(parent)
     for key, value in child.items():
         if isinstance(value, dict) and len(path) < 2:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from formulations.dynamics import DYNAMICS
 from formulations.errors import Fault, InputError, suggest
@@ -93,13 +93,15 @@ class Range(_Table):
     max: Annotated[float | str | None, PlainValidator(_end)] = None
 
     def ends(self) -> dict[str, float | str]:
-        return {side: end for side, end in (("min", self.min), ("max", self.max)) if end is not None}
+        return {
+            side: end for side, end in (("min", self.min), ("max", self.max)) if end is not None
+        }
 
 
 class SolverChoice(_Table):
     name: Text = "ipopt"
     time_limit: Annotated[float | None, PlainValidator(_seconds)] = None
-    options: dict[str, Annotated[Any, PlainValidator(_option)]] = {}
+    options: dict[str, Annotated[Any, PlainValidator(_option)]] = Field(default_factory=dict)
 
 
 class Shape(_Table):
@@ -107,14 +109,14 @@ class Shape(_Table):
     policy: Annotated[str, _one_of(POLICIES)] = "sell"
     dynamics: Annotated[str, _one_of(DYNAMICS)] = "exact"
     units: Units = Units()
-    parameters: dict[str, Entry] = {}
-    constants: dict[str, Entry] = {}
-    decisions: dict[str, Range] = {}
-    bounds: dict[str, Range] = {}
-    constraints: dict[str, Text] = {}
-    costs: dict[str, Entry] = {}
-    revenues: dict[str, Entry] = {}
-    solver: SolverChoice = SolverChoice()
+    parameters: dict[str, Entry] = Field(default_factory=dict)
+    constants: dict[str, Entry] = Field(default_factory=dict)
+    decisions: dict[str, Range] = Field(default_factory=dict)
+    bounds: dict[str, Range] = Field(default_factory=dict)
+    constraints: dict[str, Text] = Field(default_factory=dict)
+    costs: dict[str, Entry] = Field(default_factory=dict)
+    revenues: dict[str, Entry] = Field(default_factory=dict)
+    solver: SolverChoice = Field(default_factory=SolverChoice)
 
     def inputs(self) -> dict[str, float | str]:
         """The parameters and constants that the solver does not choose."""

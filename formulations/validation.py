@@ -206,7 +206,12 @@ class _Audit:
                 self._report("constraints", problem)
 
     def _all_names(self) -> list[str]:
-        terms = [*LEDGER["revenues"], *LEDGER["costs"], *self.scenario.revenues, *self.scenario.costs]
+        terms = [
+            *LEDGER["revenues"],
+            *LEDGER["costs"],
+            *self.scenario.revenues,
+            *self.scenario.costs,
+        ]
         return [*self.input_names, *PLAN_NAMES, *terms, *TOTALS]
 
     def _never_negative(self, name: str) -> bool:

@@ -14,9 +14,9 @@ from runners.solvers import SOLVERS, find_solver
 from runners.solving import solve
 
 _PAPER_NOTE = (
-    "Note: the paper publishes a far longer cycle and a lower profit. That point obeys its equations "
-    "but is not their maximum. Its conclusion, that selling beats returning, stands; 'epq reproduce' "
-    "has the details."
+    "Note: the paper publishes a far longer cycle and a lower profit. That point obeys its "
+    "equations but is not their maximum. Its conclusion, that selling beats returning, stands; "
+    "'epq reproduce' has the details."
 )
 
 
@@ -25,7 +25,9 @@ def solve_each(sources: Sequence[Source], verbose: bool = False) -> list[Result]
     for case in (case for source in sources for case in usable_cases(source)):
         if case.scenario:
             find_solver(case.scenario.solver.name).prepare(case.scenario.solver.options)
-    results = [r for source in sources for r in _answer(source, lambda s: solve(s, verbose=verbose))]
+    results = [
+        r for source in sources for r in _answer(source, lambda s: solve(s, verbose=verbose))
+    ]
     mark_best(results)
     return results
 
@@ -37,7 +39,11 @@ def evaluate_each(source: Source, at: Mapping[str, Any]) -> list[Result]:
 def remarks_on(source: Source) -> list[str]:
     """Whoever solves the paper's own problem will wonder why its figures do not come out."""
     paper = read_source(PAPER).document
-    data = {key: value for key, value in source.document.items() if key not in ("policy", "dynamics", "solver")}
+    data = {
+        key: value
+        for key, value in source.document.items()
+        if key not in ("policy", "dynamics", "solver")
+    }
     return [_PAPER_NOTE] if data == paper else []
 
 
@@ -51,10 +57,17 @@ def try_solvers(names: Sequence[str] | None) -> list[Row]:
         except InputError as error:
             result = Result(name, None, None, "missing", str(error))
         works = result.status == "optimal"
-        rows.append({
-            "solver": name, "works": works, "status": result.status, "TP": result.TP, "bound": result.bound,
-            "seconds": time.perf_counter() - started, "message": "" if works else result.message,
-        })  # fmt: skip
+        rows.append(
+            {
+                "solver": name,
+                "works": works,
+                "status": result.status,
+                "TP": result.TP,
+                "bound": result.bound,
+                "seconds": time.perf_counter() - started,
+                "message": "" if works else result.message,
+            }
+        )
     return rows
 
 
@@ -64,6 +77,13 @@ def _answer(source: Source, answer: Callable[[Scenario], Result]) -> list[Result
     return [
         answer(case.scenario)
         if case.scenario
-        else Result(valid.name, case.policy, case.dynamics, "invalid", " | ".join(map(str, case.faults)), _scenario=valid)
+        else Result(
+            valid.name,
+            case.policy,
+            case.dynamics,
+            "invalid",
+            " | ".join(map(str, case.faults)),
+            _scenario=valid,
+        )
         for case in cases
     ]

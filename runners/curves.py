@@ -1,7 +1,7 @@
 """The numbers behind each plot, taken from the model that a Result was solved on."""
 
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -134,7 +134,7 @@ def _profit(plan: Plan, t1: Array, u: Array) -> tuple[Array, Array]:
     problem, points = plan.instance.problem, _points(plan, t1, u)
     program = problem.program
 
-    def holds(dropped: list[str]) -> Array:
+    def holds(dropped: list[str]) -> Any:
         with np.errstate(all="ignore"):
             slack = linearize_rows(problem.without(dropped), points, problem.scale(points))[0]
         return (slack >= -ACTIVE).all(axis=0).reshape(t1.shape)

@@ -49,7 +49,9 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     except (ArithmeticError, ValueError):
         plan = None
     if plan is None or not math.isfinite(plan.objective + sum(plan.slacks)):
-        raise NoPlan("infeasible", "An expression has no value at this plan. Check each log and sqrt.")
+        raise NoPlan(
+            "infeasible", "An expression has no value at this plan. Check each log and sqrt."
+        )
     describe(result, plan, lambda _: None)
     result.status = "evaluated"
     result.warnings += [
@@ -67,7 +69,9 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     names = [variable.name for variable in program.statement.variables]
     added = [names[position] for position in program.free[program.phases :]]
     known = list(dict.fromkeys([*VARIABLES, *added]))
-    faults = [Fault("missing; give this decision a value", name) for name in added if name not in at]
+    faults = [
+        Fault("missing; give this decision a value", name) for name in added if name not in at
+    ]
     given = {}
     for name, value in at.items():
         number = as_number(value)

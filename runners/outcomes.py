@@ -29,5 +29,7 @@ class Deadline:
             raise self.exceeded()
 
     def exceeded(self, detail: str = "") -> NoPlan:
-        message = f"The time limit of {self.seconds:g} s ran out{detail}. Raise it with --time-limit."
+        message = (
+            f"The time limit of {self.seconds:g} s ran out{detail}. Raise it with --time-limit."
+        )
         return NoPlan("limit", message)

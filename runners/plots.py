@@ -1,6 +1,12 @@
 """Each plot is a function that draws on a Matplotlib `ax`, or on a new one, and returns it."""
 
-from runners.reports.plan_plots import finished_stock, ledger, profit_against, profit_surface, raw_stock
+from runners.reports.plan_plots import (
+    finished_stock,
+    ledger,
+    profit_against,
+    profit_surface,
+    raw_stock,
+)
 from runners.reports.study_plots import sensitivity_curves, sweep, tornado
 
 __all__ = [

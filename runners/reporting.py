@@ -14,14 +14,18 @@ from runners.reports.style import save_figure
 from runners.solvers.ipopt import IPOPT_VERSION
 
 
-def write_report(source: Source, out: Path, figures: Path | None, forms: Sequence[str], verbose: bool) -> int:
+def write_report(
+    source: Source, out: Path, figures: Path | None, forms: Sequence[str], verbose: bool
+) -> int:
     """Returns the number of figures."""
     format_of(out, ("html", "htm"))
     results = solve_each([source], verbose)
     best, study = leading(results), None
     if best and best._scenario:
         # A hundred proofs would take minutes, and the charts need none.
-        study = sensitivity(best._scenario.override({"solver.name": "ipopt"}), sorted((0, *CHANGES)))
+        study = sensitivity(
+            best._scenario.override({"solver.name": "ipopt"}), sorted((0, *CHANGES))
+        )
     page, pictures = build_page(results, study, remarks_on(source), IPOPT_VERSION)
     with replacing(out) as draft:
         draft.write_text(page, "utf-8")

@@ -14,12 +14,13 @@ from runners.solving import solve
 
 REPRODUCED_WITHIN = 0.02  # in TP
 _ROUNDING = 1e-3  # relative, between a row's I1 and rho1*t1
+_WAYS = ("stated", "inferred", "taylor", "exact")
 COLUMNS = [
-    "table", "policy", "parameter", "change_percent",
+    *("table", "policy", "parameter", "change_percent"),
     *(f"published.{name}" for name in PLAN_FIELDS),
-    *(f"{way}.{name}" for way in ("stated", "inferred", "taylor", "exact") for name in ("status", *PLAN_FIELDS)),
-    "reproduces", "breaks_I1_relation",
-]  # fmt: skip
+    *(f"{way}.{name}" for way in _WAYS for name in ("status", *PLAN_FIELDS)),
+    *("reproduces", "breaks_I1_relation"),
+]
 
 
 @dataclass
@@ -54,20 +55,25 @@ class Comparison:
         """Of TP at the published point, with the other one of I1 and T held."""
         point = {name: self.published[name] for name in ("I1", "T")}
         step = 1e-5 * point[variable]
-        above, below = (evaluate(self.scenario, point | {variable: point[variable] + s}) for s in (step, -step))
+        above, below = (
+            evaluate(self.scenario, point | {variable: point[variable] + s}) for s in (step, -step)
+        )
         assert above.TP is not None
         assert below.TP is not None
         return (above.TP - below.TP) / (2 * step)
 
     def as_row(self) -> Row:
-        ways = {"stated": self.stated, "inferred": self.inferred, "taylor": self.taylor, "exact": self.exact}
+        ways = {way: getattr(self, way) for way in _WAYS}
         return {
             "table": 4 if self.parameter else 3,
             "policy": self.scenario.policy,
             "parameter": self.parameter,
             "change_percent": self.change_percent,
             "published": self.published,
-            **{way: {n: getattr(result, n, None) for n in ("status", *PLAN_FIELDS)} for way, result in ways.items()},
+            **{
+                way: {n: getattr(result, n, None) for n in ("status", *PLAN_FIELDS)}
+                for way, result in ways.items()
+            },
             "reproduces": self.reproduces,
             "breaks_I1_relation": self.breaks_I1_relation,
         }
@@ -84,14 +90,19 @@ def reproduce() -> tuple[list[Comparison], list[Comparison]]:
     table4 = []
     for line in _read("table4.csv"):
         name, percent = line["parameter"], float(line["change_percent"])
-        changed = inferred["sell"].override({name: float(inferred["sell"].parameters[name]) * (1 + percent / 100)})
+        changed = inferred["sell"].override(
+            {name: float(inferred["sell"].parameters[name]) * (1 + percent / 100)}
+        )
         published = {key: float(line[key]) for key in (*VARIABLES, "TP") if line[key]}
         table4.append(_compare(changed, published, name, percent))
     return table3, table4
 
 
 def _compare(
-    inferred: Scenario, published: dict[str, float], name: str | None = None, percent: float | None = None
+    inferred: Scenario,
+    published: dict[str, float],
+    name: str | None = None,
+    percent: float | None = None,
 ) -> Comparison:
     stated = inferred.override({"revenues.imperfect_sales": "none"})
     point = {key: published[key] for key in ("I1", "T") if published}

@@ -97,4 +97,4 @@ def mark_best(results: Sequence[Result]) -> None:
         if profits and all(result.status in ("optimal", "infeasible") for result in rivals):
             for result in rivals:
                 tie = _TIE * (abs(result.TR or 0) + abs(result.TC or 0))
-                result.best = result.TP is not None and result.TP >= max(profits) - tie
+                result.best = result.TP is not None and max(profits) - tie <= result.TP

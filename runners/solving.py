@@ -59,7 +59,9 @@ def solve_with(
             seconds = time_limit or (GLOBAL_TIME_LIMIT if adapter.is_global else None)
             settings = Settings(prepared, Deadline(seconds), verbose)
             found = find_candidates(instance.problem, not _is_plain(subject), settings.deadline)
-            optimum = (prove if adapter.is_global else finish)(instance.problem, adapter, settings, found)
+            optimum = (prove if adapter.is_global else finish)(
+                instance.problem, adapter, settings, found
+            )
             _report(result, instance, optimum)
         except InvalidData as error:
             result.status, result.message = "invalid", str(error)
@@ -76,7 +78,12 @@ def blank_result(subject: Subject, solver: str | None) -> Result:
     if scenario is None:
         return Result(subject.name, None, None, "failed", solver=solver)
     return Result(
-        scenario.name, scenario.policy, scenario.dynamics, "failed", solver=solver, _scenario=scenario
+        scenario.name,
+        scenario.policy,
+        scenario.dynamics,
+        "failed",
+        solver=solver,
+        _scenario=scenario,
     )
 
 
@@ -95,7 +102,13 @@ def _is_plain(subject: Subject) -> bool:
     """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
     if not isinstance(subject, Scenario):
         return False
-    additions = (subject.decisions, subject.bounds, subject.constraints, subject.costs, subject.revenues)
+    additions = (
+        subject.decisions,
+        subject.bounds,
+        subject.constraints,
+        subject.costs,
+        subject.revenues,
+    )
     return not any(additions)
 
 
@@ -104,7 +117,9 @@ def _refuse_unfit(solver: Solver, program: Program) -> None:
         return
     remedy = "use the solver scip, gurobi or maingo"
     if program.integer.any():
-        names = ", ".join(variable.name for variable in program.statement.variables if variable.integer)
+        names = ", ".join(
+            variable.name for variable in program.statement.variables if variable.integer
+        )
         raise InputError(f"{solver.name} cannot handle the integer variable {names}; {remedy}")
     if program.kinked_parts:
         parts = ", ".join(program.kinked_parts)
@@ -120,7 +135,11 @@ def _report(result: Result, instance: Instance, optimum: Optimum) -> None:
         raise NoPlan("failed", "Rounding spoils the plan's own equations. Rescale extreme data.")
 
     def price(name: str) -> float | None:
-        return None if optimum.multipliers is None else shadow_price(problem, point, optimum.multipliers, name)
+        return (
+            None
+            if optimum.multipliers is None
+            else shadow_price(problem, point, optimum.multipliers, name)
+        )
 
     describe(result, plan, price)
     result.status, result.check, result.iterations = "optimal", check, optimum.iterations
@@ -135,8 +154,12 @@ def _report(result: Result, instance: Instance, optimum: Optimum) -> None:
         result.message = f"The objective {statement.objective_name} is {plan.objective:.10g}. "
     if optimum.bound is not None:
         result.bound = max(optimum.bound, plan.objective) if statement.maximizes_profit else None
-        side, bound = ("at most", optimum.bound) if statement.maximize else ("at least", -optimum.bound)
-        result.message += f"Proven: {statement.objective_name} is {side} {bound:.8g} over {optimum.box}."
+        side, bound = (
+            ("at most", optimum.bound) if statement.maximize else ("at least", -optimum.bound)
+        )
+        result.message += (
+            f"Proven: {statement.objective_name} is {side} {bound:.8g} over {optimum.box}."
+        )
     result.message = result.message.strip()
     for variable, value in zip(instance.variables, plan.variables, strict=False):
         variable.set_value(value, skip_validation=True)

@@ -25,7 +25,9 @@ def write_starter(out: Path) -> None:
         with out.open("x", encoding="utf-8") as file:
             file.write(_text(form))
     except FileExistsError:
-        raise InputError(Fault("this file exists and is left alone; give another name", source=str(out))) from None
+        raise InputError(
+            Fault("this file exists and is left alone; give another name", source=str(out))
+        ) from None
 
 
 def _text(form: str) -> str:
@@ -53,7 +55,13 @@ def _text(form: str) -> str:
     lines += [entry(key, value) for key, value in paper["units"].items()]
     lines += ["", heading("parameters")]
     for name, (meaning, unit) in PARAMETERS.items():
-        lines.append(entry(name, values[name], ", ".join(filter(None, (meaning, unit.format(**paper["units"]))))))
+        lines.append(
+            entry(
+                name,
+                values[name],
+                ", ".join(filter(None, (meaning, unit.format(**paper["units"])))),
+            )
+        )
     for section, (key, value, comment) in _IDEAS.items():
         lines += ["", f"# {heading(section):18} # {comment}", f"# {entry(key, value)}"]
     return "\n".join(lines) + "\n"

@@ -36,12 +36,18 @@ class WorkerLost(Exception):
 class Worker:
     """Starts at once, and again at the next call if it was lost."""
 
+    _process: subprocess.Popen[bytes]
+    _stop: Callable[[], object]
+    _ready: bool
+
     def __init__(self, preload: Sequence[str] = ()) -> None:
         self._preload = preload
         self._closed = False
         self._start()
 
-    def call(self, function: Callable[..., Returned], *args: Any, timeout: float | None) -> Returned:
+    def call(
+        self, function: Callable[..., Returned], *args: Any, timeout: float | None
+    ) -> Returned:
         """Raises what `function` raises, or WorkerLost. Starting up does not count as time."""
         if self._closed:
             raise WorkerLost(timed_out=False)
@@ -64,7 +70,9 @@ class Worker:
             [sys.executable, "-P", "-m", __name__, *self._preload],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ONE_THREAD | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            env=_ONE_THREAD
+            | dict(os.environ)
+            | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
             start_new_session=True,  # Ctrl-C is for us, and a kill reaches the worker's children
         )
         self._stop = weakref.finalize(self, _dispose, self._process, os.getpid())
@@ -80,7 +88,9 @@ class Worker:
             overdue.set()
             _kill(process)
 
-        timer = threading.Timer(min(timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), give_up)
+        timer = threading.Timer(
+            min(timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), give_up
+        )
         timer.daemon = True
         timer.start()
         try:

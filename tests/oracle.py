@@ -34,7 +34,9 @@ def plan(parameters, policy, dynamics, t1, u):
             sold = p.A * T + p.gamma * H
         held, price = (y / p.x, p.s_r) if policy == "sell" else (T, p.refund)
         revenue = (
-            p.s_p * sold + p.s_d * (1 - p.q) * (p.d1 * p.k1 * t1 + p.d2 * p.k2 * u) + price * p.q * y
+            p.s_p * sold
+            + p.s_d * (1 - p.q) * (p.d1 * p.k1 * t1 + p.d2 * p.k2 * u)
+            + price * p.q * y
         )
         cost = (
             p.F_r + p.G1 + p.G2 + p.c_r * y + (p.h_p + p.c_d * p.theta) * H
@@ -69,7 +71,9 @@ def best_profit(parameters, policy, dynamics, allowed=lambda plans: True, longes
 def grows_without_end(parameters, policy, dynamics):
     """Whether TP, along any split between the phases, still rises between two huge cycles."""
     share = np.linspace(0, 1, 20001)
-    near, far = (plan(parameters, policy, dynamics, t * share, t * (1 - share)).TP for t in (1e8, 1e9))
+    near, far = (
+        plan(parameters, policy, dynamics, t * share, t * (1 - share)).TP for t in (1e8, 1e9)
+    )
     return bool((far > near + 1).any())
 
 
@@ -87,7 +91,9 @@ def random_plant(random, slow_meets_demand=True):
 def random_limits(random, parameters, policy, dynamics):
     """Constraints around one random plan, as text and as a test on arrays of plans."""
     t1, u = 10 ** random.uniform(0, 1.7, 2)
-    anchor = plan(parameters, policy, dynamics, t1, u if parameters["k2"] * 0.8 > parameters["A"] else u / 20)
+    anchor = plan(
+        parameters, policy, dynamics, t1, u if parameters["k2"] * 0.8 > parameters["A"] else u / 20
+    )
     texts, tests = {}, []
     for number in range(random.integers(1, 4)):
         name = str(random.choice(["I1", "I2", "t1", "t2", "T", "Q", "H", "spoiled", "TC"]))
@@ -99,10 +105,19 @@ def random_limits(random, parameters, policy, dynamics):
             (f"{name} >= {level!r}", lambda m, n=name, v=level: getattr(m, n) >= v),
             (f"max(I1, I2) <= {peak!r}", lambda m, v=peak: np.maximum(m.I1, m.I2) <= v),
             (f"T - t2 >= {idle!r}", lambda m, v=idle: m.T - m.t2 >= v),
-            (f"({name} - {level!r})^2 >= {gap**2!r}", lambda m, n=name, v=level, g=gap: abs(getattr(m, n) - v) >= g),
-            (f"{level - gap!r} <= {name} <= {level + gap!r}", lambda m, n=name, v=level, g=gap: abs(getattr(m, n) - v) <= g),
-            (f"t1*(t2 - t1) >= {float(t1 * u) / 4!r}", lambda m: m.t1 * (m.t2 - m.t1) >= t1 * u / 4),
-        ][random.integers(7)]  # fmt: skip
+            (
+                f"({name} - {level!r})^2 >= {gap**2!r}",
+                lambda m, n=name, v=level, g=gap: abs(getattr(m, n) - v) >= g,
+            ),
+            (
+                f"{level - gap!r} <= {name} <= {level + gap!r}",
+                lambda m, n=name, v=level, g=gap: abs(getattr(m, n) - v) <= g,
+            ),
+            (
+                f"t1*(t2 - t1) >= {float(t1 * u) / 4!r}",
+                lambda m: m.t1 * (m.t2 - m.t1) >= t1 * u / 4,
+            ),
+        ][random.integers(7)]
         texts[f"limit{number}"] = text
         tests.append(test)
     return texts, lambda plans: np.all([test(plans) for test in tests], axis=0)

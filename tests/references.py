@@ -12,7 +12,8 @@ def _read(path):
 
 
 PLANTS = {
-    row.pop("name"): {name: float(value) for name, value in row.items()} for row in _read(PLANTS_FILE)
+    row.pop("name"): {name: float(value) for name, value in row.items()}
+    for row in _read(PLANTS_FILE)
 }
 OPTIMA = {
     (row["name"], row["policy"], row["dynamics"]): row
@@ -25,4 +26,6 @@ def is_right(case, profit):
     expected = OPTIMA[case]
     if expected["status"] != "optimal" or profit is None:
         return expected["status"] != "optimal" and profit is None
-    return abs(profit - float(expected["TP"])) <= 1e-6 * (float(expected["TR"]) + float(expected["TC"]))
+    return abs(profit - float(expected["TP"])) <= 1e-6 * (
+        float(expected["TR"]) + float(expected["TC"])
+    )

@@ -34,7 +34,9 @@ def engine(batch: Batch, where: Where) -> Iterator[Runner]:
 
         def run(encode: Callable[[list[Row]], Any], skip: int) -> Iterator[list[Finished]]:
             job = Job(batch.reader, encode)
-            streams = (_solve_chunk(job, chunk, pool, patience) for chunk in _chunks(batch, pool, skip))
+            streams = (
+                _solve_chunk(job, chunk, pool, patience) for chunk in _chunks(batch, pool, skip)
+            )
             if not pool.lanes:
                 return (finished for stream in streams for finished in stream)
             return _in_order(streams, threads, pool.lanes * _AHEAD)
@@ -56,7 +58,9 @@ def _check_solver(batch: Batch, pool: Pool) -> None:
             return pool.call(check_solver, batch.solver, timeout=None)
         except WorkerLost:
             continue
-    raise InputError("worker processes die as they start; run 'epq solvers' to check the installation")
+    raise InputError(
+        "worker processes die as they start; run 'epq solvers' to check the installation"
+    )
 
 
 def _chunks(batch: Batch, pool: Pool, skip: int) -> Iterator[list[Numbered]]:
@@ -66,12 +70,16 @@ def _chunks(batch: Batch, pool: Pool, skip: int) -> Iterator[list[Numbered]]:
         yield chunk
 
 
-def _solve_chunk(job: Job, chunk: list[Numbered], pool: Pool, patience: float) -> Iterator[list[Finished]]:
+def _solve_chunk(
+    job: Job, chunk: list[Numbered], pool: Pool, patience: float
+) -> Iterator[list[Finished]]:
     """After a worker is lost, go one entry at a time, so that only the culprit pays."""
     one_by_one = False
     while chunk:
         try:
-            finished = pool.call(job.solve_some, chunk[:1] if one_by_one else chunk, timeout=patience)
+            finished = pool.call(
+                job.solve_some, chunk[:1] if one_by_one else chunk, timeout=patience
+            )
         except WorkerLost as lost:
             if not one_by_one:
                 one_by_one = True
@@ -83,7 +91,9 @@ def _solve_chunk(job: Job, chunk: list[Numbered], pool: Pool, patience: float) -
         chunk = chunk[len(finished) :]
 
 
-def _in_order(streams: Iterator[Iterator[Any]], threads: ThreadPoolExecutor, ahead: int) -> Iterator[Any]:
+def _in_order(
+    streams: Iterator[Iterator[Any]], threads: ThreadPoolExecutor, ahead: int
+) -> Iterator[Any]:
     """Drain several streams at once, and pass on what they give as if one followed another."""
 
     def drain(stream: Iterator[Any], outbox: SimpleQueue[Any]) -> None:

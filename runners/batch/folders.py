@@ -40,7 +40,9 @@ def folder_batch(folder: Path, base: Source, flags: Mapping[str, Any]) -> Batch:
         files += source.files()
     solvers = [section_of(source.document, "solver") for source, faults in items if not faults]
     shared = solvers[0] if all(solver == solvers[0] for solver in solvers) else {}
-    return Batch(FileReader(), lambda: iter(items), len(items), layout, shared, str(fingerprint), files)
+    return Batch(
+        FileReader(), lambda: iter(items), len(items), layout, shared, str(fingerprint), files
+    )
 
 
 def _read(path: Path, base: Source, flags: Mapping[str, Any]) -> Item:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from formulations import InputError, Scenario
 from formulations.scenario import as_document
-from runners.batch.engine import run_for_rows
 from formulations.schema import Units
+from runners.batch.engine import run_for_rows
 from runners.batch.layout import units_in
 from runners.batch.opening import Reading, open_batch
 from runners.batch.pools import Where
@@ -51,7 +51,9 @@ def run_batch(
     else:
         frame = _as_table(pd.DataFrame(table), Headers(source.document, keep))
         batch = table_batch(frame, source, {}, decimal, Path())
-    return as_frame(run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units)
+    return as_frame(
+        run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units
+    )
 
 
 def sweep(
@@ -63,7 +65,9 @@ def sweep(
 ) -> pd.DataFrame:
     """Solve each point of a grid such as `{"theta": [0.02, 0.04], "bounds.T.max": "20:40:5"}`."""
     batch = sweep_batch(_source(scenario), vary)
-    return as_frame(run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units)
+    return as_frame(
+        run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units
+    )
 
 
 def sensitivity(
@@ -98,14 +102,20 @@ def _source(base: Base | None) -> Source:
         return Source({})
     if isinstance(base, str | Path):
         return open_source(base)
-    scenarios = list(base) if isinstance(base, list | tuple) else [base]
+    scenarios: list[Any] = list(base) if isinstance(base, list | tuple) else [base]
     if not scenarios or not all(isinstance(scenario, Scenario) for scenario in scenarios):
-        raise InputError(f"expected a Scenario, a list of them or a path, not a {type(base).__name__}")
-    choices = {k: list(dict.fromkeys(getattr(s, k) for s in scenarios)) for k in ("policy", "dynamics")}
+        raise InputError(
+            f"expected a Scenario, a list of them or a path, not a {type(base).__name__}"
+        )
+    choices = {
+        k: list(dict.fromkeys(getattr(s, k) for s in scenarios)) for k in ("policy", "dynamics")
+    }
     document = as_document(scenarios[0]) | choices
     cases = [case.scenario for case in cases_of(document)]
     if len(cases) != len(scenarios) or any(scenario not in cases for scenario in scenarios):
-        raise InputError("these scenarios differ in more than policy and dynamics; pass one at a time")
+        raise InputError(
+            "these scenarios differ in more than policy and dynamics; pass one at a time"
+        )
     return Source(document)
 
 

@@ -39,7 +39,9 @@ class Job:
         return finished
 
     def give_up(self, numbered: Numbered, status: str, message: str) -> Finished:
-        return self._finish(*numbered, lambda case, entry: _without_plan(case, entry, status, message))
+        return self._finish(
+            *numbered, lambda case, entry: _without_plan(case, entry, status, message)
+        )
 
     def _finish(self, number: int, item: Any, answer: Callable[[Case, Entry], Result]) -> Finished:
         entry = self.reader.read(number, item)
@@ -75,7 +77,9 @@ def _solve(case: Case, entry: Entry) -> Result:
     except InputError as error:
         return _invalid(case, entry, error.faults)
     except Exception as error:  # a fault of ours must cost this row only
-        return _without_plan(case, entry, "failed", f"Unexpected {error!r}. Please report this row.")
+        return _without_plan(
+            case, entry, "failed", f"Unexpected {error!r}. Please report this row."
+        )
 
 
 def _invalid(case: Case, entry: Entry, faults: list[Fault]) -> Result:

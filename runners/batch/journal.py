@@ -55,10 +55,15 @@ class Journal:
         if force or not used:
             return
         if not resume:
-            raise self._refuse(used[0], "holds earlier results; add --resume to finish them or --force to replace them")
+            raise self._refuse(
+                used[0],
+                "holds earlier results; add --resume to finish them or --force to replace them",
+            )
         state = self._read_state()
         if state["inputs"] != self.batch.fingerprint:
-            problem = "the inputs changed since this run began; restore them, or start again with --force"
+            problem = (
+                "the inputs changed since this run began; restore them, or start again with --force"
+            )
             raise self._refuse(self.out, problem)
         self.columns, self._resuming = state["columns"], True
         if not self.path.exists() and "counts" in state:
@@ -78,7 +83,7 @@ class Journal:
                 os.fsync(file.fileno())
             self._convert()
         except OSError as error:
-            problem = f"cannot be written ({error.strerror}); finished rows are kept, so mend that and add --resume"
+            problem = f"cannot be written ({error.strerror}); mend that, then add --resume"
             raise self._refuse(self.out, problem) from None
 
     def _lock(self, file: BinaryIO) -> None:
@@ -88,7 +93,9 @@ class Journal:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise self._refuse(self.out, "another run is writing this file; wait for it") from None
+                raise self._refuse(
+                    self.out, "another run is writing this file; wait for it"
+                ) from None
             except OSError:
                 pass  # some network file systems have no locks
 
@@ -140,11 +147,20 @@ class Journal:
             if state["format"] == FORMAT and state["inputs"] and state["columns"]:
                 return state
         except (OSError, ValueError, KeyError, TypeError):
-            raise self._refuse(path, "is missing or damaged, so the run cannot resume; use --force") from None
-        raise self._refuse(path, f"has format {state['format']}; upgrade perishable-epq to resume it")
+            raise self._refuse(
+                path, "is missing or damaged, so the run cannot resume; use --force"
+            ) from None
+        raise self._refuse(
+            path, f"has format {state['format']}; upgrade perishable-epq to resume it"
+        )
 
     def _write_state(self, **more: Any) -> None:
-        state = {"format": FORMAT, "inputs": self.batch.fingerprint, "columns": self.columns, **more}
+        state = {
+            "format": FORMAT,
+            "inputs": self.batch.fingerprint,
+            "columns": self.columns,
+            **more,
+        }
         with replacing(state_path(self.out)) as draft:
             draft.write_text(json.dumps(state) + "\n", "utf-8")
 
@@ -174,7 +190,8 @@ def _csv_entries(file: BinaryIO, columns: list[str]) -> Iterator[tuple[int, list
     """An entry may have several rows, so it counts as whole only once the next one has begun."""
     lines = (line.decode(errors="replace") for line in file if line.endswith(b"\n"))
     status, row = columns.index("status"), columns.index("row")
-    number, statuses, end = "", [], 0
+    number, end = "", 0
+    statuses: list[str] = []
     try:
         for cells in csv.reader(lines):
             if len(cells) != len(columns) or not cells[row].isdigit():

@@ -19,7 +19,9 @@ ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the us
 
 
 def time_limit_for(solver: Mapping[str, Any]) -> float:
-    default = ROW_TIME_LIMIT if solver.get("name", "ipopt") in ("ipopt", "slsqp") else GLOBAL_TIME_LIMIT
+    default = (
+        ROW_TIME_LIMIT if solver.get("name", "ipopt") in ("ipopt", "slsqp") else GLOBAL_TIME_LIMIT
+    )
     return as_number(solver.get("time_limit")) or default
 
 
@@ -35,13 +37,17 @@ class Layout:
     kept: list[str] = field(default_factory=list)
     longest_solve: float = 0.0
     names: dict[str, dict[str, Any]] = field(
-        default_factory=lambda: {s: dict.fromkeys(LEDGER.get(s, ())) for s in (*LEDGER, "decisions", "constraints")}
+        default_factory=lambda: {
+            s: dict.fromkeys(LEDGER.get(s, ())) for s in (*LEDGER, "decisions", "constraints")
+        }
     )
 
     def include(self, document: Mapping[str, Any], whole: bool = True) -> None:
         """Make room for the results of a document, or of part of one. It need not be valid."""
         if whole or "solver" in document:
-            self.longest_solve = max(self.longest_solve, time_limit_for(section_of(document, "solver")))
+            self.longest_solve = max(
+                self.longest_solve, time_limit_for(section_of(document, "solver"))
+            )
         for section in (*LEDGER, "decisions"):
             self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
         limits = self.names["constraints"]
@@ -51,7 +57,9 @@ class Layout:
                     limits |= dict.fromkeys(limit_names(name, parse(text.strip())))
         for section in ("bounds", "decisions"):
             ranges = section_of(document, section)
-            limits |= {f"{name}_{side}": None for name in ranges for side in section_of(ranges, name)}
+            limits |= {
+                f"{name}_{side}": None for name in ranges for side in section_of(ranges, name)
+            }
 
     def columns(self) -> list[str]:
         inputs = [f"input.{key}" for key in self.inputs]

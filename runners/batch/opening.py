@@ -33,8 +33,12 @@ def open_batch(path: Path, base: Source, flags: Mapping[str, Any], how: Reading)
         from runners.inputs.workbooks import open_workbook
 
         table = open_workbook(path, headers, how.sheet)
-    elif suffix in (*PARSERS, ".xls", ".ods") or how.sheet or (path.exists() and not path.is_file()):
-        problem = "a batch is a CSV, TSV or XLSX file, or a folder of scenarios; only XLSX has sheets"
+    elif (
+        suffix in (*PARSERS, ".xls", ".ods") or how.sheet or (path.exists() and not path.is_file())
+    ):
+        problem = (
+            "a batch is a CSV, TSV or XLSX file, or a folder of scenarios; only XLSX has sheets"
+        )
         raise InputError(Fault(problem, source=str(path)))
     else:
         table = open_delimited(path, headers, how.encoding)

@@ -39,7 +39,9 @@ def open_pool(where: Where, count: int) -> Iterator[Pool]:
             yield pool
     elif where.workers or where.isolate or count > 2 * _WORTH_A_PROCESS:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        with _local(min(count, where.workers or min(cores or 1, 1 + count // _WORTH_A_PROCESS))) as pool:
+        with _local(
+            min(count, where.workers or min(cores or 1, 1 + count // _WORTH_A_PROCESS))
+        ) as pool:
             yield pool
     else:
         yield Pool(0, lambda function, *args, timeout: function(*args))
@@ -71,7 +73,9 @@ def _cluster(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError('Dask is not installed; in the project\'s folder run: pip install ".[dask]"') from None
+        raise InputError(
+            'Dask is not installed; in the project\'s folder run: pip install ".[dask]"'
+        ) from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -83,7 +87,9 @@ def _cluster(address: str) -> Iterator[Pool]:
         except KilledWorker:
             raise WorkerLost(timed_out=False) from None
         except (OSError, CancelledError) as error:
-            raise InputError(f"lost the Dask scheduler at {address} ({error}); use --resume") from None
+            raise InputError(
+                f"lost the Dask scheduler at {address} ({error}); use --resume"
+            ) from None
 
     with client:
         yield Pool(max(4, 2 * sum(client.nthreads().values())), call)

@@ -14,7 +14,6 @@ from runners.batch.table_rows import RowReader, start_layout
 from runners.inputs.cells import NumberStyle
 from runners.inputs.columns import Column
 from runners.inputs.files import Source
-from runners.inputs.scenarios import all_faults, cases_of
 from runners.inputs.tables import Line
 
 MAX_POINTS = 10_000_000
@@ -48,7 +47,9 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
     axes = [_axis(key, values) for key, values in vary.items()]
     count = math.prod(map(len, axes))
     if count > MAX_POINTS:
-        raise InputError(f"the grid has {count:,} points, past the limit of {MAX_POINTS:,}; thin it")
+        raise InputError(
+            f"the grid has {count:,} points, past the limit of {MAX_POINTS:,}; thin it"
+        )
     refuse_faults_in_common(base, paths)
     layout = start_layout(base.document, columns)
     for path, axis in zip(paths, axes, strict=True):
@@ -65,7 +66,9 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
             yield 0, cells
 
     reader = RowReader(base.document, columns, NumberStyle(chosen="."), base.document.get("name"))
-    solver = {} if any(path[0] == "solver" for path in paths) else section_of(base.document, "solver")
+    solver = (
+        {} if any(path[0] == "solver" for path in paths) else section_of(base.document, "solver")
+    )
     fingerprint = str(Fingerprint(base.document, columns, axes))
     return Batch(reader, points, count, layout, solver, fingerprint, base.files())
 

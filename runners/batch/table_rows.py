@@ -45,7 +45,9 @@ class RowReader:
             elif column and column.header:
                 entry.kept[kept_name(column)] = cell
             elif cell is not None and not (at == 0 and str(cell).isdigit()):  # a saved index
-                problem = f"'{cell}' has no header; name the column, or quote a cell that has a delimiter"
+                problem = (
+                    f"'{cell}' has no header; name the column, or quote a cell that has a delimiter"
+                )
                 entry.faults.append(Fault(problem, f"column {at + 1}"))
         values.pop(_FORMAT, None)
         parent = self.parents.get(str(values.pop(_EXTENDS, "")), self.base)
@@ -66,7 +68,11 @@ class RowReader:
 
     def _locate(self, fault: Fault, line: int) -> Fault:
         headers = [c.header for c in self.columns if c.path and ".".join(c.path) == fault.key]
-        return Fault(fault.problem, f"column {headers[0]}" if headers else fault.key, f"line {line}" if line else "")
+        return Fault(
+            fault.problem,
+            f"column {headers[0]}" if headers else fault.key,
+            f"line {line}" if line else "",
+        )
 
 
 def kept_name(column: Column) -> str:
@@ -102,7 +108,11 @@ def table_batch(
     fingerprint = Fingerprint(flagged.document, table.columns, decimal)
     files = flagged.files()
     numeric = [at for at, column in enumerate(table.columns) if column.is_numeric]
-    shaping = {at: c.path for at, c in enumerate(table.columns) if c.path and c.path[0] in _SHAPE_THE_LAYOUT}
+    shaping = {
+        at: c.path
+        for at, c in enumerate(table.columns)
+        if c.path and c.path[0] in _SHAPE_THE_LAYOUT
+    }
 
     def include_parent(name: str) -> None:
         try:
@@ -122,7 +132,11 @@ def table_batch(
         reader.style.learn(cells[at] for at in numeric if at < len(cells))
         if not shaping:
             continue
-        values = {p: v for at, p in shaping.items() if at < len(cells) and not is_none(v := tidy(cells[at]))}
+        values = {
+            p: v
+            for at, p in shaping.items()
+            if at < len(cells) and not is_none(v := tidy(cells[at]))
+        }
         if (name := str(values.pop(_EXTENDS, ""))) and name not in reader.parents:
             include_parent(name)
         if limit := values.get(("solver", "time_limit")):
@@ -131,7 +145,11 @@ def table_batch(
         layout.include(nest(values), whole=False)
     if not count:
         raise InputError(Fault("no rows below the header; add a scenario", source=table.source))
-    solver = {} if any(p[0] in ("solver", "extends") for p in paths) else section_of(flagged.document, "solver")
+    solver = (
+        {}
+        if any(p[0] in ("solver", "extends") for p in paths)
+        else section_of(flagged.document, "solver")
+    )
     return Batch(reader, table.lines, count, layout, solver, str(fingerprint), files)
 
 

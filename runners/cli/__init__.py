@@ -35,7 +35,9 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except OSError as error:
-        _fail(f"{error.filename or 'output'}: {error.strerror or error}; check the path and the disk")
+        _fail(
+            f"{error.filename or 'output'}: {error.strerror or error}; check the path and the disk"
+        )
     except ValueError as error:
         from formulations import InputError
 

@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, BadParameter, Exit, Option
 
-from runners.cli.options import File, Force, Form, Format, Out, Resume, Scheduler, SolveChanges, Workers, pairs, with_changes
+from runners.cli.options import (
+    File,
+    Force,
+    Form,
+    Format,
+    Out,
+    Resume,
+    Scheduler,
+    SolveChanges,
+    Workers,
+    pairs,
+    with_changes,
+)
 
 if TYPE_CHECKING:
     from runners.batch.entries import Batch
@@ -19,13 +31,32 @@ if TYPE_CHECKING:
 @with_changes
 def batch(
     changes: SolveChanges,
-    table: Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV or XLSX file, or a folder of scenarios.")],
-    base: Annotated[str | None, Option(metavar="FILE", help="The scenario that empty cells inherit from, or 'paper'.")] = None,
-    out: Annotated[Path | None, Option(metavar="RESULTS", help="A .csv, .xlsx or .json file. Default: CSV on standard output.")] = None,
-    keep: Annotated[list[str] | None, Option(metavar="COLUMN", help="Carry a column of yours through. Repeatable.")] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
-    decimal: Annotated[str | None, Option(metavar="MARK", help="'.' or ',', for values such as 1,200.")] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="The table's code page, such as cp1250.")] = None,
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="A CSV, TSV or XLSX file, or a folder of scenarios.")
+    ],
+    base: Annotated[
+        str | None,
+        Option(metavar="FILE", help="The scenario that empty cells inherit from, or 'paper'."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="RESULTS", help="A .csv, .xlsx or .json file. Default: CSV on standard output."
+        ),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Carry a column of yours through. Repeatable."),
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The workbook's sheet to read.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="MARK", help="'.' or ',', for values such as 1,200.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The table's code page, such as cp1250.")
+    ] = None,
     form: Format = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -50,9 +81,12 @@ def sweep(
     changes: SolveChanges,
     file: File = "paper",
     vary: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUES", help="from:to:count, or a list such as 200,300. Repeatable.")
+        list[str] | None,
+        Option(metavar="KEY=VALUES", help="from:to:count, or a list such as 200,300. Repeatable."),
     ] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw TP to a .svg, .pdf or .png file.")] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw TP to a .svg, .pdf or .png file.")
+    ] = None,
     form: Format = None,
     out: Out = None,
     workers: Workers = None,
@@ -85,9 +119,13 @@ def sensitivity(
     changes: SolveChanges,
     file: File = "paper",
     percents: Annotated[
-        list[str] | None, Option("--changes", metavar="LIST", help="In per cent. Default: -20,-10,10,20.")
+        list[str] | None,
+        Option("--changes", metavar="LIST", help="In per cent. Default: -20,-10,10,20."),
     ] = None,
-    parameter: Annotated[list[str] | None, Option(metavar="NAME", help="Only this parameter or constant. Repeatable.")] = None,
+    parameter: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Only this parameter or constant. Repeatable."),
+    ] = None,
     form: Format = None,
     out: Out = None,
     workers: Workers = None,
@@ -106,12 +144,20 @@ def sensitivity(
     output = Output(form, out, source.files(), overwrite=force)
     listed = percents and ",".join(percents).split(",")
     rows = study_sensitivity(source, listed, parameter, Where(workers, scheduler))
-    output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, units_in(source.document)))
+    output.write(
+        rows, columns_of(rows), lambda: sensitivity_blocks(rows, units_in(source.document))
+    )
     tell_counts(Counter(row["status"] for row in rows), out)
 
 
 def _run(
-    work: "Batch", where: "Where", out: Path | None, form: Form | None, resume: bool, force: bool, collect: bool = False
+    work: "Batch",
+    where: "Where",
+    out: Path | None,
+    form: Form | None,
+    resume: bool,
+    force: bool,
+    collect: bool = False,
 ) -> tuple[Counter[str], list["Row"]]:
     """The rows by status, and with `collect` the rows themselves."""
     from runners.batch.engine import engine
@@ -131,7 +177,9 @@ def _run(
 
         return journal.counts, read_results(out, output.form)
     if resume:
-        raise BadParameter("only a .csv, .xlsx or .json file given by --out can resume", param_hint="--resume")
+        raise BadParameter(
+            "only a .csv, .xlsx or .json file given by --out can resume", param_hint="--resume"
+        )
     output = Output(form, out, work.files, overwrite=force)
     counts: Counter[str] = Counter()
     collected: list[Row] = []
@@ -146,7 +194,9 @@ def _run(
                     yield from entry.encoded
 
     with engine(work, where) as run:
-        output.write(rows(), work.layout.columns(), lambda: sweep_blocks(list(rows()), work.layout.units))
+        output.write(
+            rows(), work.layout.columns(), lambda: sweep_blocks(list(rows()), work.layout.units)
+        )
     tell_counts(counts, out)
     return counts, collected
 
@@ -157,7 +207,11 @@ def _fill(journal: "Journal", where: "Where") -> None:
 
     work = journal.batch
     try:
-        with engine(work, where) as run, journal.appending() as append, progress(work.count, journal.done) as advance:
+        with (
+            engine(work, where) as run,
+            journal.appending() as append,
+            progress(work.count, journal.done) as advance,
+        ):
             for finished in run(journal.encode, journal.done):
                 append(finished)
                 advance(len(finished))

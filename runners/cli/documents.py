@@ -1,4 +1,4 @@
-"""The commands that write a document: a report, the comparison with the paper, a model, a scenario."""
+"""The commands that write a document: a report, a comparison, a model or a scenario."""
 
 from pathlib import Path
 from typing import Annotated
@@ -12,10 +12,15 @@ from runners.cli.options import Changes, File, Format, Out, SolveChanges, Verbos
 def report(
     changes: SolveChanges,
     file: File = "paper",
-    out: Annotated[Path, Option(metavar="PAGE", help="The HTML file to write.")] = Path("report.html"),
-    figures: Annotated[Path | None, Option(metavar="DIR", help="Also save each figure in this folder.")] = None,
+    out: Annotated[Path, Option(metavar="PAGE", help="The HTML file to write.")] = Path(
+        "report.html"
+    ),
+    figures: Annotated[
+        Path | None, Option(metavar="DIR", help="Also save each figure in this folder.")
+    ] = None,
     figure_format: Annotated[
-        list[str] | None, Option(metavar="NAME", help="svg, pdf or png. Default: all three. Repeatable.")
+        list[str] | None,
+        Option(metavar="NAME", help="svg, pdf or png. Default: all three. Repeatable."),
     ] = None,
     verbose: Verbose = False,
 ) -> None:
@@ -56,11 +61,13 @@ def export(
 
     scenario = next(case.scenario for case in usable_cases(changes.apply(file)) if case.scenario)
     written = ", ".join(map(str, exporting.export(scenario, out)))
-    tell(f"Wrote {written} for {scenario.policy}/{scenario.dynamics}; --policy and --dynamics choose another.")
+    tell(f"Wrote {written} for --policy {scenario.policy} --dynamics {scenario.dynamics}")
 
 
 def init(
-    file: Annotated[Path, Argument(metavar="[FILE]", help="A new .toml, .yaml or .json file.")] = Path("scenario.toml"),
+    file: Annotated[
+        Path, Argument(metavar="[FILE]", help="A new .toml, .yaml or .json file.")
+    ] = Path("scenario.toml"),
 ) -> None:
     """Write a commented scenario file to start from. Never overwrites."""
     from runners.cli.output import tell

@@ -26,13 +26,31 @@ def _repeatable(flag: str, metavar: str, text: str) -> Any:
 
 
 File = Annotated[str, Argument(metavar="[FILE]", help="A TOML, JSON or YAML scenario, or 'paper'.")]
-Format = Annotated[Form | None, Option("--format", case_sensitive=False, help="Default: table, or the ending of --out.")]
+Format = Annotated[
+    Form | None,
+    Option("--format", case_sensitive=False, help="Default: table, or the ending of --out."),
+]
 Out = Annotated[Path | None, Option("--out", metavar="PATH", help="Write to this file.")]
-Solver = Annotated[str | None, Option("--solver", metavar="NAME", help="ipopt (default), slsqp, maingo, scip, gurobi or pyomo:NAME.")]
-Solvers = Annotated[list[str] | None, _repeatable("--solver", "NAME", "ipopt (default), slsqp, maingo, scip, gurobi or pyomo:NAME.")]
+Solver = Annotated[
+    str | None,
+    Option(
+        "--solver",
+        metavar="NAME",
+        help="ipopt (default), slsqp, maingo, scip, gurobi or pyomo:NAME.",
+    ),
+]
+Solvers = Annotated[
+    list[str] | None,
+    _repeatable("--solver", "NAME", "ipopt (default), slsqp, maingo, scip, gurobi or pyomo:NAME."),
+]
 Verbose = Annotated[bool, Option("--verbose", help="Show the solver's log and time.")]
-Workers = Annotated[int | None, Option("--workers", metavar="N", help="Local processes. Default: up to one for each core.")]
-Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
+Workers = Annotated[
+    int | None,
+    Option("--workers", metavar="N", help="Local processes. Default: up to one for each core."),
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+]
 Resume = Annotated[bool, Option("--resume", help="Finish an interrupted run.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
 
@@ -42,9 +60,15 @@ class Changes:
     """Changes to the problem."""
 
     policy: Annotated[list[str] | None, _repeatable("--policy", "NAME", "sell or return.")] = None
-    dynamics: Annotated[list[str] | None, _repeatable("--dynamics", "NAME", "exact or taylor.")] = None
-    settings: Annotated[list[str] | None, _repeatable("--set", "KEY=VALUE", "Change a key of the scenario.")] = None
-    constraint: Annotated[list[str] | None, _repeatable("--constraint", "EXPR", "Add a limit, such as 'T <= 48'.")] = None
+    dynamics: Annotated[list[str] | None, _repeatable("--dynamics", "NAME", "exact or taylor.")] = (
+        None
+    )
+    settings: Annotated[
+        list[str] | None, _repeatable("--set", "KEY=VALUE", "Change a key of the scenario.")
+    ] = None
+    constraint: Annotated[
+        list[str] | None, _repeatable("--constraint", "EXPR", "Add a limit, such as 'T <= 48'.")
+    ] = None
 
     def as_keys(self, document: Mapping[str, Any]) -> dict[str, Any]:
         from formulations.overrides import section_of
@@ -66,12 +90,18 @@ class Changes:
 class SolveChanges(Changes):
     """Changes to the problem and to how it is solved."""
 
-    option: Annotated[list[str] | None, _repeatable("--option", "KEY=VALUE", "An option for the solver.")] = None
-    time_limit: Annotated[str | None, Option("--time-limit", metavar="SECONDS", help="For each solve.")] = None
+    option: Annotated[
+        list[str] | None, _repeatable("--option", "KEY=VALUE", "An option for the solver.")
+    ] = None
+    time_limit: Annotated[
+        str | None, Option("--time-limit", metavar="SECONDS", help="For each solve.")
+    ] = None
     solver: Solver = None
 
     def as_keys(self, document: Mapping[str, Any]) -> dict[str, Any]:
-        keys = {f"solver.options.{key}": value for key, value in pairs(self.option, "--option").items()}
+        keys = {
+            f"solver.options.{key}": value for key, value in pairs(self.option, "--option").items()
+        }
         named = {"solver.name": self.solver, "solver.time_limit": self.time_limit}
         return super().as_keys(document) | keys | {k: v for k, v in named.items() if v is not None}
 
@@ -84,7 +114,9 @@ def with_changes(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapper(**given: Any) -> None:
-        command(first.annotation(**{field.name: given.pop(field.name) for field in shared}), **given)
+        command(
+            first.annotation(**{field.name: given.pop(field.name) for field in shared}), **given
+        )
 
     parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in (*own, *shared)]
     wrapper.__dict__["__signature__"] = inspect.Signature(parameters)

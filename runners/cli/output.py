@@ -1,4 +1,4 @@
-"""Where a command's answer goes: results to standard output or a file, progress to standard error."""
+"""Results go to standard output or a file; progress goes to standard error."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -7,7 +7,14 @@ from pathlib import Path
 
 from formulations import InputError
 from runners.cli.options import Form
-from runners.reports.files import FORMATS, format_of, protect_inputs, replacing, stream_rows, write_rows
+from runners.reports.files import (
+    FORMATS,
+    format_of,
+    protect_inputs,
+    replacing,
+    stream_rows,
+    write_rows,
+)
 from runners.reports.records import Row
 from runners.reports.sheets import Block
 from runners.reports.terminal import show
@@ -16,7 +23,9 @@ from runners.reports.terminal import show
 class Output:
     """Made before the work starts, so that a wrong destination costs none."""
 
-    def __init__(self, form: Form | None, out: Path | None, inputs: Sequence[str], overwrite: bool = True) -> None:
+    def __init__(
+        self, form: Form | None, out: Path | None, inputs: Sequence[str], overwrite: bool = True
+    ) -> None:
         self.out = out
         self.form = str(form or "table")
         if out:
@@ -26,7 +35,9 @@ class Output:
             if not form and out.suffix.lower() != ".txt":
                 self.form = format_of(out, (*FORMATS, "txt"))
 
-    def write(self, rows: Iterable[Row], columns: list[str], blocks: Callable[[], list[Block]]) -> None:
+    def write(
+        self, rows: Iterable[Row], columns: list[str], blocks: Callable[[], list[Block]]
+    ) -> None:
         if self.form == "table" and self.out:
             with replacing(self.out) as draft, draft.open("w", encoding="utf-8") as file:
                 show(blocks(), file)
@@ -43,7 +54,9 @@ def tell(message: str) -> None:
 
 
 def tell_counts(counts: Mapping[str, int], out: Path | None) -> None:
-    statuses = ", ".join(f"{count} {status}" for status, count in sorted(counts.items(), key=lambda s: -s[1]))
+    statuses = ", ".join(
+        f"{count} {status}" for status, count in sorted(counts.items(), key=lambda s: -s[1])
+    )
     tell(f"{sum(counts.values())} rows{f' in {out}' if out else ''}: {statuses}")
 
 
@@ -56,8 +69,16 @@ def progress(total: int, done: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    columns = (BarColumn(30), MofNCompleteColumn(), "{task.fields[rate]}", TimeRemainingColumn(), "left")
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    columns = (
+        BarColumn(30),
+        MofNCompleteColumn(),
+        "{task.fields[rate]}",
+        TimeRemainingColumn(),
+        "left",
+    )
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("", total=total, completed=done, rate="starting")
 
         def advance(count: int) -> None:

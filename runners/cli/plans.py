@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from runners.cli.options import Changes, File, Format, Out, SolveChanges, Solvers, Verbose, pairs, with_changes
+from runners.cli.options import (
+    Changes,
+    File,
+    Format,
+    Out,
+    SolveChanges,
+    Solvers,
+    Verbose,
+    pairs,
+    with_changes,
+)
 
 if TYPE_CHECKING:
     from runners.cli.output import Output
@@ -38,7 +48,11 @@ def evaluate(
     file: File = "paper",
     at: Annotated[
         list[str] | None,
-        Option("--at", metavar="NAME=VALUE", help="Give two of I1, I2, t1, t2 and T, and each decision."),
+        Option(
+            "--at",
+            metavar="NAME=VALUE",
+            help="Give two of I1, I2, t1, t2 and T, and each decision.",
+        ),
     ] = None,
     form: Format = None,
     out: Out = None,

@@ -25,7 +25,9 @@ def tidy(cell: Any) -> Any:
     """None for an empty cell; text without the space and invisible marks around it."""
     if not isinstance(cell, str):
         return cell
-    return (cell if cell.isascii() and cell.isprintable() else cell.translate(_INVISIBLE)).strip() or None
+    return (
+        cell if cell.isascii() and cell.isprintable() else cell.translate(_INVISIBLE)
+    ).strip() or None
 
 
 @dataclass
@@ -56,7 +58,9 @@ class NumberStyle:
             return text
         mark = _evident_mark(match) or self._settle(match["digits"], text)
         whole, _, fraction = match["digits"].partition(mark)
-        if not (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)) or re.search(r"\D", fraction):
+        if not (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)) or re.search(
+            r"\D", fraction
+        ):
             return text
         number = Decimal(re.sub(r"\D", "", whole) + f".{fraction}0{match['exponent'] or ''}")
         negative = "-" in (match["sign"], match["late_sign"]) or match["open"]

@@ -29,7 +29,9 @@ class Column(NamedTuple):
 
     @property
     def is_numeric(self) -> bool:
-        return bool(self.path and self.path[0] not in _TEXT_SECTIONS and self.path != ("solver", "name"))
+        return bool(
+            self.path and self.path[0] not in _TEXT_SECTIONS and self.path != ("solver", "name")
+        )
 
 
 class Headers:
@@ -47,7 +49,11 @@ class Headers:
         """How much a row looks like the header: known keys first, then cells that hold text."""
         texts = [text for cell in cells if isinstance(text := tidy(cell), str) and len(text) < 200]
         loose = [_loose(text) for text in texts]
-        dotted = sum(bool(re.fullmatch(r"[a-z]+\.[a-z][\w.]*", key)) for key in loose if key not in self.spellings)
+        dotted = sum(
+            bool(re.fullmatch(r"[a-z]+\.[a-z][\w.]*", key))
+            for key in loose
+            if key not in self.spellings
+        )
         return sum(key in self.spellings or key in self.keep for key in loose) + dotted, len(texts)
 
     def columns(self, cells: Sequence[Any], source: str) -> list[Column]:
@@ -57,14 +63,20 @@ class Headers:
         for header in headers:
             try:
                 column = Column(header, self._path(header, headers))
-                twins = [c.header for c in columns if (c.path or c.header) == (column.path or header)]
+                twins = [
+                    c.header for c in columns if (c.path or c.header) == (column.path or header)
+                ]
                 if header and twins:
                     raise InputError(f"this repeats the column '{twins[0]}'; remove one")
                 columns.append(column)
             except InputError as error:
                 faults += [Fault(fault.problem, f"column '{header}'") for fault in error.faults]
-        for name in (name for loose, name in self.keep.items() if loose not in map(_loose, headers)):
-            faults.append(Fault(f"no such column; {suggest(name, filter(None, headers))}", f"--keep {name}"))
+        for name in (
+            name for loose, name in self.keep.items() if loose not in map(_loose, headers)
+        ):
+            faults.append(
+                Fault(f"no such column; {suggest(name, filter(None, headers))}", f"--keep {name}")
+            )
         if faults:
             raise InputError(*(fault._replace(source=source) for fault in faults))
         return columns

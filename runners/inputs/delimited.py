@@ -27,12 +27,16 @@ def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Table:
     except (OSError, UnicodeError) as error:
         raise unreadable(path, error) from None
     if top[0].startswith(("PK\x03\x04", "ÐÏ")):
-        raise InputError(Fault("this is a workbook, not text; save it as .xlsx or CSV", source=str(path)))
-    declared = re.match(r'\W*sep=(.)', top[0], re.IGNORECASE)
+        raise InputError(
+            Fault("this is a workbook, not text; save it as .xlsx or CSV", source=str(path))
+        )
+    declared = re.match(r"\W*sep=(.)", top[0], re.IGNORECASE)
 
     def score(delimiter: str) -> tuple[int, int]:
         try:
-            return max(map(headers.score, csv.reader(top, delimiter=delimiter, skipinitialspace=True)))
+            return max(
+                map(headers.score, csv.reader(top, delimiter=delimiter, skipinitialspace=True))
+            )
         except csv.Error:
             return 0, 0
 
@@ -49,7 +53,9 @@ def _read(path: Path, encoding: str, delimiter: str) -> Iterator[Line]:
     try:
         with path.open(encoding=encoding, newline="") as file:
             first = file.readline().lstrip("\ufeff")
-            reader = csv.reader(chain([first], file, [_END]), delimiter=delimiter, skipinitialspace=True)
+            reader = csv.reader(
+                chain([first], file, [_END]), delimiter=delimiter, skipinitialspace=True
+            )
             for cells in reader:
                 if cells == [_END]:
                     return

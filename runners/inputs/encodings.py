@@ -9,9 +9,12 @@ from formulations.errors import Fault, InputError
 from formulations.parameters import GREEK
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _BLOCK = 1 << 20
 
@@ -36,7 +39,9 @@ def detect_encoding(path: Path, remedy: str) -> str:
                 block = file.read(_BLOCK)
         except UnicodeDecodeError:
             encoding = _code_page(block)
-            note = f"{path} is not Unicode, and was read as {encoding}; if text looks wrong, {remedy}"
+            note = (
+                f"{path} is not Unicode, and was read as {encoding}; if text looks wrong, {remedy}"
+            )
             warnings.warn(note, InputWarning, stacklevel=2)
             return encoding
     return "utf-8"

@@ -33,8 +33,12 @@ class Source:
         try:
             document = override(self.document, changes)
         except InputError as error:
-            raise InputError(*(fault._replace(source=COMMAND_LINE) for fault in error.faults)) from None
-        return Source(document, (*self.layers, (COMMAND_LINE, _difference(document, self.document))))
+            raise InputError(
+                *(fault._replace(source=COMMAND_LINE) for fault in error.faults)
+            ) from None
+        return Source(
+            document, (*self.layers, (COMMAND_LINE, _difference(document, self.document)))
+        )
 
     def files(self) -> list[str]:
         names = [name for name, _ in self.layers if name != COMMAND_LINE]
@@ -57,9 +61,13 @@ def read_source(path: str | Path, folder: Path = Path()) -> Source:
         child = list(chain.values())[-1][0] if chain else ""
         if file.resolve() in chain:
             loop = " -> ".join([*(name for name, _ in chain.values()), label])
-            raise InputError(Fault(f"these files form a loop: {loop}; remove one link", "extends", child))
+            raise InputError(
+                Fault(f"these files form a loop: {loop}; remove one link", "extends", child)
+            )
         if child and not file.exists():
-            raise InputError(Fault(f'no file {file}; give a path from here, or "paper"', "extends", child))
+            raise InputError(
+                Fault(f'no file {file}; give a path from here, or "paper"', "extends", child)
+            )
         document = _read_document(file)
         chain[file.resolve()] = label, document
         wanted, folder = _parent(document, label), file.parent
@@ -140,7 +148,9 @@ PARSERS: dict[str, Callable[[str], Any]] = {
 
 
 def _has(table: Any, path: list[str]) -> bool:
-    return not path or (isinstance(table, Mapping) and path[0] in table and _has(table[path[0]], path[1:]))
+    return not path or (
+        isinstance(table, Mapping) and path[0] in table and _has(table[path[0]], path[1:])
+    )
 
 
 def _difference(new: Mapping[str, Any], old: Any) -> Document:

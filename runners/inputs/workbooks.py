@@ -48,7 +48,9 @@ def _opened(path: Path, data_only: bool) -> Iterator[Any]:
 
 
 def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(Fault(f"not a readable workbook ({error}); save it as .xlsx", source=str(path)))
+    return InputError(
+        Fault(f"not a readable workbook ({error}); save it as .xlsx", source=str(path))
+    )
 
 
 def _refuse_huge(path: Path) -> None:
@@ -71,7 +73,9 @@ def _pick_sheet(path: Path, book: Any, headers: Headers, wanted: str | None) -> 
         for name in names:
             if name.strip().lower() == wanted.strip().lower():
                 return name
-        raise InputError(Fault(f"no sheet '{wanted}'; {suggest(wanted, names)}", "--sheet", str(path)))
+        raise InputError(
+            Fault(f"no sheet '{wanted}'; {suggest(wanted, names)}", "--sheet", str(path))
+        )
 
     def known_keys(name: str) -> int:
         rows = islice(book[name].iter_rows(values_only=True), HEADER_WITHIN)
@@ -79,7 +83,9 @@ def _pick_sheet(path: Path, book: Any, headers: Headers, wanted: str | None) -> 
 
     tables = [name for name in names if book[name].sheet_state == "visible" and known_keys(name)]
     if len(tables) > 1:
-        note = f"{path} has scenarios on {', '.join(tables)}; reading {tables[0]} (--sheet picks one)"
+        note = (
+            f"{path} has scenarios on {', '.join(tables)}; reading {tables[0]} (--sheet picks one)"
+        )
         warnings.warn(note, InputWarning, stacklevel=2)
     return (tables or names)[0]
 
@@ -95,11 +101,15 @@ def _survey(sheet: Any) -> tuple[bool, list[tuple[int, ...]]]:
     return has_formulas, [range_boundaries(cells.decode()) for cells in sorted(ranges)]
 
 
-def _read(path: Path, name: str, has_formulas: bool, merges: list[tuple[int, ...]]) -> Iterator[Line]:
+def _read(
+    path: Path, name: str, has_formulas: bool, merges: list[tuple[int, ...]]
+) -> Iterator[Line]:
     merged: dict[tuple[int, ...], Any] = {}
     with _opened(path, data_only=True) as values, _opened(path, data_only=False) as formulas:
         sources = formulas[name].iter_rows() if has_formulas else repeat(())
-        for number, (row, source) in enumerate(zip(values[name].iter_rows(), sources, strict=False), 1):
+        for number, (row, source) in enumerate(
+            zip(values[name].iter_rows(), sources, strict=False), 1
+        ):
             if number > 2 * MAX_ROWS:
                 raise too_many_rows(str(path))
             cells = [cell.value for cell in row]

@@ -3,9 +3,9 @@
 from collections import OrderedDict
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
-from pyomo.core import ConcreteModel, Param, value
+from pyomo.core import ConcreteModel, value
 
 from formulations import InputError, Scenario
 from formulations.decay import Decay
@@ -21,7 +21,7 @@ from runners.nlp.problem import Problem
 from runners.nlp.program import Program, compile_program
 from runners.nlp.statement import Reading, read_model
 
-Subject = Scenario | ConcreteModel
+Subject: TypeAlias = Scenario | ConcreteModel
 _TEMPLATES_KEPT = 64
 
 
@@ -41,7 +41,9 @@ def scenario_of(subject: Subject) -> Scenario | None:
     if isinstance(subject, Scenario):
         return subject
     if not isinstance(subject, ConcreteModel):
-        raise InputError(f"expected one Scenario or a ConcreteModel, not a {type(subject).__name__}")
+        raise InputError(
+            f"expected one Scenario or a ConcreteModel, not a {type(subject).__name__}"
+        )
     origin = origin_of(subject)
     return origin.scenario if origin else None
 
@@ -52,7 +54,9 @@ def instantiate(subject: Subject) -> Instance:
     cycle = 1.0
     if origin := origin_of(subject):
         parameters = {name: subject.component(name) for name in PARAMETERS}
-        known = {name: _number(p) if p.is_fixed() else float("nan") for name, p in parameters.items()}
+        known = {
+            name: _number(p) if p.is_fixed() else float("nan") for name, p in parameters.items()
+        }
         if faults := broken_rules(known, origin.scenario.dynamics):
             raise InvalidData(*faults)
         cycle = refresh_decay(subject)
@@ -68,7 +72,9 @@ def _instance(model: ConcreteModel, reading: Reading, program: Program, cycle: f
     origin = origin_of(model)
     strict = model._strict_sides if origin else ()
     margins = {name: magnitude(model.strict_margin[name]) for name in strict}
-    return Instance(Problem(program, numbers, cycle, initial), origin and origin.decay, margins, [])
+    return Instance(
+        Problem(program, numbers, cycle, initial), origin.decay if origin else None, margins, []
+    )
 
 
 def _number(source: Any) -> float:
@@ -98,7 +104,8 @@ def _from_scenario(scenario: Scenario) -> Instance:
     structure = repr((
         scenario.policy, scenario.dynamics, sorted(numbers),
         {name: entry for name, entry in inputs.items() if name not in numbers},
-        scenario.decisions, scenario.bounds, scenario.constraints, scenario.costs, scenario.revenues,
+        scenario.decisions, scenario.bounds, scenario.constraints, scenario.costs,
+        scenario.revenues,
     ))  # fmt: skip
     template = _templates.pop(structure, None) or _Template(assemble(scenario), numbers)
     changed = {name: number for name, number in numbers.items() if template.numbers[name] != number}

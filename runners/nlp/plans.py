@@ -27,7 +27,7 @@ class Plan:
 def make_plan(
     instance: Instance, x: Array, distance: Array, given: Mapping[int, float] | None = None
 ) -> Plan:
-    """`distance` is each row's scaled slack. Raises ArithmeticError or ValueError without a value."""
+    """`distance` is each row's scaled slack, and `given` holds values to reproduce exactly."""
     problem = instance.problem
     program, statement = problem.program, problem.program.statement
     active = set(program.source[np.abs(distance) <= ACTIVE].tolist()) - {-1}
@@ -45,7 +45,11 @@ def make_plan(
 
     objective, *results = program.report(variables, problem.p)
     named, count = len(statement.outputs), len(statement.rows)
-    outputs = {name: value + 0.0 for (name, _), value in zip(statement.outputs, results, strict=False)}
+    outputs = {
+        name: value + 0.0 for (name, _), value in zip(statement.outputs, results, strict=False)
+    }
     slacks, sizes = results[named : named + count], results[named + count :]
     errors = [abs(slacks[number]) / (sizes[number] or 1.0) for number in program.defining_rows]
-    return Plan(instance, x, variables, objective, outputs, slacks, active, max(errors, default=0.0))
+    return Plan(
+        instance, x, variables, objective, outputs, slacks, active, max(errors, default=0.0)
+    )

@@ -41,7 +41,12 @@ class Point(NamedTuple):
 
     @property
     def violation(self) -> float:
-        return -self.slack.min(initial=0.0)
+        return max(0.0, -min(self.slack.tolist(), default=0.0))
+
+    @property
+    def imbalance(self) -> Array:
+        """The gradient of the Lagrangian."""
+        return self.gradient + self.multipliers.dot(self.normals)
 
     def weights(self, multipliers: Array) -> Array:
         """Scaled multipliers in the model's own units."""
@@ -86,7 +91,7 @@ def linearize(problem: Problem, x: Array, weights: Array | None = None) -> Point
     raw = differentiate(problem, x, weights)
     if raw is None:
         return None
-    scale, size = _balance(raw, problem.scale(x).tolist())
+    scale, size = _balance(raw, problem.scale(x))
     slack, normals, norms = normalise(problem, raw.slack, raw.row_sizes, raw.jacobian * scale)
     per_size = scale / size
     gradient, hessian = raw.gradient * per_size, raw.hessian * per_size * scale[:, None]
@@ -94,24 +99,27 @@ def linearize(problem: Problem, x: Array, weights: Array | None = None) -> Point
     return Point(x, raw.value, scale, size, norms, gradient, hessian, slack, normals, multipliers)
 
 
-def _balance(raw: Derivatives, scale: list[float]) -> tuple[Array, float]:
+def _balance(raw: Derivatives, scale: Array) -> tuple[Array, float]:
     """Shorten the scale of a steep coordinate, which would otherwise drown the others."""
-    slopes = [abs(g) * s for g, s in zip(raw.gradient.tolist(), scale, strict=True)]
-    bends = [abs(h) * s * s for h, s in zip(raw.hessian.diagonal().tolist(), scale, strict=True)]
-    size = max(raw.size, min(filter(None, map(max, slopes, bends)), default=0.0)) or 1.0
-    most = 100 * size
-    shortened = [
-        s / max(1.0, slope / most, math.sqrt(bend / most))
-        for s, slope, bend in zip(scale, slopes, bends, strict=True)
+    reach = [
+        (abs(slope) * unit, abs(bend) * unit * unit)
+        for slope, bend, unit in zip(
+            raw.gradient.tolist(), raw.hessian.diagonal().tolist(), scale.tolist(), strict=True
+        )
     ]
-    return np.array(shortened), size
+    steepness = list(map(max, reach))
+    size = max(raw.size, min(filter(None, steepness), default=0.0)) or 1.0
+    most = 100 * size
+    if max(steepness, default=0.0) > most:
+        scale = scale / [max(1.0, slope / most, math.sqrt(bend / most)) for slope, bend in reach]
+    return scale, size
 
 
 def normalise(
     problem: Problem, slack: Array, sizes: Array, jacobian: Array
 ) -> tuple[Array, Array, Array]:
     """Slacks as distances, unit normals, and the divisors; the last axis may run over points."""
-    lengths = np.sqrt((jacobian * jacobian).sum(axis=1))
+    lengths = np.sqrt(np.add.reduce(jacobian * jacobian, axis=1))
     norms = np.maximum(lengths, 1e-3 * sizes + 1e-290)
     # A slope this small beside the row's terms is rounding, and must not pass for a wall.
     normals = jacobian * ((lengths > 1e-13 * sizes) / norms)[:, None]

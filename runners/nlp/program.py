@@ -34,6 +34,7 @@ class Program:
         self.n = len(self.free)
         self.phases = 2 if statement.has_plan else 0
         self.integer = np.array([statement.variables[at].integer for at in self.free], dtype=bool)
+        self.integer_axes = np.eye(self.n)[self.integer]
         self.kinked_parts = statement.kinked_parts()
         self.sections = [
             (*key.split(".", 1), key)
@@ -102,7 +103,8 @@ class Program:
         ]
         ascent = gradient(self._objective, x)
         lagrangian = [
-            ascent[k] + sum(weights[at] * self._jacobian[at][k] for at in np.flatnonzero(self.curved))
+            ascent[k]
+            + sum(weights[at] * self._jacobian[at][k] for at in np.flatnonzero(self.curved))
             for k in range(self.n)
         ]
         lower = [gradient(slope, x[: k + 1]) for k, slope in enumerate(lagrangian)]

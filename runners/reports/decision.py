@@ -16,16 +16,24 @@ def leading(results: Sequence[Result]) -> Result | None:
 
 def decision(results: Sequence[Result]) -> list[str]:
     best = leading(results)
-    failures = [f"{r.policy}/{r.dynamics} is {r.status}. {r.message}" for r in results if r.TP is None]
+    failures = [
+        f"{r.policy}/{r.dynamics} is {r.status}. {r.message}" for r in results if r.TP is None
+    ]
     if best is None:
         return ["There is no best plan for this scenario.", *failures]
     action = POLICIES[str(best.policy)].action
     sentences = [f"{action.capitalize()}. The plan earns {figure(best.TP)} {rate_unit(best)}."]
     sentences.append(_schedule(best))
     if best.decisions:
-        chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in best.decisions.items())
+        chosen = ", ".join(
+            f"{name} to {figure(value, 5)}" for name, value in best.decisions.items()
+        )
         sentences.append(f"Set {chosen}.")
-    sentences += [_against(best, other) for other in results if other.dynamics == best.dynamics and other is not best]
+    sentences += [
+        _against(best, other)
+        for other in results
+        if other.dynamics == best.dynamics and other is not best
+    ]
     for name, limit in best.constraints.items():
         if limit.binding and limit.shadow_price is not None:
             sentences.append(
@@ -48,8 +56,14 @@ def _schedule(best: Result) -> str:
 
 def _against(best: Result, other: Result) -> str:
     if other.TP is None or best.TP is None:
-        verdict = "is not possible" if other.status == "infeasible" else "has no answer, so it may be better"
+        verdict = (
+            "is not possible"
+            if other.status == "infeasible"
+            else "has no answer, so it may be better"
+        )
         return f"The policy {other.policy} {verdict}."
     if other.best:
         return f"The policy {other.policy} earns the same."
-    return f"The policy {other.policy} earns {figure(best.TP - other.TP, 3)} {rate_unit(best)} less."
+    return (
+        f"The policy {other.policy} earns {figure(best.TP - other.TP, 3)} {rate_unit(best)} less."
+    )

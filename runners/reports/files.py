@@ -24,7 +24,11 @@ def protect_inputs(out: Path, inputs: Iterable[str]) -> None:
     if out.is_dir():
         raise InputError(Fault("this is a folder; give a file's name", source=str(out)))
     if out.exists() and any(Path(name).exists() and out.samefile(name) for name in inputs):
-        raise InputError(Fault("this is an input, which is never overwritten; choose another name", source=str(out)))
+        raise InputError(
+            Fault(
+                "this is an input, which is never overwritten; choose another name", source=str(out)
+            )
+        )
 
 
 @contextmanager
@@ -79,7 +83,9 @@ def _write_workbook(rows: Iterable[Row], columns: list[str], path: Path) -> None
 
     for at, row in enumerate(rows):
         if at % _ROWS_PER_SHEET == 0:
-            sheet = book.create_sheet("results" if at == 0 else f"results {at // _ROWS_PER_SHEET + 1}")
+            sheet = book.create_sheet(
+                "results" if at == 0 else f"results {at // _ROWS_PER_SHEET + 1}"
+            )
             sheet.freeze_panes = "B2"
             append(sheet, columns)
         append(sheet, map(flatten(row).get, columns))

@@ -21,10 +21,17 @@ def findings(table3: Sequence[Comparison], table4: Sequence[Comparison]) -> list
 
 def _summary(table3: Sequence[Comparison]) -> Sheet:
     ways = ("paper", "at point", "taylor", "exact")
-    sheet = Sheet(["", *(f"{'' if n else c.scenario.policy}\n{w}" for c in table3 for n, w in enumerate(ways))])
+    sheet = Sheet(
+        [
+            "",
+            *(f"{'' if n else c.scenario.policy}\n{w}" for c in table3 for n, w in enumerate(ways)),
+        ]
+    )
     for name in PLAN_FIELDS:
         optima = [[getattr(r, name) for r in (c.stated, c.taylor, c.exact)] for c in table3]
-        values = [v for c, ours in zip(table3, optima, strict=True) for v in (c.published[name], *ours)]
+        values = [
+            v for c, ours in zip(table3, optima, strict=True) for v in (c.published[name], *ours)
+        ]
         sheet.rows.append([name, *map(figure, values)])
     return sheet
 
@@ -32,12 +39,16 @@ def _summary(table3: Sequence[Comparison]) -> Sheet:
 def _published_point(sell: Comparison, back: Comparison) -> list[str]:
     stated, inferred = _figures(sell.stated), _figures(sell.inferred)
     return [
-        f"Inferred, as the paper does not state it: weighting defective output by 1-d, not 1-q, gives "
-        f"TR {inferred['TR']:.2f} and TP {inferred['TP']:.2f} (return: TR {_figures(back.inferred)['TR']:.2f}).",
-        f"Not explained: for return we compute TC {_figures(back.stated)['TC']:.2f}, the paper {back.published['TC']}.",
-        f"Not stationary: at the sell point TP has slope {sell.slope('I1'):.2f} in I1 and {sell.slope('T'):.2f} in T.",
-        f"Not physical: stock cannot pass {stated['rho1'] / stated['lam']:.1f}, the plan sells {stated['sold']:,.0f} "
-        f"units of {stated['good']:,.0f} good ones made, and under exact its switch times give TP {stated['TP_exact']:.0f}.",
+        "Inferred, as the paper does not state it: weighting defective output by 1-d, not 1-q, "
+        f"gives TR {inferred['TR']:.2f} and TP {inferred['TP']:.2f} "
+        f"(return: TR {_figures(back.inferred)['TR']:.2f}).",
+        f"Not explained: for return we compute TC {_figures(back.stated)['TC']:.2f}, "
+        f"the paper {back.published['TC']}.",
+        f"Not stationary: at the sell point TP has slope {sell.slope('I1'):.2f} in I1 "
+        f"and {sell.slope('T'):.2f} in T.",
+        f"Not physical: stock cannot pass {stated['rho1'] / stated['lam']:.1f}, the plan sells "
+        f"{stated['sold']:,.0f} units but makes {stated['good']:,.0f} good ones, and under exact "
+        f"its switch times give TP {stated['TP_exact']:.0f}.",
     ]
 
 
@@ -48,24 +59,28 @@ def _sensitivity(table4: Sequence[Comparison]) -> list[str]:
     unbounded = [row for row in blank if row.taylor.status == "unbounded"]
     bounded = [row for row in blank if row.taylor.status == "optimal"]
     return [
-        f"Table 4, on that reading: {len(filled) - len(missed)} of {len(filled)} rows reproduce TP within "
-        f"{REPRODUCED_WITHIN}. Of the other {len(missed)} ({_listed(missed, table4)}), "
-        f"{sum(bool(row.breaks_I1_relation) for row in missed)} also break I1 = rho1*t1. Its row mu behaves as phi.",
-        f"Its {len(blank)} blank rows: taylor is unbounded for {_listed(unbounded, table4)}, and has optima for "
-        f"{_listed(bounded, table4)} ({', '.join(figure(row.taylor.TP, 8) for row in bounded)}); "
+        f"Table 4, on that reading: {len(filled) - len(missed)} of {len(filled)} rows reproduce TP "
+        f"within {REPRODUCED_WITHIN}. Of the other {len(missed)} ({_listed(missed, table4)}), "
+        f"{sum(bool(row.breaks_I1_relation) for row in missed)} also break I1 = rho1*t1. "
+        "Its row mu behaves as phi.",
+        f"Its {len(blank)} blank rows: taylor is unbounded for {_listed(unbounded, table4)}, "
+        f"and has optima for {_listed(bounded, table4)} "
+        f"({', '.join(figure(row.taylor.TP, 8) for row in bounded)}); "
         f"exact has optima in {sum(row.exact.status == 'optimal' for row in blank)}.",
     ]
 
 
 def _optima(sell: Comparison, back: Comparison) -> list[str]:
     best = _figures(sell.taylor)
-    taylor, exact = (_figures(getattr(sell, way))["TP"] - _figures(getattr(back, way))["TP"] for way in ("taylor", "exact"))
+    taylor = best["TP"] - _figures(back.taylor)["TP"]
+    exact = _figures(sell.exact)["TP"] - _figures(back.exact)["TP"]
+    published = sell.published["TP"] - back.published["TP"]
     verdict = "stands" if min(taylor, exact) > 0 else "does not hold"
     return [
-        f"The taylor optimum is beyond the approximation's range too: it sells {best['sold']:.0f} units, "
-        f"makes {best['good']:.0f}, and earns {best['TP_exact']:.2f} under exact.",
-        f"The paper's conclusion {verdict}: selling beats returning, by {taylor:.1f} USD/h under taylor "
-        f"and {exact:.1f} under exact (published: {sell.published['TP'] - back.published['TP']:,.0f}).",
+        f"The taylor optimum is beyond the approximation's range too: it sells {best['sold']:.0f} "
+        f"units, makes {best['good']:.0f}, and earns {best['TP_exact']:.2f} under exact.",
+        f"The paper's conclusion {verdict}: selling beats returning, by {taylor:.1f} USD/h under "
+        f"taylor and {exact:.1f} under exact (published: {published:,.0f}).",
     ]
 
 

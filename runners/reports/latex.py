@@ -10,7 +10,14 @@ from pyomo.core import expr
 from formulations.parameters import PARAMETERS
 from formulations.quantities import QUANTITIES, VARIABLES
 
-_GREEK = {"theta": r"\theta", "gamma": r"\gamma", "zeta": r"\zeta", "phi": r"\phi", "lam": r"\lambda", "rho": r"\rho"}
+_GREEK = {
+    "theta": r"\theta",
+    "gamma": r"\gamma",
+    "zeta": r"\zeta",
+    "phi": r"\phi",
+    "lam": r"\lambda",
+    "rho": r"\rho",
+}
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a piece binds
 _LINE = 170  # characters of source that about fill a line
 
@@ -24,12 +31,17 @@ def as_latex(model: pyo.ConcreteModel) -> str:
         lines.append(rf"{_tex(left)} &{relation} {_lines(right)} \tag{{{_words(constraint.name)}}}")
     for variable in model.component_data_objects(pyo.Var):
         ends = ((r"\ge", variable.lb), (r"\le", variable.ub))
-        lines += [f"{_symbol(variable)} &{sign} {_tex(end)}" for sign, end in ends if end is not None]
-    definitions = [f"{_symbol(e)} &= {_lines(e.expr)}" for e in model.component_data_objects(pyo.Expression)]
+        lines += [
+            f"{_symbol(variable)} &{sign} {_tex(end)}" for sign, end in ends if end is not None
+        ]
+    definitions = [
+        f"{_symbol(e)} &= {_lines(e.expr)}" for e in model.component_data_objects(pyo.Expression)
+    ]
     data = [f"${_symbol(p)} = {_tex(p.value)}$" for p in model.component_data_objects(pyo.Param)]
     return "\n".join([
         r"\documentclass{article}", r"\usepackage{amsmath}", r"\usepackage[margin=2cm]{geometry}",
-        r"\allowdisplaybreaks", r"\begin{document}", _aligned(lines), "where", _aligned(definitions),
+        r"\allowdisplaybreaks", r"\begin{document}",
+        _aligned(lines), "where", _aligned(definitions),
         r"\raggedright with", ",\n".join(data) + ".", r"\end{document}", "",
     ])  # fmt: skip
 

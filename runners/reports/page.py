@@ -19,7 +19,15 @@ from runners import plots
 from runners.reports.decision import decision, leading
 from runners.reports.html import render
 from runners.reports.records import flatten
-from runners.reports.sheets import Block, Sheet, check_sheet, ledger_sheet, limit_sheet, notes, plan_sheet
+from runners.reports.sheets import (
+    Block,
+    Sheet,
+    check_sheet,
+    ledger_sheet,
+    limit_sheet,
+    notes,
+    plan_sheet,
+)
 from runners.reports.style import blank_figure
 from runners.results import Result
 
@@ -57,9 +65,14 @@ def build_page(
     if best and study is not None:
         sheets = [sheet(results, results) for sheet in (plan_sheet, limit_sheet)]
         sections = [Section("The plan", [*sheets, *remarks]), *_illustrated(results, best, study)]
-        sections.append(Section("Checks and warnings", [check_sheet(results, results), *notes(results)]))
+        sections.append(
+            Section("Checks and warnings", [check_sheet(results, results), *notes(results)])
+        )
     scenario = next(result._scenario for result in results if result._scenario)
-    sections += [Section("Inputs", _inputs(scenario, results)), Section("Versions", [_versions(ipopt)])]
+    sections += [
+        Section("Inputs", _inputs(scenario, results)),
+        Section("Versions", [_versions(ipopt)]),
+    ]
     page = render("page", name=scenario.name, decision=decision(results), sections=sections)
     return page, [picture for section in sections for picture in section.pictures]
 
@@ -67,7 +80,11 @@ def build_page(
 def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -> list[Section]:
     rivals = [r for r in results if r.dynamics == best.dynamics and r.TP is not None]
     stock = [
-        _draw(f"{name}_{result.policy}", f"{caption}, under the policy {result.policy}.", partial(plot, result))
+        _draw(
+            f"{name}_{result.policy}",
+            f"{caption}, under the policy {result.policy}.",
+            partial(plot, result),
+        )
         for name, caption, plot in (
             ("raw_stock", "Raw material in store during one cycle", plots.raw_stock),
             ("finished_stock", "Finished product in store during one cycle", plots.finished_stock),
@@ -76,16 +93,32 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
     ]
     held = " Decisions stay at their optimal values." if best.decisions else ""
     profit = [
-        _draw("profit_surface", f"Profit for each pair of switch times.{held}", partial(plots.profit_surface, best)),
+        _draw(
+            "profit_surface",
+            f"Profit for each pair of switch times.{held}",
+            partial(plots.profit_surface, best),
+        ),
         *(
-            _draw(f"profit_against_{name}", f"The most that can be earned at each {name}.{held}", partial(plots.profit_against, best, name))
+            _draw(
+                f"profit_against_{name}",
+                f"The most that can be earned at each {name}.{held}",
+                partial(plots.profit_against, best, name),
+            )
             for name in ("T", "I1")
         ),
     ]
     sensitivity = [
-        _draw("tornado", "The parameters with the largest effect on profit.", partial(plots.tornado, study)),
+        _draw(
+            "tornado",
+            "The parameters with the largest effect on profit.",
+            partial(plots.tornado, study),
+        ),
         *(
-            _draw(f"sensitivity_{name}", f"The parameters that move the optimal {name} most.", partial(plots.sensitivity_curves, study, name))
+            _draw(
+                f"sensitivity_{name}",
+                f"The parameters that move the optimal {name} most.",
+                partial(plots.sensitivity_curves, study, name),
+            )
             for name in ("I1", "T", "TP")
         ),
     ]
@@ -113,7 +146,9 @@ def _inputs(scenario: Scenario, results: Sequence[Result]) -> list[Block]:
     settings = Sheet(["Key", "value"], labels=2)
     for key in ("policy", "dynamics"):
         settings.rows.append([key, ", ".join(dict.fromkeys(getattr(r, key) for r in results))])
-    rest = scenario.model_dump(exclude={"name", "policy", "dynamics", "parameters"}, exclude_none=True)
+    rest = scenario.model_dump(
+        exclude={"name", "policy", "dynamics", "parameters"}, exclude_none=True
+    )
     settings.rows += [[key, _in_full(value)] for key, value in flatten(rest).items()]
     return [parameters, settings]
 
@@ -123,7 +158,9 @@ def _in_full(value: Any) -> str:
 
 
 def _versions(ipopt: str) -> Sheet:
-    sheet = Sheet(["Software", "version"], [["Python", platform.python_version()], ["IPOPT", ipopt]], 2)
+    sheet = Sheet(
+        ["Software", "version"], [["Python", platform.python_version()], ["IPOPT", ipopt]], 2
+    )
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):
             sheet.rows.append([package, version(package)])

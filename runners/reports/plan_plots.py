@@ -11,7 +11,7 @@ from runners.reports.sheets import label, rate_unit, units_of
 from runners.reports.style import BLUE, GREEN, ORANGE, RED, axes, finish, series, shortened
 from runners.results import Result
 
-_STAR = {"marker": "*", "markersize": 14, "color": RED, "markeredgecolor": "black", "linestyle": "none"}
+_BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
 
 
 def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
@@ -36,7 +36,14 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     looks = (("fast", BLUE, ""), ("slow", ORANGE, "//"), ("idle", GREEN, ".."))
     for phase, (name, colour, hatch) in zip(phases, looks, strict=True):
         if phase.x[-1] > phase.x[0]:
-            ax.fill_between(*phase, facecolor=(colour, 0.3), edgecolor="0.6", linewidth=0, hatch=hatch, label=f"{name} phase")
+            ax.fill_between(
+                *phase,
+                facecolor=(colour, 0.3),
+                edgecolor="0.6",
+                linewidth=0,
+                hatch=hatch,
+                label=f"{name} phase",
+            )
     for number, (name, level) in enumerate(curves.stock_ceilings(result).items(), 1):
         if level <= 5 * whole.y.max():  # a higher line would flatten the curve
             ax.axhline(level, **series(number), label=f"limit {shortened(name, 14)}")
@@ -51,11 +58,17 @@ def ledger(results: Sequence[Result], ax: Axes | None = None) -> Axes:
     names = list(dict.fromkeys(name for terms in amounts for name in terms))
     height = 0.8 / len(results)
     for number, (result, terms) in enumerate(zip(results, amounts, strict=True)):
+        colour, hatch = _BARS[number % len(_BARS)]
         ax.barh(
-            np.arange(len(names)) - 0.4 + height * (number + 0.5), [terms.get(n, 0) for n in names], height,
-            color=(BLUE, ORANGE, GREEN, RED)[number % 4], hatch=("", "////", "....", "xxxx")[number % 4],
-            edgecolor="black", linewidth=0.4, label="/".join(label(result, results)),
-        )  # fmt: skip
+            np.arange(len(names)) - 0.4 + height * (number + 0.5),
+            [terms.get(name, 0) for name in names],
+            height,
+            color=colour,
+            hatch=hatch,
+            edgecolor="black",
+            linewidth=0.4,
+            label="/".join(label(result, results)),
+        )
     ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
     ax.invert_yaxis()
     ax.axvline(0, color="black", linewidth=0.8)
@@ -73,12 +86,29 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
     filled = ax.contourf(surface.t1, surface.t2, surface.TP, levels, cmap="cividis", extend="both")
     bar = ax.figure.colorbar(filled, ax=ax)
     bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
-    hatching = {"hatches": ["////"], "colors": [(1, 1, 1, 0.7)]}
-    ax.contourf(surface.t1, surface.t2, 1.0 * surface.feasible, [-0.5, 0.5], **hatching).set_hatch_linewidth(0.4)
-    ax.fill([], [], facecolor="white", edgecolor="black", linewidth=0.4, hatch="////", hatch_linewidth=0.4, label="infeasible")
+    ax.contourf(
+        surface.t1,
+        surface.t2,
+        1.0 * surface.feasible,
+        [-0.5, 0.5],
+        hatches=["////"],
+        colors=[(1, 1, 1, 0.7)],
+    ).set_hatch_linewidth(0.4)
+    ax.fill(
+        [],
+        [],
+        facecolor="white",
+        edgecolor="black",
+        linewidth=0.4,
+        hatch="////",
+        hatch_linewidth=0.4,
+        label="infeasible",
+    )
     _mark_plan(ax, result, result.t1, result.t2)
     time = units_of(result).time
-    return finish(ax, _title("Profit", result), f"t1, slow down at ({time})", f"t2, stop at ({time})")
+    return finish(
+        ax, _title("Profit", result), f"t1, slow down at ({time})", f"t2, stop at ({time})"
+    )
 
 
 def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
@@ -89,13 +119,29 @@ def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) 
         ax.plot(*ignoring, **series(3), label="without limits")
     _mark_plan(ax, result, getattr(result, variable), result.TP)
     ax.ticklabel_format(useOffset=False)
-    across = f"T, cycle length ({units_of(result).time})" if variable == "T" else "I1, stock at t1 (units)"
-    return finish(ax, _title(f"Profit against {variable}", result), across, f"TP ({rate_unit(result)})")
+    across = (
+        f"T, cycle length ({units_of(result).time})"
+        if variable == "T"
+        else "I1, stock at t1 (units)"
+    )
+    return finish(
+        ax, _title(f"Profit against {variable}", result), across, f"TP ({rate_unit(result)})"
+    )
 
 
 def _mark_plan(ax: Axes, result: Result, x: float | None, y: float | None) -> None:
     name = "optimum" if result.status == "optimal" else "this plan"
-    ax.plot(np.array([x]), np.array([y]), **_STAR, label=name, clip_on=False, zorder=5)
+    ax.plot(
+        np.array([x]),
+        np.array([y]),
+        "*",
+        color=RED,
+        markersize=14,
+        markeredgecolor="black",
+        label=name,
+        clip_on=False,
+        zorder=5,
+    )
 
 
 def _mark_times(ax: Axes, result: Result) -> None:

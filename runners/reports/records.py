@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?%?")
 
 
 def flatten(row: Mapping[str, Any], prefix: str = "") -> Row:
-    flat = {}
+    flat: Row = {}
     for key, value in row.items():
         if type(value) is dict:
             flat |= flatten(value, f"{prefix}{key}.")
@@ -29,8 +29,12 @@ def flatten(row: Mapping[str, Any], prefix: str = "") -> Row:
 
 def result_columns(names: Mapping[str, Iterable[str]]) -> list[str]:
     """`names` has the entries of revenues, costs, decisions and constraints."""
-    nested = [f"{part}.{name}" for part in ("revenues", "costs", "decisions") for name in names[part]]
-    limits = [f"constraints.{name}.{field}" for name in names["constraints"] for field in LIMIT_FIELDS]
+    nested = [
+        f"{part}.{name}" for part in ("revenues", "costs", "decisions") for name in names[part]
+    ]
+    limits = [
+        f"constraints.{name}.{field}" for name in names["constraints"] for field in LIMIT_FIELDS
+    ]
     return [*PLAIN_FIELDS, *nested, *limits, *(f"check.{field}" for field in CHECK_FIELDS)]
 
 

@@ -57,7 +57,9 @@ def summarise(results: Sequence[Result]) -> list[Block]:
     blocks: list[Block] = [f"Scenario: {results[0].name}", *verdicts(results)]
     for start in range(0, len(results), _MOST_COLUMNS):
         some = results[start : start + _MOST_COLUMNS]
-        blocks += [sheet(some, results) for sheet in (plan_sheet, ledger_sheet, limit_sheet, check_sheet)]
+        blocks += [
+            sheet(some, results) for sheet in (plan_sheet, ledger_sheet, limit_sheet, check_sheet)
+        ]
     return [block for block in (*blocks, *notes(results)) if isinstance(block, str) or block.rows]
 
 
@@ -72,11 +74,15 @@ def verdicts(results: Sequence[Result]) -> list[str]:
         best, unit = winners[0], rate_unit(winners[0])
         others = [result for result in rivals if not result.best and result.TP is not None]
         if len(winners) > 1:
-            outcome = f"{' and '.join(str(w.policy) for w in winners)} tie at {figure(best.TP)} {unit}"
+            outcome = (
+                f"{' and '.join(str(w.policy) for w in winners)} tie at {figure(best.TP)} {unit}"
+            )
         elif others:
             second = max(others, key=lambda result: result.TP or 0.0)
             margin = figure((best.TP or 0.0) - (second.TP or 0.0), 3)
-            outcome = f"{best.policy}, at {figure(best.TP)} {unit}, {margin} more than {second.policy}"
+            outcome = (
+                f"{best.policy}, at {figure(best.TP)} {unit}, {margin} more than {second.policy}"
+            )
         else:
             outcome = f"{best.policy}, the only feasible one, at {figure(best.TP)} {unit}"
         sentences.append(f"Best policy under {', '.join(label(best, results)[1:])}: {outcome}.")
@@ -117,7 +123,13 @@ def limit_sheet(some: Sequence[Result], among: Sequence[Result]) -> Sheet:
         slacks = [limit and ("binds" if limit.binding else limit.slack) for limit in limits]
         _add(sheet, name, "slack", slacks)
         if any(limit and limit.binding for limit in limits):
-            _add(sheet, "  shadow price", rate_unit(some[0]), [x and x.shadow_price for x in limits], 4)
+            _add(
+                sheet,
+                "  shadow price",
+                rate_unit(some[0]),
+                [x and x.shadow_price for x in limits],
+                4,
+            )
     return sheet
 
 

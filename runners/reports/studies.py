@@ -12,7 +12,9 @@ def sweep_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
     keys = [key for key in rows[0]["input"] if key not in ("policy", "dynamics")]
     keys = keys if len(keys) <= 3 else []  # a wide table goes by its rows' names
     shown = ("TP", "t1", "t2", "T") if len(keys) < 3 else ("TP", "T")
-    sheet = Sheet([*(keys or ["name"]), "policy", "dynamics", *shown, "best"], labels=(len(keys) or 1) + 2)
+    sheet = Sheet(
+        [*(keys or ["name"]), "policy", "dynamics", *shown, "best"], labels=(len(keys) or 1) + 2
+    )
     for row in rows:
         inputs = [figure(row["input"][key]) for key in keys] or [row["name"]]
         best = "*" if row["best"] else ""
@@ -21,7 +23,9 @@ def sweep_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
 
 
 def sensitivity_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
-    blocks: list[Block] = [_units_note(units) + " Parameters are ranked by their largest effect on TP."]
+    blocks: list[Block] = [
+        _units_note(units) + " Parameters are ranked by their largest effect on TP."
+    ]
     for policy, dynamics in dict.fromkeys((row["policy"], row["dynamics"]) for row in rows):
         some = [row for row in rows if (row["policy"], row["dynamics"]) == (policy, dynamics)]
         base = figure(some[0]["TP_base"], 8) or "no plan"
@@ -34,7 +38,11 @@ def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
     previous = None
     for row in sorted(rows, key=lambda row: row["rank"] or len(rows)):
         name = ["", ""] if row["parameter"] == previous else [figure(row["rank"]), row["parameter"]]
-        share = "" if row["TP_change_percent"] is None else f"{round(row['TP_change_percent'], 2) + 0:+.2f}"
+        share = (
+            ""
+            if row["TP_change_percent"] is None
+            else f"{round(row['TP_change_percent'], 2) + 0:+.2f}"
+        )
         plan = [figure(row[variable], 4) for variable in VARIABLES]
         sheet.rows.append([*name, f"{row['change_percent']:+g}", *_plan(row, ["TP"]), share, *plan])
         previous = row["parameter"]
@@ -44,7 +52,11 @@ def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
 def solver_blocks(rows: Sequence[Row]) -> list[Block]:
     sheet = Sheet(["solver", "status", "TP", "proven bound", "seconds"], labels=2)
     for row in rows:
-        figures = (figure(row["TP"], 8), figure(row["bound"], 8), f"{row['seconds']:.1f}" * row["works"])
+        figures = (
+            figure(row["TP"], 8),
+            figure(row["bound"], 8),
+            f"{row['seconds']:.1f}" * row["works"],
+        )
         sheet.rows.append([row["solver"], "works" if row["works"] else row["status"], *figures])
     return [sheet, *(row["message"] for row in rows if row["message"])]
 

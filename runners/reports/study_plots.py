@@ -16,23 +16,33 @@ _CASE = ["policy", "dynamics"]
 
 
 def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes:
-    """The change in TP at the largest change each way, for the frame's first policy and dynamics."""
+    """TP's response to the largest change each way, for the first policy and dynamics."""
     (title, rows), ax = _first_case(frame), axes(ax)
     names = list(rows.sort_values("rank", kind="stable")["parameter"].unique()[:most])
     ends = dict.fromkeys((rows["change_percent"].min(), rows["change_percent"].max()))
-    for percent, offset, colour, hatch in zip(ends, (-0.2, 0.2), (ORANGE, BLUE), ("////", ""), strict=False):
+    for percent, offset, colour, hatch in zip(
+        ends, (-0.2, 0.2), (ORANGE, BLUE), ("////", ""), strict=False
+    ):
         moved = rows[rows["change_percent"] == percent].drop_duplicates("parameter")
         moved = moved.set_index("parameter").loc[names]
         changes = moved["TP_change"].to_numpy(dtype=float, na_value=np.nan)
         ax.barh(np.arange(len(names)) + offset, changes, 0.4, color=colour, hatch=hatch,
                 edgecolor="black", linewidth=0.4, label=f"{percent:+g} %")  # fmt: skip
         for at in np.flatnonzero(np.isnan(changes)):
-            ax.text(0, at + offset, f" {percent:+g} %: {moved['status'].iloc[at]}", fontsize=6, va="center")
+            ax.text(
+                0,
+                at + offset,
+                f" {percent:+g} %: {moved['status'].iloc[at]}",
+                fontsize=6,
+                va="center",
+            )
     ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color="black", linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(6))
-    return finish(ax, f"What moves profit most: {title}", f"change in {_label('TP', frame)}", "parameter")
+    return finish(
+        ax, f"What moves profit most: {title}", f"change in {_label('TP', frame)}", "parameter"
+    )
 
 
 def sensitivity_curves(
@@ -45,9 +55,16 @@ def sensitivity_curves(
     movers = max(1, min(most, int((spread > 1e-7 * rows[quantity].abs().max()).sum())))
     for number, name in enumerate(spread.index[:movers]):
         line = rows[rows["parameter"] == name].sort_values("change_percent")
-        ax.plot(line["change_percent"], line[quantity], **series(number, True), label=shortened(name, 12))
+        ax.plot(
+            line["change_percent"],
+            line[quantity],
+            **series(number, True),
+            label=shortened(name, 12),
+        )
     ax.ticklabel_format(useOffset=False)
-    return finish(ax, f"Optimal {quantity}: {title}", "change in the parameter (%)", _label(quantity, frame))
+    return finish(
+        ax, f"Optimal {quantity}: {title}", "change in the parameter (%)", _label(quantity, frame)
+    )
 
 
 def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> Axes:
@@ -60,13 +77,20 @@ def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> 
     for number, (case, rows) in enumerate(frame.groupby(_CASE, sort=False)):
         rows = rows.sort_values(keys[0]) if numeric else rows
         across = rows[keys[0]] if numeric else [shortened(figure(v), 16) for v in rows[keys[0]]]
-        ax.plot(across, rows[quantity], **series(number, len(rows) <= 40), label="/".join(map(str, case)))
+        ax.plot(
+            across,
+            rows[quantity],
+            **series(number, len(rows) <= 40),
+            label="/".join(map(str, case)),
+        )
     if numeric:
         ax.update_datalim([(end, 0) for end in frame[keys[0]].agg(["min", "max"])], updatey=False)
         ax.xaxis.set_major_locator(MaxNLocator(6))
         ax.autoscale_view()  # so that a range without plans shows as a gap
     gaps = "; gaps have no plan" if frame[quantity].isna().any() else ""
-    return finish(ax, f"Optimal {quantity}{gaps}", _label(keys[0], frame), _label(quantity, frame), 2)
+    return finish(
+        ax, f"Optimal {quantity}{gaps}", _label(keys[0], frame), _label(quantity, frame), 2
+    )
 
 
 def sweep_figure(frame: pd.DataFrame) -> Figure:
@@ -102,7 +126,9 @@ def _heat_map(frame: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> 
     if np.isnan(cells).any():
         ax.patch.set(hatch="////", edgecolor="0.5")
         ax.fill([], [], facecolor="white", edgecolor="0.5", hatch="////", label="no plan")
-    return finish(ax, f"Optimal {quantity}: {title}", _label(keys[0], frame), _label(keys[1], frame))
+    return finish(
+        ax, f"Optimal {quantity}: {title}", _label(keys[0], frame), _label(keys[1], frame)
+    )
 
 
 def _first_case(frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
@@ -115,6 +141,8 @@ def _label(column: str, frame: pd.DataFrame) -> str:
     quantity = name.split(".")[1] if name.startswith("bounds.") else name
     units = {name: parameter.unit for name, parameter in PARAMETERS.items()}
     units |= dict.fromkeys(("TP", "TR", "TC"), "{currency}/{time}")
-    units |= dict.fromkeys(("t1", "t2", "T"), "{time}") | dict.fromkeys(("I1", "I2", "Q", "y"), "units")
+    units |= dict.fromkeys(("t1", "t2", "T"), "{time}") | dict.fromkeys(
+        ("I1", "I2", "Q", "y"), "units"
+    )
     unit = units.get(quantity, "").format(**frame.attrs.get("units", dict(Units())))
     return f"{name} ({unit})" if unit else name

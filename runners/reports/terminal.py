@@ -42,7 +42,9 @@ def _table(sheet: Sheet, styled: bool) -> Table:
     rule = SIMPLE_HEAD if styled else _PLAIN_RULE
     table = Table(box=rule, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
     for at, title in enumerate(sheet.header):
-        table.add_column(_text(title), justify="left" if at < sheet.labels else "right", overflow="fold")
+        table.add_column(
+            _text(title), justify="left" if at < sheet.labels else "right", overflow="fold"
+        )
     for row in sheet.rows:
         table.add_row(*map(_text, row))
     return table

@@ -9,7 +9,7 @@ from runners.nlp.problem import LONGEST, Array, Problem
 from runners.outcomes import Deadline
 from runners.search.grids import coarse_grid, fine_grid, grid_around
 from runners.search.newton import climb
-from runners.search.scan import ROUNDING, Scan, peaks, scan
+from runners.search.scan import ROUNDING, Scan, between_neighbours, peaks, scan
 
 _MOST_PEAKS = 16
 
@@ -25,18 +25,18 @@ class Candidate:
 
 def find_candidates(problem: Problem, thorough: bool, deadline: Deadline) -> list[Candidate]:
     """Best first. Without `thorough` the grid is coarse, unless part of it is infeasible."""
-    search = _Search(problem, deadline)
     if not thorough:
         found = scan(problem, coarse_grid(problem), rounds=0)
         thorough = bool(found.moved.any())
     if thorough:
         found = scan_for_a_plan(problem)
+    search = _Search(problem, deadline, thorough)
     search.climb_peaks(found)
     if not found.is_feasible:
         for at in peaks(problem, found, -found.distance, most=3):
             search.climb_from(found.points[:, at], -np.inf)
     if problem.program.phases and found.is_feasible:
-        search.probe_horizon(found, always=thorough)
+        search.probe_horizon(found)
     # A gap in the feasible set can hide a second optimum within one cell of the grid.
     for radius in (0.25, 0.025) if thorough else ():
         if search.best_value > -np.inf:
@@ -52,7 +52,8 @@ def scan_for_a_plan(problem: Problem) -> Scan:
 
 
 class _Search:
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline, thorough: bool) -> None:
+        self.thorough = thorough
         self.problem = problem
         self.deadline = deadline
         self.candidates: list[Candidate] = []
@@ -68,11 +69,18 @@ class _Search:
             unmoved = np.where(found.moved, -np.inf, found.values)
             tops += [at for at in peaks(self.problem, found, unmoved, most // 2) if at not in tops]
         for at in tops:
-            self.climb_from(found.points[:, at], found.values[at])
+            start = found.points[:, at]
+            self.climb_from(
+                start, found.values[at], None if self.thorough else between_neighbours(found, at)
+            )
 
-    def climb_from(self, start: Array, value: float, problem: Problem | None = None) -> None:
+    def climb_from(
+        self, start: Array, value: float, guess: Array | None = None, problem: Problem | None = None
+    ) -> None:
         self.deadline.check()
-        point, steps, outclassed = climb(problem or self.problem, start, self.best_value)
+        point, steps, outclassed = climb(
+            problem or self.problem, start if guess is None else guess, self.best_value
+        )
         if outclassed:
             return
         candidate = Candidate(start, start, value, None, steps)
@@ -83,7 +91,7 @@ class _Search:
             self.candidates.append(candidate)
             self.best_value = max(self.best_value, candidate.value)
 
-    def probe_horizon(self, found: Scan, always: bool) -> None:
+    def probe_horizon(self, found: Scan) -> None:
         """Profit can grow without end in a fan of directions too narrow for the grid to hit."""
         ring = found.values.reshape(found.shape[0], -1)[-1]
         best = int(ring.argmax())
@@ -91,6 +99,6 @@ class _Search:
         if ring[best] == -np.inf or found.points[:2, at].sum() < LONGEST * self.problem.cycle / 2:
             return
         hope = 2 * ring[best] - ring[max(0, best - 2) : best + 3].min()
-        if always or hope >= self.best_value - ROUNDING * abs(self.best_value):
+        if self.thorough or hope >= self.best_value - ROUNDING * abs(self.best_value):
             far_only = replace(self.problem, shortest=0.9 * LONGEST)
-            self.climb_from(found.points[:, at], ring[best], far_only)
+            self.climb_from(found.points[:, at], ring[best], problem=far_only)

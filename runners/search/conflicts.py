@@ -80,12 +80,16 @@ class _Diagnosis:
         if not found.is_feasible:
             return ""
         for radius in np.geomspace(0.5, 1e-6, 12):
-            closer = scan(relaxed, grid_around(relaxed, found.points[:, nearest_miss(found)], radius))
+            closer = scan(
+                relaxed, grid_around(relaxed, found.points[:, nearest_miss(found)], radius)
+            )
             found = closer if closer.is_feasible else found
         slack = found.slack[rows, nearest_miss(found)]
         if not slack.min() < 0:
             return ""
-        action = {0: "loosen", 1: "lower", -1: "raise"}[self.problem.program.side[rows[slack.argmin()]]]
+        action = {0: "loosen", 1: "lower", -1: "raise"}[
+            self.problem.program.side[rows[slack.argmin()]]
+        ]
         target = name if action == "loosen" else f"the right-hand side of {name}"
         return f"{action} {target} by {_rounded_up(-slack.min())}"
 

@@ -1,19 +1,17 @@
 """With a local solver: it finishes each promising candidate, and the best checked one wins."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from runners.nlp.point import FEASIBLE, Point, linearize
-from runners.nlp.problem import Array, Problem
+from runners.nlp.point import Point, linearize
+from runners.nlp.problem import Problem
 from runners.outcomes import NoPlan
-from runners.search.candidates import Candidate, find_candidates
+from runners.search.candidates import Candidate
 from runners.search.conflicts import explain_infeasibility
 from runners.search.grids import MOST_CROSSED
 from runners.search.horizon import within_horizon
-from runners.search.newton import climb
-from runners.search.optimality import Check, check_point
 from runners.search.optimum import SAME_VALUE, Optimum, settle, stopped_early
 from runners.solvers.base import Run, Settings, Solver
 
@@ -30,7 +28,9 @@ def finish(problem: Problem, solver: Solver, settings: Settings, found: list[Can
     to_beat = contenders[0].value if contenders else -np.inf
     doubts = _uncovered(problem) + finisher.doubts(candidates)
     if to_beat == -np.inf:
-        caveat = f" The search may miss a plan, as {doubts[0]}; try the solver scip." if doubts else ""
+        caveat = (
+            f" The search may miss a plan, as {doubts[0]}; try the solver scip." if doubts else ""
+        )
         raise NoPlan("infeasible", explain_infeasibility(problem, settings.deadline) + caveat)
     best = finisher.best
     if best is None or best.point.value < to_beat - SAME_VALUE * best.point.size:
@@ -115,7 +115,9 @@ def _uncovered(problem: Problem) -> list[str]:
         return [f"{len(added)} added variables are too many to scan in full"]
     variables = {k: program.statement.variables[program.free[k]] for k in added}
     return [
-        f"{variable.name} was only sampled" if problem.is_bounded(k) else f"{variable.name} lacks a bound"
+        f"{variable.name} was only sampled"
+        if problem.is_bounded(k)
+        else f"{variable.name} lacks a bound"
         for k, variable in variables.items()
         if not (variable.declared and problem.is_bounded(k))
     ]

@@ -92,7 +92,7 @@ def _axis(problem: Problem, k: int, count: int) -> Array:
     if problem.is_bounded(k):
         # A range such as 0 to 1e6 often hides its optimum near the small end.
         spans_magnitudes = 0 <= lower < upper / 20
-        offsets = np.geomspace(1e-6, 0.5 / count, count // 3) if spans_magnitudes else []
+        offsets = np.geomspace(1e-6, 0.5 / count, count // 3 if spans_magnitudes else 0)
         values = lower + (upper - lower) * np.append(np.linspace(0, 1, count), offsets)
     else:
         base = lower if lower > -FARTHEST_VALUE else upper if upper < FARTHEST_VALUE else 0.0

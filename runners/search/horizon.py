@@ -39,7 +39,9 @@ def _runaway(problem: Problem, x: Array) -> str | None:
         if abs(x[k]) >= FARTHEST_VALUE / 2:
             return program.statement.variables[program.free[k]].name
     cycles = (x[0] + x[1]) / problem.cycle if program.phases else 1.0
-    return "long cycle" if cycles >= LONGEST / 2 else "short cycle" if cycles <= SHORTEST * 2 else None
+    return (
+        "long cycle" if cycles >= LONGEST / 2 else "short cycle" if cycles <= SHORTEST * 2 else None
+    )
 
 
 def _explain(problem: Problem, x: Array) -> str:

@@ -46,7 +46,9 @@ class _Locator:
         if fits:
             self._refuse_ambiguity(x)
         # Near saturation a small error in stock is a large one in time, so look generously.
-        near = [edge for edge, gap in zip(_EDGES, gaps, strict=True) if not (fits and gap > v[T] / 100)]
+        near = [
+            edge for edge, gap in zip(_EDGES, gaps, strict=True) if not (fits and gap > v[T] / 100)
+        ]
         if fits and min(gaps) == 0:
             return x
         for edge, held in product(near, self.targets):
@@ -59,7 +61,9 @@ class _Locator:
 
     def misfits(self, x: Array) -> dict[int, float]:
         v = self.problem.variables(x)
-        return {at: (v[at] - target) / self._yardstick(at, v) for at, target in self.targets.items()}
+        return {
+            at: (v[at] - target) / self._yardstick(at, v) for at, target in self.targets.items()
+        }
 
     def _yardstick(self, at: int, v: list[float]) -> float:
         sizes = (v[I1], v[I2]) if at in (I1, I2) else (v[T2],)
@@ -81,7 +85,9 @@ class _Locator:
         error = np.nan_to_num(error, nan=np.inf) + 1e-3 * np.log(phases.sum(axis=0))
         return points[:, error.argmin()]
 
-    def _fit(self, start: Array, edge: tuple[int, int | None] | None = None, held: int = 0) -> Array:
+    def _fit(
+        self, start: Array, edge: tuple[int, int | None] | None = None, held: int = 0
+    ) -> Array:
         """Match both targets, or one of them and an edge."""
         unit = start[:2].sum() or self.problem.cycle
         # On the first two edges one phase is exactly empty.
@@ -120,7 +126,11 @@ class _Locator:
         return " and ".join(f"{names[at]} = {value:g}" for at, value in self.targets.items())
 
     def _explain(self, fits: bool, gaps: list[float]) -> str:
-        reasons = ("t1 would be negative", "t2 would come before t1", "stock would run out before t2")
+        reasons = (
+            "t1 would be negative",
+            "t2 would come before t1",
+            "stock would run out before t2",
+        )
         reason = next((r for r, gap in zip(reasons, gaps, strict=True) if fits and gap < 0), None)
         reason = reason or "the dynamics never reach those values"
         return f"No plan has {self._wanted()}: {reason}. Change one, or check the dynamics."

@@ -7,6 +7,7 @@ exactly onto its active limits, so that an empty phase is exactly empty.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dsyev
 from scipy.optimize import nnls
 
@@ -24,6 +25,7 @@ class Climb(NamedTuple):
 
 class _Step(NamedTuple):
     direction: Array
+    length: float
     multipliers: Array
     gain: float  # twice the predicted rise
     concave: bool
@@ -33,7 +35,7 @@ def climb(problem: Problem, x: Array, rival: float = -np.inf) -> Climb:
     point = linearize(problem, _onto_bounds(problem, x, problem.scale(x)))
     if point is None or problem.program.n == 0:
         return Climb(point and point._replace(is_summit=point.violation <= FEASIBLE), 0)
-    held = (point.slack < ACTIVE) & (point.normals @ point.gradient < 0)
+    held = (point.slack < ACTIVE) & (point.normals.dot(point.gradient) < 0)
     last_gain = np.inf
     for steps in range(_MOST_STEPS):
         step = _quadratic_step(point, held)
@@ -43,44 +45,53 @@ def climb(problem: Problem, x: Array, rival: float = -np.inf) -> Climb:
         stalled = 0.9 * last_gain <= step.gain < 1e-14 and violation <= FEASIBLE
         if stalled or (step.gain < 1e-19 and violation <= FEASIBLE / 100):
             return Climb(point._replace(multipliers=step.multipliers, is_summit=True), steps)
-        length = np.abs(step.direction).max()
-        near_summit = step.concave and length < 0.2 and violation <= FEASIBLE
+        near_summit = step.concave and step.length < 0.2 and violation <= FEASIBLE
         if near_summit and point.value + (3 * step.gain + 1e-5) * point.size < rival:
             return Climb(point, steps, outclassed=True)
-        following = _advance(problem, point, step, length)
+        following = _advance(problem, point, step)
         if following is None:
             break
         point, held, last_gain = following, step.multipliers > 0, step.gain
+        if (
+            step.length < 1e-5
+            and _largest(point.imbalance) < 1e-11
+            and point.violation <= FEASIBLE / 100
+        ):
+            return Climb(point._replace(is_summit=True), steps + 1)
     return Climb(point, steps)
 
 
-def _quadratic_step(point: Point, held: Array) -> _Step | None:
+def _quadratic_step(point: Point, held: NDArray[np.bool_]) -> _Step | None:
     """The best step on the local quadratic model, within the linearised rows."""
     gradient, curvature = point.gradient, -point.hessian
-    if held.any():
-        # Stiffen across the rows that hold the point: the step is the same, but the model is concave.
-        walls = point.normals[held]
-        stiff = walls.T * (1e3 * max(np.abs(gradient).max(), np.abs(curvature).max()))
-        gradient, curvature = gradient - stiff @ point.slack[held], curvature + stiff @ walls
+    walls = point.normals[held]
+    if len(walls):
+        # Stiffening across the rows that hold the point keeps the step, and makes it concave.
+        stiff = walls.T * (1e3 * max(_largest(gradient), _largest(curvature.ravel())))
+        gradient, curvature = gradient - stiff.dot(point.slack[held]), curvature + stiff.dot(walls)
     eigenvalues, axes, _ = dsyev(curvature)
     # The floor keeps a step within half a scale, and vanishes as the point converges.
-    floor = 2 * np.abs((point.gradient + point.multipliers @ point.normals) @ axes) + 1e-12
+    floor = 2 * np.abs(point.imbalance.dot(axes)) + 1e-12
     basis = axes / np.sqrt(np.maximum(np.abs(eigenvalues), floor))
-    ascent = gradient @ basis
-    rows = point.normals @ basis
-    shortfall = -point.slack - rows @ ascent
+    ascent = gradient.dot(basis)
+    rows = point.normals.dot(basis)
+    shortfall = -point.slack - rows.dot(ascent)
     correction = _least_distance(rows, shortfall) or _least_distance(rows, shortfall - 1e-13)
     if correction is None:
         return None
     move = ascent + correction[0]
-    concave = eigenvalues[0] > 0 and not (point.multipliers @ held == 0 and correction[1] @ ~held)
-    return _Step(basis @ move, correction[1], move @ move, bool(concave))
+    direction = basis.dot(move)
+    return _Step(direction, _largest(direction), correction[1], move.dot(move), eigenvalues[0] > 0)
+
+
+def _largest(values: Array) -> float:
+    return max(map(abs, values.tolist()))  # several times faster than NumPy at these sizes
 
 
 def _least_distance(rows: Array, shortfall: Array) -> tuple[Array, Array] | None:
     """The shortest w with rows @ w >= shortfall, and its multipliers (Lawson and Hanson's LDP)."""
     m, n = rows.shape
-    if shortfall.max() <= 0:
+    if max(shortfall.tolist()) <= 0:
         return np.zeros(n), np.zeros(m)
     system, target = np.empty((n + 1, m)), np.zeros(n + 1)
     system[:n], system[n], target[n] = rows.T, shortfall, 1.0
@@ -88,23 +99,23 @@ def _least_distance(rows: Array, shortfall: Array) -> tuple[Array, Array] | None
         weights = nnls(system, target)[0]
     except (RuntimeError, ValueError):
         return None
-    room = 1 - shortfall @ weights
+    room = 1 - shortfall.dot(weights)
     if room < 1e-10:
         return None
     multipliers = weights / room
-    return multipliers @ rows, multipliers
+    return multipliers.dot(rows), multipliers
 
 
-def _advance(problem: Problem, point: Point, step: _Step, length: float) -> Point | None:
+def _advance(problem: Problem, point: Point, step: _Step) -> Point | None:
     """Take the step, or as much of it as improves the objective less a penalty on violation."""
     weights = point.weights(step.multipliers)
-    share = min(1.0, 1 / length) if length else 1.0
+    share = 1 / max(1.0, step.length)
     for _ in range(20):
         x = point.x + step.direction * (point.scale * share)
         trial = linearize(problem, _onto_bounds(problem, x, point.scale), weights)
         if trial is not None:
             # Short steps need no guard, and a penalty would slow them on a curved limit.
-            if share * length < 1e-2 or (trial.value >= point.value and trial.violation <= 0):
+            if share * step.length < 1e-2 or (trial.value >= point.value and trial.violation <= 0):
                 return trial
             worse = -(trial.slack * trial.norms / point.norms).min(initial=0.0) - point.violation
             if (trial.value - point.value) / point.size >= 2 * step.multipliers.sum() * worse:
@@ -114,6 +125,10 @@ def _advance(problem: Problem, point: Point, step: _Step, length: float) -> Poin
 
 
 def _onto_bounds(problem: Problem, x: Array, scale: Array) -> Array:
-    reach = 1e-11 * scale
-    x = np.where(x < problem.lower + reach, problem.lower, x)
-    return np.where(x > problem.upper - reach, problem.upper, x)
+    ends = zip(
+        x.tolist(), scale.tolist(), problem.lower.tolist(), problem.upper.tolist(), strict=True
+    )
+    return np.array([
+        high if at > high - 1e-11 * unit else low if at < low + 1e-11 * unit else at
+        for at, unit, low, high in ends
+    ])  # fmt: skip

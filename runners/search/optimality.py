@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import combinations, islice
 
 import numpy as np
-from scipy.linalg.lapack import dsyev
+from scipy.linalg.lapack import dgesvd, dsyev
 from scipy.optimize import nnls
 
 from runners.nlp.point import ACTIVE, FEASIBLE, Point, linearize
@@ -41,12 +41,8 @@ def check_point(problem: Problem, point: Point) -> tuple[Check, Array]:
     if multipliers @ program.curved or point.multipliers @ program.curved:
         point = linearize(problem, point.x, point.weights(multipliers)) or point
     firm = (multipliers > _FLAT) | (program.side != 0)
-    movable = ~program.integer
-    shape = _second_order(
-        point.hessian[movable][:, movable],
-        point.normals[firm][:, movable],
-        point.normals[active & ~firm][:, movable],
-    )
+    walls = np.concatenate([point.normals[firm], program.integer_axes])
+    shape = _second_order(point.hessian, walls, point.normals[active & ~firm])
     return Check(float(point.violation) + 0.0, float(imbalance), shape), multipliers
 
 
@@ -75,5 +71,5 @@ def _second_order(hessian: Array, firm: Array, touching: Array) -> str:
 def _null_space(rows: Array) -> Array:
     if not rows.size:
         return np.eye(rows.shape[1])
-    _, singular, axes = np.linalg.svd(rows)
+    _, singular, axes, _ = dgesvd(rows)
     return axes[np.count_nonzero(singular > ACTIVE) :].T

@@ -32,14 +32,18 @@ def prove(problem: Problem, solver: Solver, settings: Settings, found: list[Cand
             late = settings.deadline.remaining() <= 0.05 * (settings.deadline.seconds or 0)
             raise settings.deadline.exceeded(gap) if late else stopped_early(solver, run)
         if run.status != "converged" or run.x is None or run.bound is None or run.box is None:
-            raise NoPlan("failed", f"{solver.name} proved nothing ({run.message}). Try another solver.")
+            raise NoPlan(
+                "failed", f"{solver.name} proved nothing ({run.message}). Try another solver."
+            )
         optimum = _best_known(problem, run, known)
         within_horizon(problem, [Candidate(run.x, optimum.point.x, optimum.point.value, None, 0)])
         centre = optimum.point.x
         if run.box.surrounds(problem.variables(centre)):
             value = optimum.point.value
             if value > run.bound + _BOUND_ACCURACY * optimum.point.size:
-                raise NoPlan("failed", f"A plan beats the bound of {solver.name}. Try another solver.")
+                raise NoPlan(
+                    "failed", f"A plan beats the bound of {solver.name}. Try another solver."
+                )
             return replace(optimum, bound=max(run.bound, value), box=str(run.box))
     raise NoPlan("failed", "The optimum keeps leaving the box searched. Give each variable bounds.")
 

@@ -1,5 +1,6 @@
 """The objective on a whole grid at once, and the peaks that it shows."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,18 @@ def peaks(problem: Problem, found: Scan, values: Array, most: int) -> list[int]:
         most_ordinary = remoteness(problem, found.points[:, plateau]).argmin() if tied > 1 else 0
         chosen.append(int(plateau[most_ordinary]))
     return chosen
+
+
+def between_neighbours(found: Scan, at: int) -> Array:
+    """A peak moved to the top of the parabola through the shorter and the longer plan beside it."""
+    stride = len(found.values) // found.shape[0]
+    if not stride <= at < len(found.values) - stride:
+        return found.points[:, at]
+    a, b, c = np.log(found.points[:2, at - stride : at + stride + 1 : stride].sum(axis=0)).tolist()
+    before, top, after = found.values[at - stride : at + stride + 1 : stride].tolist()
+    left, right = (b - a) * (top - after), (c - b) * (top - before)
+    shift = ((c - b) * right - (b - a) * left) / (2 * (left + right) or math.inf)
+    return found.points[:, at] * math.exp(shift)
 
 
 def remoteness(problem: Problem, points: Array) -> Array:

@@ -7,7 +7,9 @@ from formulations.errors import InputError, suggest
 from runners.solvers.base import Solver
 
 # The module of each adapter, which holds it under the name SOLVER.
-SOLVERS = {name: f"runners.solvers.{name}" for name in ("ipopt", "slsqp", "maingo", "scip", "gurobi")}
+SOLVERS = {
+    name: f"runners.solvers.{name}" for name in ("ipopt", "slsqp", "maingo", "scip", "gurobi")
+}
 _ANY_PYOMO = "pyomo:"
 
 
@@ -18,6 +20,8 @@ def find_solver(name: str) -> Solver:
 
         return AnyPyomo(pyomo_name)
     if name.lower() not in SOLVERS:
-        others = f"choose from {', '.join(SOLVERS)}, or write pyomo:{name} to reach it through Pyomo"
+        others = (
+            f"choose from {', '.join(SOLVERS)}, or write pyomo:{name} to reach it through Pyomo"
+        )
         raise InputError(f"unknown solver '{name}'; {suggest(name, SOLVERS, others)}")
     return import_module(SOLVERS[name.lower()]).SOLVER

@@ -41,7 +41,7 @@ class Solver(ABC):
 
     @abstractmethod
     def prepare(self, options: Options) -> Options:
-        """The options as the solver wants them. Raises InputError if it is missing or refuses one."""
+        """The options as the solver wants them; InputError if it is missing or refuses one."""
 
     @abstractmethod
     def run(self, problem: Problem, start: Point, settings: Settings) -> Run: ...

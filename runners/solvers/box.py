@@ -35,7 +35,7 @@ class Box:
 
 
 def box_around(problem: Problem, centre: Point) -> Box:
-    """Cycles from a tenth to ten times the centre's, and all that the other variables then reach."""
+    """Cycles from a tenth to ten times the centre's, and all that the rest can then reach."""
     program, statement = problem.program, problem.program.statement
     values = np.array(problem.variables(centre.x))
     samples = problem.clip(fine_grid(problem).points)
@@ -47,7 +47,10 @@ def box_around(problem: Problem, centre: Point) -> Box:
         samples[:2] *= np.minimum(1, _REACH * values[T] / samples[:2].sum(axis=0))
     reached = problem.at_each(program.variables, len(values), samples)
     reached = np.where(np.isfinite(reached), reached, values[:, None])
-    lowest, highest = np.minimum(reached.min(axis=1), values), np.maximum(reached.max(axis=1), values)
+    lowest, highest = (
+        np.minimum(reached.min(axis=1), values),
+        np.maximum(reached.max(axis=1), values),
+    )
     padding = 0.05 * (highest - lowest) + 0.01 * abs(highest) + (highest == lowest)
     lower, upper = lowest - padding, highest + padding
     if program.phases:

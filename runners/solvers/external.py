@@ -7,7 +7,7 @@ import logging
 import os
 import sys
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -69,7 +69,9 @@ class External(Solver):
         seconds = settings.deadline.remaining() if settings.deadline.seconds else None
         request = Request(settings.options, seconds, settings.verbose)
         try:
-            answer, z, log = _helper().call(_solve, self, task, request, timeout=seconds and seconds + _GRACE)
+            answer, z, log = _helper().call(
+                _solve, self, task, request, timeout=seconds and seconds + _GRACE
+            )
         except WorkerLost as lost:
             return Run("limit" if lost.timed_out else "error", message=str(lost))
         if settings.verbose:
@@ -123,7 +125,9 @@ class _Task:
         for at, z in model.z.items():
             z.domain = pyo.Integers if statement.variables[at].integer else pyo.Reals
             z.bounds = [float(end[at] / scales[at]) for end in (self.box.lower, self.box.upper)]
-            z.set_value(min(max(float(self.start[at] / scales[at]), z.lb), z.ub), skip_validation=True)
+            z.set_value(
+                min(max(float(self.start[at] / scales[at]), z.lb), z.ub), skip_validation=True
+            )
         variables = [scale * z for scale, z in zip(scales, model.z.values(), strict=True)]
         roots = [statement.objective, *(row.slack for row in statement.rows)]
         objective, *slacks = replay(statement.nodes, roots, variables, self.numbers)
@@ -146,7 +150,9 @@ class _Trial:
         return model
 
 
-def _solve(solver: External, task: _Task | _Trial, request: Request) -> tuple[Answer, list[Any], str]:
+def _solve(
+    solver: External, task: _Task | _Trial, request: Request
+) -> tuple[Answer, list[Any], str]:
     import pyomo.environ  # noqa: F401  (registers the solvers)
 
     logging.disable(logging.NOTSET if request.verbose else logging.CRITICAL)

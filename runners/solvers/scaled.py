@@ -1,4 +1,4 @@
-"""A problem as in-process solvers take it: minimise over z = x/scale, with bounds apart from rows."""
+"""A problem as in-process solvers take it: minimise over z = x/scale, within bounds and rows."""
 
 import numpy as np
 

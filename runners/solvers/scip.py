@@ -15,7 +15,7 @@ class Scip(External):
         from pyscipopt import Model
 
         trial = Model()
-        for name, value in request.options.items():
+        for name in request.options:
             if name not in trial.getParams():
                 raise self.unknown_option(name, trial.getParams())
         # A long log fills the pipe that Pyomo reads it from, and SCIP then never returns.

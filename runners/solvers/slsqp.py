@@ -38,14 +38,21 @@ class Slsqp(Solver):
 
         def after_step(intermediate_result: OptimizeResult) -> None:
             if settings.verbose:
-                print(f"slsqp: objective {-intermediate_result.fun * start.size:.12g}", file=sys.stderr)
+                print(
+                    f"slsqp: objective {-intermediate_result.fun * start.size:.12g}",
+                    file=sys.stderr,
+                )
             settings.deadline.check()
 
         rows = (len(scaled.rows),)
         slack = _or_else(scaled.constraints, np.full(rows, -1e3))
         slopes = _or_else(scaled.jacobian, np.zeros(rows + scaled.z.shape))
         constraints = [
-            {"type": kind, "fun": lambda z, k=kept: slack(z)[k], "jac": lambda z, k=kept: slopes(z)[k]}
+            {
+                "type": kind,
+                "fun": lambda z, k=kept: slack(z)[k],
+                "jac": lambda z, k=kept: slopes(z)[k],
+            }
             for kind, kept in (("eq", scaled.is_equality), ("ineq", ~scaled.is_equality))
             if kept.any()
         ]

@@ -27,7 +27,9 @@ def main():
 
     def ours():
         rows = run_batch(table, base).itertuples()
-        return {(r.name, r.policy, r.dynamics): r.TP if r.status == "optimal" else None for r in rows}
+        return {
+            (r.name, r.policy, r.dynamics): r.TP if r.status == "optimal" else None for r in rows
+        }
 
     def casadi():
         return {case: solvers[case[1:]](PLANTS[case[0]], starts[case]) for case in OPTIMA}

@@ -40,8 +40,18 @@ def casadi_solver(policy, dynamics):
         - (p.p_c2 + p.phi / p.k2 + p.zeta * p.k2) * p.k2 * u / (1 - p.q)
         - p.p_l * (p.k1 - p.k2) * u
     )  # fmt: skip
-    nlp = {"x": casadi.vertcat(*variables), "p": symbols, "f": -margin / T, "g": casadi.vertcat(*relations, u, w)}
-    quiet = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": False, "show_eval_warnings": False}
+    nlp = {
+        "x": casadi.vertcat(*variables),
+        "p": symbols,
+        "f": -margin / T,
+        "g": casadi.vertcat(*relations, u, w),
+    }
+    quiet = {
+        "ipopt.print_level": 0,
+        "ipopt.sb": "yes",
+        "print_time": False,
+        "show_eval_warnings": False,
+    }
     solver = casadi.nlpsol("rival", "ipopt", nlp, quiet)
 
     def solve(parameters, start):

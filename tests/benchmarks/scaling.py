@@ -16,9 +16,20 @@ from tests.oracle import random_plant
 
 def measure(table, workers):
     """Seconds, then the peak memory in MB and the peak of open descriptors, over all processes."""
-    command = [sys.executable, "-m", "runners.cli", "batch", table, "--force", "--workers", str(workers)]
+    command = [
+        sys.executable,
+        "-m",
+        "runners.cli",
+        "batch",
+        table,
+        "--force",
+        "--workers",
+        str(workers),
+    ]
     started = time.perf_counter()
-    process = psutil.Popen([*command, "--out", table.with_name("results.csv")], stderr=subprocess.DEVNULL)
+    process = psutil.Popen(
+        [*command, "--out", table.with_name("results.csv")], stderr=subprocess.DEVNULL
+    )
     memory = descriptors = 0
     while True:
         with suppress(psutil.TimeoutExpired):
@@ -43,7 +54,10 @@ def main():
             print(f"{rows:7}{workers:9}{seconds:9.1f}{memory:9.0f}{descriptors:13}")
     small, large, parallel = runs.values()
     print(f"two workers are {large[0] / parallel[0]:.2f} times as fast as one")
-    print(f"ten times the rows take {large[0] / small[0]:.1f} times as long, in {large[1] / small[1]:.2f} times the memory")
+    print(
+        f"ten times the rows take {large[0] / small[0]:.1f} times as long, "
+        f"in {large[1] / small[1]:.2f} times the memory"
+    )
 
 
 if __name__ == "__main__":
