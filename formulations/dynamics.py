@@ -42,9 +42,9 @@ class Dynamics(ABC):
         m = self.m
         fast, slow, _ = self.phases()
         return {
-            "stock_at_t1": self.stock(fast) == m.I1,
-            "stock_at_t2": self.stock(slow) == m.I2,
-            "stock_out": m.t2 + self.idle_time() == m.T,
+            "stock_at_t1": m.I1 == self.stock(fast),
+            "stock_at_t2": m.I2 == self.stock(slow),
+            "stock_out": m.T == m.t2 + self.idle_time(),
         }
 
 
