@@ -14,8 +14,14 @@ from formulations.errors import Fault, InputError, suggest
 from formulations.policies import POLICIES
 
 
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it holds."""
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
 def as_number(value: Any) -> float | None:
     """A number, or a quoted one, as a float; None for anything else."""
+    value = plain(value)
     if isinstance(value, str):
         text = value.strip().replace("−", "-")
         with suppress(ValueError, ArithmeticError):
@@ -53,7 +59,7 @@ def _text(value: Any) -> str:
 
 
 def _option(value: Any) -> Any:
-    value = value.item() if hasattr(value, "item") else value  # solvers reject NumPy scalars
+    value = plain(value)  # solvers reject NumPy scalars
     if not isinstance(value, str | int | float):
         raise ValueError(f"{_quoted(value)} is not an option's value; give a number or text")
     return value

@@ -9,7 +9,7 @@ import pandas as pd
 
 from formulations import InputError, Scenario
 from formulations.scenario import as_document
-from formulations.schema import Units
+from formulations.schema import Units, plain
 from runners.batch.engine import run_for_rows
 from runners.batch.layout import units_in
 from runners.batch.opening import Reading, open_batch
@@ -93,7 +93,11 @@ def as_frame(rows: Iterable[Row], columns: list[str], units: Units) -> pd.DataFr
 def read_results(path: Path, form: str) -> list[Row]:
     if form == "json":
         return json.loads(path.read_text("utf-8"))
-    frame = pd.read_csv(path) if form == "csv" else pd.concat(pd.read_excel(path, sheet_name=None))
+    frame = (
+        pd.read_csv(path)
+        if form == "csv"
+        else pd.concat(pd.read_excel(path, None, engine="openpyxl"))
+    )
     return [{str(key): value for key, value in row.items()} for row in frame.to_dict("records")]
 
 
@@ -120,14 +124,12 @@ def _source(base: Base | None) -> Source:
 
 
 def _as_table(frame: pd.DataFrame, headers: Headers) -> Table:
-    def plain(cell: Any) -> Any:
-        if pd.api.types.is_scalar(cell) and pd.isna(cell):
-            return None
-        return cell.item() if hasattr(cell, "item") else cell
+    def value(cell: Any) -> Any:
+        return None if pd.api.types.is_scalar(cell) and pd.isna(cell) else plain(cell)
 
     def lines() -> Iterator[Line]:
         # Numbered as in a spreadsheet, where the header is line 1.
         for line, cells in enumerate(frame.itertuples(index=False, name=None), 2):
-            yield line, [plain(cell) for cell in cells]
+            yield line, [value(cell) for cell in cells]
 
     return Table("the table", headers.columns(list(frame.columns), "the table"), lines)

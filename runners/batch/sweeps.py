@@ -8,7 +8,7 @@ from typing import Any
 
 from formulations.errors import Fault, InputError
 from formulations.overrides import key_path, nest, section_of
-from formulations.schema import as_number
+from formulations.schema import as_number, plain
 from runners.batch.entries import Batch, Fingerprint, refuse_faults_in_common
 from runners.batch.table_rows import RowReader, start_layout
 from runners.inputs.cells import NumberStyle
@@ -77,8 +77,7 @@ def _axis(key: str, values: Any) -> Axis:
     if isinstance(values, str):
         values = _steps(key, values) if ":" in values else _split(values)
     elif isinstance(values, Iterable) and not isinstance(values, range):
-        values = [value.item() if hasattr(value, "item") else value for value in values]
-        values = ["none" if value is None else value for value in values]
+        values = ["none" if value is None else plain(value) for value in values]
     elif not isinstance(values, range):
         values = [values]
     if not len(values):

@@ -38,7 +38,7 @@ def find_candidates(problem: Problem, thorough: bool, deadline: Deadline) -> lis
     if problem.program.phases and found.is_feasible:
         search.probe_horizon(found)
     # A gap in the feasible set can hide a second optimum within one cell of the grid.
-    for radius in (0.25, 0.025) if thorough else ():
+    for radius in (0.25, 0.05, 0.01) if thorough else ():
         if search.best_value > -np.inf:
             around = grid_around(problem, search.ranked()[0].x, radius)
             search.climb_peaks(scan(problem, around), most=4)

@@ -1,0 +1,212 @@
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize_scalar
+
+from formulations import Scenario
+from runners import load_scenarios, solve
+from tests.helpers import EXAMPLES, near, printed
+from tests.oracle import PAPER, best_profit, plan, random_limits, random_plant
+
+
+def limited(scenario, *texts, **changes):
+    return scenario.override(changes | {f"constraints.c{n}": text for n, text in enumerate(texts)})
+
+
+@pytest.mark.parametrize(
+    ("texts", "changes", "profit", "cycle", "prices"),
+    [
+        (["max(I1, I2) <= 300"], {}, 2170.5063, 31.4977, [0.3107]),
+        (["max(I1, I2) <= 300"], {"dynamics": "taylor"}, 2099.0649, 30.7681, [0.2930]),
+        (
+            ["max(I1, I2) <= 1000"],
+            {"dynamics": "taylor", "theta": 0.032},
+            2214.1042,
+            88.5939,
+            [0.04956],
+        ),
+        (["max(I1, I2) <= 540"], {}, 2241.6199, 41.3051, [0.1215]),
+        (["I1 <= 540", "I2 <= 540"], {}, 2241.6199, 41.3051, [0.0988, 0]),
+        (["T <= 24"], {}, 2186.2686, 24, [6.937]),
+        (["y <= 2000"], {}, 2217.5434, 29.892, [0.04817]),
+        (["t1 <= 12"], {}, 2178.9439, 31.2978, [5.938]),
+        (["T - t2 >= 10.5"], {}, 2238.1042, 52.381, [28.80]),
+        (["t2 < T"], {}, 2242.7068, 44.7299, [0]),
+    ],
+)
+def test_reference_constraints(paper, texts, changes, profit, cycle, prices):
+    result = solve(limited(paper, *texts, **changes))
+    assert (result.TP, result.T) == (printed(profit), near(cycle))
+    assert [limit.shadow_price for limit in result.constraints.values()] == near(prices)
+    assert all(
+        limit.binding == ("<=" in t or ">=" in t)
+        for t, limit in zip(texts, result.constraints.values(), strict=True)
+    )
+
+
+def test_stock_may_run_out_as_the_line_stops(paper):
+    result = solve(limited(paper, "t1 <= 5", k2=30))
+    assert (result.TP, result.T, result.I2, result.t2) == (
+        printed(1999.0614),
+        near(15.1541),
+        0,
+        result.T,
+    )
+    strict = solve(limited(paper, "t1 <= 5", "t2 < T", k2=30))
+    assert 0 < strict.T - strict.t2 < 1e-4
+    assert any("strict limit c1 binds" in warning for warning in strict.warnings)
+
+
+def best_with_preservation():
+    def loss(spend):
+        return spend - best_profit(PAPER | {"theta": 0.04 * np.exp(-0.02 * spend)}, "sell", "exact")
+
+    return -minimize_scalar(loss, bounds=(0, 200), options={"xatol": 1e-3}).fun
+
+
+GALLERY = {
+    "warehouse": lambda: 2170.5063,
+    "maintenance": lambda: 2238.1042,
+    "degrading_machine": lambda: 2178.9439,
+    "budget": lambda: 2217.5434,
+    "carbon_tax": lambda: 2216.4443,
+    "choose_rate": lambda: 2247.9615,
+    "choose_price": lambda: 2274.2658,
+    "classical_epq": lambda: -33.183979,
+    "waste_cap": lambda: best_profit(PAPER, "sell", "exact", lambda m: m.spoiled <= 0.15 * m.good),
+    "refund": lambda: best_profit(PAPER | {"refund": 9}, "return", "exact"),
+    "preservation": best_with_preservation,
+}
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_the_gallery(path):
+    results = [solve(scenario) for scenario in load_scenarios(path)]
+    assert max(result.TP for result in results) == pytest.approx(GALLERY[path.stem](), abs=1e-4)
+    assert not any("local" in warning for result in results for warning in result.warnings)
+
+
+def test_decisions_are_reported_and_obey_the_input_rules(paper):
+    assert solve(load_scenarios(EXAMPLES / "choose_price.toml")[0]).decisions == {
+        "s_p": near(67.343)
+    }
+    wide = solve(paper.override({"decisions.k1.min": 0, "decisions.k1.max": 1e6}))
+    assert wide.decisions == {"k1": near(97.07)}
+    held = solve(paper.override({"decisions.k1.min": 60, "decisions.k1.max": 200, "x": 100}))
+    assert held.decisions == {"k1": pytest.approx(90)}
+    assert any("k1 <= x*(1-q)" in warning for warning in held.warnings)
+
+
+def test_a_decision_may_take_decay_to_zero(paper):
+    result = solve(
+        paper.override({"gamma": 0, "decisions.theta.min": 0, "decisions.theta.max": 0.1})
+    )
+    assert (result.decisions, result.TP) == ({"theta": 0}, printed(2071.1889))
+
+
+@pytest.mark.parametrize(
+    ("changes", "name", "direction"),
+    [
+        ({"constraints.c": "max(I1, I2) <= 540 + e"}, "c", 1),
+        ({"constraints.c": "T - t2 >= 10.5 + e"}, "c", -1),
+        ({"constraints.c": "T == 60 + e"}, "c", 1),
+        ({"constraints.c": "t1 == 0.5*t2 + e"}, "c", 1),
+        ({"constraints.c": "50 + e <= T <= 70"}, "c_min", -1),
+        ({"constraints.c": "30 + e >= T >= 8"}, "c_max", 1),
+        ({"constraints.c": "T <= 30 + e", "bounds.T.max": 30}, "c", 1),
+        ({"bounds.I1.max": "300 + e"}, "I1_max", 1),
+        ({"decisions.k1.min": 60, "decisions.k1.max": "80 + e"}, "k1_max", 1),
+        (
+            {"decisions.z.max": 4000, "constraints.c": "z == 2*Q + e", "costs.z_fee": "0.01*z"},
+            "c",
+            1,
+        ),
+    ],
+)
+def test_shadow_prices_equal_finite_differences(paper, changes, name, direction):
+    base = paper.override({"constants.e": 0, **changes})
+    before, after = solve(base), solve(base.override({"e": direction * 1e-4}))
+    assert before.constraints[name].shadow_price == pytest.approx(
+        (after.TP - before.TP) / 1e-4, rel=1e-3, abs=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    ("texts", "expected"),
+    [
+        (["t1 = 10", "t2 = 30"], {"T": 34.8053}),
+        (["30 <= T <= 30.000001"], {"T": 30}),
+        (["(t2 - 30)^2 + (t1 - 10)^2 <= 1e-8"], {"t1": 10, "t2": 30}),
+        (["T = 30", "2*T = 60", "3*T = 90"], {"T": 30}),
+        (["(T - 44.7)^2 >= 0.01"], {"T": 44.8}),  # the better side of a narrow gap
+        (["log(T - 50) >= 0"], {"T": 51}),
+        (["T <= 1e-3"], {"T": 1e-3}),
+    ],
+)
+def test_thin_and_broken_feasible_regions(paper, texts, expected):
+    result = solve(limited(paper, *texts))
+    assert {name: getattr(result, name) for name in expected} == pytest.approx(expected, rel=2e-5)
+
+
+def test_an_infinite_slope_on_an_edge(paper):
+    assert solve(paper.override({"costs.wear": "10*sqrt(t2 - t1)"})).TP == printed(2242.7068)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"costs.c": "100*log(T - 50)"}, {"constraints.c": "1/(T - 44) <= 0.5"}]
+)
+def test_a_best_value_that_no_plan_attains_is_not_called_optimal(paper, changes):
+    result = solve(paper.override(changes))
+    assert (result.status, result.TP) == ("failed", None)
+
+
+def test_infeasibility_names_an_irreducible_conflict_and_a_move_that_ends_it(paper):
+    base = paper.override({"bounds.T.max": 20, "bounds.t1.min": 1, "constraints.room": "I1 <= 999"})
+    result = solve(base.override({"constraints.lot": "Q >= 3000"}))
+    assert (result.status, result.TP) == ("infeasible", None)
+    assert "no fewer of them do: lot, T_max." in result.message
+    move = float(re.search(r"loosen T_max by ([\d.]+\d)", result.message)[1])
+    statuses = [
+        solve(
+            base.override({"constraints.lot": "Q >= 3000", "bounds.T.max": 20 + share * move})
+        ).status
+        for share in (1, 0.999)
+    ]
+    assert statuses == ["optimal", "infeasible"]
+
+
+def test_no_stock_lasts_long_enough(paper):
+    longest = np.log(1 + 38.2 / 40) / 0.06
+    message = solve(limited(paper, "T - t2 >= 20")).message
+    assert float(re.search(r"loosen c0 by ([\d.]+\d)", message)[1]) == near(20 - longest)
+
+
+@settings(max_examples=60)
+@given(
+    st.integers(0, 10**6), st.sampled_from(["sell", "return"]), st.sampled_from(["exact", "taylor"])
+)
+def test_no_plan_beats_the_optimum_under_random_limits(seed, policy, kind):
+    random = np.random.default_rng(seed)
+    p = random_plant(random, slow_meets_demand=kind == "taylor" or seed % 4)
+    texts, allowed = random_limits(random, p, policy, kind)
+    result = solve(
+        Scenario(
+            parameters=p,
+            policy=policy,
+            dynamics=kind,
+            constraints=texts,
+            bounds={"T": {"max": 500}},
+        )
+    )
+    best = best_profit(p, policy, kind, lambda plans: allowed(plans) & (plans.T <= 500))
+    if result.status == "optimal":
+        assert best <= result.TP + 1e-8 * (abs(result.TR) + result.TC)
+        nudges = 1 + np.linspace(-1e-7, 1e-7, 21)
+        t1, u = np.meshgrid(result.t1 * nudges, (result.t2 - result.t1) * nudges)
+        around = plan(p, policy, kind, t1, u)
+        assert around.TP[allowed(around)].max() == pytest.approx(result.TP, abs=1e-5 * result.TC)
+    else:
+        assert (result.status, best) == ("infeasible", -np.inf)
