@@ -98,7 +98,7 @@ def random_limits(random, parameters, policy, dynamics):
     for number in range(random.integers(1, 4)):
         name = str(random.choice(["I1", "I2", "t1", "t2", "T", "Q", "H", "spoiled", "TC"]))
         level = float(getattr(anchor, name)) * random.uniform(0.9, 1.1)
-        peak, idle = float(max(anchor.I1, anchor.I2)), float(anchor.T - anchor.t2)
+        peak, idle = float(max(anchor.I1, anchor.I2)), 0.9 * float(anchor.T - anchor.t2)
         gap = abs(level) * 10 ** random.uniform(-2, -0.3)
         text, test = [
             (f"{name} <= {level!r}", lambda m, n=name, v=level: getattr(m, n) <= v),

@@ -10,6 +10,7 @@ from runners.nlp.problem import Array, Problem
 # In scaled distance: how far a feasible point may pass a limit, and how near one that binds is.
 FEASIBLE = 1e-10
 ACTIVE = 1e-9
+SAME_VALUE = 1e-9  # relative to the objective's size
 
 
 class Derivatives(NamedTuple):

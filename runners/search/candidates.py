@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from runners.nlp.point import FEASIBLE, Point
+from runners.nlp.point import SAME_VALUE, Point
 from runners.nlp.problem import LONGEST, Array, Problem
 from runners.outcomes import Deadline
 from runners.search.grids import coarse_grid, fine_grid, grid_around
@@ -78,15 +78,15 @@ class _Search:
         self, start: Array, value: float, guess: Array | None = None, problem: Problem | None = None
     ) -> None:
         self.deadline.check()
-        point, steps, outclassed = climb(
-            problem or self.problem, start if guess is None else guess, self.best_value
-        )
-        if outclassed:
+        path = climb(problem or self.problem, start if guess is None else guess, self.best_value)
+        if path.outclassed:
             return
-        candidate = Candidate(start, start, value, None, steps)
-        if point and point.violation <= FEASIBLE and point.value >= value - 1e-9 * point.size:
-            candidate.x, candidate.value = point.x, point.value
-            candidate.summit = point if point.is_summit else None
+        candidate = Candidate(start, start, value, None, path.steps)
+        if path.highest and path.highest.value > value:
+            candidate.x, candidate.value = path.highest.x, path.highest.value
+        end = path.point
+        if end and end.is_summit and end.value >= candidate.value - SAME_VALUE * end.size:
+            candidate.x, candidate.value, candidate.summit = end.x, end.value, end
         if problem is None or candidate.value >= self.best_value - ROUNDING * abs(self.best_value):
             self.candidates.append(candidate)
             self.best_value = max(self.best_value, candidate.value)

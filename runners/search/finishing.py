@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from runners.nlp.point import Point, linearize
+from runners.nlp.point import SAME_VALUE, Point, linearize
 from runners.nlp.problem import Problem
 from runners.outcomes import NoPlan
 from runners.search.candidates import Candidate
 from runners.search.conflicts import explain_infeasibility
 from runners.search.grids import MOST_CROSSED
 from runners.search.horizon import within_horizon
-from runners.search.optimum import SAME_VALUE, Optimum, settle, stopped_early
+from runners.search.optimum import Optimum, settle, stopped_early
 from runners.solvers.base import Run, Settings, Solver
 
 _PROMISING = 1e-6  # relative to the objective's size

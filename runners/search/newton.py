@@ -4,6 +4,7 @@ They rank the peaks of a scan at a fraction of a solver's cost, and they carry a
 exactly onto its active limits, so that an empty phase is exactly empty.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,17 @@ from runners.nlp.problem import Array, Problem
 _MOST_STEPS = 80
 
 
-class Climb(NamedTuple):
+@dataclass
+class Climb:
     point: Point | None  # the last one, or None if the start has no value
-    steps: int
-    outclassed: bool = False  # stopped on a summit that cannot reach its rival
+    highest: Point | None = None  # among the feasible ones on the way
+    steps: int = 0
+    outclassed: bool = False  # stopped below a summit that cannot reach its rival
+
+    def visit(self, point: Point) -> None:
+        self.point = point
+        if point.violation <= FEASIBLE and (not self.highest or point.value > self.highest.value):
+            self.highest = point
 
 
 class _Step(NamedTuple):
@@ -34,31 +42,29 @@ class _Step(NamedTuple):
 def climb(problem: Problem, x: Array, rival: float = -np.inf) -> Climb:
     point = linearize(problem, _onto_bounds(problem, x, problem.scale(x)))
     if point is None or problem.program.n == 0:
-        return Climb(point and point._replace(is_summit=point.violation <= FEASIBLE), 0)
+        return Climb(point and point._replace(is_summit=point.violation <= FEASIBLE))
+    path = Climb(None)
+    path.visit(point)
     held = (point.slack < ACTIVE) & (point.normals.dot(point.gradient) < 0)
     last_gain = np.inf
-    for steps in range(_MOST_STEPS):
-        step = _quadratic_step(point, held)
-        if step is None:
-            break
+    while path.steps < _MOST_STEPS and (step := _quadratic_step(point, held)):
         violation = point.violation
         stalled = 0.9 * last_gain <= step.gain < 1e-14 and violation <= FEASIBLE
         if stalled or (step.gain < 1e-19 and violation <= FEASIBLE / 100):
-            return Climb(point._replace(multipliers=step.multipliers, is_summit=True), steps)
-        near_summit = step.concave and step.length < 0.2 and violation <= FEASIBLE
-        if near_summit and point.value + (3 * step.gain + 1e-5) * point.size < rival:
-            return Climb(point, steps, outclassed=True)
-        following = _advance(problem, point, step)
-        if following is None:
+            path.point = point._replace(multipliers=step.multipliers, is_summit=True)
             break
-        point, held, last_gain = following, step.multipliers > 0, step.gain
-        if (
-            step.length < 1e-5
-            and _largest(point.imbalance) < 1e-11
-            and point.violation <= FEASIBLE / 100
-        ):
-            return Climb(point._replace(is_summit=True), steps + 1)
-    return Climb(point, steps)
+        near_summit = step.concave and step.length < 0.2 and violation <= FEASIBLE
+        path.outclassed = near_summit and point.value + (3 * step.gain + 1e-5) * point.size < rival
+        if path.outclassed or (point := _advance(problem, point, step)) is None:
+            break
+        path.visit(point)
+        path.steps += 1
+        held, last_gain = step.multipliers > 0, step.gain
+        balanced = step.length < 1e-5 and _largest(point.imbalance) < 1e-11
+        if balanced and point.violation <= FEASIBLE / 100:
+            path.point = point._replace(is_summit=True)
+            break
+    return path
 
 
 def _quadratic_step(point: Point, held: NDArray[np.bool_]) -> _Step | None:
@@ -113,15 +119,20 @@ def _advance(problem: Problem, point: Point, step: _Step) -> Point | None:
     for _ in range(20):
         x = point.x + step.direction * (point.scale * share)
         trial = linearize(problem, _onto_bounds(problem, x, point.scale), weights)
-        if trial is not None:
-            # Short steps need no guard, and a penalty would slow them on a curved limit.
-            if share * step.length < 1e-2 or (trial.value >= point.value and trial.violation <= 0):
-                return trial
-            worse = -(trial.slack * trial.norms / point.norms).min(initial=0.0) - point.violation
-            if (trial.value - point.value) / point.size >= 2 * step.multipliers.sum() * worse:
-                return trial
+        # Short steps need no guard, and a penalty would slow them on a curved limit.
+        if trial and (share * step.length < 1e-2 or _improves(trial, point, step)):
+            return trial
         share /= 2
     return None
+
+
+def _improves(trial: Point, point: Point, step: _Step) -> bool:
+    if trial.violation == 0 and trial.value >= point.value:
+        return True
+    if ((trial.slack < -FEASIBLE) & (point.slack > ACTIVE) & (step.multipliers == 0)).any():
+        return False  # it crossed a limit that the linear model did not see
+    worse = -(trial.slack * trial.norms / point.norms).min(initial=0.0) - point.violation
+    return (trial.value - point.value) / point.size >= 2 * step.multipliers.sum() * worse
 
 
 def _onto_bounds(problem: Problem, x: Array, scale: Array) -> Array:

@@ -11,8 +11,6 @@ from runners.search.newton import climb
 from runners.search.optimality import Check, check_point
 from runners.solvers.base import Run, Solver
 
-SAME_VALUE = 1e-9  # relative to the objective's size
-
 
 @dataclass
 class Optimum:
@@ -31,7 +29,8 @@ def settle(problem: Problem, run: Run, summit: Point | None = None) -> Optimum |
         return None
     point, steps = summit, 0
     if summit is None or not np.array_equal(run.x, summit.x):
-        point, steps, *_ = climb(problem, run.x)
+        path = climb(problem, run.x)
+        point, steps = path.point, path.steps
     if point is None or point.violation > FEASIBLE:
         return None
     check, multipliers = check_point(problem, point)

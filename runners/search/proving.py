@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from runners.nlp.point import Point, linearize
+from runners.nlp.point import SAME_VALUE, Point, linearize
 from runners.nlp.problem import Array, Problem
 from runners.outcomes import NoPlan
 from runners.search.candidates import Candidate
 from runners.search.conflicts import explain_infeasibility
 from runners.search.horizon import within_horizon
 from runners.search.optimality import Check
-from runners.search.optimum import SAME_VALUE, Optimum, settle, stopped_early
+from runners.search.optimum import Optimum, settle, stopped_early
 from runners.solvers.base import Run, Settings, Solver
 
 _BOUND_ACCURACY = 1e-5  # relative; global solvers let constraints slip by about 1e-6

@@ -20,7 +20,7 @@ from runners.nlp.point import Point
 from runners.nlp.problem import Array, Problem
 from runners.nlp.statement import I1, I2, T1, T2, Statement, T
 from runners.nlp.symbolic import is_number
-from runners.nlp.tape import replay
+from runners.nlp.tape import PYOMO_OPERATIONS, replay
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.box import Box, box_around
 from runners.solvers.capture import captured_output
@@ -30,6 +30,8 @@ from runners.workers import Worker, WorkerLost
 RELATIVE_GAP, ABSOLUTE_GAP = 1e-4, 1e-5
 _GRACE = 0.5  # seconds for a solver to stop by itself
 _TRIAL_SECONDS = 20.0
+# Pyomo's interfaces to MAiNGO and SCIP do not pass abs on.
+_OPERATIONS = PYOMO_OPERATIONS | {"abs": lambda inner: pyo.sqrt(inner**2)}
 
 
 class Answer(NamedTuple):
@@ -130,7 +132,9 @@ class _Task:
             )
         variables = [scale * z for scale, z in zip(scales, model.z.values(), strict=True)]
         roots = [statement.objective, *(row.slack for row in statement.rows)]
-        objective, *slacks = replay(statement.nodes, roots, variables, self.numbers)
+        objective, *slacks = replay(
+            statement.nodes, roots, variables, self.numbers, operations=_OPERATIONS
+        )
         model.loss = pyo.Objective(expr=objective * ((-1 if statement.maximize else 1) / self.size))
         model.rows = pyo.ConstraintList()
         for row, slack, size in zip(statement.rows, slacks, self.row_sizes, strict=True):

@@ -57,7 +57,8 @@ def test_extends_merges_key_by_key(tmp_path):
         '[constraints]\na = "Q <= 9"\n[decisions]\nk1 = { max = 99 }'
     )
     (tmp_path / "sub" / "child.yml").write_text(
-        "extends: ../parent.toml\nbounds: {T: {max: 40}}\nconstraints: {a: none}\nparameters: {k1: 90}"
+        "extends: ../parent.toml\nbounds: {T: {max: 40}}\n"
+        "constraints: {a: none}\nparameters: {k1: 90}"
     )
     child = load_scenarios(tmp_path / "sub" / "child.yml")[0]
     assert (child.name, child.bounds["T"].ends()) == ("child", {"min": 8, "max": 40})

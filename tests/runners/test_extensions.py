@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 
 from formulations import Scenario
 from runners import load_scenarios, solve
@@ -67,6 +67,17 @@ def best_with_preservation():
     return -minimize_scalar(loss, bounds=(0, 200), options={"xatol": 1e-3}).fun
 
 
+def best_with_waste_cap():
+    """The cap binds with the slow phase empty; the dense search confirms that nothing beats it."""
+
+    def fast_only(t1):
+        return plan(PAPER, "sell", "exact", t1, 0)
+
+    best = fast_only(brentq(lambda t1: fast_only(t1).spoiled / fast_only(t1).good - 0.15, 1, 50)).TP
+    assert best >= best_profit(PAPER, "sell", "exact", lambda m: m.spoiled <= 0.15 * m.good)
+    return best
+
+
 GALLERY = {
     "warehouse": lambda: 2170.5063,
     "maintenance": lambda: 2238.1042,
@@ -76,7 +87,7 @@ GALLERY = {
     "choose_rate": lambda: 2247.9615,
     "choose_price": lambda: 2274.2658,
     "classical_epq": lambda: -33.183979,
-    "waste_cap": lambda: best_profit(PAPER, "sell", "exact", lambda m: m.spoiled <= 0.15 * m.good),
+    "waste_cap": best_with_waste_cap,
     "refund": lambda: best_profit(PAPER | {"refund": 9}, "return", "exact"),
     "preservation": best_with_preservation,
 }
