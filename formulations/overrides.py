@@ -42,15 +42,28 @@ def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Documen
     faults: list[Fault] = []
     for key, value in changes.items():
         try:
-            path = key_path(str(key), document)
-            if is_none(value):
-                _refuse_misspelt_removal(path, document)
-            values[path] = value
+            values[key_path(str(key), document)] = "none" if value is None else value
         except InputError as error:
             faults += error.faults
-    if faults:
+    if faults := faults + idle_removals(document, nest(values)):
         raise InputError(*faults)
     return merge(document, nest(values))
+
+
+def idle_removals(parent: Mapping[str, Any], child: Mapping[str, Any]) -> list[Fault]:
+    """Entries that remove nothing, and look like a misspelling or a forgotten value."""
+    faults = []
+    for section in _OPEN_SECTIONS:
+        entries = section_of(parent, section)
+        for name, value in section_of(child, section).items():
+            if name in entries or not is_none(value):
+                continue
+            if meant := nearest(str(name), map(str, entries), cutoff=0.8):
+                problem = f"there is no such entry to remove; did you mean '{meant}'?"
+                faults.append(Fault(problem, f"{section}.{name}"))
+            elif value is None:
+                faults.append(Fault("this has no value; give one", f"{section}.{name}"))
+    return faults
 
 
 def nest(values: Mapping[KeyPath, Any]) -> Document:
@@ -120,14 +133,6 @@ def _is_known(path: KeyPath) -> bool:
         case (section, name):
             return section in _OPEN_SECTIONS and bool(name)
     return False
-
-
-def _refuse_misspelt_removal(path: KeyPath, document: Mapping[str, Any]) -> None:
-    if len(path) == 2 and path[0] in _OPEN_SECTIONS:
-        entries = section_of(document, path[0])
-        if path[1] not in entries and (meant := nearest(path[1], entries, cutoff=0.8)):
-            problem = f"there is no such entry to remove; did you mean '{meant}'?"
-            raise InputError(Fault(problem, ".".join(path)))
 
 
 def section_of(document: Mapping[str, Any], section: str) -> Mapping[str, Any]:

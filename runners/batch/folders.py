@@ -47,9 +47,7 @@ def folder_batch(folder: Path, base: Source, flags: Mapping[str, Any]) -> Batch:
 
 def _read(path: Path, base: Source, flags: Mapping[str, Any]) -> Item:
     try:
-        own = read_source(path)
-        merged = Source(merge(base.document, own.document), base.layers + own.layers)
-        return merged.overridden(flags), []
+        return read_source(path, base=base).overridden(flags), []
     except InputError as error:
         shown = {key: flags.get(key, base.document.get(key)) for key in ("policy", "dynamics")}
         return Source(merge({"name": path.stem}, shown)), error.faults

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import Document, KeyPath, is_none, merge, nest, override, section_of
+from formulations.overrides import Document, KeyPath, is_none, merge, nest, section_of
 from runners.batch.entries import Batch, Entry, Fingerprint, refuse_faults_in_common
 from runners.batch.layout import Layout, units_in
 from runners.inputs.cells import NumberStyle, tidy
@@ -20,6 +20,7 @@ from runners.inputs.tables import MAX_ROWS, Line, Table, too_many_rows
 from runners.results import PLAIN_FIELDS
 
 _EXTENDS, _FORMAT = ("extends",), ("format",)
+_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 _SHAPE_THE_LAYOUT = ("constraints", "solver", "extends")
 
 
@@ -49,6 +50,10 @@ class RowReader:
                     f"'{cell}' has no header; name the column, or quote a cell that has a delimiter"
                 )
                 entry.faults.append(Fault(problem, f"column {at + 1}"))
+        if str(values["name",]).lower() in _TOTALS:
+            entry.faults.append(
+                Fault("this looks like a row of totals; delete or rename it", "name")
+            )
         values.pop(_FORMAT, None)
         parent = self.parents.get(str(values.pop(_EXTENDS, "")), self.base)
         if isinstance(parent, list):
@@ -116,9 +121,9 @@ def table_batch(
 
     def include_parent(name: str) -> None:
         try:
-            source = read_source(name, folder)
-            reader.parents[name] = document = override(merge(base.document, source.document), flags)
-            layout.include(document)
+            source = read_source(name, folder, base).overridden(flags)
+            reader.parents[name] = source.document
+            layout.include(source.document)
             files.extend(source.files())
         except InputError as error:
             reader.parents[name] = error.faults

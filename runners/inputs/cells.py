@@ -18,6 +18,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’\s])(?:\d{2,3}\1)*\d{3}")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"\d+|0\.\d+|\d+\.(?:\d{1,2}|\d{4,})")
 _DATE = re.compile(r"\d{1,4}([-/])\d{1,2}\1\d{1,4}(?:[ T].*)?")
+_ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
@@ -81,7 +82,7 @@ class NumberStyle:
 
 def _unwrapped(text: str) -> str:
     """Without the '40 or ="40" that keeps a number as text."""
-    return text.strip().removeprefix("'").removeprefix('="').removesuffix('"').replace("−", "-")
+    return text.strip().removeprefix("'").removeprefix('="').removesuffix('"').translate(_ASCII)
 
 
 def _evident_mark(match: re.Match[str]) -> str | None:

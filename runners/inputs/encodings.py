@@ -38,6 +38,7 @@ def detect_encoding(path: Path, remedy: str) -> str:
                 decoder.decode(block)
                 block = file.read(_BLOCK)
         except UnicodeDecodeError:
+            _refuse_damaged_unicode(path, block)
             encoding = _code_page(block)
             note = (
                 f"{path} is not Unicode, and was read as {encoding}; if text looks wrong, {remedy}"
@@ -57,18 +58,25 @@ def unreadable(path: Path, error: OSError | UnicodeError) -> InputError:
     return InputError(Fault(problem, source=str(path)))
 
 
+def _refuse_damaged_unicode(path: Path, block: bytes) -> None:
+    text = block.decode(errors="replace")
+    if text.count("\ufffd") < len(re.findall(r"[^\x00-\x7f\ufffd]", text)) / 2:
+        before = text.partition("\ufffd")[0][-30:]
+        problem = f"this is UTF-8, but for a stray byte after {before!r}; remove that byte"
+        raise InputError(Fault(problem, source=str(path)))
+
+
 def _code_page(block: bytes) -> str:
     words = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", block)
     if any(word.decode("cp1253", "replace") in GREEK for word in words[:1]):
         return "cp1253"
+    latin = [page for page in ("cp1252", "cp1250") if "\ufffd" not in block.decode(page, "replace")]
     # Latin scripts mix accented letters with plain ones; the others run on without them.
     foreign = [word for word in words if re.search(rb"[\x80-\xff]{3}", word)]
-    if len(foreign) > len(words) / 3:
+    if not latin or len(foreign) > len(words) / 3:
         from charset_normalizer import from_bytes
 
-        if best := from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best():
+        text = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", block))
+        if best := from_bytes(text, cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
-    for encoding in ("cp1252", "cp1250"):
-        if "\ufffd" not in block.decode(encoding, "replace"):
-            return encoding
-    return "latin-1"
+    return latin[0] if latin else "latin-1"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import Document, merge, override
+from formulations.overrides import Document, idle_removals, merge, override
 from formulations.schema import as_number
 from runners.inputs.encodings import detect_encoding, unreadable
 
@@ -51,8 +51,8 @@ class Source:
         return fault._replace(source=fault.source or (setters or files or [""])[-1])
 
 
-def read_source(path: str | Path, folder: Path = Path()) -> Source:
-    """`path` is relative to `folder`, or the word "paper"."""
+def read_source(path: str | Path, folder: Path = Path(), base: Source | None = None) -> Source:
+    """`path` is relative to `folder`, or the word "paper". It inherits from any `base` last."""
     chain: dict[Path, tuple[str, Document]] = {}
     wanted: Any = path
     while wanted is not None:
@@ -72,10 +72,12 @@ def read_source(path: str | Path, folder: Path = Path()) -> Source:
         chain[file.resolve()] = label, document
         wanted, folder = _parent(document, label), file.parent
     layers = tuple(reversed(chain.values()))
-    merged: Document = {}
-    for _, layer in layers:
+    merged = base.document if base else {}
+    for label, layer in layers:
+        if faults := idle_removals(merged, layer):
+            raise InputError(*(fault._replace(source=label) for fault in faults))
         merged = merge({key: value for key, value in merged.items() if key != "name"}, layer)
-    return Source({"name": Path(path).stem} | merged, layers)
+    return Source({"name": Path(path).stem} | merged, (*(base.layers if base else ()), *layers))
 
 
 def check_format(version: Any, source: str = "") -> None:
@@ -89,7 +91,8 @@ def _parent(document: Document, label: str) -> str | None:
     parent = document.pop("extends", None)
     if parent is not None and (not isinstance(parent, str) or "\0" in parent):
         raise InputError(Fault('give one path in quotes, or "paper"', "extends", label))
-    return parent and parent.strip().replace("\\", "/")
+    name = parent.strip().replace("\\", "/") if parent else "none"
+    return {"none": None, PAPER: PAPER}.get(name.lower(), name)
 
 
 def _read_document(path: Path) -> Document:

@@ -44,4 +44,5 @@ def too_many_rows(source: str) -> InputError:
 
 
 def _has_content(cells: Sequence[Any]) -> bool:
-    return any(tidy(cell) is not None for cell in cells)
+    is_fence = len(cells) == 1 and str(cells[0]).startswith("```")  # pasted from Markdown
+    return not is_fence and any(tidy(cell) is not None for cell in cells)

@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from runners.solvers.base import Options, Status
-from runners.solvers.external import ABSOLUTE_GAP, RELATIVE_GAP, Answer, Request
+from runners.solvers.external import Answer, Request
 
 _STATUSES: dict[str, Status] = {
     "convergenceCriteriaSatisfied": "converged",
@@ -25,8 +25,8 @@ def solve_directly(name: str, model: pyo.ConcreteModel, request: Request, own: O
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         time_limit=request.seconds,
-        rel_gap=RELATIVE_GAP,
-        abs_gap=ABSOLUTE_GAP,
+        rel_gap=request.gap,
+        abs_gap=request.absolute_gap,
         solver_options={**own, **request.options},
     )
     condition = results.termination_condition.name

@@ -26,12 +26,11 @@ from runners.solvers.box import Box, box_around
 from runners.solvers.capture import captured_output
 from runners.workers import Worker, WorkerLost
 
-# A global solver stops when its bound is this close: relative to TP, or to TR + TC if TP is near 0.
-RELATIVE_GAP, ABSOLUTE_GAP = 1e-4, 1e-5
+# A global solver stops when its bound is this close to its plan, relative to TP. Newton steps do
+# the rest, except among integers and kinks, where the solver itself must get close.
+_GAP, _GAP_UNAIDED = 1e-4, 1e-6
 _GRACE = 0.5  # seconds for a solver to stop by itself
 _TRIAL_SECONDS = 20.0
-# Pyomo's interfaces to MAiNGO and SCIP do not pass abs on.
-_OPERATIONS = PYOMO_OPERATIONS | {"abs": lambda inner: pyo.sqrt(inner**2)}
 
 
 class Answer(NamedTuple):
@@ -47,10 +46,17 @@ class Request(NamedTuple):
     options: Options
     seconds: float | None
     verbose: bool
+    gap: float = _GAP
+
+    @property
+    def absolute_gap(self) -> float:
+        """For a TP near 0. The objective is scaled to TR + TC."""
+        return self.gap / 10
 
 
 class External(Solver):
     package = ""  # the import that shows it is installed
+    takes_abs = False  # whether Pyomo's interface to it passes abs on
 
     @abstractmethod
     def solve(self, model: pyo.ConcreteModel, request: Request) -> Answer:
@@ -65,11 +71,14 @@ class External(Solver):
 
     def run(self, problem: Problem, start: Point, settings: Settings) -> Run:
         settings.deadline.check()
-        task = _Task.around(problem, start)
+        task = _Task.around(problem, start, self.takes_abs)
         if (task.box.lower > task.box.upper).any():
             return Run("infeasible", message="two bounds cross")
         seconds = settings.deadline.remaining() if settings.deadline.seconds else None
-        request = Request(settings.options, seconds, settings.verbose)
+        unaided = problem.program.integer.any() or problem.program.kinked_parts
+        request = Request(
+            settings.options, seconds, settings.verbose, _GAP_UNAIDED if unaided else _GAP
+        )
         try:
             answer, z, log = _helper().call(
                 _solve, self, task, request, timeout=seconds and seconds + _GRACE
@@ -101,9 +110,10 @@ class _Task:
     scales: Array
     row_sizes: list[float]
     size: float
+    takes_abs: bool
 
     @classmethod
-    def around(cls, problem: Problem, start: Point) -> "_Task":
+    def around(cls, problem: Problem, start: Point, takes_abs: bool) -> "_Task":
         statement, box = problem.program.statement, box_around(problem, start)
         values = np.array(problem.variables(start.x))
         scales = np.maximum(abs(values), (box.upper - box.lower) / 100)
@@ -118,7 +128,9 @@ class _Task:
                 continue
             sizes = np.maximum(sizes, results[len(results) - len(sizes) :])
         row_sizes = [size or 1.0 for size in sizes.tolist()]
-        return cls(statement, problem.numbers, box, values, scales, row_sizes, start.size)
+        return cls(
+            statement, problem.numbers, box, values, scales, row_sizes, start.size, takes_abs
+        )
 
     def model(self) -> pyo.ConcreteModel:
         statement, scales = self.statement, self.scales.tolist()
@@ -132,8 +144,11 @@ class _Task:
             )
         variables = [scale * z for scale, z in zip(scales, model.z.values(), strict=True)]
         roots = [statement.objective, *(row.slack for row in statement.rows)]
+        operations = PYOMO_OPERATIONS | (
+            {} if self.takes_abs else {"abs": lambda z: pyo.sqrt(z**2)}
+        )
         objective, *slacks = replay(
-            statement.nodes, roots, variables, self.numbers, operations=_OPERATIONS
+            statement.nodes, roots, variables, self.numbers, operations=operations
         )
         model.loss = pyo.Objective(expr=objective * ((-1 if statement.maximize else 1) / self.size))
         model.rows = pyo.ConstraintList()

@@ -10,6 +10,7 @@ class Gurobi(External):
     name = "gurobi"
     package = "gurobipy"
     is_global = True
+    takes_abs = True
 
     def solve(self, model: pyo.ConcreteModel, request: Request) -> Answer:
         from gurobipy import GRB

@@ -2,7 +2,7 @@
 
 import pyomo.core as pyo
 
-from runners.solvers.external import ABSOLUTE_GAP, RELATIVE_GAP, Answer, External, Request
+from runners.solvers.external import Answer, External, Request
 
 _SHORTEST_TIME_LIMIT = 10  # MAiNGO takes none below it; the helper process is stopped instead
 
@@ -27,8 +27,8 @@ class Maingo(External):
         solver.maingo_options = {
             "loggingDestination": int(request.verbose),
             "writeResultFile": 0,
-            "epsilonR": RELATIVE_GAP,
-            "epsilonA": ABSOLUTE_GAP,
+            "epsilonR": request.gap,
+            "epsilonA": request.absolute_gap,
             **({"maxTime": max(request.seconds, _SHORTEST_TIME_LIMIT)} if request.seconds else {}),
             **request.options,
         }

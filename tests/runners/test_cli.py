@@ -81,6 +81,7 @@ def test_extends_merges_key_by_key(tmp_path):
         ("a.json", "[" * 100_000, "nested too deeply"),
         ("a.yaml", "name: 1\nname: 2", "line 2"),
         ("a.yaml", "name: !!python/name:os.getcwd", "not valid YAML"),
+        ("a.yaml", "extends: paper\nconstraints:\n  room:", "constraints.room: this has no value"),
         ("a.txt", "A = 1", ".toml"),
     ],
     ids=lambda text: text[:20],

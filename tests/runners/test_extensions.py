@@ -202,22 +202,20 @@ def test_no_stock_lasts_long_enough(paper):
 def test_no_plan_beats_the_optimum_under_random_limits(seed, policy, kind):
     random = np.random.default_rng(seed)
     p = random_plant(random, slow_meets_demand=kind == "taylor" or seed % 4)
-    texts, allowed = random_limits(random, p, policy, kind)
-    result = solve(
-        Scenario(
-            parameters=p,
-            policy=policy,
-            dynamics=kind,
-            constraints=texts,
-            bounds={"T": {"max": 500}},
-        )
-    )
-    best = best_profit(p, policy, kind, lambda plans: allowed(plans) & (plans.T <= 500))
+    texts, within = random_limits(random, p, policy, kind)
+
+    def allowed(plans):
+        return within(plans) & (plans.T <= 500)
+
+    limits = {"constraints": texts, "bounds": {"T": {"max": 500}}}
+    result = solve(Scenario(parameters=p, policy=policy, dynamics=kind, **limits))
+    best = best_profit(p, policy, kind, allowed)
     if result.status == "optimal":
         assert best <= result.TP + 1e-8 * (abs(result.TR) + result.TC)
-        nudges = 1 + np.linspace(-1e-7, 1e-7, 21)
-        t1, u = np.meshgrid(result.t1 * nudges, (result.t2 - result.t1) * nudges)
+        # The plan is on its limits, so the oracle confirms it by an allowed plan right beside it.
+        ring = 1e-6 * result.t2 * np.exp(1j * np.linspace(0, 2 * np.pi, 20_000))
+        t1, u = (result.t1 + ring.real).clip(0), (result.t2 - result.t1 + ring.imag).clip(0)
         around = plan(p, policy, kind, t1, u)
-        assert around.TP[allowed(around)].max() == pytest.approx(result.TP, abs=1e-5 * result.TC)
+        assert around.TP[allowed(around)].max() >= result.TP - 1e-5 * (abs(result.TR) + result.TC)
     else:
         assert (result.status, best) == ("infeasible", -np.inf)

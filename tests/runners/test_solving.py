@@ -140,7 +140,7 @@ def test_no_plan_beats_the_optimum(seed, policy, kind):
     if result.status == "optimal":
         tolerance = 1e-8 * (result.TR + result.TC)
         assert best_profit(p, policy, kind) <= result.TP + tolerance
-        u = (result.t2 - result.t1) * (1 - 1e-12)
+        u = (result.t2 - result.t1) * (1 - 1e-9)  # stay inside the edge I2 = 0
         assert plan(p, policy, kind, result.t1, u).TP == pytest.approx(result.TP, abs=tolerance)
 
 

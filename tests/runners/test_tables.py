@@ -26,6 +26,8 @@ SAME = {
     "gaps": ",name,,theta,G1,\n,,,,,\n,café,,0.05,1200.5,\n\n,plain,,,,\n".encode(),
     "headers": ' Name , θ , g 1\n"café", 5% , "$1,200.50"\nplain,,\n'.encode(),
     "as text": "name,theta,G1\ncafé,'0.05,1.2005E+03\nplain,,\n".encode(),
+    "fenced": f"```csv\n{CLEAN}```\n".encode(),
+    "wide digits": CLEAN.replace("0.05", "０．０５").encode(),
     "saved index": ",name,theta,G1\n0,café,0.05,1200.5\n1,plain,,\n".encode(),
 }
 
@@ -117,6 +119,7 @@ def test_an_ambiguous_number_is_never_guessed(run):
         ("bounds.T\n5", "bounds.T.max"),
         ("name,theta\n", "no rows"),
         ("", "empty"),
+        ("name\nthé café crème".encode() + b"\xff", "stray byte"),
         ('name,theta\n"a,1\nb,2\n', "line 2: a quote is never closed"),
         ("q\n" + "\n" * 4_100_000, "more than 2,000,000 rows"),
     ],
@@ -143,6 +146,15 @@ def test_a_fault_in_one_row_costs_that_row(run):
         ["line 6", "column 4"],
         ["line 7", "column k1"],
     ]
+
+
+def test_a_row_of_totals_is_no_scenario(run):
+    assert run("name,G1\na,1\nb,2\nTotal,3")["status"].tolist() == ["optimal", "optimal", "invalid"]
+
+
+def test_a_file_in_a_folder_can_remove_what_the_base_gives(tmp_path):
+    (tmp_path / "a.toml").write_text('[constraints]\nwarehouse = "none"')
+    assert run_batch(tmp_path, EXAMPLES / "warehouse.toml")["TP"][0] == printed(2242.7068)
 
 
 def test_any_key_can_be_a_column(run):
