@@ -1,20 +1,21 @@
 """Fills a Result from a plan: the figures, each limit, and what the user should know."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 from formulations.parameters import rules
 from formulations.quantities import VARIABLES
 from runners.nlp.plans import Plan
 from runners.nlp.statement import T
 from runners.results import PLAN_FIELDS, Limit, Result
+from runners.search.optimum import Optimum
 
 _TAYLOR_TOLERANCE = 0.01
 
 
-def describe(result: Result, plan: Plan, price: Callable[[str], float | None]) -> None:
+def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
     statement = plan.instance.problem.program.statement
     result._plan = plan
-    result.constraints = _limits(plan, price)
+    result.constraints = _limits(plan, prices)
     if statement.has_plan:
         figures = plan.outputs | dict(zip(VARIABLES, plan.variables, strict=False))
         for name in PLAN_FIELDS:
@@ -32,7 +33,27 @@ def describe(result: Result, plan: Plan, price: Callable[[str], float | None]) -
     result.warnings += _binding_rules(result, plan)
 
 
-def _limits(plan: Plan, price: Callable[[str], float | None]) -> dict[str, Limit]:
+def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
+    statement = plan.instance.problem.program.statement
+    result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
+    if optimum.check.second_order == "flat":
+        result.warnings.append("The optimum lies on a flat ridge: other plans do just as well.")
+    if optimum.doubts:
+        result.warnings.append(
+            f"The optimum may be local, as {' and '.join(optimum.doubts)}. "
+            "A global solver (scip, gurobi or maingo) can prove it."
+        )
+    name, sentences = statement.objective_name, []
+    if not statement.maximizes_profit:
+        sentences.append(f"The objective {name} is {plan.objective:.10g}.")
+    if optimum.bound is not None:
+        result.bound = max(optimum.bound, plan.objective) if statement.maximizes_profit else None
+        bound = f"most {optimum.bound:.8g}" if statement.maximize else f"least {-optimum.bound:.8g}"
+        sentences.append(f"Proven: {name} is at {bound} over {optimum.box}.")
+    result.message = " ".join(sentences)
+
+
+def _limits(plan: Plan, prices: Mapping[str, float | None]) -> dict[str, Limit]:
     program = plan.instance.problem.program
     slacks: dict[str, float] = {}
     for number, row in enumerate(program.statement.rows if program.limits else ()):
@@ -40,7 +61,7 @@ def _limits(plan: Plan, price: Callable[[str], float | None]) -> dict[str, Limit
             slack = -abs(plan.slacks[number]) if row.equality else plan.slacks[number]
             slack = 0.0 if number in plan.active or number in program.defining_rows else slack
             slacks[row.name] = min(slack, slacks.get(row.name, slack))
-    return {name: Limit(slack, slack == 0, price(name)) for name, slack in slacks.items()}
+    return {name: Limit(slack, slack == 0, prices.get(name)) for name, slack in slacks.items()}
 
 
 def _empty_phases(result: Result) -> list[str]:

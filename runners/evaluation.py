@@ -52,7 +52,7 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
         raise NoPlan(
             "infeasible", "An expression has no value at this plan. Check each log and sqrt."
         )
-    describe(result, plan, lambda _: None)
+    describe(result, plan, {})
     result.status = "evaluated"
     result.warnings += [
         f"The plan breaks {name} by {-limit.slack:.6g}."

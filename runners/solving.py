@@ -10,7 +10,7 @@ from typing import Any
 from formulations import InputError, Scenario
 from formulations.overrides import merge
 from formulations.schema import SolverChoice, read_solver_choice
-from runners.describing import describe
+from runners.describing import describe, describe_optimum
 from runners.nlp.instances import Instance, InvalidData, Subject, instantiate, scenario_of
 from runners.nlp.plans import make_plan
 from runners.nlp.program import Program
@@ -19,7 +19,7 @@ from runners.results import Result
 from runners.search.candidates import find_candidates
 from runners.search.finishing import finish
 from runners.search.optimum import Optimum
-from runners.search.prices import shadow_price
+from runners.search.prices import shadow_prices
 from runners.search.proving import prove
 from runners.solvers import find_solver
 from runners.solvers.base import Settings, Solver
@@ -59,10 +59,8 @@ def solve_with(
             seconds = time_limit or (GLOBAL_TIME_LIMIT if adapter.is_global else None)
             settings = Settings(prepared, Deadline(seconds), verbose)
             found = find_candidates(instance.problem, not _is_plain(subject), settings.deadline)
-            optimum = (prove if adapter.is_global else finish)(
-                instance.problem, adapter, settings, found
-            )
-            _report(result, instance, optimum)
+            conclude = prove if adapter.is_global else finish
+            _report(result, instance, conclude(instance.problem, adapter, settings, found))
         except InvalidData as error:
             result.status, result.message = "invalid", str(error)
         except NoPlan as outcome:
@@ -102,14 +100,8 @@ def _is_plain(subject: Subject) -> bool:
     """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
     if not isinstance(subject, Scenario):
         return False
-    additions = (
-        subject.decisions,
-        subject.bounds,
-        subject.constraints,
-        subject.costs,
-        subject.revenues,
-    )
-    return not any(additions)
+    sections = ("decisions", "bounds", "constraints", "costs", "revenues")
+    return not any(getattr(subject, section) for section in sections)
 
 
 def _refuse_unfit(solver: Solver, program: Program) -> None:
@@ -127,39 +119,13 @@ def _refuse_unfit(solver: Solver, program: Program) -> None:
 
 
 def _report(result: Result, instance: Instance, optimum: Optimum) -> None:
-    problem, point = instance.problem, optimum.point
-    statement = problem.program.statement
+    point, multipliers = optimum.point, optimum.multipliers
     plan = make_plan(instance, point.x, point.slack)
     check = replace(optimum.check, residual=max(optimum.check.residual, plan.residual))
-    if optimum.multipliers is not None and not check.passed:
+    if multipliers is not None and not check.passed:
         raise NoPlan("failed", "Rounding spoils the plan's own equations. Rescale extreme data.")
-
-    def price(name: str) -> float | None:
-        return (
-            None
-            if optimum.multipliers is None
-            else shadow_price(problem, point, optimum.multipliers, name)
-        )
-
-    describe(result, plan, price)
-    result.status, result.check, result.iterations = "optimal", check, optimum.iterations
-    if check.second_order == "flat":
-        result.warnings.append("The optimum lies on a flat ridge: other plans do just as well.")
-    if optimum.doubts:
-        result.warnings.append(
-            f"The optimum may be local, as {' and '.join(optimum.doubts)}. "
-            "A global solver (scip, gurobi or maingo) can prove it."
-        )
-    if not statement.maximizes_profit:
-        result.message = f"The objective {statement.objective_name} is {plan.objective:.10g}. "
-    if optimum.bound is not None:
-        result.bound = max(optimum.bound, plan.objective) if statement.maximizes_profit else None
-        side, bound = (
-            ("at most", optimum.bound) if statement.maximize else ("at least", -optimum.bound)
-        )
-        result.message += (
-            f"Proven: {statement.objective_name} is {side} {bound:.8g} over {optimum.box}."
-        )
-    result.message = result.message.strip()
+    prices = {} if multipliers is None else shadow_prices(instance.problem, point, multipliers)
+    describe(result, plan, prices)
+    describe_optimum(result, plan, replace(optimum, check=check))
     for variable, value in zip(instance.variables, plan.variables, strict=False):
         variable.set_value(value, skip_validation=True)

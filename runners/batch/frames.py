@@ -1,6 +1,5 @@
 """Batches from Python: a DataFrame in, a DataFrame out."""
 
-import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -88,17 +87,6 @@ def as_frame(rows: Iterable[Row], columns: list[str], units: Units) -> pd.DataFr
     frame = pd.DataFrame.from_records([flatten(row) for row in rows], columns=columns)
     frame.attrs["units"] = dict(units)  # for the labels of plots
     return frame.astype(dict.fromkeys((*PLAN_FIELDS, "TP_exact", "bound"), float))
-
-
-def read_results(path: Path, form: str) -> list[Row]:
-    if form == "json":
-        return json.loads(path.read_text("utf-8"))
-    frame = (
-        pd.read_csv(path)
-        if form == "csv"
-        else pd.concat(pd.read_excel(path, None, engine="openpyxl"))
-    )
-    return [{str(key): value for key, value in row.items()} for row in frame.to_dict("records")]
 
 
 def _source(base: Base | None) -> Source:

@@ -1,11 +1,10 @@
 """The commands that run many scenarios."""
 
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from typer import Argument, BadParameter, Exit, Option
+from typer import Argument, Exit, Option
 
 from runners.cli.options import (
     File,
@@ -20,12 +19,6 @@ from runners.cli.options import (
     pairs,
     with_changes,
 )
-
-if TYPE_CHECKING:
-    from runners.batch.entries import Batch
-    from runners.batch.journal import Journal
-    from runners.batch.pools import Where
-    from runners.reports.records import Row
 
 
 @with_changes
@@ -66,13 +59,14 @@ def batch(
     """Solve one scenario for each row of a table, or each file in a folder."""
     from runners.batch.opening import Reading, open_batch
     from runners.batch.pools import Where
+    from runners.cli.running import run_to_output
     from runners.inputs.files import Source, read_source
 
     source = read_source(base) if base else Source({})
     reading = Reading(keep or (), sheet, decimal, encoding)
     work = open_batch(table, source, changes.as_keys(source.document), reading)
     where = Where(workers, scheduler, isolate=True)
-    counts = _run(work, where, out, form or (None if out else Form.csv), resume, force)[0]
+    counts = run_to_output(work, where, out, form or (None if out else Form.csv), resume, force)[0]
     raise Exit(0 if set(counts) == {"optimal"} else 1)
 
 
@@ -97,6 +91,7 @@ def sweep(
     """Solve every point of a grid of values."""
     from runners.batch.pools import Where
     from runners.batch.sweeps import sweep_batch
+    from runners.cli.running import run_to_output
 
     source = changes.apply(file)
     work = sweep_batch(source, pairs(vary, "--vary"))
@@ -108,7 +103,9 @@ def sweep(
 
         format_of(plot, FIGURE_FORMATS)
         varied_keys(work.layout.columns())
-    rows = _run(work, Where(workers, scheduler), out, form, resume, force, collect=bool(plot))[1]
+    rows = run_to_output(
+        work, Where(workers, scheduler), out, form, resume, force, collect=bool(plot)
+    )[1]
     if plot:
         frame = as_frame(rows, work.layout.columns(), work.layout.units)
         save_figure(sweep_figure(frame), plot)
@@ -141,80 +138,11 @@ def sensitivity(
     from runners.reports.studies import sensitivity_blocks
 
     source = changes.apply(file)
-    output = Output(form, out, source.files(), overwrite=force)
+    output = Output(form, out, source.files())
+    output.keep_earlier_results(force)
     listed = percents and ",".join(percents).split(",")
     rows = study_sensitivity(source, listed, parameter, Where(workers, scheduler))
     output.write(
         rows, columns_of(rows), lambda: sensitivity_blocks(rows, units_in(source.document))
     )
     tell_counts(Counter(row["status"] for row in rows), out)
-
-
-def _run(
-    work: "Batch",
-    where: "Where",
-    out: Path | None,
-    form: Form | None,
-    resume: bool,
-    force: bool,
-    collect: bool = False,
-) -> tuple[Counter[str], list["Row"]]:
-    """The rows by status, and with `collect` the rows themselves."""
-    from runners.batch.engine import engine
-    from runners.batch.journal import Journal
-    from runners.cli.output import Output, progress, tell_counts
-    from runners.reports.studies import sweep_blocks
-
-    output = Output(form, out, work.files, overwrite=True)
-    if out and output.form != "table":
-        journal = Journal(out, output.form, work)
-        journal.inspect(resume, force)
-        _fill(journal, where)
-        tell_counts(journal.counts, out)
-        if not collect:
-            return journal.counts, []
-        from runners.batch.frames import read_results
-
-        return journal.counts, read_results(out, output.form)
-    if resume:
-        raise BadParameter(
-            "only a .csv, .xlsx or .json file given by --out can resume", param_hint="--resume"
-        )
-    output = Output(form, out, work.files, overwrite=force)
-    counts: Counter[str] = Counter()
-    collected: list[Row] = []
-
-    def rows() -> Iterator["Row"]:
-        with progress(work.count, 0) as advance:
-            for finished in run(list, 0):
-                advance(len(finished))
-                for entry in finished:
-                    counts.update(entry.statuses)
-                    collected.extend(entry.encoded if collect else ())
-                    yield from entry.encoded
-
-    with engine(work, where) as run:
-        output.write(
-            rows(), work.layout.columns(), lambda: sweep_blocks(list(rows()), work.layout.units)
-        )
-    tell_counts(counts, out)
-    return counts, collected
-
-
-def _fill(journal: "Journal", where: "Where") -> None:
-    from runners.batch.engine import engine
-    from runners.cli.output import progress, tell
-
-    work = journal.batch
-    try:
-        with (
-            engine(work, where) as run,
-            journal.appending() as append,
-            progress(work.count, journal.done) as advance,
-        ):
-            for finished in run(journal.encode, journal.done):
-                append(finished)
-                advance(len(finished))
-    except KeyboardInterrupt:
-        tell(f"Interrupted after {journal.done} of {work.count} scenarios. Add --resume to finish.")
-        raise Exit(130) from None

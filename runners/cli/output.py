@@ -23,17 +23,17 @@ from runners.reports.terminal import show
 class Output:
     """Made before the work starts, so that a wrong destination costs none."""
 
-    def __init__(
-        self, form: Form | None, out: Path | None, inputs: Sequence[str], overwrite: bool = True
-    ) -> None:
+    def __init__(self, form: Form | None, out: Path | None, inputs: Sequence[str]) -> None:
         self.out = out
         self.form = str(form or "table")
         if out:
             protect_inputs(out, inputs)
-            if out.is_file() and not overwrite:
-                raise InputError(f"{out} holds earlier results; add --force to replace them")
             if not form and out.suffix.lower() != ".txt":
                 self.form = format_of(out, (*FORMATS, "txt"))
+
+    def keep_earlier_results(self, force: bool) -> None:
+        if self.out and self.out.is_file() and not force:
+            raise InputError(f"{self.out} holds earlier results; add --force to replace them")
 
     def write(
         self, rows: Iterable[Row], columns: list[str], blocks: Callable[[], list[Block]]

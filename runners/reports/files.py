@@ -1,5 +1,6 @@
 """Rows written to CSV, JSON or XLSX, whole or not at all."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -54,6 +55,18 @@ def write_rows(rows: Iterable[Row], columns: list[str], out: Path, form: str) ->
         else:
             with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
                 stream_rows(rows, columns, file, form)
+
+
+def read_rows(path: Path, form: str) -> list[Row]:
+    if form == "json":
+        return json.loads(path.read_text("utf-8"))
+    import pandas as pd
+
+    sheets = (
+        {"": pd.read_csv(path)} if form == "csv" else pd.read_excel(path, None, engine="openpyxl")
+    )
+    rows = pd.concat(sheets).to_dict("records")
+    return [{str(key): value for key, value in row.items()} for row in rows]
 
 
 def stream_rows(rows: Iterable[Row], columns: list[str], file: TextIO, form: str) -> None:

@@ -7,7 +7,11 @@ from runners.nlp.point import ACTIVE, Point
 from runners.nlp.problem import Array, Problem
 
 
-def shadow_price(problem: Problem, point: Point, multipliers: Array, limit: str) -> float | None:
+def shadow_prices(problem: Problem, point: Point, multipliers: Array) -> dict[str, float | None]:
+    return {name: _price(problem, point, multipliers, name) for name in problem.program.limits}
+
+
+def _price(problem: Problem, point: Point, multipliers: Array, limit: str) -> float | None:
     """The objective's gain per unit of loosening a limit; None if it has no finite rate.
 
     An equality moves its right-hand side up, or down if it cannot go up.
