@@ -37,14 +37,15 @@ class Dynamics(ABC):
             Phase(m.I2, -m.A, m.T - m.t2),
         )
 
-    def relations(self) -> dict[str, Amount]:
-        """The three equalities that tie I1, I2 and T to the switch times."""
-        m = self.m
+    def definitions(self) -> dict[str, Amount]:
+        """What I1, I2, T, H and sold are equal to."""
         fast, slow, _ = self.phases()
         return {
-            "stock_at_t1": m.I1 == self.stock(fast),
-            "stock_at_t2": m.I2 == self.stock(slow),
-            "stock_out": m.T == m.t2 + self.idle_time(),
+            "I1": self.stock(fast),
+            "I2": self.stock(slow),
+            "T": self.m.t2 + self.idle_time(),
+            "H": self.H(),
+            "sold": self.sold(),
         }
 
 
@@ -100,4 +101,5 @@ class Taylor(Dynamics):
 
 
 DYNAMICS: dict[str, type[Dynamics]] = {"exact": Exact, "taylor": Taylor}
-RELATIONS = ("stock_at_t1", "stock_at_t2", "stock_out")
+# The constraints that tie three of the variables to the switch times.
+RELATIONS = {"stock_at_t1": "I1", "stock_at_t2": "I2", "stock_out": "T"}

@@ -17,6 +17,7 @@ _SPELLINGS = {
     "^": "**", "²": "**2", "≤": "<=", "≥": ">=", "=<": "<=", "=>": ">=", "=": "==",
     "−": "-", "–": "-", "×": "*", "·": "*", "÷": "/",
 }  # fmt: skip
+_COMMA = "a comma has no meaning here; write numbers like 1200.5"
 _TOKEN = re.compile(r"[<>=!]=|=[<>]|.", re.DOTALL)
 _RELATIONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
 _CHAINS = {ast.Add: "+", ast.Sub: "+", ast.Mult: "*", ast.Div: "*"}
@@ -89,11 +90,13 @@ class _Reader:
         self.positions.append(len(text))
 
     def formula(self) -> Formula:
+        if stray := re.search(r"(?<=\d),0\d", self.text):  # as in min(60,000, Q)
+            raise _mistake(self.text, _COMMA, stray.start())
         try:
             root = ast.parse(self.source, mode="eval").body
         except SyntaxError as error:
             offset = min(error.offset - 1, len(self.source)) if error.offset else -1
-            problem = f"this is not a number or an expression ({error.msg}); write it like 0.4*Q"
+            problem = "this is not a number or an expression; check brackets, and write 2*x, not 2x"
             raise _mistake(self.text, problem, self.positions[offset]) from None
         except (RecursionError, MemoryError):
             raise self._too_deep(0) from None
@@ -129,8 +132,8 @@ class _Reader:
                 return self._chain(node, depth)
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(node, name, depth)
-            case ast.Tuple():
-                raise self._refuse(node, "a comma has no meaning here; write numbers like 1200.5")
+            case ast.Tuple(elts=[first, *_]):
+                raise _mistake(self.text, _COMMA, self._span(first)[1])
             case ast.BoolOp():
                 raise self._refuse(
                     node, "'and' and 'or' are not allowed; state one limit at a time"

@@ -1,5 +1,6 @@
 """A scenario's parameters, constants and decisions as components of the model."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,7 @@ Names = dict[str, Amount]
 
 _OWN_COMPONENTS = {
     *RELATIONS, "t1_before_t2", "t2_before_T", "imperfect_held", "imperfect_price",
-    "valid_input", "strict_limits", "strict_margin",
+    "dynamics", "valid_input", "strict_limits", "strict_margin",
 }  # fmt: skip
 
 
@@ -57,17 +58,15 @@ def set_range(variable: Var, limits: Range, names: Names) -> None:
 
 
 def start_decisions(m: ConcreteModel) -> None:
-    """Start each decision mid-range, or with an open range as near its given value as it can."""
+    """Start each decision as near its given value as its range allows, or else mid-range."""
     scenario = m._origin.scenario
     for name in scenario.decisions:
         variable = m.component(m._origin.component_name(name))
         lower, upper = variable.bounds
-        given = (scenario.constants | scenario.parameters).get(name)
-        start = given if isinstance(given, float) else 1.0
-        if lower is not None and upper is not None:
-            start = (lower + upper) / 2
-        elif lower is not None:
-            start = max(start, lower)
-        elif upper is not None:
-            start = min(start, upper)
+        start = (scenario.constants | scenario.parameters).get(name)
+        if not isinstance(start, float):
+            start = 1.0 if lower is None or upper is None else (lower + upper) / 2
+        start = min(
+            max(start, start if lower is None else lower), math.inf if upper is None else upper
+        )
         variable.set_value(start, skip_validation=True)

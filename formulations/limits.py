@@ -33,11 +33,13 @@ def add_limits(m: ConcreteModel, names: Names) -> None:
     _add_input_rules(m)
 
 
-def size_margins(m: ConcreteModel) -> None:
-    """Size each margin by the side that is a plain number, or else at the model's start point."""
+def size_margins(m: ConcreteModel, at_start: bool) -> None:
+    """By the side that is a plain number, or else by the smaller side at the model's start."""
     for name, sides in m._strict_sides.items():
-        plain = max((magnitude(side) for side in sides if is_fixed(side)), default=0.0)
-        m.strict_margin[name] = STRICT_MARGIN * (plain or max(map(magnitude, sides)) or 1.0)
+        size = max((magnitude(side) for side in sides if is_fixed(side)), default=0.0)
+        if size or at_start:
+            size = size or min(filter(None, map(magnitude, sides)), default=1.0)
+            m.strict_margin[name] = STRICT_MARGIN * size
 
 
 def _add_input_rules(m: ConcreteModel) -> None:
@@ -45,7 +47,8 @@ def _add_input_rules(m: ConcreteModel) -> None:
     for rule in rules(m._origin.scenario.dynamics) if m._origin.scenario.decisions else ():
         low, high = rule.sides(m)
         if not (is_fixed(low) and is_fixed(high)):
-            relations[rule.name] = _relate(m, rule.text, "<" if rule.strict else "<=", low, high)
+            margin = STRICT_MARGIN * rule.yardstick(m) if rule.yardstick else 0
+            relations[rule.name] = low + margin <= high
     if relations:
         m.valid_input = Constraint(list(relations), rule=relations)
 

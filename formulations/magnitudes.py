@@ -21,7 +21,7 @@ def magnitude(amount: Amount) -> float:
 
 
 def typical_cycle(m: ConcreteModel) -> float:
-    """The classical economic cycle; where that is 0 or endless, another time in the data."""
+    """The classical economic cycle; where that is 0 or endless, the shortest time in the data."""
     p = SimpleNamespace(**{name: magnitude(getattr(m, name)) for name in _SETS_THE_CYCLE})
     fixed_cost = p.F_r + p.G1 + p.G2
     carrying_cost = p.h_p + p.h_r + p.theta * (p.c_d + p.c_r)
@@ -29,7 +29,10 @@ def typical_cycle(m: ConcreteModel) -> float:
         return math.sqrt(2 * fixed_cost / (p.A * carrying_cost))
     price = p.s_p + p.c_r
     ratios = ((1.0, p.theta + p.gamma), (fixed_cost, p.A * price), (price, carrying_cost))
-    return next((above / below for above, below in ratios if above and below), 1.0)
+    times = [above / below for above, below in ratios if above and below]
+    if not fixed_cost and m.T.lb:  # the shortest cycle allowed may well be the best
+        times.append(100 * m.T.lb)
+    return min(times, default=1.0)
 
 
 def suitable_decay(m: ConcreteModel, cycle: float) -> type[Decay]:

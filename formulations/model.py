@@ -14,7 +14,7 @@ from pyomo.core import (
 )
 
 from formulations.arithmetic import amount
-from formulations.dynamics import DYNAMICS, Dynamics
+from formulations.dynamics import DYNAMICS, RELATIONS, Dynamics
 from formulations.inputs import Names, add_inputs, attach, set_range, start_decisions
 from formulations.ledger import LEDGER
 from formulations.limits import add_limits, size_margins
@@ -22,7 +22,7 @@ from formulations.magnitudes import magnitude, suitable_decay, typical_cycle
 from formulations.origin import Origin
 from formulations.policies import POLICIES
 from formulations.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
-from formulations.scenario import Scenario
+from formulations.scenario import Scenario, not_a_scenario
 
 
 def build_model(scenario: Scenario) -> ConcreteModel:
@@ -35,6 +35,8 @@ def build_model(scenario: Scenario) -> ConcreteModel:
     """
     import pyomo.environ  # noqa: F401  (registers the writers, so that model.write works)
 
+    if not isinstance(scenario, Scenario):
+        raise not_a_scenario(scenario)
     return assemble(scenario, on_change=_follow_change)
 
 
@@ -60,22 +62,18 @@ def assign(m: ConcreteModel, scenario: Scenario, numbers: Mapping[str, float]) -
         getattr(m, m._origin.component_name(name)).set_value(number)
     start_decisions(m)
     if m._strict_sides:
-        refresh_decay(m)
+        refresh(m)
         _start_plan(m)
 
 
-def refresh_decay(m: ConcreteModel) -> float:
-    """Restate the dynamics if the data now call for another form. Returns the typical cycle."""
+def refresh(m: ConcreteModel) -> float:
+    """Bring what was chosen from the data up to date with them. Returns the typical cycle."""
     cycle = typical_cycle(m)
     decay = suitable_decay(m, cycle)
     if decay is not m._origin.decay:
         m._origin.decay = decay
-        if m._origin.scenario.dynamics == "exact":
-            dynamics = dynamics_of(m)
-            m.H.set_value(dynamics.H())
-            for name, relation in dynamics.relations().items():
-                if m.component(name) is not None:
-                    m.component(name).set_value(relation)
+        _state_dynamics(m)
+    size_margins(m, at_start=False)
     return cycle
 
 
@@ -86,7 +84,7 @@ def dynamics_of(m: ConcreteModel, name: str | None = None) -> Dynamics:
 def _follow_change(m: ConcreteModel, _value: Any) -> bool:
     """Pyomo calls this after a Param is set, so the model stays fit for any solver or writer."""
     if m.component("TP") is not None:
-        refresh_decay(m)
+        refresh(m)
     return True
 
 
@@ -95,15 +93,22 @@ def _add_cycle(m: ConcreteModel) -> None:
         m.add_component(name, Var(domain=NonNegativeReals, doc=meaning))
     for name, define in QUANTITIES.items():
         m.add_component(name, Expression(expr=define(m), doc=define.__doc__))
+    # The form of these changes with `lam`. Held apart, that spares what a user builds on them.
+    m.dynamics = Expression([*RELATIONS.values(), "H", "sold"], initialize=0)
+    m.H = Expression(expr=m.dynamics["H"])
+    m.sold = Expression(expr=m.dynamics["sold"])
+    m.spoiled = Expression(expr=m.theta * m.H)
     m._origin.decay = suitable_decay(m, typical_cycle(m))
-    dynamics = dynamics_of(m)
-    for name, relation in dynamics.relations().items():
-        m.add_component(name, Constraint(expr=relation))
+    _state_dynamics(m)
+    for name, variable in RELATIONS.items():
+        m.add_component(name, Constraint(expr=m.component(variable) == m.dynamics[variable]))
     m.t1_before_t2 = Constraint(expr=m.t1 <= m.t2)
     m.t2_before_T = Constraint(expr=m.t2 <= m.T)
-    m.H = Expression(expr=dynamics.H())
-    m.sold = Expression(expr=dynamics.sold())
-    m.spoiled = Expression(expr=m.theta * m.H)
+
+
+def _state_dynamics(m: ConcreteModel) -> None:
+    for name, definition in dynamics_of(m).definitions().items():
+        m.dynamics[name].set_value(definition)
 
 
 def _add_profit(m: ConcreteModel, names: Names) -> None:
@@ -130,10 +135,8 @@ def _add_profit(m: ConcreteModel, names: Names) -> None:
 def _start_plan(m: ConcreteModel) -> None:
     """A plan of typical size, from which other solvers can start and margins take their size."""
     cycle = typical_cycle(m)
-    dynamics = dynamics_of(m)
     m.t1.set_value(cycle / 2, skip_validation=True)
     m.t2.set_value(cycle, skip_validation=True)
-    for relation in dynamics.relations().values():
-        variable, definition = relation.args
-        variable.set_value(magnitude(definition), skip_validation=True)
-    size_margins(m)
+    for name in RELATIONS.values():
+        m.component(name).set_value(magnitude(m.dynamics[name]), skip_validation=True)
+    size_margins(m, at_start=True)

@@ -7,6 +7,7 @@ from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.parameters import GREEK, PARAMETERS
 from formulations.quantities import VARIABLES
 from formulations.schema import TABLES, Shape
+from formulations.validation import PLAN_NAMES
 
 Document = dict[str, Any]
 KeyPath = tuple[str, ...]
@@ -91,6 +92,9 @@ def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
         return ("solver", "name")
     if _is_known(path):
         return path
+    if key in PLAN_NAMES:
+        problem = f"this is a result, not an input; to hold it, add a constraint such as {key} == 5"
+        raise InputError(Fault(problem, key))
     remedy = f"a new number of your own is constants.{key}" if key.isidentifier() else ""
     remedy = suggest(key, known_keys(document), remedy or "use a dotted key such as bounds.T.max")
     raise InputError(Fault(f"unknown key; {remedy}", key))

@@ -43,47 +43,53 @@ GREEK = {"θ": "theta", "γ": "gamma", "ζ": "zeta", "φ": "phi", "ϕ": "phi", "
 
 
 class Rule(NamedTuple):
-    """`low <= high`, or `low < high` if strict: checked on numbers, imposed on decisions."""
+    """`low <= high`: checked on numbers, imposed on decisions.
+
+    A rule with a `yardstick` is strict, and a decision keeps a small share of it clear.
+    """
 
     name: str
     key: str
     text: str
     sides: Callable[[Plant], tuple[Any, Any]]
-    strict: bool
     remedy: str
+    yardstick: Callable[[Plant], Any] | None = None
     dynamics: str | None = None
 
 
 def _above_zero(name: str) -> Rule:
-    strict = name in ("A", "k2")
-    text = f"{name} {'>' if strict else '>='} 0"
-    return Rule(f"{name}_sign", name, text, lambda p: (0, getattr(p, name)), strict, "raise it")
+    yardstick = {"A": lambda p: p.k2, "k2": lambda p: p.A}.get(name)
+    text = f"{name} {'>' if yardstick else '>='} 0"
+    return Rule(f"{name}_sign", name, text, lambda p: (0, getattr(p, name)), "raise it", yardstick)
 
 
 def _below_one(name: str) -> Rule:
     remedy = "it is a share, so write 8 % as 0.08"
-    return Rule(f"{name}_share", name, f"{name} < 1", lambda p: (getattr(p, name), 1), True, remedy)
+    return Rule(
+        f"{name}_share", name, f"{name} < 1", lambda p: (getattr(p, name), 1), remedy, lambda _: 1
+    )
 
 
 _RULES = (
     *map(_above_zero, PARAMETERS),
     *map(_below_one, ("d1", "d2", "q")),
     Rule(
-        "rate_order", "k2", "k2 <= k1", lambda p: (p.k2, p.k1), False,
+        "rate_order", "k2", "k2 <= k1", lambda p: (p.k2, p.k1),
         "the second rate is the slow one, so lower k2 or raise k1",
     ),
     Rule(
-        "meets_demand", "k1", "rho1 = (1-d1)*k1 - A > 0", lambda p: (0, rho1(p)), True,
+        "meets_demand", "k1", "rho1 = (1-d1)*k1 - A > 0", lambda p: (0, rho1(p)),
         "the line cannot meet demand, so raise k1, or lower A or d1",
+        yardstick=lambda p: p.A,
     ),
     Rule(
-        "screening", "x", "k1 <= x*(1-q)", lambda p: (p.k1, p.x * (1 - p.q)), False,
+        "screening", "x", "k1 <= x*(1-q)", lambda p: (p.k1, p.x * (1 - p.q)),
         "screening cannot keep up with the line, so raise x or lower k1",
     ),
     Rule(
-        "slow_meets_demand", "k2", "rho2 = (1-d2)*k2 - A > 0", lambda p: (0, rho2(p)), True,
+        "slow_meets_demand", "k2", "rho2 = (1-d2)*k2 - A > 0", lambda p: (0, rho2(p)),
         "under taylor the slow rate must meet demand, so raise k2 or use the exact dynamics",
-        dynamics="taylor",
+        yardstick=lambda p: p.A, dynamics="taylor",
     ),
 )  # fmt: skip
 

@@ -38,6 +38,11 @@ class Scenario(Shape):
         return Scenario(**override(as_document(self), changes))
 
 
+def not_a_scenario(given: object) -> InputError:
+    kind = type(given).__name__
+    return InputError(f"expected one Scenario, not a {kind}; try load_scenarios(path)[0]")
+
+
 def as_document(scenario: Scenario) -> Document:
     return scenario.model_dump(exclude_none=True)
 

@@ -66,34 +66,49 @@ def stock_ceilings(result: Result) -> dict[str, float]:
 
 def profit_surface(result: Result) -> Surface:
     """Over t1 and t2, with any decisions held at the plan's values."""
-    times = np.linspace(0, _REACH * _plant(result).t2, _POINTS + 1)
-    t1, t2 = np.meshgrid(times, times)
-    profit, feasible = _profit(_plan(result), t1, t2 - t1)
-    return Surface(t1, t2, profit, feasible)
+    plan, longest = _plan(result), _REACH * _plant(result).t2
+
+    def up_to(latest_t1: float) -> Surface:
+        t1, t2 = np.meshgrid(*(np.linspace(0, end, _POINTS + 1) for end in (latest_t1, longest)))
+        return Surface(t1, t2, *_profit(plan, t1, t2 - t1))
+
+    whole = up_to(longest)
+    # Limits may leave only a sliver of small t1, which then deserves the room.
+    latest = _REACH * max(whole.t1[whole.feasible > 0].max(initial=0.0), plan.x[0])
+    return up_to(latest) if 0 < latest < longest else whole
 
 
 def profit_profile(result: Result, variable: str) -> tuple[Curve, Curve]:
     """The best TP at each value of T or I1: within the user's limits, and ignoring them."""
     plan, plant = _plan(result), _plant(result)
-    steps = np.union1d(np.linspace(0, _REACH, _POINTS), [1.0])
+    steps = np.union1d(np.linspace(0, _REACH, _POINTS // 2), [1.0])
+    # Each variable leaves one degree of freedom, which a number from 0 to 1 spans.
     if variable == "I1":
         t1 = steps * (plant.t1 or plant.t2 / 4)
-        t1, u = np.meshgrid(t1, np.union1d(steps * plant.t2, plan.x[1:2]))
-        across = _variables(plan, t1[0], u[0])[I1]
+        across, own = _variables(plan, t1, 0 * t1)[I1], plan.x[1] / (plan.x[1] + plant.t2) / 0.99
+
+        def lengths(free: Array) -> tuple[Array, Array]:
+            return t1 + 0 * free, plant.t2 * 0.99 * free / (1 - 0.99 * free) + 0 * t1
+
     elif variable == "T":
-        across = steps[steps >= 0.25] * plant.T
-        shares = np.union1d(np.linspace(0, 1, 41), [plant.t1 / plant.t2])[:, None]
-        t1, u = _plans_of_length(plan, across, shares)
-        # A limit cuts between two shares, so look again around the best one.
-        profit, feasible = _profit(plan, t1, u)
-        best = shares[np.where(feasible, profit, -np.inf).argmax(axis=0), 0]
-        closer = (best + np.linspace(-0.025, 0.025, 51)[:, None]).clip(0, 1)
-        t1, u = np.concatenate([(t1, u), _plans_of_length(plan, across, closer)], axis=1)
+        across, own = steps[steps >= 0.25] * plant.T, plant.t1 / plant.t2
+
+        def lengths(free: Array) -> tuple[Array, Array]:
+            return _plans_of_length(plan, across, free)
+
     else:
         raise InputError(f"profit is drawn against T or I1, not '{variable}'")
-    profit, feasible = _profit(plan, t1, u)
-    within = np.fmax.reduce(np.where(feasible, profit, np.nan))
-    return Curve(across, within), Curve(across, np.fmax.reduce(profit))
+
+    def best(within_limits: bool) -> Curve:
+        free = np.union1d(np.linspace(0, 1, 51), [own])[:, None] + 0 * across
+        for radius in (2e-2, 2e-3, 2e-4, 0):  # a limit cuts between two samples, so close in
+            profit, feasible = _profit(plan, *lengths(free))
+            profit = np.where(feasible, profit, np.nan) if within_limits else profit
+            centre = free[np.nan_to_num(profit, nan=-np.inf).argmax(axis=0), range(len(across))]
+            free = (centre + np.linspace(-radius, radius, 21)[:, None]).clip(0, 1)
+        return Curve(across, np.fmax.reduce(profit))
+
+    return best(within_limits=True), best(within_limits=False)
 
 
 def _plans_of_length(plan: Plan, cycle: Array, share: Array) -> tuple[Array, Array]:

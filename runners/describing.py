@@ -23,6 +23,8 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
         for section, name, key in plan.instance.problem.program.sections:
             getattr(result, section)[name] = figures[key]
         result.warnings += _empty_phases(result)
+        if abs(figures["TR"] - figures["TC"] - figures["TP"]) > 1e-9 * abs(figures["TC"]):
+            result.warnings.append("TP was edited, so the ledger no longer adds up to it.")
     elif statement.objective_name == "TP":
         result.TP = plan.objective
     for variable, value in zip(statement.variables, plan.variables, strict=True):

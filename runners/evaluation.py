@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from formulations.errors import Fault, InputError, suggest
 from formulations.quantities import VARIABLES
 from formulations.schema import as_number
@@ -25,7 +27,7 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     `evaluated`, with a negative slack and a warning. A model is left as it was.
     """
     result = blank_result(subject, None)
-    with ONE_AT_A_TIME:
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
             _cost(result, instantiate(subject), at)
         except InvalidData as error:

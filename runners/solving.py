@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from formulations import InputError, Scenario
 from formulations.overrides import merge
 from formulations.schema import SolverChoice, read_solver_choice
@@ -48,7 +50,7 @@ def solve(
 def solve_with(
     subject: Subject, choice: SolverChoice, time_limit: float | None, verbose: bool = False
 ) -> Result:
-    with ONE_AT_A_TIME:
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):  # plans without a value are expected
         adapter = find_solver(choice.name)
         prepared = adapter.prepare(choice.options)
         result = blank_result(subject, adapter.name)

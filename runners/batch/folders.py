@@ -7,9 +7,9 @@ from typing import Any
 from formulations.errors import Fault, InputError
 from formulations.overrides import merge, section_of
 from runners.batch.entries import Batch, Entry, Fingerprint
-from runners.batch.journal import state_path
 from runners.batch.layout import Layout
 from runners.inputs.files import PARSERS, Source, read_source
+from runners.reports.files import state_path
 
 Item = tuple[Source, list[Fault]]
 

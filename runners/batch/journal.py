@@ -18,15 +18,11 @@ from typing import Any, BinaryIO
 from formulations.errors import Fault, InputError
 from runners.batch.entries import Batch
 from runners.batch.job import Finished
-from runners.reports.files import replacing, write_rows
+from runners.reports.files import replacing, state_path, write_rows
 from runners.reports.records import CsvLines, Row, json_text
 
 FORMAT = 1
 _SYNC_SECONDS = 5.0
-
-
-def state_path(out: Path) -> Path:
-    return out.with_name(out.name + ".resume")
 
 
 class Journal:

@@ -74,7 +74,7 @@ def _cluster(address: str) -> Iterator[Pool]:
         from distributed import Client, KilledWorker
     except ImportError:
         raise InputError(
-            'Dask is not installed; in the project\'s folder run: pip install ".[dask]"'
+            'Dask is not installed; in the project\'s folder run: pip install -e ".[dask]"'
         ) from None
     try:
         client = Client(address, timeout=10, set_as_default=False)

@@ -1,6 +1,7 @@
 """A batch over a grid of values, which is walked and never stored."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -30,6 +31,9 @@ class Steps:
     def __len__(self) -> int:
         return self.count
 
+    def __iter__(self) -> Iterator[float]:
+        return (self[at] for at in range(self.count))
+
     def __getitem__(self, at: int) -> float:
         return float(self.first + (self.last - self.first) * at / max(1, self.count - 1))
 
@@ -40,6 +44,9 @@ Axis = Steps | Sequence[Any]
 def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
     if not vary:
         raise InputError("nothing to sweep; give a key and its values, as in theta=0.02:0.06:21")
+    # Policies are rivals within a scenario, so they must stay together for `best` to be right.
+    rivals = {key: list(_axis(key, vary[key])) for key in ("policy", "dynamics") if key in vary}
+    base, vary = base.overridden(rivals), {k: v for k, v in vary.items() if k not in rivals}
     columns = [Column(key, key_path(key, base.document)) for key in vary]
     paths = [column.path for column in columns if column.path]
     if len(set(paths)) < len(paths):
@@ -75,6 +82,8 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
 
 def _axis(key: str, values: Any) -> Axis:
     if isinstance(values, str):
+        if re.search(r"\d,0\d\d\b", values):
+            raise InputError(Fault("commas part the values; write 50000, not 50,000", key))
         values = _steps(key, values) if ":" in values else _split(values)
     elif isinstance(values, Iterable) and not isinstance(values, range):
         values = ["none" if value is None else plain(value) for value in values]

@@ -12,6 +12,7 @@ from runners.reports.files import (
     format_of,
     protect_inputs,
     replacing,
+    state_path,
     stream_rows,
     write_rows,
 )
@@ -34,6 +35,10 @@ class Output:
     def keep_earlier_results(self, force: bool) -> None:
         if self.out and self.out.is_file() and not force:
             raise InputError(f"{self.out} holds earlier results; add --force to replace them")
+
+    def keep_batch_results(self) -> None:
+        if self.out and self.out.exists() and state_path(self.out).exists():
+            raise InputError(f"{self.out} holds the results of a batch; choose another name")
 
     def write(
         self, rows: Iterable[Row], columns: list[str], blocks: Callable[[], list[Block]]

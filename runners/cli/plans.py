@@ -82,6 +82,7 @@ def _finish(results: Sequence["Result"], output: "Output", remarks: list[str]) -
     from runners.reports.sheets import summarise
     from runners.results import SUCCESSES
 
+    output.keep_batch_results()
     rows = [result.to_dict() for result in results]
     output.write(rows, columns_of(rows), lambda: [*summarise(results), *remarks])
     raise Exit(0 if all(result.status in SUCCESSES for result in results) else 1)

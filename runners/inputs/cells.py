@@ -8,7 +8,7 @@ from typing import Any
 
 from formulations.errors import InputError
 
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺¢]|USD|EUR|GBP|CHF|JPY|CNY|INR|ZAR|R(?=\s)|kr\.?|zł)"
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺¢]|[A-Z]{3}(?![\w.])|USD|EUR|R(?=\s)|kr\.?|zł)"
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+]?)\s*{_CURRENCY}?\s*(?P<late_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,'’\s]*\d)?\.?)(?P<exponent>[eE][-+]?\d{1,3})?"
@@ -17,7 +17,9 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,'’\s])(?:\d{2,3}\1)*\d{3}")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"\d+|0\.\d+|\d+\.(?:\d{1,2}|\d{4,})")
-_DATE = re.compile(r"\d{1,4}([-/])\d{1,2}\1\d{1,4}(?:[ T].*)?")
+# As expressions these would be subtractions and divisions.
+_DATE_OR_RANGE = re.compile(r"\d{1,4}([-/])\d{1,2}\1\d{1,4}(?:[ T].*)?|[\d.,]+ ?[-–] ?[\d.,]+")
+_NO_VALUE = ("n/a", "na", "n.a.", "null", "-", "–", "?")
 _ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
@@ -52,8 +54,10 @@ class NumberStyle:
             return float(text)
         if text.startswith("#"):
             raise InputError(f"the cell holds the spreadsheet error {text}; mend its formula")
-        if _DATE.fullmatch(text):
-            raise InputError(f"{text} is a date; format the cell as a number and type it again")
+        if _DATE_OR_RANGE.fullmatch(text):
+            raise InputError(f"{text} is a date or a range; give one number")
+        if text.lower() in _NO_VALUE:
+            raise InputError(f"'{text}' is not a number; give one, or empty the cell to inherit")
         match = _NUMBER.fullmatch(_unwrapped(text))
         if not match:
             return text

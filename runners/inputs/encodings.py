@@ -5,7 +5,7 @@ import re
 import warnings
 from pathlib import Path
 
-from formulations.errors import Fault, InputError
+from formulations.errors import Fault, InputError, suggest
 from formulations.parameters import GREEK
 
 _MARKS = (
@@ -52,7 +52,8 @@ def unreadable(path: Path, error: OSError | UnicodeError) -> InputError:
     if isinstance(error, UnicodeError):
         problem = "this is not readable text; save it as UTF-8"
     elif isinstance(error, FileNotFoundError):
-        problem = "no such file; check the path"
+        beside = [other.name for other in path.parent.glob("*.*")]
+        problem = f"no such file; {suggest(path.name, beside, 'check the path')}"
     else:
         problem = f"cannot be read ({error.strerror}); check the path and its permissions"
     return InputError(Fault(problem, source=str(path)))

@@ -1,6 +1,7 @@
 """A scenario file as a nested dictionary, with everything that it extends merged in."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -112,8 +113,11 @@ def _read_document(path: Path) -> Document:
     except RecursionError:
         raise refuse("this is nested too deeply; a scenario has three levels at most") from None
     except ValueError as error:
-        syntax = path.suffix[1:].upper()
-        raise refuse(f"not valid {syntax}: {error}; correct that line") from None
+        where = re.search(r"line (\d+)", str(error))
+        line = "".join(text.split("\n")[int(where[1]) - 1 :][:1])[:200] if where else ""
+        remedy = "put text and expressions in quotes, and write numbers like 1200.5"
+        problem = f"not valid {path.suffix[1:].upper()}: {error}; {remedy}"
+        raise refuse(f"{problem}\n    {line.strip()}".rstrip()) from None
     if not isinstance(document, dict) or not document:
         raise refuse("this holds no scenario; 'epq init' writes one to start from")
     return {str(key): value for key, value in document.items()}

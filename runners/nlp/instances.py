@@ -12,9 +12,10 @@ from formulations.decay import Decay
 from formulations.formulas import parse
 from formulations.ledger import LEDGER
 from formulations.magnitudes import magnitude
-from formulations.model import assemble, assign, refresh_decay
+from formulations.model import assemble, assign, refresh
 from formulations.origin import origin_of
 from formulations.parameters import PARAMETERS
+from formulations.scenario import not_a_scenario
 from formulations.schema import Range
 from formulations.validation import broken_rules
 from runners.nlp.problem import Problem
@@ -41,9 +42,7 @@ def scenario_of(subject: Subject) -> Scenario | None:
     if isinstance(subject, Scenario):
         return subject
     if not isinstance(subject, ConcreteModel):
-        raise InputError(
-            f"expected one Scenario or a ConcreteModel, not a {type(subject).__name__}"
-        )
+        raise not_a_scenario(subject)
     origin = origin_of(subject)
     return origin.scenario if origin else None
 
@@ -59,7 +58,7 @@ def instantiate(subject: Subject) -> Instance:
         }
         if faults := broken_rules(known, origin.scenario.dynamics):
             raise InvalidData(*faults)
-        cycle = refresh_decay(subject)
+        cycle = refresh(subject)
     reading = read_model(subject)
     instance = _instance(subject, reading, compile_program(reading.statement), cycle)
     instance.variables = reading.variables
@@ -115,7 +114,7 @@ def _from_scenario(scenario: Scenario) -> Instance:
     if len(_templates) > _TEMPLATES_KEPT:
         _templates.popitem(last=False)
 
-    cycle = refresh_decay(template.model)
+    cycle = refresh(template.model)
     decay = template.model._origin.decay
     if decay not in template.compiled:
         reading = read_model(template.model)

@@ -8,7 +8,7 @@ import numpy as np
 from runners.nlp.instances import Instance
 from runners.nlp.point import ACTIVE
 from runners.nlp.problem import Array
-from runners.nlp.statement import T2, T
+from runners.nlp.statement import I1, I2, T2, T
 
 
 @dataclass
@@ -41,15 +41,27 @@ def make_plan(
     if any(row.name == "t2_before_T" for row, _ in rows):
         ends = variables[T], variables[T2]
         exact |= dict.fromkeys(ends, exact.get(ends[0], exact.get(ends[1], ends[1])))
-    variables = [exact.get(value, value) for value in variables]
+    snapped = [exact.get(value, value) for value in variables]
+    try:
+        objective, *results = program.report(snapped, problem.p)
+        variables = snapped
+    except (ArithmeticError, ValueError):  # a limit on t2/t1, say, keeps t1 a hair above 0
+        objective, *results = program.report(variables, problem.p)
 
-    objective, *results = program.report(variables, problem.p)
     named, count = len(statement.outputs), len(statement.rows)
     outputs = {
         name: value + 0.0 for (name, _), value in zip(statement.outputs, results, strict=False)
     }
     slacks, sizes = results[named : named + count], results[named + count :]
-    errors = [abs(slacks[number]) / (sizes[number] or 1.0) for number in program.defining_rows]
+    # Beside a pole a row is steep enough to count as near, however large its slack.
+    active = {n for n in active if not bounds[n] or slacks[n] <= 1e-3 * sizes[n]}
+    # Stock can be all but 0 throughout, and its error is then relative to what is made.
+    yardsticks = dict.fromkeys((I1, I2), outputs["Q"]) if statement.has_plan else {}
+    errors = [
+        abs(slacks[number]) / max(sizes[number], yardsticks.get(at, 0.0))
+        for number, at in program.defining_rows.items()
+        if slacks[number] and (variables[at] or at in yardsticks)
+    ]
     return Plan(
         instance, x, variables, objective, outputs, slacks, active, max(errors, default=0.0)
     )

@@ -92,7 +92,7 @@ def linearize(problem: Problem, x: Array, weights: Array | None = None) -> Point
     raw = differentiate(problem, x, weights)
     if raw is None:
         return None
-    scale, size = _balance(raw, problem.scale(x))
+    scale, size = _balance(problem, x, raw)
     slack, normals, norms = normalise(problem, raw.slack, raw.row_sizes, raw.jacobian * scale)
     per_size = scale / size
     gradient, hessian = raw.gradient * per_size, raw.hessian * per_size * scale[:, None]
@@ -100,27 +100,30 @@ def linearize(problem: Problem, x: Array, weights: Array | None = None) -> Point
     return Point(x, raw.value, scale, size, norms, gradient, hessian, slack, normals, multipliers)
 
 
-def _balance(raw: Derivatives, scale: Array) -> tuple[Array, float]:
-    """Shorten the scale of a steep coordinate, which would otherwise drown the others."""
-    reach = [
-        (abs(slope) * unit, abs(bend) * unit * unit)
-        for slope, bend, unit in zip(
-            raw.gradient.tolist(), raw.hessian.diagonal().tolist(), scale.tolist(), strict=True
-        )
-    ]
+def _balance(problem: Problem, x: Array, raw: Derivatives) -> tuple[Array, float]:
+    """The scales, and the objective's size: that of its terms, unless they vanish here."""
+    scale = problem.scale(x)
+    parts = zip(raw.gradient.tolist(), raw.hessian.diagonal().tolist(), scale.tolist(), strict=True)
+    reach = [(abs(slope) * unit, abs(bend) * unit * unit) for slope, bend, unit in parts]
     steepness = list(map(max, reach))
-    size = max(raw.size, min(filter(None, steepness), default=0.0)) or 1.0
-    most = 100 * size
+    size, gentlest = raw.size, min(filter(None, steepness), default=0.0)
+    if gentlest > size:
+        size = max(size, min(gentlest, problem.typical_size))
+    most = 100 * (size or 1.0)
     if max(steepness, default=0.0) > most:
-        scale = scale / [max(1.0, slope / most, math.sqrt(bend / most)) for slope, bend in reach]
-    return scale, size
+        # A steep coordinate would drown the others. But phase lengths that are both steep lie
+        # along a cliff, and shortening their scales would hide the slope along its edge.
+        own_doing = (np.arange(len(x)) >= problem.program.phases) | (x <= problem.lower)
+        excess = [max(1.0, slope / most, math.sqrt(bend / most)) for slope, bend in reach]
+        scale = scale / np.where(own_doing, excess, 1.0)
+    return scale, size or 1.0
 
 
 def normalise(
     problem: Problem, slack: Array, sizes: Array, jacobian: Array
 ) -> tuple[Array, Array, Array]:
     """Slacks as distances, unit normals, and the divisors; the last axis may run over points."""
-    lengths = np.sqrt(np.add.reduce(jacobian * jacobian, axis=1))
+    lengths = np.hypot.reduce(jacobian, axis=1, initial=0.0)  # squares could overflow
     norms = np.maximum(lengths, 1e-3 * sizes + 1e-290)
     # A slope this small beside the row's terms is rounding, and must not pass for a wall.
     normals = jacobian * ((lengths > 1e-13 * sizes) / norms)[:, None]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +58,14 @@ class Problem:
         """The size that the model suggests for a coordinate."""
         sizes = map(abs, (self.initial[k], self.lower[k], self.upper[k]))
         return max((size for size in sizes if size < FARTHEST_VALUE), default=0.0) or 1.0
+
+    @cached_property
+    def typical_size(self) -> float:
+        """Of the objective, at a few ordinary points."""
+        phases = self.program.phases
+        x = np.array([self.cycle if k < phases else self.typical(k) for k in range(self.program.n)])
+        sizes = np.abs(self.values(self.clip(np.outer(x, [0.2, 0.5, 1.0])))[0])
+        return float(sizes[np.isfinite(sizes)].max(initial=0.0)) or 1.0
 
     def scale(self, x: Array) -> Array:
         """For one point or a column of each: how far each coordinate must move to matter."""

@@ -42,7 +42,7 @@ class Program:
             if key.startswith(("revenues.", "costs.", "decisions."))
         ]
         self._x = symbols(self.n)
-        self.defining_rows = {definition.row for definition in self._definitions.values()}
+        self.defining_rows = {d.row: variable for variable, d in self._definitions.items()}
         # A user's equality that defines a variable leaves no row, so it is priced through a shift.
         self.shifted = sorted(n for n in self.defining_rows if statement.rows[n].is_limit)
         self._p = symbols(statement.parameter_count + len(self.shifted) + 2)
@@ -87,8 +87,10 @@ class Program:
     def _find_bounds(self) -> None:
         """Rows that bound a single coordinate, as (row, coordinate, slope)."""
         self.bounds: list[tuple[int, int, float]] = []
+        self.is_constant = np.zeros(self.m, dtype=bool)
         for at, slopes in enumerate(self._jacobian):
             moving = [k for k, slope in enumerate(slopes) if not is_number(slope) or slope != 0]
+            self.is_constant[at] = not moving
             if len(moving) == 1 and is_number(slopes[moving[0]]):
                 self.bounds.append((at, moving[0], slopes[moving[0]]))
         self.is_general = ~np.isin(np.arange(self.m), [at for at, _, _ in self.bounds])

@@ -108,7 +108,6 @@ class _Reader:
         plan_ids = {id(variable) for variable in self.plan}
         self.tape = Tape(lambda variable: not variable.fixed or id(variable) in plan_ids)
         self.rows: list[Row] = []
-        self.relations: dict[str, int] = {}
 
     def read(self) -> Reading:
         for variable in self.plan:
@@ -117,6 +116,7 @@ class _Reader:
         objective_node = self._record(objective.expr, objective.name)
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             self._add_constraint(constraint)
+        self.constraint_names = {row.name for row in self.rows}
         outputs = self._outputs(self.origin) if self.origin else {}
         aliases = self._exact_aliases(self.origin) if self.origin else {}
         variables = tuple(map(self._add_variable, list(self.tape.variables)))
@@ -159,7 +159,6 @@ class _Reader:
         node = self._record(body, name)
         if constraint.equality:
             self._add_row(name, is_limit, node, self._record(upper, name), "==")
-            self.relations[name] = self.rows[-1].slack
             return
         ends = {side: end for side, end in (("min", lower), ("max", upper)) if _is_finite(end)}
         for side, end in ends.items():
@@ -176,10 +175,11 @@ class _Reader:
         node = self.tape.record(variable)
         ends = zip(variable.domain.bounds(), (variable.lower, variable.upper), strict=True)
         for side, (natural, chosen) in zip(("min", "max"), ends, strict=True):
+            label = f"{name}_{side}" + "_bound" * (f"{name}_{side}" in self.constraint_names)
             if _is_finite(natural):
-                self._add_row(f"{name}_{side}", False, node, self.tape.record(natural), side)
+                self._add_row(label, False, node, self.tape.record(natural), side)
             if _is_finite(chosen) and not (pyo.is_constant(chosen) and chosen == natural):
-                self._add_row(f"{name}_{side}", True, node, self._record(chosen, name), side)
+                self._add_row(label, True, node, self._record(chosen, name), side)
         if variable.fixed:
             self._add_row(f"{name}_fixed", True, node, self.tape.parameter(variable), "==")
         return Variable(name, variable.is_integer(), declared)
@@ -209,14 +209,10 @@ class _Reader:
         return {name: self._record(value, name) for name, value in outputs.items()}
 
     def _exact_aliases(self, origin: Origin) -> dict[int, int]:
-        if origin.scenario.dynamics == "exact" or not self.relations.keys() >= set(RELATIONS):
+        if origin.scenario.dynamics == "exact":
             return {}
-        m, record = self.model, self.tape.record
-        exact = dynamics_of(m, "exact")
-        aliases = {record(m.H): record(exact.H()), record(m.sold): record(exact.sold())}
-        for name, relation in exact.relations().items():
-            aliases[self.relations[name]] = record(relation.args[0] - relation.args[1])
-        return aliases
+        exact, record = dynamics_of(self.model, "exact").definitions(), self.tape.record
+        return {record(self.model.dynamics[name]): record(exact[name]) for name in exact}
 
 
 def _is_finite(bound: Any) -> bool:

@@ -21,8 +21,12 @@ def decision(results: Sequence[Result]) -> list[str]:
     ]
     if best is None:
         return ["There is no best plan for this scenario.", *failures]
+    profit = best.TP or 0.0
+    outcome = (
+        f"earns {figure(profit)}" if profit >= 0 else f"is the best, yet loses {figure(-profit)}"
+    )
     action = POLICIES[str(best.policy)].action
-    sentences = [f"{action.capitalize()}. The plan earns {figure(best.TP)} {rate_unit(best)}."]
+    sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}."]
     sentences.append(_schedule(best))
     if best.decisions:
         chosen = ", ".join(

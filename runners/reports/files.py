@@ -21,6 +21,11 @@ def format_of(out: Path, known: Iterable[str] = FORMATS) -> str:
     return out.suffix[1:].lower()
 
 
+def state_path(out: Path) -> Path:
+    """Where a batch notes which inputs its results in `out` are from."""
+    return out.with_name(out.name + ".resume")
+
+
 def protect_inputs(out: Path, inputs: Iterable[str]) -> None:
     if out.is_dir():
         raise InputError(Fault("this is a folder; give a file's name", source=str(out)))

@@ -35,7 +35,9 @@ def as_latex(model: pyo.ConcreteModel) -> str:
             f"{_symbol(variable)} &{sign} {_tex(end)}" for sign, end in ends if end is not None
         ]
     definitions = [
-        f"{_symbol(e)} &= {_lines(e.expr)}" for e in model.component_data_objects(pyo.Expression)
+        f"{_symbol(e)} &= {_lines(e.expr)}"
+        for e in model.component_data_objects(pyo.Expression)
+        if _opened(e) is e
     ]
     data = [f"${_symbol(p)} = {_tex(p.value)}$" for p in model.component_data_objects(pyo.Param)]
     return "\n".join([
@@ -44,6 +46,11 @@ def as_latex(model: pyo.ConcreteModel) -> str:
         _aligned(lines), "where", _aligned(definitions),
         r"\raggedright with", ",\n".join(data) + ".", r"\end{document}", "",
     ])  # fmt: skip
+
+
+def _opened(node: Any) -> Any:
+    """The dynamics read best in place, and not under a name."""
+    return node.expr if getattr(node, "name", "").startswith("dynamics[") else node
 
 
 def _aligned(lines: list[str]) -> str:
@@ -64,6 +71,7 @@ def _symbol(component: Any) -> str:
 
 def _lines(node: Any) -> str:
     """A long sum is broken between its terms."""
+    node = _opened(node)
     if isinstance(node, expr.DivisionExpression) and len(_tex(node)) > _LINE:
         return rf"\frac{{1}}{{{_tex(node.args[1])}}} \Bigl( {_lines(node.args[0])} \Bigr)"
     lines = [""]

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from runners import curves
-from runners.reports.sheets import label, rate_unit, units_of
-from runners.reports.style import BLUE, GREEN, ORANGE, RED, axes, finish, series, shortened
+from runners.reports.sheets import figure, label, rate_unit, units_of
+from runners.reports.style import BLUE, GREEN, IN_FULL, ORANGE, RED, axes, finish, series, shortened
 from runners.results import Result
 
 _BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
@@ -46,20 +46,20 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
             )
     for number, (name, level) in enumerate(curves.stock_ceilings(result).items(), 1):
         if level <= 5 * whole.y.max():  # a higher line would flatten the curve
-            ax.axhline(level, **series(number), label=f"limit {shortened(name, 14)}")
+            ax.axhline(level, **series(number), label=f"limit {shortened(name)}")
     _mark_times(ax, result)
     return finish(ax, _title("Finished stock", result), _time(result), "stock (units)")
 
 
-def ledger(results: Sequence[Result], ax: Axes | None = None) -> Axes:
+def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
     """Revenues to the right and costs to the left, for each result side by side."""
-    ax = axes(ax)
+    results, ax = [results] if isinstance(results, Result) else results, axes(ax)
     amounts = [r.revenues | {name: -cost for name, cost in r.costs.items()} for r in results]
     names = list(dict.fromkeys(name for terms in amounts for name in terms))
     height = 0.8 / len(results)
     for number, (result, terms) in enumerate(zip(results, amounts, strict=True)):
         colour, hatch = _BARS[number % len(_BARS)]
-        ax.barh(
+        bars = ax.barh(
             np.arange(len(names)) - 0.4 + height * (number + 0.5),
             [terms.get(name, 0) for name in names],
             height,
@@ -69,10 +69,11 @@ def ledger(results: Sequence[Result], ax: Axes | None = None) -> Axes:
             linewidth=0.4,
             label="/".join(label(result, results)),
         )
+        ax.bar_label(bars, fmt=lambda amount: figure(float(amount), 4), padding=2, fontsize=6)
+    ax.margins(x=0.18, y=0.01)
     ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
     ax.invert_yaxis()
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.xaxis.set_major_locator(MaxNLocator(5))
     return finish(ax, "Ledger", f"effect on profit ({rate_unit(results[0])})", "term", 2)
 
 
@@ -84,7 +85,7 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
     low, high = np.nanpercentile(shown, [25, 100])
     levels = MaxNLocator(10).tick_values(low, high)
     filled = ax.contourf(surface.t1, surface.t2, surface.TP, levels, cmap="cividis", extend="both")
-    bar = ax.figure.colorbar(filled, ax=ax)
+    bar = ax.figure.colorbar(filled, ax=ax, format=IN_FULL)
     bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
     ax.contourf(
         surface.t1,
@@ -118,7 +119,6 @@ def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) 
     if not np.allclose(within.y, ignoring.y, equal_nan=True):
         ax.plot(*ignoring, **series(3), label="without limits")
     _mark_plan(ax, result, getattr(result, variable), result.TP)
-    ax.ticklabel_format(useOffset=False)
     across = (
         f"T, cycle length ({units_of(result).time})"
         if variable == "T"
@@ -157,7 +157,8 @@ def _mark_times(ax: Axes, result: Result) -> None:
         else:
             marks[last := time] = name
     for time, text in marks.items():
-        side = "left" if time < cycle / 12 else "right" if time > cycle * 0.97 else "center"
+        side = "left" if time < cycle / 12 or "," in text else "center"
+        side = "right" if time > cycle * 0.97 else side
         ax.text(time, 0.93, text, transform=ax.get_xaxis_transform(), ha=side, fontsize=9)
     ax.set_xlim(0, cycle * 1.02)
     ax.set_ylim(0, ax.dataLim.y1 * 1.15 or 1)

@@ -85,6 +85,7 @@ def verdicts(results: Sequence[Result]) -> list[str]:
             )
         else:
             outcome = f"{best.policy}, the only feasible one, at {figure(best.TP)} {unit}"
+        outcome += "; even that is a loss" if best.TR and (best.TP or 0.0) < 0 else ""
         sentences.append(f"Best policy under {', '.join(label(best, results)[1:])}: {outcome}.")
     return sentences
 

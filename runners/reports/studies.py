@@ -10,13 +10,12 @@ from runners.reports.sheets import Block, Sheet, figure
 
 def sweep_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
     keys = [key for key in rows[0]["input"] if key not in ("policy", "dynamics")]
-    keys = keys if len(keys) <= 3 else []  # a wide table goes by its rows' names
-    shown = ("TP", "t1", "t2", "T") if len(keys) < 3 else ("TP", "T")
-    sheet = Sheet(
-        [*(keys or ["name"]), "policy", "dynamics", *shown, "best"], labels=(len(keys) or 1) + 2
-    )
+    is_named = not keys or len(keys) > 3 or any(row["name"] != rows[0]["name"] for row in rows)
+    labels = ["name"] if is_named else keys
+    shown = ("TP", "t1", "t2", "T") if len(labels) < 3 else ("TP", "T")
+    sheet = Sheet([*labels, "policy", "dynamics", *shown, "best"], labels=len(labels) + 2)
     for row in rows:
-        inputs = [figure(row["input"][key]) for key in keys] or [row["name"]]
+        inputs = [row["name"]] if is_named else [figure(row["input"][key]) for key in keys]
         best = "*" if row["best"] else ""
         sheet.rows.append([*inputs, row["policy"], row["dynamics"], *_plan(row, shown), best])
     return [_units_note(units), sheet, *_causes(rows)]

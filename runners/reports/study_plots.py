@@ -4,20 +4,29 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from formulations import InputError
 from formulations.parameters import PARAMETERS
 from formulations.schema import Units
 from runners.reports.sheets import figure
-from runners.reports.style import BLUE, ORANGE, SIZE, axes, blank_figure, finish, series, shortened
+from runners.reports.style import (
+    BLUE,
+    IN_FULL,
+    ORANGE,
+    SIZE,
+    axes,
+    blank_figure,
+    finish,
+    series,
+    shortened,
+)
 
 _CASE = ["policy", "dynamics"]
 
 
 def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes:
     """TP's response to the largest change each way, for the first policy and dynamics."""
-    (title, rows), ax = _first_case(frame), axes(ax)
+    (title, rows), ax = _first_case(frame, needs="rank"), axes(ax)
     names = list(rows.sort_values("rank", kind="stable")["parameter"].unique()[:most])
     ends = dict.fromkeys((rows["change_percent"].min(), rows["change_percent"].max()))
     for percent, offset, colour, hatch in zip(
@@ -39,7 +48,6 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes
     ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.xaxis.set_major_locator(MaxNLocator(6))
     return finish(
         ax, f"What moves profit most: {title}", f"change in {_label('TP', frame)}", "parameter"
     )
@@ -49,7 +57,7 @@ def sensitivity_curves(
     frame: pd.DataFrame, quantity: str = "TP", ax: Axes | None = None, most: int = 6
 ) -> Axes:
     """The optimal `quantity` against the parameters that move it most: the paper's Figures 8-10."""
-    (title, rows), ax = _first_case(frame), axes(ax)
+    (title, rows), ax = _first_case(frame, needs="rank"), axes(ax)
     values = rows.groupby("parameter", sort=False)[quantity]
     spread = (values.max() - values.min()).sort_values(ascending=False, kind="stable")
     movers = max(1, min(most, int((spread > 1e-7 * rows[quantity].abs().max()).sum())))
@@ -61,7 +69,6 @@ def sensitivity_curves(
             **series(number, True),
             label=shortened(name, 12),
         )
-    ax.ticklabel_format(useOffset=False)
     return finish(
         ax, f"Optimal {quantity}: {title}", "change in the parameter (%)", _label(quantity, frame)
     )
@@ -85,7 +92,6 @@ def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> 
         )
     if numeric:
         ax.update_datalim([(end, 0) for end in frame[keys[0]].agg(["min", "max"])], updatey=False)
-        ax.xaxis.set_major_locator(MaxNLocator(6))
         ax.autoscale_view()  # so that a range without plans shows as a gap
     gaps = "; gaps have no plan" if frame[quantity].isna().any() else ""
     return finish(
@@ -100,7 +106,9 @@ def sweep_figure(frame: pd.DataFrame) -> Figure:
     across, down = min(2, len(parts)), (len(parts) + 1) // 2
     page = blank_figure(SIZE[0] * across, SIZE[1] * down)
     for number, rows in enumerate(parts, 1):
-        sweep(rows, page.add_subplot(down, across, number))
+        for image in sweep(rows, page.add_subplot(down, across, number)).images:
+            if frame["TP"].nunique() > 1:
+                image.set_clim(frame["TP"].min(), frame["TP"].max())  # one scale, to compare
     return page
 
 
@@ -119,7 +127,9 @@ def _heat_map(frame: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> 
     cells = np.full((len(down), len(across)), np.nan)
     cells[lines, columns] = rows[quantity]
     image = ax.imshow(cells, origin="lower", aspect="auto", cmap="cividis", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax).set_label(_label(quantity, frame), parse_math=False)
+    ax.figure.colorbar(image, ax=ax, format=IN_FULL).set_label(
+        _label(quantity, frame), parse_math=False
+    )
     for axis, values in ((ax.xaxis, across), (ax.yaxis, down)):
         ticks = range(0, len(values), -(-len(values) // 6))
         axis.set_ticks(ticks, [shortened(figure(values.tolist()[at], 4), 12) for at in ticks])
@@ -131,7 +141,11 @@ def _heat_map(frame: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> 
     )
 
 
-def _first_case(frame: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+def _first_case(frame: pd.DataFrame, needs: str = "TP") -> tuple[str, pd.DataFrame]:
+    if needs not in frame:
+        raise InputError(
+            f"the table has no column '{needs}'; this plot takes what sensitivity gives"
+        )
     case, rows = next(iter(frame.groupby(_CASE, sort=False)))
     return ", ".join(map(str, case)), rows
 

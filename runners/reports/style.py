@@ -6,10 +6,12 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
 from runners.reports.files import format_of, replacing
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
+IN_FULL = "{x:.8g}"  # Matplotlib would put a factor such as 1e7 where the legend stands
 SIZE = (5.0, 3.6)  # inches
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
@@ -46,8 +48,15 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
     ax.set_xlabel(x_label)
     ax.set_ylabel(y_label)
     ax.spines[["top", "right"]].set_visible(False)
+    if isinstance(ax.xaxis.get_major_locator(), AutoLocator):
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(axis.get_major_formatter(), ScalarFormatter):
+            axis.set_major_formatter(IN_FULL)
     # The legend stands between title and plot, where it can hide no data.
-    entries = len(ax.get_legend_handles_labels()[0])
+    labels = ax.get_legend_handles_labels()[1]
+    entries = len(labels)
+    legend_columns = min(legend_columns, 2 if max(map(len, labels), default=0) > 16 else 3)
     if entries:
         ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=legend_columns, frameon=False,

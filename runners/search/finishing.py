@@ -97,7 +97,8 @@ class _Finisher:
 
     def failure(self) -> NoPlan:
         run = self._unsettled[0] if self._unsettled else Run("converged")
-        if run.status == "limit":
+        # Our own cap on iterations is generous: reaching it means trouble, and not haste.
+        if run.status == "limit" and self.settings.options:
             return stopped_early(self.solver, run)
         said = f" ({self.solver.name} said: {run.message})" if run.message else ""
         return NoPlan(

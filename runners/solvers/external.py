@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from formulations.errors import InputError
-from runners.nlp.point import Point
+from runners.nlp.point import FEASIBLE, Point
 from runners.nlp.problem import Problem
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.capture import captured_output
@@ -68,8 +68,10 @@ class External(Solver):
     def run(self, problem: Problem, start: Point, settings: Settings) -> Run:
         settings.deadline.check()
         task = Task.around(problem, start, self.takes_abs)
-        if (task.box.lower > task.box.upper).any():
-            return Run("infeasible", message="two bounds cross")
+        # The solver sees neither bounds nor rows without a variable as constraints.
+        broken = start.slack[problem.program.is_constant] < -FEASIBLE
+        if broken.any() or (task.box.lower > task.box.upper).any():
+            return Run("infeasible", message="the data alone break a limit")
         seconds = settings.deadline.remaining() if settings.deadline.seconds else None
         unaided = problem.program.integer.any() or problem.program.kinked_parts
         request = Request(
@@ -92,7 +94,7 @@ class External(Solver):
 
 
 def install_command(extra: str) -> str:
-    return f'in the project\'s folder run: pip install ".[{extra}]"'
+    return f'in the project\'s folder run: pip install -e ".[{extra}]"'
 
 
 def _solve(solver: External, task: Task | Trial, request: Request) -> tuple[Answer, list[Any], str]:

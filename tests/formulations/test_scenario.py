@@ -14,6 +14,7 @@ def complaint(scenario, changes):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
+        ({"T": 5}, "add a constraint"),
         ({"thetta": 1}, "did you mean 'theta'"),
         ({"theta": "none"}, "parameters.theta: missing"),
         ({"A": "fast"}, "'fast' is not a number"),
@@ -59,6 +60,7 @@ def test_each_fault_is_named(paper, changes, words):
         ("T != 3", "must be one of"),
         ("8 <= T >= 3", "one way"),
         ("T <= 1,200", "comma"),
+        ("T <= min(60,000, Q)", "at position 12, a comma"),
         ("T <= ln(5)", "did you mean 'log'"),
         ("max(I1, I2) >= 3", "does not split"),
         ("max(I1, I2) == 3", "does not split"),

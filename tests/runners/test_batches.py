@@ -181,6 +181,7 @@ def test_earlier_results_and_inputs_are_safe(epq, tmp_path):
     assert "inputs changed" in epq(*BATCH, "--out", "r.xlsx", "--resume").err
     assert "never overwritten" in epq(*BATCH, "--out", tmp_path / "t.csv", "--force").err
     assert "no option" in epq(*BATCH, "--out", "r.xlsx", "--force", "--option", "toll=1").err
+    assert "results of a batch" in epq("solve", "--out", "r.xlsx").err
     assert read_excel("r.xlsx")["TP"][0] == printed(2242.7068)
     assert epq(*BATCH, "--out", "r.xlsx", "--force").code == 1
     assert read_excel("r.xlsx")["status"][0] == "invalid"

@@ -118,6 +118,7 @@ def test_each_fault_names_its_own_file(tmp_path):
         ["export", "--out", "a.lp"],
         ["sweep", "--vary", "theta=1:2"],
         ["sweep", "--vary", "theta=0:1:9999", "--vary", "q=0:1:9999"],
+        ["sweep", "--vary", "G1=50,000"],
         ["sensitivity", "--changes", "lots"],
     ],
     ids=" ".join,

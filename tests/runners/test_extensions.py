@@ -162,6 +162,53 @@ def test_thin_and_broken_feasible_regions(paper, texts, expected):
     assert {name: getattr(result, name) for name in expected} == pytest.approx(expected, rel=2e-5)
 
 
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"gamma": 0, "constraints.c": "t2/t1 >= 3"}, {"gamma": 0}),  # best with no fast phase
+        (
+            {"A": 51.7, "gamma": 0},
+            {"A": 51.7 - 1e-9, "gamma": 0},
+        ),  # the slow rate just meets demand
+        (
+            {"theta": 0.3, "decisions.k2.min": 30, "decisions.k2.max": 85},
+            {"theta": 0.3, "k2": 40 / 0.94 + 1e-9},
+        ),
+        ({"decisions.k1.min": 55, "decisions.k1.max": 1e9}, {"k1": 97.0663}),
+        (
+            {"decisions.s_p.min": 0, "decisions.s_p.max": 1e8, "A": "100 - 0.9*s_p"},
+            {"s_p": 67.3428, "A": 100 - 0.9 * 67.3428},
+        ),
+        (
+            {"G1": 0, "G2": 0, "F_r": 0, "gamma": 0, "theta": 1e-5, "costs.setup": 3500},
+            {"gamma": 0, "theta": 1e-5},
+        ),
+        ({"constraints.c": "exp(T) <= 1e60"}, {}),
+    ],
+)
+def test_awkward_problems_equal_a_plain_one(paper, changes, expected):
+    assert solve(paper.override(changes)).TP == pytest.approx(
+        best_profit(PAPER | expected, "sell", "exact"), rel=1e-8
+    )
+
+
+@pytest.mark.parametrize("shortest", [1, 1e-4])
+def test_without_a_set_up_cost_the_shortest_cycle_is_best(paper, shortest):
+    free = {"G1": 0, "G2": 0, "F_r": 0, "gamma": 0, "theta": 1e-7}
+    assert solve(paper.override(free | {"bounds.T.min": shortest})).T == pytest.approx(shortest)
+
+
+def test_a_limit_with_a_pole_does_not_bind_there(paper):
+    limit = solve(limited(paper, "log(t2 - t1) <= 1")).constraints["c0"]
+    assert (limit.binding, limit.slack > 1, limit.shadow_price) == (False, True, 0)
+
+
+@pytest.mark.parametrize("weight", [30, 100])
+def test_a_cliff_along_an_edge_gives_the_optimum_or_no_plan(paper, weight):
+    result = solve(paper.override({"k2": 30, "gamma": 0, "costs.c": f"{weight}*sqrt(I2)"}))
+    assert result.status == "failed" or result.TP >= 1949.59  # what the best plan with I2 = 0 earns
+
+
 def test_an_infinite_slope_on_an_edge(paper):
     assert solve(paper.override({"costs.wear": "10*sqrt(t2 - t1)"})).TP == printed(2242.7068)
 

@@ -45,6 +45,7 @@ def test_solvers_agree(paper, solver, changes, profit, price):
 def test_statuses_and_errors_mean_the_same(paper, solver):
     assert solve(paper.override({"h_r": 0}), solver).status == "unbounded"
     assert solve(paper.override({"constraints.c": "T - t2 >= 20"}), solver).status == "infeasible"
+    assert "loosen c by 5" in solve(paper.override({"constraints.c": "k1 <= 80"}), solver).message
     late = solve(paper, solver, time_limit=1e-6)
     assert (late.status, late.TP, "--time-limit" in late.message) == ("limit", None, True)
     with pytest.raises(InputError, match="no_such_option"):
@@ -115,7 +116,7 @@ def test_nothing_falls_back_silently(paper, monkeypatch):
     with pytest.raises(InputError, match="cannot find the solver 'absent'"):
         solve(paper, "pyomo:absent")
     monkeypatch.setitem(sys.modules, "gurobipy", None)
-    with pytest.raises(InputError, match=r'pip install ".\[gurobi\]"'):
+    with pytest.raises(InputError, match=r'pip install -e ".\[gurobi\]"'):
         solve(paper, "gurobi")
 
 

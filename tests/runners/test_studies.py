@@ -26,6 +26,10 @@ def test_rows_without_a_plan_are_findings(epq, paper):
     assert (run.code, "unbounded" in run.out) == (0, True)
 
 
+def test_varied_policies_are_rivals(paper):
+    assert sweep(paper, {"policy": ["sell", "return"]})["best"].tolist() == [True, False]
+
+
 def test_a_huge_grid_is_walked_lazily():
     batch = sweep_batch(open_source("paper"), {"A": "1:3000:3000", "G1": "0:2999:3000"})
     assert (batch.count, [cells for _, cells in islice(batch.items(), 2)]) == (

@@ -84,6 +84,7 @@ def test_a_code_page_is_inferred_aloud(run, text, encoding):
         ("1'200.5", 1200.5),
         ("1,200,000", 1.2e6),
         ("€ 5", 5),
+        ("SEK 5", 5),
         ("-$5", -5),
         ("(5.00)", -5),
         ("−5", -5),
@@ -146,6 +147,11 @@ def test_a_fault_in_one_row_costs_that_row(run):
         ["line 6", "column 4"],
         ["line 7", "column k1"],
     ]
+
+
+@pytest.mark.parametrize("cell", ["90-80", "N/A", "1/2/2024", "-"])
+def test_cells_that_only_look_like_arithmetic(run, cell):
+    assert run(f"s_p\n{cell}")["status"][0] == "invalid"
 
 
 def test_a_row_of_totals_is_no_scenario(run):

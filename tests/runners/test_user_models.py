@@ -63,6 +63,30 @@ def test_a_changed_ledger_term_counts_under_exact_too(paper):
     assert (result.TP, result.TP_exact) == (printed(2131.8026), pytest.approx(2106.99, abs=0.005))
 
 
+def test_edits_survive_a_change_in_the_form_of_the_dynamics(m, paper):
+    fresh = build_model(paper.override({"theta": 0, "gamma": 0}))
+    for model in (m, fresh):
+        model.H.set_value(2 * model.H.expr)
+    m.theta = m.gamma = 0
+    doubled = best_profit(PAPER | {"theta": 0, "gamma": 0, "h_p": 0.3}, "sell", "exact")
+    assert [solve(m).TP, solve(fresh).TP] == pytest.approx([doubled] * 2)
+
+
+def test_a_strict_margin_follows_its_param(paper):
+    m = build_model(paper.override({"constants.cap": 1e6, "constraints.c": "I1 < cap"}))
+    m.cap = 300
+    assert (solve(m).status, m.I1.value) == ("optimal", pytest.approx(300 - 3e-4, rel=1e-12))
+
+
+def test_a_bound_and_a_constraint_of_one_name_stay_apart(m):
+    m.T_max = pyo.Constraint(expr=m.t1 <= 12)
+    m.T.setub(99)
+    assert {name: limit.binding for name, limit in solve(m).constraints.items()} == {
+        "T_max": True,
+        "T_max_bound": False,
+    }
+
+
 def test_another_objective(m):
     m.TP.deactivate()
     m.cost = pyo.Objective(expr=m.TC)
