@@ -1,6 +1,7 @@
 """Plots of a solved plan."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -59,18 +60,25 @@ def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
     height = 0.8 / len(results)
     for number, (result, terms) in enumerate(zip(results, amounts, strict=True)):
         colour, hatch = _BARS[number % len(_BARS)]
-        bars = ax.barh(
-            np.arange(len(names)) - 0.4 + height * (number + 0.5),
-            [terms.get(name, 0) for name in names],
+        rows = np.arange(len(names)) - 0.4 + height * (number + 0.5)
+        widths = [terms.get(name, 0.0) for name in names]
+        edge: dict[str, Any] = {"edgecolor": "black", "linewidth": 0.4}
+        ax.barh(
+            rows,
+            widths,
             height,
             color=colour,
             hatch=hatch,
-            edgecolor="black",
-            linewidth=0.4,
+            **edge,
             label="/".join(label(result, results)),
         )
-        ax.bar_label(bars, fmt=lambda amount: figure(float(amount), 4), padding=2, fontsize=6)
-    ax.margins(x=0.18, y=0.01)
+        for row, name, width in zip(rows, names, widths, strict=True):
+            # Across the axis from its bar, where there is always room.
+            side = "right" if width > 0 or (not width and name in result.revenues) else "left"
+            ax.text(0, row, f" {figure(width, 4)} ", ha=side, va="center", fontsize=6)
+    room = 0.3 * ax.dataLim.width or 1.0
+    ax.set_xlim(min(1.05 * ax.dataLim.x0, -room), max(1.05 * ax.dataLim.x1, room))
+    ax.margins(y=0.01)
     ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
     ax.invert_yaxis()
     ax.axvline(0, color="black", linewidth=0.8)

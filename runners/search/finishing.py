@@ -91,7 +91,8 @@ class _Finisher:
             yield candidate.summit
 
     def doubts(self, candidates: list[Candidate]) -> list[str]:
-        summits = {f"{c.value:.6e}" for c in candidates if c.summit}
+        step = _PROMISING * (self.best.point.size if self.best else 1.0)
+        summits = {round(c.value / step) for c in candidates if c.summit}
         doubts = ["the objective has many peaks"] if len(summits) >= _RUGGED else []
         return doubts + (["one peak could not be climbed"] if self._unsettled else [])
 
@@ -112,6 +113,8 @@ def _uncovered(problem: Problem) -> list[str]:
     """The freedom that a user added and that a grid cannot claim to cover."""
     program = problem.program
     added = range(program.phases, program.n)
+    if (problem.lower[: program.phases] < 0).any():
+        return ["phases of negative length are allowed, but not scanned"]
     if len(added) > MOST_CROSSED:
         return [f"{len(added)} added variables are too many to scan in full"]
     variables = {k: program.statement.variables[program.free[k]] for k in added}

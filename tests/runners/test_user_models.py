@@ -122,6 +122,12 @@ def test_a_free_variable_is_optimised_with_a_warning(m, unit):
     )
 
 
+def test_dropping_the_order_of_the_phases_is_flagged(m):
+    m.t1_before_t2.deactivate()
+    result = solve(m)
+    assert (result.t2 < result.t1, "may be local" in result.warnings[-1]) == (True, True)
+
+
 def test_many_added_variables(m):
     m.z = pyo.Var(range(30), bounds=(-5, 50))
     m.TP.expr -= sum((m.z[n] - n) ** 2 for n in m.z)
