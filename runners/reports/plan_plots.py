@@ -9,7 +9,17 @@ from matplotlib.ticker import MaxNLocator
 
 from runners import curves
 from runners.reports.sheets import figure, label, rate_unit, units_of
-from runners.reports.style import BLUE, GREEN, IN_FULL, ORANGE, RED, axes, finish, series, shortened
+from runners.reports.style import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    axes,
+    finish,
+    series,
+    shortened,
+    tick_format,
+)
 from runners.results import Result
 
 _BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
@@ -93,7 +103,7 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
     low, high = np.nanpercentile(shown, [25, 100])
     levels = MaxNLocator(10).tick_values(low, high)
     filled = ax.contourf(surface.t1, surface.t2, surface.TP, levels, cmap="cividis", extend="both")
-    bar = ax.figure.colorbar(filled, ax=ax, format=IN_FULL)
+    bar = ax.figure.colorbar(filled, ax=ax, format=tick_format(low, high))
     bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
     ax.contourf(
         surface.t1,

@@ -11,7 +11,6 @@ from formulations.schema import Units
 from runners.reports.sheets import figure
 from runners.reports.style import (
     BLUE,
-    IN_FULL,
     ORANGE,
     SIZE,
     axes,
@@ -19,6 +18,7 @@ from runners.reports.style import (
     finish,
     series,
     shortened,
+    tick_format,
 )
 
 _CASE = ["policy", "dynamics"]
@@ -127,7 +127,7 @@ def _heat_map(frame: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> 
     cells = np.full((len(down), len(across)), np.nan)
     cells[lines, columns] = rows[quantity]
     image = ax.imshow(cells, origin="lower", aspect="auto", cmap="cividis", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, format=IN_FULL).set_label(
+    ax.figure.colorbar(image, ax=ax, format=tick_format(*image.get_clim())).set_label(
         _label(quantity, frame), parse_math=False
     )
     for axis, values in ((ax.xaxis, across), (ax.yaxis, down)):

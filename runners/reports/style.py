@@ -6,12 +6,18 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import (
+    AutoLocator,
+    EngFormatter,
+    Formatter,
+    MaxNLocator,
+    ScalarFormatter,
+    StrMethodFormatter,
+)
 
 from runners.reports.files import format_of, replacing
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
-IN_FULL = "{x:.8g}"  # Matplotlib would put a factor such as 1e7 where the legend stands
 SIZE = (5.0, 3.6)  # inches
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
@@ -52,7 +58,7 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     for axis in (ax.xaxis, ax.yaxis):
         if isinstance(axis.get_major_formatter(), ScalarFormatter):
-            axis.set_major_formatter(IN_FULL)
+            axis.set_major_formatter(tick_format(*axis.get_view_interval()))
     # The legend stands between title and plot, where it can hide no data.
     labels = ax.get_legend_handles_labels()[1]
     entries = len(labels)
@@ -67,6 +73,11 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
     for text in ax.findobj(Text):
         text.set_parse_math(False)  # a user's $ is a dollar sign
     return ax
+
+
+def tick_format(*values: float) -> Formatter:
+    """Matplotlib's own would put a factor such as 1e7 where the legend stands."""
+    return EngFormatter(sep="") if max(map(abs, values)) >= 1e5 else StrMethodFormatter("{x:.8g}")
 
 
 def shortened(name: str, most: int = 24) -> str:

@@ -52,6 +52,12 @@ def main():
         median = statistics.median(times[name])
         print(f"{name:20}{median:12.2f}{median / yardstick:10.2f}{wrong[name]:7}")
 
+    table["constraints.warehouse"] = "max(I1, I2) <= 300"
+    run_batch(table.head(1), base)
+    started = time.perf_counter()
+    run_batch(table, base)
+    print(f"{'with a capacity':20}{(time.perf_counter() - started) / len(OPTIMA) * 1e3:12.2f}")
+
 
 if __name__ == "__main__":
     main()
