@@ -3,8 +3,8 @@
 import math
 import time
 
-# Seconds. Without a limit, a global solver can work at a proof for days.
-GLOBAL_TIME_LIMIT = 120.0
+# Seconds, for the solvers that Pyomo drives. Without a limit, a proof can take days.
+EXTERNAL_TIME_LIMIT = 120.0
 
 
 class NoPlan(Exception):

@@ -16,7 +16,7 @@ from runners.describing import describe, describe_optimum
 from runners.nlp.instances import Instance, InvalidData, Subject, instantiate, scenario_of
 from runners.nlp.plans import make_plan
 from runners.nlp.program import Program
-from runners.outcomes import GLOBAL_TIME_LIMIT, Deadline, NoPlan
+from runners.outcomes import Deadline, NoPlan
 from runners.results import Result
 from runners.search.candidates import find_candidates
 from runners.search.finishing import finish
@@ -58,7 +58,7 @@ def solve_with(
         try:
             instance = instantiate(subject)
             _refuse_unfit(adapter, instance.problem.program)
-            seconds = time_limit or (GLOBAL_TIME_LIMIT if adapter.is_global else None)
+            seconds = time_limit or adapter.default_time_limit
             settings = Settings(prepared, Deadline(seconds), verbose)
             found = find_candidates(instance.problem, not _is_plain(subject), settings.deadline)
             conclude = prove if adapter.is_global else finish

@@ -12,7 +12,7 @@ from formulations.ledger import LEDGER
 from formulations.overrides import is_none, section_of
 from formulations.schema import Units, as_number
 from formulations.validation import MAX_LENGTH
-from runners.outcomes import GLOBAL_TIME_LIMIT
+from runners.outcomes import EXTERNAL_TIME_LIMIT
 from runners.reports.records import result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
@@ -20,7 +20,7 @@ ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the us
 
 def time_limit_for(solver: Mapping[str, Any]) -> float:
     default = (
-        ROW_TIME_LIMIT if solver.get("name", "ipopt") in ("ipopt", "slsqp") else GLOBAL_TIME_LIMIT
+        ROW_TIME_LIMIT if solver.get("name", "ipopt") in ("ipopt", "slsqp") else EXTERNAL_TIME_LIMIT
     )
     return as_number(solver.get("time_limit")) or default
 

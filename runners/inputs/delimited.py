@@ -70,10 +70,10 @@ def _read(path: Path, encoding: str, delimiter: str) -> Iterator[Line]:
 
 
 def _refuse_huge(path: Path) -> None:
-    """Counting line ends is far quicker than reading rows. Half of them may be blank lines."""
+    """Counting line ends is far quicker than reading rows."""
     count = 0
     with path.open("rb") as file:
         while block := file.read(1 << 22):
             count += max(block.count(b"\n"), block.count(b"\r"))
-            if count > 2 * MAX_ROWS + HEADER_WITHIN:
+            if count > MAX_ROWS + HEADER_WITHIN:
                 raise too_many_rows(str(path))

@@ -110,7 +110,7 @@ def _read(
         for number, (row, source) in enumerate(
             zip(values[name].iter_rows(), sources, strict=False), 1
         ):
-            if number > 2 * MAX_ROWS:
+            if number > MAX_ROWS:
                 raise too_many_rows(str(path))
             cells = [cell.value for cell in row]
             for at, (cell, formula) in enumerate(zip(row, source, strict=False)):

@@ -37,6 +37,7 @@ class Run:
 class Solver(ABC):
     name: str
     is_global = False  # it proves a bound, and takes integer variables and abs
+    default_time_limit: float | None = None
     starts_warm = False  # it can take up multipliers as well as a point
 
     @abstractmethod

@@ -17,6 +17,7 @@ import pyomo.core as pyo
 from formulations.errors import InputError
 from runners.nlp.point import FEASIBLE, Point
 from runners.nlp.problem import Problem
+from runners.outcomes import EXTERNAL_TIME_LIMIT
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.capture import captured_output
 from runners.solvers.tasks import Task, Trial
@@ -52,6 +53,7 @@ class Request(NamedTuple):
 
 class External(Solver):
     package = ""  # the import that shows it is installed
+    default_time_limit = EXTERNAL_TIME_LIMIT
     takes_abs = False  # whether Pyomo's interface to it passes abs on
 
     @abstractmethod
@@ -101,6 +103,7 @@ def _solve(solver: External, task: Task | Trial, request: Request) -> tuple[Answ
     import pyomo.environ  # noqa: F401  (registers the solvers)
 
     logging.disable(logging.NOTSET if request.verbose else logging.CRITICAL)
+    sys.unraisablehook = lambda _: None  # some interfaces also fail as they are thrown away
     model = task.model()
     with captured_output() as log:
         try:

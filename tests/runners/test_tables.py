@@ -122,7 +122,7 @@ def test_an_ambiguous_number_is_never_guessed(run):
         ("", "empty"),
         ("name\nthé café crème".encode() + b"\xff", "stray byte"),
         ('name,theta\n"a,1\nb,2\n', "line 2: a quote is never closed"),
-        ("q\n" + "\n" * 4_100_000, "more than 2,000,000 rows"),
+        ("q\n" + "0\n" * 2_000_200, "more than 2,000,000 rows"),
     ],
     ids=lambda text: text[:12],
 )
