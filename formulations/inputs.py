@@ -1,6 +1,5 @@
 """A scenario's parameters, constants and decisions as components of the model."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -66,7 +65,6 @@ def start_decisions(m: ConcreteModel) -> None:
         start = (scenario.constants | scenario.parameters).get(name)
         if not isinstance(start, float):
             start = 1.0 if lower is None or upper is None else (lower + upper) / 2
-        start = min(
-            max(start, start if lower is None else lower), math.inf if upper is None else upper
-        )
+        start = start if lower is None else max(start, lower)
+        start = start if upper is None else min(start, upper)
         variable.set_value(start, skip_validation=True)

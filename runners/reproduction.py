@@ -35,6 +35,7 @@ class Comparison:
     inferred: Result | None
     taylor: Result
     exact: Result
+    slopes: dict[str, float]  # of TP in I1 and in T, at a point of Table 3
 
     @property
     def reproduces(self) -> bool | None:
@@ -50,17 +51,6 @@ class Comparison:
         if self.stated is None or self.stated.t1 is None:
             return None
         return abs(self.stated.t1 - self.published["t1"]) > _ROUNDING * self.published["t1"]
-
-    def slope(self, variable: str) -> float:
-        """Of TP at the published point, with the other one of I1 and T held."""
-        point = {name: self.published[name] for name in ("I1", "T")}
-        step = 1e-5 * point[variable]
-        above, below = (
-            evaluate(self.scenario, point | {variable: point[variable] + s}) for s in (step, -step)
-        )
-        assert above.TP is not None
-        assert below.TP is not None
-        return (above.TP - below.TP) / (2 * step)
 
     def as_row(self) -> Row:
         ways = {way: getattr(self, way) for way in _WAYS}
@@ -108,7 +98,18 @@ def _compare(
     point = {key: published[key] for key in ("I1", "T") if published}
     costed = [evaluate(scenario, point) if point else None for scenario in (stated, inferred)]
     optima = solve(stated), solve(stated.override({"dynamics": "exact"}))
-    return Comparison(stated, name, percent, published, costed[0], costed[1], *optima)
+    slopes = {} if name else {variable: _slope(stated, point, variable) for variable in point}
+    return Comparison(stated, name, percent, published, costed[0], costed[1], *optima, slopes)
+
+
+def _slope(scenario: Scenario, point: dict[str, float], variable: str) -> float:
+    step = 1e-5 * point[variable]
+    above, below = (
+        evaluate(scenario, point | {variable: point[variable] + s}) for s in (step, -step)
+    )
+    assert above.TP is not None
+    assert below.TP is not None
+    return (above.TP - below.TP) / (2 * step)
 
 
 def _read(name: str) -> list[dict[str, str]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from formulations.errors import Fault
-from formulations.overrides import Document, KeyPath, merge, nest
+from formulations.overrides import Document, KeyPath, merge, nest, section_of
 from runners.batch.layout import Layout
 from runners.inputs.files import Source
 from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole
@@ -51,6 +51,11 @@ class Fingerprint:
 
     def __str__(self) -> str:
         return self._hash.hexdigest()
+
+
+def solver_in_common(base: Document, varied: list[KeyPath]) -> Mapping[str, Any]:
+    """The [solver] table that every entry starts from; empty if entries may name their own."""
+    return {} if {("solver", "name"), ("extends",)} & set(varied) else section_of(base, "solver")
 
 
 def refuse_faults_in_common(base: Source, varied: list[KeyPath]) -> None:

@@ -71,9 +71,8 @@ def _solve(case: Case, entry: Entry) -> Result:
 
     assert case.scenario
     try:
-        choice = case.scenario.solver
         seconds = time_limit_for(section_of(entry.document, "solver"))
-        return solve_with(case.scenario, choice, choice.time_limit or seconds)
+        return solve_with(case.scenario, case.scenario.solver, seconds)
     except InputError as error:
         return _invalid(case, entry, error.faults)
     except Exception as error:  # a fault of ours must cost this row only

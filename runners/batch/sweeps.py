@@ -8,9 +8,9 @@ from decimal import Decimal
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import key_path, nest, section_of
+from formulations.overrides import key_path, nest
 from formulations.schema import as_number, plain
-from runners.batch.entries import Batch, Fingerprint, refuse_faults_in_common
+from runners.batch.entries import Batch, Fingerprint, refuse_faults_in_common, solver_in_common
 from runners.batch.table_rows import RowReader, start_layout
 from runners.inputs.cells import NumberStyle
 from runners.inputs.columns import Column
@@ -61,8 +61,8 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
     layout = start_layout(base.document, columns)
     for path, axis in zip(paths, axes, strict=True):
         if path[0] in ("constraints", "solver"):
-            for at in range(len(axis)):
-                layout.include(nest({path: axis[at]}), whole=False)
+            for value in axis:
+                layout.include(nest({path: value}), whole=False)
 
     def points() -> Iterator[Line]:
         for number in range(count):
@@ -73,9 +73,7 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
             yield 0, cells
 
     reader = RowReader(base.document, columns, NumberStyle(chosen="."), base.document.get("name"))
-    solver = (
-        {} if any(path[0] == "solver" for path in paths) else section_of(base.document, "solver")
-    )
+    solver = solver_in_common(base.document, paths)
     fingerprint = str(Fingerprint(base.document, columns, axes))
     return Batch(reader, points, count, layout, solver, fingerprint, base.files())
 

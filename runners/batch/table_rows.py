@@ -9,8 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import Document, KeyPath, is_none, merge, nest, section_of
-from runners.batch.entries import Batch, Entry, Fingerprint, refuse_faults_in_common
+from formulations.overrides import Document, KeyPath, is_none, merge, nest
+from runners.batch.entries import (
+    Batch,
+    Entry,
+    Fingerprint,
+    refuse_faults_in_common,
+    solver_in_common,
+)
 from runners.batch.layout import Layout, units_in
 from runners.inputs.cells import NumberStyle, tidy
 from runners.inputs.columns import Column
@@ -150,11 +156,7 @@ def table_batch(
         layout.include(nest(values), whole=False)
     if not count:
         raise InputError(Fault("no rows below the header; add a scenario", source=table.source))
-    solver = (
-        {}
-        if any(p[0] in ("solver", "extends") for p in paths)
-        else section_of(flagged.document, "solver")
-    )
+    solver = solver_in_common(flagged.document, paths)
     return Batch(reader, table.lines, count, layout, solver, str(fingerprint), files)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from formulations.errors import InputError
 
-_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺¢]|[A-Z]{3}(?![\w.])|USD|EUR|R(?=\s)|kr\.?|zł)"
+# A code needs a space before its digits, as CAP-5 is a subtraction.
+_CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺¢]|(?:[A-Z]{3}|R)(?=\s\d|$)|kr\.?|zł)"
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+]?)\s*{_CURRENCY}?\s*(?P<late_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,'’\s]*\d)?\.?)(?P<exponent>[eE][-+]?\d{1,3})?"
@@ -28,9 +29,9 @@ def tidy(cell: Any) -> Any:
     """None for an empty cell; text without the space and invisible marks around it."""
     if not isinstance(cell, str):
         return cell
-    return (
-        cell if cell.isascii() and cell.isprintable() else cell.translate(_INVISIBLE)
-    ).strip() or None
+    if not (cell.isascii() and cell.isprintable()):
+        cell = cell.translate(_INVISIBLE)
+    return cell.strip() or None
 
 
 @dataclass
@@ -63,9 +64,8 @@ class NumberStyle:
             return text
         mark = _evident_mark(match) or self._settle(match["digits"], text)
         whole, _, fraction = match["digits"].partition(mark)
-        if not (whole.isdigit() or not whole or _GROUPED.fullmatch(whole)) or re.search(
-            r"\D", fraction
-        ):
+        is_whole = whole.isdigit() or not whole or _GROUPED.fullmatch(whole)
+        if not is_whole or re.search(r"\D", fraction):
             return text
         number = Decimal(re.sub(r"\D", "", whole) + f".{fraction}0{match['exponent'] or ''}")
         negative = "-" in (match["sign"], match["late_sign"]) or match["open"]

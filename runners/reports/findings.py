@@ -44,8 +44,8 @@ def _published_point(sell: Comparison, back: Comparison) -> list[str]:
         f"(return: TR {_figures(back.inferred)['TR']:.2f}).",
         f"Not explained: for return we compute TC {_figures(back.stated)['TC']:.2f}, "
         f"the paper {back.published['TC']}.",
-        f"Not stationary: at the sell point TP has slope {sell.slope('I1'):.2f} in I1 "
-        f"and {sell.slope('T'):.2f} in T.",
+        f"Not stationary: at the sell point TP has slope {sell.slopes['I1']:.2f} in I1 "
+        f"and {sell.slopes['T']:.2f} in T.",
         f"Not physical: stock cannot pass {stated['rho1'] / stated['lam']:.1f}, the plan sells "
         f"{stated['sold']:,.0f} units but makes {stated['good']:,.0f} good ones, and under exact "
         f"its switch times give TP {stated['TP_exact']:.0f}.",

@@ -26,6 +26,10 @@ def test_rows_without_a_plan_are_findings(epq, paper):
     assert (run.code, "unbounded" in run.out) == (0, True)
 
 
+def test_a_wrong_solver_stops_a_sweep_at_once(epq):
+    assert epq("sweep", "--vary", "solver.time_limit=5,9", "--solver", "ipop").code == 2
+
+
 def test_varied_policies_are_rivals(paper):
     assert sweep(paper, {"policy": ["sell", "return"]})["best"].tolist() == [True, False]
 

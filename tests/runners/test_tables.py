@@ -85,6 +85,8 @@ def test_a_code_page_is_inferred_aloud(run, text, encoding):
         ("1,200,000", 1.2e6),
         ("€ 5", 5),
         ("SEK 5", 5),
+        ("5 EUR", 5),
+        ("CAP-5", "CAP-5"),
         ("-$5", -5),
         ("(5.00)", -5),
         ("−5", -5),
