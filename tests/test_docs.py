@@ -24,10 +24,10 @@ def test_examples(page, epq, tmp_path):
             examples = doctest.DocTestParser().get_doctest(text, {}, page.name, None, 0)
             assert not doctest.DocTestRunner().run(examples).failed
         elif language == "console":
-            for session in re.split(r"^\$ epq ", text, flags=re.MULTILINE)[1:]:
-                command, *shown = session.splitlines()
+            for example in re.split(r"^\$ epq ", text, flags=re.MULTILINE)[1:]:
+                command, *shown = example.splitlines()
                 run = epq(*shlex.split(command))
-                assert run.code == int(bool(re.search("invalid|conflict", session))), run.err
+                assert run.code == int(bool(re.search("invalid|conflict", example))), run.err
                 assert set(shown) - {"...", ""} <= set((run.out + run.err).splitlines()), run.out
 
 

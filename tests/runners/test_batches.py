@@ -245,8 +245,9 @@ def test_progress_shows_on_a_terminal(table):
     shown = b""
     while b"optimal" not in shown:
         shown += os.read(ours, 4096)
+    code = process.wait()  # before closing, or its last write would fail
     os.close(ours)
-    assert (process.wait(), b"scenarios/s" in shown, b"left" in shown) == (0, True, True)
+    assert (code, b"scenarios/s" in shown, b"left" in shown) == (0, True, True)
 
 
 @pytest.mark.needs("distributed")
