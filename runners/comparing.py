@@ -7,7 +7,7 @@ from typing import Any
 from formulations import InputError, Scenario
 from runners.evaluation import evaluate
 from runners.inputs.files import PAPER, Source, read_source
-from runners.inputs.scenarios import load_scenarios, usable_cases
+from runners.inputs.scenarios import Case, first_scenario, load_scenarios, usable_cases
 from runners.reports.records import Row
 from runners.results import Result, mark_best
 from runners.solvers import SOLVERS, find_solver
@@ -22,18 +22,18 @@ _PAPER_NOTE = (
 
 def solve_each(sources: Sequence[Source], verbose: bool = False) -> list[Result]:
     """`sources` differ in their solver only. None is run until all are known to work."""
-    for case in (case for source in sources for case in usable_cases(source)):
-        if case.scenario:
-            find_solver(case.scenario.solver.name).prepare(case.scenario.solver.options)
-    results = [
-        r for source in sources for r in _answer(source, lambda s: solve(s, verbose=verbose))
-    ]
+    checked = []
+    for source in sources:
+        checked.append(usable_cases(source))
+        choice = first_scenario(checked[-1]).solver
+        find_solver(choice.name).prepare(choice.options)
+    results = [r for cases in checked for r in _answer(cases, lambda s: solve(s, verbose=verbose))]
     mark_best(results)
     return results
 
 
 def evaluate_each(source: Source, at: Mapping[str, Any]) -> list[Result]:
-    return _answer(source, lambda scenario: evaluate(scenario, at))
+    return _answer(usable_cases(source), lambda scenario: evaluate(scenario, at))
 
 
 def remarks_on(source: Source) -> list[str]:
@@ -71,9 +71,8 @@ def try_solvers(names: Sequence[str] | None) -> list[Row]:
     return rows
 
 
-def _answer(source: Source, answer: Callable[[Scenario], Result]) -> list[Result]:
-    cases = usable_cases(source)
-    valid = next(case.scenario for case in cases if case.scenario)
+def _answer(cases: list[Case], answer: Callable[[Scenario], Result]) -> list[Result]:
+    valid = first_scenario(cases)
     return [
         answer(case.scenario)
         if case.scenario

@@ -10,7 +10,7 @@ from formulations.errors import Fault, InputError, suggest
 from formulations.quantities import VARIABLES
 from formulations.schema import as_number
 from runners.describing import describe
-from runners.nlp.instances import Instance, InvalidData, Subject, instantiate
+from runners.nlp.instances import Instance, Subject, instantiate
 from runners.nlp.plans import make_plan
 from runners.nlp.point import ACTIVE
 from runners.outcomes import NoPlan
@@ -30,8 +30,6 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
             _cost(result, instantiate(subject), at)
-        except InvalidData as error:
-            result.status, result.message = "invalid", str(error)
         except NoPlan as outcome:
             result.status, result.message = outcome.status, outcome.message
     return result

@@ -13,7 +13,7 @@ from formulations import InputError, Scenario
 from formulations.overrides import merge
 from formulations.schema import SolverChoice, read_solver_choice
 from runners.describing import describe, describe_optimum
-from runners.nlp.instances import Instance, InvalidData, Subject, instantiate, scenario_of
+from runners.nlp.instances import Instance, Subject, instantiate, scenario_of
 from runners.nlp.plans import make_plan
 from runners.nlp.program import Program
 from runners.outcomes import Deadline, NoPlan
@@ -63,8 +63,6 @@ def solve_with(
             found = find_candidates(instance.problem, not _is_plain(subject), settings.deadline)
             conclude = prove if adapter.is_global else finish
             _report(result, instance, conclude(instance.problem, adapter, settings, found))
-        except InvalidData as error:
-            result.status, result.message = "invalid", str(error)
         except NoPlan as outcome:
             result.status, result.message = outcome.status, outcome.message
     if verbose:

@@ -16,7 +16,7 @@ from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
 from runners.batch.pools import Where
 from runners.inputs.files import Source
-from runners.inputs.scenarios import usable_cases
+from runners.inputs.scenarios import first_scenario, usable_cases
 from runners.reports.records import Row
 
 CHANGES = (-20.0, -10.0, 10.0, 20.0)
@@ -43,7 +43,7 @@ def study_sensitivity(
     base: Source, changes: Iterable[Any] | None, names: Sequence[str] | None, where: Where
 ) -> list[Row]:
     """Rows by dynamics and policy, then by input and change. Decisions stay the solver's."""
-    scenario = next(case.scenario for case in usable_cases(base) if case.scenario)
+    scenario = first_scenario(usable_cases(base))
     given = scenario.inputs()
     inputs = {name: given[name] for name in (*PARAMETERS, *scenario.constants) if name in given}
     for name in names or ():

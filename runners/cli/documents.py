@@ -57,9 +57,9 @@ def export(
     """Write the NLP for another tool: the first policy and dynamics that the scenario names."""
     from runners import exporting
     from runners.cli.output import tell
-    from runners.inputs.scenarios import usable_cases
+    from runners.inputs.scenarios import first_scenario, usable_cases
 
-    scenario = next(case.scenario for case in usable_cases(changes.apply(file)) if case.scenario)
+    scenario = first_scenario(usable_cases(changes.apply(file)))
     written = ", ".join(map(str, exporting.export(scenario, out)))
     tell(f"Wrote {written} for --policy {scenario.policy} --dynamics {scenario.dynamics}")
 

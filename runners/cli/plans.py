@@ -1,6 +1,7 @@
 """The commands that answer for one scenario, and `solvers`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
@@ -35,9 +36,8 @@ def solve(
     from runners.cli.output import Output
     from runners.comparing import remarks_on, solve_each
 
-    sources = []
-    for changes.solver in dict.fromkeys(solver) if solver else [None]:
-        sources.append(changes.apply(file))
+    names = dict.fromkeys(solver) if solver else [None]
+    sources = [replace(changes, solver=name).apply(file) for name in names]
     output = Output(form, out, sources[0].files())
     _finish(solve_each(sources, verbose), output, remarks_on(sources[0]))
 

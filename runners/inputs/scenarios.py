@@ -50,6 +50,10 @@ def usable_cases(source: Source) -> list[Case]:
     return cases
 
 
+def first_scenario(cases: list[Case]) -> Scenario:
+    return next(case.scenario for case in cases if case.scenario)
+
+
 def is_wrong_as_a_whole(cases: list[Case]) -> bool:
     """Data that suit one dynamics only, such as a slow rate below demand, are not."""
     misnamed = any(fault.key in ("policy", "dynamics") for case in cases for fault in case.faults)

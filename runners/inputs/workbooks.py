@@ -4,7 +4,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
@@ -105,8 +105,10 @@ def _read(
     path: Path, name: str, has_formulas: bool, merges: list[tuple[int, ...]]
 ) -> Iterator[Line]:
     merged: dict[tuple[int, ...], Any] = {}
-    with _opened(path, data_only=True) as values, _opened(path, data_only=False) as formulas:
-        sources = formulas[name].iter_rows() if has_formulas else repeat(())
+    with _opened(path, data_only=True) as values, ExitStack() as also:
+        sources: Iterator[Any] = repeat(())
+        if has_formulas:
+            sources = also.enter_context(_opened(path, data_only=False))[name].iter_rows()
         for number, (row, source) in enumerate(
             zip(values[name].iter_rows(), sources, strict=False), 1
         ):

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from pyomo.core import ConcreteModel, value
 
-from formulations import InputError, Scenario
+from formulations import Scenario
 from formulations.decay import Decay
 from formulations.formulas import parse
 from formulations.ledger import LEDGER
@@ -21,13 +21,10 @@ from formulations.validation import broken_rules
 from runners.nlp.problem import Problem
 from runners.nlp.program import Program, compile_program
 from runners.nlp.statement import Reading, read_model
+from runners.outcomes import NoPlan
 
 Subject: TypeAlias = Scenario | ConcreteModel
 _TEMPLATES_KEPT = 64
-
-
-class InvalidData(InputError):
-    """The structure is sound, but the model's current numbers are not."""
 
 
 @dataclass
@@ -57,7 +54,7 @@ def instantiate(subject: Subject) -> Instance:
             name: _number(p) if p.is_fixed() else float("nan") for name, p in parameters.items()
         }
         if faults := broken_rules(known, origin.scenario.dynamics):
-            raise InvalidData(*faults)
+            raise NoPlan("invalid", "\n".join(map(str, faults)))
         cycle = refresh(subject)
     reading = read_model(subject)
     instance = _instance(subject, reading, compile_program(reading.statement), cycle)
@@ -82,7 +79,7 @@ def _number(source: Any) -> float:
     except (TypeError, ValueError, ArithmeticError):
         number = float("nan")
     if number - number != 0:
-        raise InvalidData(f"'{source}' has no finite value; give it a number")
+        raise NoPlan("invalid", f"'{source}' has no finite value; give it a number")
     return number
 
 

@@ -45,12 +45,12 @@ def columns_of(rows: Sequence[Row]) -> list[str]:
     return own + result_columns({part: {n: 0 for row in rows for n in row[part]} for part in parts})
 
 
-def json_text(value: Any, indent: int | None = None) -> str:
+def json_text(value: Any) -> str:
     """Strict JSON, which has no NaN."""
     try:
-        return json.dumps(value, indent=indent, allow_nan=False, default=str)
+        return json.dumps(value, allow_nan=False, default=str)
     except ValueError:
-        return json.dumps(_finite(value), indent=indent, default=str)
+        return json.dumps(_finite(value), default=str)
 
 
 def _finite(value: Any) -> Any:
