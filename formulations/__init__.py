@@ -4,8 +4,8 @@ Numbers in brackets are the equations of Tshinangi, Adetunji and Yadavalli, Appl
 5(2), 50, doi:10.3390/appliedmath5020050.
 """
 
+from formulations.assembly.model import build_model
 from formulations.errors import InputError
-from formulations.model import build_model
-from formulations.scenario import Scenario
+from formulations.scenarios.scenario import Scenario
 
 __all__ = ["InputError", "Scenario", "build_model"]

@@ -4,23 +4,24 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from runners.batch.frames import run_batch, sensitivity, sweep
-    from runners.evaluation import evaluate
+    from runners.batch.frames import run_batch
     from runners.inputs.scenarios import load_scenarios
-    from runners.results import Result
-    from runners.solving import solve
+    from runners.plans.evaluation import evaluate
+    from runners.plans.results import Result
+    from runners.plans.solving import solve
+    from runners.studies.frames import sensitivity, sweep
 
 __all__ = ["Result", "evaluate", "load_scenarios", "run_batch", "sensitivity", "solve", "sweep"]
 
 # Loaded on first use, so that `epq --help` needs neither Pyomo nor pandas.
 _MODULES = {
-    "Result": "results",
-    "evaluate": "evaluation",
+    "Result": "plans.results",
+    "evaluate": "plans.evaluation",
     "load_scenarios": "inputs.scenarios",
     "run_batch": "batch.frames",
-    "sensitivity": "batch.frames",
-    "solve": "solving",
-    "sweep": "batch.frames",
+    "sensitivity": "studies.frames",
+    "solve": "plans.solving",
+    "sweep": "studies.frames",
 }
 
 

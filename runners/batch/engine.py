@@ -8,14 +8,14 @@ from itertools import islice
 from queue import SimpleQueue
 from typing import Any
 
-from formulations.dynamics import DYNAMICS
+from formulations.cycle.dynamics import DYNAMICS
+from formulations.cycle.policies import POLICIES
 from formulations.errors import InputError
-from formulations.policies import POLICIES
 from runners.batch.entries import Batch
 from runners.batch.job import Finished, Job, Numbered, check_solver
 from runners.batch.pools import Pool, Where, open_pool
 from runners.reports.records import Row
-from runners.workers import WorkerLost
+from runners.solvers.workers import WorkerLost
 
 _CHUNK = 50  # entries
 _AHEAD = 8  # chunks for each lane; this bounds memory

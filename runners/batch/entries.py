@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from formulations.errors import Fault
-from formulations.overrides import Document, KeyPath, merge, nest, section_of
+from formulations.scenarios.overrides import Document, KeyPath, merge, nest, section_of
 from runners.batch.layout import Layout
 from runners.inputs.files import Source
 from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import merge, section_of
+from formulations.scenarios.overrides import merge, section_of
 from runners.batch.entries import Batch, Entry, Fingerprint
 from runners.batch.layout import Layout
 from runners.inputs.files import PARSERS, Source, read_source

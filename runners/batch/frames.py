@@ -1,27 +1,24 @@
 """Batches from Python: a DataFrame in, a DataFrame out."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from formulations import InputError, Scenario
-from formulations.scenario import as_document
-from formulations.schema import Units, plain
+from formulations.scenarios.scenario import as_document
+from formulations.scenarios.schema import Units, plain
 from runners.batch.engine import run_for_rows
-from runners.batch.layout import units_in
 from runners.batch.opening import Reading, open_batch
 from runners.batch.pools import Where
-from runners.batch.sensitivities import study_sensitivity
-from runners.batch.sweeps import sweep_batch
 from runners.batch.table_rows import table_batch
 from runners.inputs.columns import Headers
 from runners.inputs.files import Source, read_source
 from runners.inputs.scenarios import cases_of, open_source
 from runners.inputs.tables import Line, Table
-from runners.reports.records import Row, columns_of, flatten
-from runners.results import PLAN_FIELDS
+from runners.plans.fields import PLAN_FIELDS
+from runners.reports.records import Row, flatten
 
 # One Scenario, the list that `load_scenarios` gives, or the path of a scenario file.
 Base = Scenario | Sequence[Scenario] | str | Path
@@ -43,7 +40,7 @@ def run_batch(
     Columns are dotted keys of the scenario file, and an empty cell inherits from `base`. A bad row
     comes back as `invalid`; a fault that all rows share raises InputError.
     """
-    source = read_source(base) if isinstance(base, str | Path) else _source(base)
+    source = read_source(base) if isinstance(base, str | Path) else source_of(base)
     keep = [keep] if isinstance(keep, str) else keep
     if isinstance(table, str | Path):
         batch = open_batch(Path(table), source, {}, Reading(keep, sheet, decimal, encoding))
@@ -55,41 +52,13 @@ def run_batch(
     )
 
 
-def sweep(
-    scenario: Base,
-    vary: Mapping[str, Any],
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> pd.DataFrame:
-    """Solve each point of a grid such as `{"theta": [0.02, 0.04], "bounds.T.max": "20:40:5"}`."""
-    batch = sweep_batch(_source(scenario), vary)
-    return as_frame(
-        run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units
-    )
-
-
-def sensitivity(
-    scenario: Base,
-    changes: Iterable[float] | None = None,
-    *,
-    parameters: Sequence[str] | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> pd.DataFrame:
-    """Optimise again with each parameter moved by each of `changes`, in per cent (±10 and ±20)."""
-    source = _source(scenario)
-    rows = study_sensitivity(source, changes, parameters, Where(workers, scheduler))
-    return as_frame(rows, columns_of(rows), units_in(source.document))
-
-
 def as_frame(rows: Iterable[Row], columns: list[str], units: Units) -> pd.DataFrame:
     frame = pd.DataFrame.from_records([flatten(row) for row in rows], columns=columns)
     frame.attrs["units"] = dict(units)  # for the labels of plots
     return frame.astype(dict.fromkeys((*PLAN_FIELDS, "TP_exact", "bound"), float))
 
 
-def _source(base: Base | None) -> Source:
+def source_of(base: Base | None) -> Source:
     if base is None:
         return Source({})
     if isinstance(base, str | Path):

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import section_of
-from formulations.schema import read_solver_choice
+from formulations.scenarios.overrides import section_of
+from formulations.scenarios.schema import read_solver_choice
 from runners.batch.entries import Entry, Reader
 from runners.batch.layout import time_limit_for
 from runners.inputs.scenarios import Case, cases_of
+from runners.plans.results import Result, mark_best
 from runners.reports.records import Row
-from runners.results import Result, mark_best
 
 Numbered = tuple[int, Any]
 SLICE_SECONDS = 0.25  # after this long, a worker hands in what it has
@@ -67,7 +67,7 @@ def check_solver(table: Mapping[str, Any]) -> None:
 
 
 def _solve(case: Case, entry: Entry) -> Result:
-    from runners.solving import solve_with  # only workers need the solvers
+    from runners.plans.solving import solve_with  # only workers need the solvers
 
     assert case.scenario
     try:

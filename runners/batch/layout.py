@@ -5,14 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from formulations.comparisons import limit_names
+from formulations.cycle.ledger import LEDGER
 from formulations.errors import InputError
-from formulations.formulas import parse
-from formulations.ledger import LEDGER
-from formulations.overrides import is_none, section_of
-from formulations.schema import Units, as_number
-from formulations.validation import MAX_LENGTH
-from runners.outcomes import EXTERNAL_TIME_LIMIT
+from formulations.expressions.comparisons import limit_names
+from formulations.expressions.formulas import parse
+from formulations.scenarios.overrides import is_none, section_of
+from formulations.scenarios.schema import Units, as_number
+from formulations.scenarios.validation import MAX_LENGTH
+from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
 from runners.reports.records import result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit

@@ -10,9 +10,9 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from formulations.errors import InputError
-from runners.workers import Worker, WorkerLost
+from runners.solvers.workers import Worker, WorkerLost
 
-_PRELOAD = ("runners.solvers.ipopt", "runners.solving", "runners.batch.job")
+_PRELOAD = ("runners.solvers.ipopt", "runners.plans.solving", "runners.batch.job")
 _WORTH_A_PROCESS = 300  # entries; a worker takes a second or two to start
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import Document, KeyPath, is_none, merge, nest
+from formulations.scenarios.overrides import Document, KeyPath, is_none, merge, nest
 from runners.batch.entries import (
     Batch,
     Entry,
@@ -23,7 +23,7 @@ from runners.inputs.columns import Column
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source, check_format, read_source
 from runners.inputs.tables import MAX_ROWS, Line, Table, too_many_rows
-from runners.results import PLAIN_FIELDS
+from runners.plans.fields import PLAIN_FIELDS
 
 _EXTENDS, _FORMAT = ("extends",), ("format",)
 _TOTALS = ("total", "totals", "grand total", "subtotal", "sum")

@@ -90,8 +90,8 @@ def sweep(
 ) -> None:
     """Solve every point of a grid of values."""
     from runners.batch.pools import Where
-    from runners.batch.sweeps import sweep_batch
     from runners.cli.running import run_to_output
+    from runners.studies.sweeps import sweep_batch
 
     source = changes.apply(file)
     work = sweep_batch(source, pairs(vary, "--vary"))
@@ -132,10 +132,10 @@ def sensitivity(
     """Change each parameter in turn, optimise again, and rank the effects."""
     from runners.batch.layout import units_in
     from runners.batch.pools import Where
-    from runners.batch.sensitivities import study_sensitivity
     from runners.cli.output import Output, tell_counts
     from runners.reports.records import columns_of
     from runners.reports.studies import sensitivity_blocks
+    from runners.studies.sensitivities import study_sensitivity
 
     source = changes.apply(file)
     output = Output(form, out, source.files())

@@ -26,8 +26,8 @@ def report(
 ) -> None:
     """Write one self-contained page with the decision, plots and checks."""
     from runners.cli.output import tell
-    from runners.reporting import write_report
     from runners.reports.style import FIGURE_FORMATS
+    from runners.studies.reporting import write_report
 
     forms = [form.lower() for form in figure_format or FIGURE_FORMATS]
     if not set(forms) <= set(FIGURE_FORMATS):
@@ -38,9 +38,9 @@ def report(
 
 def reproduce(form: Format = None, out: Out = None) -> None:
     """Set the paper's Tables 3 and 4 beside what its equations give."""
-    from runners import reproduction
     from runners.cli.output import Output
-    from runners.reports.findings import findings
+    from runners.studies import reproduction
+    from runners.studies.findings import findings
 
     output = Output(form, out, [])
     table3, table4 = reproduction.reproduce()
@@ -55,9 +55,9 @@ def export(
     file: File = "paper",
 ) -> None:
     """Write the NLP for another tool: the first policy and dynamics that the scenario names."""
-    from runners import exporting
     from runners.cli.output import tell
     from runners.inputs.scenarios import first_scenario, usable_cases
+    from runners.reports import exporting
 
     scenario = first_scenario(usable_cases(changes.apply(file)))
     written = ", ".join(map(str, exporting.export(scenario, out)))
@@ -71,7 +71,7 @@ def init(
 ) -> None:
     """Write a commented scenario file to start from. Never overwrites."""
     from runners.cli.output import tell
-    from runners.starter import write_starter
+    from runners.reports.starter import write_starter
 
     write_starter(file)
     tell(f"Wrote {file}. Edit it, then run: epq solve {file}")

@@ -71,7 +71,7 @@ class Changes:
     ] = None
 
     def as_keys(self, document: Mapping[str, Any]) -> dict[str, Any]:
-        from formulations.overrides import section_of
+        from formulations.scenarios.overrides import section_of
 
         keys: dict[str, Any] = pairs(self.settings, "--set")
         keys |= {key: getattr(self, key) for key in ("policy", "dynamics") if getattr(self, key)}

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from formulations import InputError
 from runners.cli.options import Form
+from runners.display.blocks import Block
+from runners.display.terminal import show
 from runners.reports.files import (
     FORMATS,
     format_of,
@@ -17,8 +19,6 @@ from runners.reports.files import (
     write_rows,
 )
 from runners.reports.records import Row
-from runners.reports.sheets import Block
-from runners.reports.terminal import show
 
 
 class Output:

@@ -20,7 +20,7 @@ from runners.cli.options import (
 
 if TYPE_CHECKING:
     from runners.cli.output import Output
-    from runners.results import Result
+    from runners.plans.results import Result
 
 
 @with_changes
@@ -34,7 +34,7 @@ def solve(
 ) -> None:
     """Find the best plan for each policy, and say which policy earns more."""
     from runners.cli.output import Output
-    from runners.comparing import remarks_on, solve_each
+    from runners.studies.comparing import remarks_on, solve_each
 
     names = dict.fromkeys(solver) if solver else [None]
     sources = [replace(changes, solver=name).apply(file) for name in names]
@@ -59,7 +59,7 @@ def evaluate(
 ) -> None:
     """Cost a given plan, and say which limits it breaks."""
     from runners.cli.output import Output
-    from runners.comparing import evaluate_each
+    from runners.studies.comparing import evaluate_each
 
     source = changes.apply(file)
     output = Output(form, out, source.files())
@@ -69,8 +69,8 @@ def evaluate(
 def solvers(solver: Solvers = None, form: Format = None, out: Out = None) -> None:
     """Try each solver on the paper's data, and say how to install the rest."""
     from runners.cli.output import Output
-    from runners.comparing import try_solvers
     from runners.reports.studies import solver_blocks
+    from runners.studies.comparing import try_solvers
 
     output = Output(form, out, [])
     rows = try_solvers(solver)
@@ -78,9 +78,9 @@ def solvers(solver: Solvers = None, form: Format = None, out: Out = None) -> Non
 
 
 def _finish(results: Sequence["Result"], output: "Output", remarks: list[str]) -> None:
+    from runners.plans.fields import SUCCESSES
+    from runners.plans.summary import summarise
     from runners.reports.records import columns_of
-    from runners.reports.sheets import summarise
-    from runners.results import SUCCESSES
 
     output.keep_batch_results()
     rows = [result.to_dict() for result in results]

@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.errors import Fault, InputError, suggest
-from formulations.ledger import LEDGER, TOTALS
-from formulations.overrides import KeyPath, key_path, known_keys
-from formulations.parameters import GREEK
-from formulations.validation import PLAN_NAMES
+from formulations.expressions.formulas import GREEK
+from formulations.scenarios.overrides import KeyPath, key_path, known_keys
+from formulations.scenarios.validation import PLAN_NAMES
 from runners.inputs.cells import tidy
 
 _FILE_ONLY = ("extends", "format")

@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from formulations.errors import Fault, InputError, suggest
-from formulations.parameters import GREEK
+from formulations.expressions.formulas import GREEK
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

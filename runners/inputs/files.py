@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.overrides import Document, idle_removals, merge, override
-from formulations.schema import as_number
+from formulations.scenarios.overrides import Document, idle_removals, merge, override
+from formulations.scenarios.schema import as_number
 from runners.inputs.encodings import detect_encoding, unreadable
 
 FORMAT = 1

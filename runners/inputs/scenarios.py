@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from formulations import InputError, Scenario
-from formulations.dynamics import DYNAMICS
+from formulations.cycle.dynamics import DYNAMICS
+from formulations.cycle.policies import POLICIES
 from formulations.errors import Fault
-from formulations.policies import POLICIES
 from runners.inputs.files import PAPER, Source, read_source
 
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import pyomo.core as pyo
 
-from formulations.dynamics import RELATIONS
+from formulations.assembly.model import dynamics_of
+from formulations.assembly.origin import Origin, origin_of
+from formulations.cycle.dynamics import RELATIONS
+from formulations.cycle.ledger import LEDGER, TOTALS
+from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from formulations.errors import InputError
-from formulations.ledger import LEDGER, TOTALS
-from formulations.model import dynamics_of
-from formulations.origin import Origin, origin_of
-from formulations.parameters import PARAMETERS
-from formulations.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from runners.nlp.tape import Node, Tape, UnsupportedExpression, reachable, variables_in
 
 # Where the five variables stand among those of a statement with a plan.

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from formulations.policies import POLICIES
-from runners.reports.sheets import figure, rate_unit, units_of
-from runners.results import Result
+from formulations.cycle.policies import POLICIES
+from runners.display.blocks import figure
+from runners.plans.results import Result
+from runners.plans.summary import rate_unit, units_of
 
 
 def leading(results: Sequence[Result]) -> Result | None:

@@ -7,8 +7,8 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core import expr
 
-from formulations.parameters import PARAMETERS
-from formulations.quantities import QUANTITIES, VARIABLES
+from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.quantities import QUANTITIES, VARIABLES
 
 _GREEK = {
     "theta": r"\theta",

@@ -14,22 +14,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from formulations import Scenario
-from formulations.parameters import PARAMETERS
-from runners import plots
+from formulations.cycle.parameters import PARAMETERS
+from runners.display.blocks import Block, Sheet
+from runners.display.html import render
+from runners.plans.results import Result
+from runners.plans.summary import check_sheet, ledger_sheet, limit_sheet, notes, plan_sheet
+from runners.reports import plan_plots, study_plots
 from runners.reports.decision import decision, leading
-from runners.reports.html import render
 from runners.reports.records import flatten
-from runners.reports.sheets import (
-    Block,
-    Sheet,
-    check_sheet,
-    ledger_sheet,
-    limit_sheet,
-    notes,
-    plan_sheet,
-)
 from runners.reports.style import blank_figure
-from runners.results import Result
 
 _PACKAGES = (
     "perishable-epq", "pyomo", "cyipopt", "cyipopt-wheels", "numpy", "scipy", "matplotlib",
@@ -86,8 +79,12 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
             partial(plot, result),
         )
         for name, caption, plot in (
-            ("raw_stock", "Raw material in store during one cycle", plots.raw_stock),
-            ("finished_stock", "Finished product in store during one cycle", plots.finished_stock),
+            ("raw_stock", "Raw material in store during one cycle", plan_plots.raw_stock),
+            (
+                "finished_stock",
+                "Finished product in store during one cycle",
+                plan_plots.finished_stock,
+            ),
         )
         for result in rivals
     ]
@@ -96,13 +93,13 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
         _draw(
             "profit_surface",
             f"Profit for each pair of switch times.{held}",
-            partial(plots.profit_surface, best),
+            partial(plan_plots.profit_surface, best),
         ),
         *(
             _draw(
                 f"profit_against_{name}",
                 f"The most that can be earned at each {name}.{held}",
-                partial(plots.profit_against, best, name),
+                partial(plan_plots.profit_against, best, name),
             )
             for name in ("T", "I1")
         ),
@@ -111,18 +108,20 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
         _draw(
             "tornado",
             "The parameters with the largest effect on profit.",
-            partial(plots.tornado, study),
+            partial(study_plots.tornado, study),
         ),
         *(
             _draw(
                 f"sensitivity_{name}",
                 f"The parameters that move the optimal {name} most.",
-                partial(plots.sensitivity_curves, study, name),
+                partial(study_plots.sensitivity_curves, study, name),
             )
             for name in ("I1", "T", "TP")
         ),
     ]
-    ledger = _draw("ledger", "Revenues point right, costs left.", partial(plots.ledger, rivals))
+    ledger = _draw(
+        "ledger", "Revenues point right, costs left.", partial(plan_plots.ledger, rivals)
+    )
     method = "One parameter changes at a time, and the plan is optimised again. A gap has no plan."
     return [
         Section("Stock over a cycle", pictures=stock),

@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from runners import curves
-from runners.reports.sheets import figure, label, rate_unit, units_of
+from runners.display.blocks import figure
+from runners.plans import curves
+from runners.plans.results import Result
+from runners.plans.summary import label, rate_unit, units_of
 from runners.reports.style import (
     BLUE,
     GREEN,
@@ -20,7 +22,6 @@ from runners.reports.style import (
     shortened,
     tick_format,
 )
-from runners.results import Result
 
 _BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
 

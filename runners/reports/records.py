@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from runners.results import CHECK_FIELDS, LIMIT_FIELDS, PLAIN_FIELDS
+from runners.plans.fields import CHECK_FIELDS, LIMIT_FIELDS, PLAIN_FIELDS
 
 Row = dict[str, Any]
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from formulations.quantities import VARIABLES
-from formulations.schema import Units
+from formulations.cycle.quantities import VARIABLES
+from formulations.scenarios.schema import Units
+from runners.display.blocks import Block, Sheet, figure
 from runners.reports.records import Row
-from runners.reports.sheets import Block, Sheet, figure
 
 
 def sweep_blocks(rows: Sequence[Row], units: Units) -> list[Block]:

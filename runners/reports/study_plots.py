@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from formulations import InputError
-from formulations.parameters import PARAMETERS
-from formulations.schema import Units
-from runners.reports.sheets import figure
+from formulations.cycle.parameters import PARAMETERS
+from formulations.scenarios.schema import Units
+from runners.display.blocks import figure
 from runners.reports.style import (
     BLUE,
     ORANGE,

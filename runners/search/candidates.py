@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from runners.nlp.outcomes import Deadline
 from runners.nlp.point import SAME_VALUE, Point
 from runners.nlp.problem import LONGEST, Array, Problem
-from runners.outcomes import Deadline
 from runners.search.grids import coarse_grid, fine_grid, grid_around
 from runners.search.newton import climb
 from runners.search.scan import ROUNDING, Scan, between_neighbours, peaks, scan

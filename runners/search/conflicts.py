@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.problem import Problem
-from runners.outcomes import Deadline, NoPlan
 from runners.search.candidates import scan_for_a_plan
 from runners.search.grids import grid_around
 from runners.search.scan import Scan, scan

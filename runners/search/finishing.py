@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.point import SAME_VALUE, Point, linearize
 from runners.nlp.problem import Problem
-from runners.outcomes import NoPlan
 from runners.search.candidates import Candidate
 from runners.search.conflicts import explain_infeasibility
 from runners.search.grids import MOST_CROSSED

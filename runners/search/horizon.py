@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.point import linearize
 from runners.nlp.problem import LONGEST, SHORTEST, Array, Problem
 from runners.nlp.program import FARTHEST_VALUE
 from runners.nlp.statement import T
-from runners.outcomes import NoPlan
 from runners.search.candidates import Candidate
 from runners.search.scan import ROUNDING, remoteness
 

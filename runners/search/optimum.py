@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.point import FEASIBLE, Point
 from runners.nlp.problem import Array, Problem
-from runners.outcomes import NoPlan
 from runners.search.newton import climb
 from runners.search.optimality import Check, check_point
 from runners.solvers.base import Run, Solver

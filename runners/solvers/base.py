@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from formulations.errors import InputError, suggest
+from runners.nlp.outcomes import Deadline
 from runners.nlp.point import Point
 from runners.nlp.problem import Array, Problem
-from runners.outcomes import Deadline
 from runners.solvers.box import Box
 
 Options = Mapping[str, Any]

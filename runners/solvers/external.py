@@ -15,13 +15,13 @@ import numpy as np
 import pyomo.core as pyo
 
 from formulations.errors import InputError
+from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
 from runners.nlp.point import FEASIBLE, Point
 from runners.nlp.problem import Problem
-from runners.outcomes import EXTERNAL_TIME_LIMIT
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.capture import captured_output
 from runners.solvers.tasks import Task, Trial
-from runners.workers import Worker, WorkerLost
+from runners.solvers.workers import Worker, WorkerLost
 
 # A global solver stops when its bound is this close to its plan, relative to TP. Newton steps do
 # the rest, except among integers and kinks, where the solver itself must get close.

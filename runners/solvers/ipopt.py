@@ -11,9 +11,9 @@ import cyipopt
 import numpy as np
 
 from formulations.errors import InputError
+from runners.nlp.outcomes import Deadline
 from runners.nlp.point import Point
 from runners.nlp.problem import Array, Problem
-from runners.outcomes import Deadline
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.capture import captured_output
 from runners.solvers.scaled import NoValue, Scaled

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
-from formulations.schema import as_number
+from formulations.scenarios.schema import as_number
 from runners.nlp.point import Point
 from runners.nlp.problem import Array, Problem
 from runners.solvers.base import Options, Run, Settings, Solver, Status

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from formulations import Scenario, build_model
-from formulations.decay import SlightDecay
+from formulations.cycle.decay import SlightDecay
 from tests.formulations.test_model import at_switch_times
 from tests.oracle import random_plant
 

@@ -19,7 +19,7 @@ from runners.batch import engine
 from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
 from runners.batch.pools import Where
-from runners.nlp import instances
+from runners.plans import instances
 from tests.helpers import COMMAND, ROOT, printed, read_csv, read_excel, wait_for
 from tests.oracle import PAPER
 from tests.references import PLANTS_FILE, is_right

@@ -40,7 +40,7 @@ def test_the_stock_curves_are_the_plan(paper, ax, changes):
 
 
 def test_the_profit_plots(paper, ax):
-    from runners.curves import profit_surface
+    from runners.plans.curves import profit_surface
 
     r = solve(paper.override(WAREHOUSE))
     t1, t2, profit, feasible = (part[5::20, 7::20] for part in profit_surface(r))

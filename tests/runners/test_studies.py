@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from runners import load_scenarios, sensitivity, sweep
-from runners.batch.sweeps import sweep_batch
 from runners.inputs.scenarios import open_source
+from runners.studies.sweeps import sweep_batch
 from tests.helpers import EXAMPLES, near, printed
 from tests.oracle import PAPER, best_profit
 

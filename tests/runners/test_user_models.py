@@ -6,8 +6,8 @@ import pytest
 
 from formulations import InputError, build_model
 from runners import solve
-from runners.nlp.instances import instantiate
 from runners.nlp.point import differentiate, linearize
+from runners.plans.instances import instantiate
 from runners.search.optimality import check_point
 from tests.helpers import GLOBAL_SOLVERS, near, printed
 from tests.oracle import PAPER, best_profit

@@ -1,0 +1,49 @@
+"""Typical sizes, taken from a model's current data so that its units do not matter."""
+
+import math
+from types import SimpleNamespace
+
+from pyomo.core import ConcreteModel, value
+
+from formulations.cycle.decay import Decay, choose_decay
+from formulations.expressions.arithmetic import Amount
+
+_SETS_THE_CYCLE = ("A", "F_r", "G1", "G2", "h_p", "h_r", "c_r", "c_d", "s_p", "theta", "gamma")
+
+
+def magnitude(amount: Amount) -> float:
+    """The absolute value at the model's current point, or 0 if there is none."""
+    try:
+        size = abs(value(amount, exception=False) or 0.0)
+    except (ArithmeticError, ValueError):
+        return 0.0
+    return size if size < math.inf else 0.0
+
+
+def typical_cycle(m: ConcreteModel) -> float:
+    """The classical economic cycle; where that is 0 or endless, the shortest time in the data."""
+    p = SimpleNamespace(**{name: magnitude(getattr(m, name)) for name in _SETS_THE_CYCLE})
+    fixed_cost = p.F_r + p.G1 + p.G2
+    carrying_cost = p.h_p + p.h_r + p.theta * (p.c_d + p.c_r)
+    if fixed_cost and p.A * carrying_cost:
+        return math.sqrt(2 * fixed_cost / (p.A * carrying_cost))
+    price = p.s_p + p.c_r
+    ratios = ((1.0, p.theta + p.gamma), (fixed_cost, p.A * price), (price, carrying_cost))
+    times = [above / below for above, below in ratios if above and below]
+    if not fixed_cost and m.T.lb:  # the shortest cycle allowed may well be the best
+        times.append(100 * m.T.lb)
+    return min(times, default=1.0)
+
+
+def suitable_decay(m: ConcreteModel, cycle: float) -> type[Decay]:
+    """The form of the exact dynamics that is accurate wherever `lam` can go."""
+    if m.theta.is_fixed() and m.gamma.is_fixed():
+        lam = magnitude(m.lam)
+        return choose_decay(lam, lam, cycle)
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+    try:
+        lowest, highest = compute_bounds_on_expr(m.lam)
+    except Exception:  # interval arithmetic gives up in many ways; the general form is always right
+        lowest = highest = None
+    return choose_decay(lowest or 0.0, math.inf if highest is None else highest, cycle)

@@ -1,0 +1,1 @@
+"""The mathematics of one cycle, to read beside the paper."""

@@ -1,0 +1,1 @@
+"""Text to a tree, and a tree to a number or a Pyomo expression."""

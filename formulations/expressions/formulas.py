@@ -1,0 +1,178 @@
+"""Text to an expression tree, through Python's `ast` and an allow-list. Nothing is run as code."""
+
+import ast
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+from formulations.errors import InputError, suggest
+
+MAX_DEPTH = 50
+FUNCTIONS = ("exp", "log", "sqrt")
+EXTREMES = ("max", "min")
+GREEK = {"θ": "theta", "γ": "gamma", "ζ": "zeta", "φ": "phi", "ϕ": "phi", "λ": "lam"}
+
+_SPELLINGS = {
+    "^": "**", "²": "**2", "≤": "<=", "≥": ">=", "=<": "<=", "=>": ">=", "=": "==",
+    "−": "-", "–": "-", "×": "*", "·": "*", "÷": "/",
+}  # fmt: skip
+_COMMA = "a comma has no meaning here; write numbers like 1200.5"
+_TOKEN = re.compile(r"[<>=!]=|=[<>]|.", re.DOTALL)
+_RELATIONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
+_CHAINS = {ast.Add: "+", ast.Sub: "+", ast.Mult: "*", ast.Div: "*"}
+_INVERSES = {ast.Sub: "-", ast.Div: "/"}
+
+
+@dataclass(frozen=True)
+class Term:
+    """A node of the tree. "+" and "*" take any number of terms; "-" and "/" invert one."""
+
+    op: str
+    args: tuple["Term", ...] = ()
+    name: str = ""
+    number: float = 0.0
+    span: tuple[int, int] = field(default=(0, 0), compare=False)
+
+    def walk(self) -> Iterator["Term"]:
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One side and no relation for an expression; two or more sides for a constraint."""
+
+    text: str
+    sides: tuple[Term, ...]
+    relations: tuple[str, ...]
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return [term for side in self.sides for term in side.walk()]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms if term.op == "name"]
+
+    def mistake(self, problem: str, term: Term) -> InputError:
+        return _mistake(self.text, problem, term.span[0])
+
+
+@lru_cache(maxsize=2048)
+def parse(text: str) -> Formula:
+    """Read an expression or a constraint, or raise an InputError that points at the mistake."""
+    return _Reader(text).formula()
+
+
+def _mistake(text: str, problem: str, position: int) -> InputError:
+    start = max(0, position - 40)
+    excerpt = re.sub(r"\s", " ", text[start : start + 70])
+    pointer = " " * (position - start) + "^"
+    return InputError(f"at position {position + 1}, {problem}\n    {excerpt}\n    {pointer}")
+
+
+class _Reader:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.source = ""
+        self.positions: list[int] = []  # in `text`, of each character of `source`
+        depth = 0
+        for token in _TOKEN.finditer(text):
+            depth += {"(": 1, ")": -1}.get(token[0], 0)
+            if depth > MAX_DEPTH:
+                raise self._too_deep(token.start())
+            if self.source or not token[0].isspace():
+                python = " " if token[0].isspace() else _SPELLINGS.get(token[0], token[0])
+                self.source += python
+                self.positions += [token.start()] * len(python)
+        self.positions.append(len(text))
+
+    def formula(self) -> Formula:
+        if stray := re.search(r"(?<=\d),0\d", self.text):  # as in min(60,000, Q)
+            raise _mistake(self.text, _COMMA, stray.start())
+        try:
+            root = ast.parse(self.source, mode="eval").body
+        except SyntaxError as error:
+            offset = min(error.offset - 1, len(self.source)) if error.offset else -1
+            problem = "this is not a number or an expression; check brackets, and write 2*x, not 2x"
+            raise _mistake(self.text, problem, self.positions[offset]) from None
+        except (RecursionError, MemoryError):
+            raise self._too_deep(0) from None
+        except ValueError as error:
+            raise _mistake(self.text, f"this cannot be read ({error})", 0) from None
+        if not isinstance(root, ast.Compare):
+            return Formula(self.text, (self._term(root, 0),), ())
+        for relation, right in zip(root.ops, root.comparators, strict=True):
+            if type(relation) not in _RELATIONS:
+                raise self._refuse(right, "the comparison must be one of <= >= == < >")
+        sides = tuple(self._term(side, 0) for side in (root.left, *root.comparators))
+        return Formula(self.text, sides, tuple(_RELATIONS[type(op)] for op in root.ops))
+
+    def _term(self, node: ast.expr, depth: int) -> Term:
+        span = self._span(node)
+        if depth > MAX_DEPTH:
+            raise self._too_deep(span[0])
+        match node:
+            case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
+                if not number < 1e300:
+                    raise self._refuse(node, "this number is too large")
+                return Term("number", number=float(number), span=span)
+            case ast.Name(id=name):
+                return Term("name", name=GREEK.get(name, name), span=span)
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self._term(node.operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub()):
+                return Term("-", (self._term(node.operand, depth + 1),), span=span)
+            case ast.BinOp(op=ast.Pow()):
+                operands = (self._term(node.left, depth + 1), self._term(node.right, depth + 1))
+                return Term("**", operands, span=span)
+            case ast.BinOp() if type(node.op) in _CHAINS:
+                return self._chain(node, depth)
+            case ast.Call(func=ast.Name(id=name), keywords=[]):
+                return self._call(node, name, depth)
+            case ast.Tuple(elts=[first, *_]):
+                raise _mistake(self.text, _COMMA, self._span(first)[1])
+            case ast.BoolOp():
+                raise self._refuse(
+                    node, "'and' and 'or' are not allowed; state one limit at a time"
+                )
+        allowed = "numbers, names, + - * / ^ and the functions " + ", ".join(FUNCTIONS)
+        raise self._refuse(node, f"this is not allowed; use {allowed}")
+
+    def _chain(self, last: ast.BinOp, depth: int) -> Term:
+        """Flatten a + b - c or a * b / c, so that a long sum does not count as deep nesting."""
+        op = _CHAINS[type(last.op)]
+        terms = []
+        node: ast.expr = last
+        while isinstance(node, ast.BinOp) and _CHAINS.get(type(node.op)) == op:
+            term = self._term(node.right, depth + 1)
+            inverse = _INVERSES.get(type(node.op))
+            terms.append(Term(inverse, (term,), span=term.span) if inverse else term)
+            node = node.left
+        return Term(op, (self._term(node, depth + 1), *reversed(terms)), span=self._span(last))
+
+    def _call(self, node: ast.Call, name: str, depth: int) -> Term:
+        known = FUNCTIONS + EXTREMES
+        if name not in known:
+            remedy = "did you mean 'log'?" if name == "ln" else suggest(name, known)
+            raise self._refuse(node, f"'{name}' is not a known function; {remedy}")
+        if name in FUNCTIONS and len(node.args) != 1:
+            raise self._refuse(node, f"{name} takes one argument")
+        if name in EXTREMES and len(node.args) < 2:
+            raise self._refuse(node, f"{name} takes two or more arguments")
+        args = tuple(self._term(arg, depth + 1) for arg in node.args)
+        return Term(name, args, span=self._span(node))
+
+    def _span(self, node: ast.expr) -> tuple[int, int]:
+        encoded = self.source.encode()  # ast counts bytes
+        start, end = (len(encoded[:at].decode()) for at in (node.col_offset, node.end_col_offset))
+        return self.positions[start], self.positions[end]
+
+    def _refuse(self, node: ast.expr, problem: str) -> InputError:
+        return _mistake(self.text, problem, self._span(node)[0])
+
+    def _too_deep(self, position: int) -> InputError:
+        problem = f"the nesting passes {MAX_DEPTH} levels; name a part of it under [constants]"
+        return _mistake(self.text, problem, position)

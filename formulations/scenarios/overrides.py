@@ -1,0 +1,160 @@
+"""The one override rule, on scenarios as plain nested dictionaries."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.quantities import VARIABLES
+from formulations.errors import Fault, InputError, nearest, suggest
+from formulations.expressions.formulas import GREEK
+from formulations.scenarios.schema import TABLES, Shape
+from formulations.scenarios.validation import PLAN_NAMES
+
+Document = dict[str, Any]
+KeyPath = tuple[str, ...]
+
+_PLAIN_KEYS = ("name", "policy", "dynamics")
+_OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
+
+
+def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
+    """`child` over `parent`, key by key. `none` removes an entry; a value fixes a decision."""
+    merged = _merge_tables(parent, child)
+    solvers = [
+        str(section_of(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)
+    ]
+    if solvers[0] != solvers[1] and section_of(parent, "solver").get("options"):
+        inherited = {key: value for key, value in parent["solver"].items() if key != "options"}
+        merged = _merge_tables({**parent, "solver": inherited}, child)  # they were another solver's
+    decisions = merged.get("decisions")
+    if decisions and isinstance(decisions, dict):
+        fixed = {
+            name
+            for section in ("parameters", "constants")
+            for name, value in section_of(child, section).items()
+            if not is_none(value) and name not in section_of(child, "decisions")
+        }
+        merged["decisions"] = {name: ends for name, ends in decisions.items() if name not in fixed}
+    return merged
+
+
+def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
+    """`document` with each dotted key of `changes` set."""
+    values: dict[KeyPath, Any] = {}
+    faults: list[Fault] = []
+    for key, value in changes.items():
+        try:
+            values[key_path(str(key), document)] = "none" if value is None else value
+        except InputError as error:
+            faults += error.faults
+    if faults := faults + idle_removals(document, nest(values)):
+        raise InputError(*faults)
+    return merge(document, nest(values))
+
+
+def idle_removals(parent: Mapping[str, Any], child: Mapping[str, Any]) -> list[Fault]:
+    """Entries that remove nothing, and look like a misspelling or a forgotten value."""
+    faults = []
+    for section in _OPEN_SECTIONS:
+        entries = section_of(parent, section)
+        for name, value in section_of(child, section).items():
+            if name in entries or not is_none(value):
+                continue
+            if meant := nearest(str(name), map(str, entries), cutoff=0.8):
+                problem = f"there is no such entry to remove; did you mean '{meant}'?"
+                faults.append(Fault(problem, f"{section}.{name}"))
+            elif value is None:
+                faults.append(Fault("this has no value; give one", f"{section}.{name}"))
+    return faults
+
+
+def nest(values: Mapping[KeyPath, Any]) -> Document:
+    document: Document = {}
+    for path, value in values.items():
+        table = document
+        for key in path[:-1]:
+            if not isinstance(table.get(key), dict):
+                table[key] = {}
+            table = table[key]
+        table[path[-1]] = dict(value) if isinstance(value, dict) else value
+    return document
+
+
+def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
+    """Where a dotted key or a bare name stands in a scenario."""
+    key = key.strip()
+    key = GREEK.get(key, key)
+    if key in PARAMETERS:
+        return ("parameters", key)
+    if key in own_names(document):
+        return ("constants", key)
+    path = tuple(key.split(".", 2))
+    if path == ("solver",):
+        return ("solver", "name")
+    if _is_known(path):
+        return path
+    if key in PLAN_NAMES:
+        problem = f"this is a result, not an input; to hold it, add a constraint such as {key} == 5"
+        raise InputError(Fault(problem, key))
+    remedy = f"a new number of your own is constants.{key}" if key.isidentifier() else ""
+    remedy = suggest(key, known_keys(document), remedy or "use a dotted key such as bounds.T.max")
+    raise InputError(Fault(f"unknown key; {remedy}", key))
+
+
+def own_names(document: Mapping[str, Any]) -> list[str]:
+    return [*section_of(document, "constants"), *section_of(document, "decisions")]
+
+
+def known_keys(document: Mapping[str, Any]) -> list[str]:
+    ranges = [f"bounds.{name}" for name in VARIABLES]
+    ranges += [f"decisions.{name}" for name in (*PARAMETERS, *section_of(document, "decisions"))]
+    return [
+        *PARAMETERS,
+        *own_names(document),
+        *_PLAIN_KEYS,
+        *(f"{name}.{side}" for name in ranges for side in ("min", "max")),
+        *(f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields),
+        *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
+    ]
+
+
+def is_none(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() == "none")
+
+
+def _is_known(path: KeyPath) -> bool:
+    match path:
+        case (key,):
+            return key in Shape.model_fields
+        case ("parameters", name):
+            return name in PARAMETERS
+        case ("bounds" | "decisions" as section, name, *side):
+            named = name in VARIABLES if section == "bounds" else bool(name)
+            return named and side in ([], ["min"], ["max"])
+        case ("solver", "options", _):
+            return True
+        case ("units" | "solver" as section, key):
+            return key in TABLES[section].model_fields
+        case (section, name):
+            return section in _OPEN_SECTIONS and bool(name)
+    return False
+
+
+def section_of(document: Mapping[str, Any], section: str) -> Mapping[str, Any]:
+    table = document.get(section)
+    return table if isinstance(table, dict) else {}
+
+
+def _merge_tables(
+    parent: Mapping[str, Any], child: Mapping[str, Any], path: KeyPath = ()
+) -> Document:
+    merged = dict(parent)
+    for key, value in child.items():
+        if isinstance(value, dict) and len(path) < 2:
+            merged[key] = _merge_tables(section_of(parent, key), value, (*path, key))
+        # For IPOPT, "none" is an ordinary value of an option.
+        elif is_none(value) and (path != ("solver", "options") or key in parent or value is None):
+            merged.pop(key, None)
+        else:
+            merged[key] = value
+    return merged

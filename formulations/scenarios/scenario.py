@@ -1,0 +1,54 @@
+"""One plant under one policy and one dynamics."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from formulations.cycle.parameters import DEFAULTS
+from formulations.errors import InputError
+from formulations.scenarios.overrides import Document, override
+from formulations.scenarios.schema import Shape, shape_faults
+from formulations.scenarios.validation import find_faults
+
+
+class Scenario(Shape):
+    """A validated problem, with the keys of the scenario file as its fields.
+
+    Raises `InputError`, with every fault at once, if the data are not valid.
+    """
+
+    def __init__(self, /, **fields: Any) -> None:
+        parameters = fields.get("parameters", {})
+        if hasattr(parameters, "items"):  # a pandas Series will do
+            fields["parameters"] = DEFAULTS | dict(parameters.items())
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            unreadable = shape_faults(error)
+            for path in unreadable:
+                fields = _without(fields, path)
+            keys = [fault.key for fault in unreadable.values()]
+            raise InputError(*unreadable.values(), *find_faults(Shape(**fields), keys)) from None
+        if faults := find_faults(self):
+            raise InputError(*faults)
+
+    def override(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with dotted keys changed, as in `{"theta": 0.03, "bounds.T.max": 48}`."""
+        return Scenario(**override(as_document(self), changes))
+
+
+def not_a_scenario(given: object) -> InputError:
+    kind = type(given).__name__
+    return InputError(f"expected one Scenario, not a {kind}; try load_scenarios(path)[0]")
+
+
+def as_document(scenario: Scenario) -> Document:
+    return scenario.model_dump(exclude_none=True)
+
+
+def _without(table: Mapping[Any, Any], path: tuple[Any, ...]) -> Document:
+    rest = {key: value for key, value in table.items() if str(key) != str(path[0])}
+    if len(path) > 1 and isinstance(table.get(path[0]), Mapping):
+        rest[path[0]] = _without(table[path[0]], path[1:])
+    return rest

@@ -1,0 +1,162 @@
+"""The shape of a scenario: its keys, and the type of each value."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+
+from formulations.cycle.dynamics import DYNAMICS
+from formulations.cycle.policies import POLICIES
+from formulations.errors import Fault, InputError, suggest
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it holds."""
+    return value.item() if getattr(value, "shape", None) == () else value
+
+
+def as_number(value: Any) -> float | None:
+    """A number, or a quoted one, as a float; None for anything else."""
+    value = plain(value)
+    if isinstance(value, str):
+        text = value.strip().replace("−", "-")
+        with suppress(ValueError, ArithmeticError):
+            return float(Decimal(text[:-1]) / 100) if text.endswith("%") else float(text)
+    elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            return float(value)
+    return None
+
+
+def _entry(value: Any) -> float | str:
+    number = value if type(value) is float else as_number(value)
+    if number is None and isinstance(value, str) and value.strip():
+        return value.strip()
+    if number is None or not math.isfinite(number):
+        raise ValueError(f"{_quoted(value)} is not a finite number; give one, or an expression")
+    return number
+
+
+def _end(value: Any) -> float | str | None:
+    return None if value is None else _entry(value)
+
+
+def _seconds(value: Any) -> float | None:
+    seconds = as_number(value)
+    if value is not None and (seconds is None or not 0 < seconds < math.inf):
+        raise ValueError(f"{_quoted(value)} is not a time limit; give seconds above 0")
+    return seconds
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping | list | tuple) or value is None:
+        raise ValueError(f"{_quoted(value)} is not text; put one value in quotes")
+    return str(value).strip()
+
+
+def _option(value: Any) -> Any:
+    value = plain(value)  # solvers reject NumPy scalars
+    if not isinstance(value, str | int | float):
+        raise ValueError(f"{_quoted(value)} is not an option's value; give a number or text")
+    return value
+
+
+def _one_of(choices: Iterable[str]) -> BeforeValidator:
+    def check(value: Any) -> str:
+        choice = _text(value).lower()
+        if choice not in choices:
+            raise ValueError(f"{_quoted(value)} is not known; {suggest(choice, choices)}")
+        return choice
+
+    return BeforeValidator(check)
+
+
+def _quoted(value: Any) -> str:
+    if isinstance(value, Mapping | list | tuple):
+        return "a table" if isinstance(value, Mapping) else "a list"
+    return repr(value)[:60]
+
+
+Entry = Annotated[float | str, PlainValidator(_entry)]
+Text = Annotated[str, BeforeValidator(_text)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Units(_Table):
+    time: Text = "time"
+    currency: Text = "money"
+
+
+class Range(_Table):
+    min: Annotated[float | str | None, PlainValidator(_end)] = None
+    max: Annotated[float | str | None, PlainValidator(_end)] = None
+
+    def ends(self) -> dict[str, float | str]:
+        return {
+            side: end for side, end in (("min", self.min), ("max", self.max)) if end is not None
+        }
+
+
+class SolverChoice(_Table):
+    name: Text = "ipopt"
+    time_limit: Annotated[float | None, PlainValidator(_seconds)] = None
+    options: dict[str, Annotated[Any, PlainValidator(_option)]] = Field(default_factory=dict)
+
+
+class Shape(_Table):
+    name: Text = "scenario"
+    policy: Annotated[str, _one_of(POLICIES)] = "sell"
+    dynamics: Annotated[str, _one_of(DYNAMICS)] = "exact"
+    units: Units = Units()
+    parameters: dict[str, Entry] = Field(default_factory=dict)
+    constants: dict[str, Entry] = Field(default_factory=dict)
+    decisions: dict[str, Range] = Field(default_factory=dict)
+    bounds: dict[str, Range] = Field(default_factory=dict)
+    constraints: dict[str, Text] = Field(default_factory=dict)
+    costs: dict[str, Entry] = Field(default_factory=dict)
+    revenues: dict[str, Entry] = Field(default_factory=dict)
+    solver: SolverChoice = Field(default_factory=SolverChoice)
+
+    def inputs(self) -> dict[str, float | str]:
+        """The parameters and constants that the solver does not choose."""
+        given = self.constants | self.parameters
+        return {name: entry for name, entry in given.items() if name not in self.decisions}
+
+
+FILE_KEYS = (*Shape.model_fields, "format", "extends")
+TABLES: dict[str, type[_Table]] = {
+    "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,
+}  # fmt: skip
+
+
+def shape_faults(error: ValidationError) -> dict[tuple[Any, ...], Fault]:
+    """Pydantic's findings in plain words, by the path of keys at which each stands."""
+    faults = {}
+    for finding in error.errors():
+        path = tuple(key for key in finding["loc"] if key != "[key]")
+        if finding["type"] == "extra_forbidden":
+            known = TABLES[str(path[0])].model_fields if len(path) > 1 else FILE_KEYS
+            problem = f"unknown key; {suggest(str(path[-1]), known)}"
+        elif finding["type"] == "value_error":
+            problem = str(finding["ctx"]["error"])
+        elif finding["type"] in ("dict_type", "model_type"):
+            is_range = len(path) == 2 and TABLES.get(str(path[0])) is Range
+            problem = "must be a table" + (", such as { min = 8, max = 48 }" if is_range else "")
+        else:
+            problem = finding["msg"].lower()
+        faults[path] = Fault(problem, ".".join(map(str, path)))
+    return faults
+
+
+def read_solver_choice(table: Mapping[str, Any]) -> SolverChoice:
+    try:
+        return Shape.model_validate({"solver": table}).solver
+    except ValidationError as error:
+        raise InputError(*shape_faults(error).values()) from None

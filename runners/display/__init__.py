@@ -1,0 +1,1 @@
+"""Tables and paragraphs on a terminal or in HTML. Nothing here knows what they say."""

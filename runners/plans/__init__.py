@@ -1,0 +1,1 @@
+"""`solve`, `evaluate` and the `Result` that they return."""

@@ -1,0 +1,90 @@
+"""`evaluate`: what a given plan earns."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from formulations.cycle.quantities import VARIABLES
+from formulations.errors import Fault, InputError, suggest
+from formulations.scenarios.schema import as_number
+from runners.nlp.outcomes import NoPlan
+from runners.nlp.point import ACTIVE
+from runners.plans.describing import describe
+from runners.plans.instances import Instance, Subject, instantiate
+from runners.plans.locating import locate
+from runners.plans.plans import make_plan
+from runners.plans.results import Result
+from runners.plans.solving import ONE_AT_A_TIME, blank_result
+from runners.search.projection import linearize_rows
+
+
+def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
+    """Cost the plan that `at` fixes: two of I1, I2, t1, t2 and T, and a value for each decision.
+
+    A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
+    `evaluated`, with a negative slack and a warning. A model is left as it was.
+    """
+    result = blank_result(subject, None)
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):
+        try:
+            _cost(result, instantiate(subject), at)
+        except NoPlan as outcome:
+            result.status, result.message = outcome.status, outcome.message
+    return result
+
+
+def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
+    problem = instance.problem
+    program = problem.program
+    given = _read_values(instance, at)
+    x, matched = locate(problem, given)
+    distance = linearize_rows(problem, x[:, None], problem.scale(x)[:, None])[0][:, 0]
+    broken = [program.statement.rows[n] for n in program.source[distance < -ACTIVE] if n >= 0]
+    if rules := [row.name for row in broken if not row.is_limit]:
+        raise NoPlan("infeasible", f"This plan breaks the model's own rule {rules[0]}. Change it.")
+    try:
+        plan = make_plan(instance, x, distance, matched)
+    except (ArithmeticError, ValueError):
+        plan = None
+    if plan is None or not math.isfinite(plan.objective + sum(plan.slacks)):
+        raise NoPlan(
+            "infeasible", "An expression has no value at this plan. Check each log and sqrt."
+        )
+    describe(result, plan, {})
+    result.status = "evaluated"
+    result.warnings += [
+        f"The plan breaks {name} by {-limit.slack:.6g}."
+        for name, limit in result.constraints.items()
+        if limit.slack < 0
+    ]
+
+
+def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
+    """The given values, by the position of their variable."""
+    program = instance.problem.program
+    if not program.phases:
+        raise InputError("evaluate needs a Scenario, or a model that build_model made")
+    names = [variable.name for variable in program.statement.variables]
+    added = [names[position] for position in program.free[program.phases :]]
+    known = list(dict.fromkeys([*VARIABLES, *added]))
+    faults = [
+        Fault("missing; give this decision a value", name) for name in added if name not in at
+    ]
+    given = {}
+    for name, value in at.items():
+        number = as_number(value)
+        if name not in known:
+            faults.append(Fault(f"not a variable of the plan; {suggest(str(name), known)}", name))
+        elif number is None or not math.isfinite(number):
+            faults.append(Fault(f"{value!r} is not a finite number; give one", name))
+        else:
+            given[names.index(name)] = number
+    chosen = {name for name in at if name in VARIABLES and name not in added}
+    if not faults and (len(chosen) != 2 or chosen == {"I1", "t1"}):
+        reason = "I1 follows from t1, so these do not fix a plan; " if len(chosen) == 2 else ""
+        faults.append(Fault(f"{reason}give two of {', '.join(VARIABLES)}, such as t1 and t2"))
+    if faults:
+        raise InputError(*(fault._replace(source="--at") for fault in faults))
+    return given

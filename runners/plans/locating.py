@@ -1,0 +1,136 @@
+"""The phase lengths of a plan that is given by any two of its five variables."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from formulations.cycle.quantities import VARIABLES
+from formulations.errors import InputError
+from runners.nlp.outcomes import NoPlan
+from runners.nlp.problem import Array, Problem
+from runners.nlp.statement import I1, I2, T1, T2, T
+from runners.search.grids import coarse_grid
+
+SNAP = 1e-4  # relative; published plans are rounded to about five digits
+_EXACT = 1e-10
+# Each edge of the feasible plans, as two variables that are equal on it; None stands for 0.
+_EDGES = ((T1, None), (T1, T2), (T2, T))
+
+
+def locate(problem: Problem, given: Mapping[int, float]) -> tuple[Array, dict[int, float]]:
+    """The coordinates, and those of the given values that the plan matches without snapping."""
+    added = problem.program.free[2:]
+    locator = _Locator(problem, {at: value for at, value in given.items() if at not in added},
+                       [given[at] for at in added])  # fmt: skip
+    x = locator.find()
+    misfits = locator.misfits(x)
+    return x, {at: value for at, value in locator.targets.items() if abs(misfits[at]) <= _EXACT}
+
+
+class _Locator:
+    def __init__(self, problem: Problem, targets: dict[int, float], added: list[float]) -> None:
+        self.problem = problem
+        self.targets = targets
+        self.added = added
+
+    def find(self) -> Array:
+        if self.targets.keys() == {T1, T2}:
+            x = np.array([self.targets[T1], self.targets[T2] - self.targets[T1], *self.added])
+        else:
+            x = self._fit(self._nearest_on_grid())
+        v = self.problem.variables(x)
+        fits = self._fits(x, _EXACT) and x[0] + x[1] > 0
+        gaps = [v[T1], v[T2] - v[T1], v[T] - v[T2]]
+        if fits:
+            self._refuse_ambiguity(x)
+        # Near saturation a small error in stock is a large one in time, so look generously.
+        near = [
+            edge for edge, gap in zip(_EDGES, gaps, strict=True) if not (fits and gap > v[T] / 100)
+        ]
+        if fits and min(gaps) == 0:
+            return x
+        for edge, held in product(near, self.targets):
+            on_edge = self._fit(np.append(np.abs(x[:2]), self.added), edge, held)
+            if on_edge[:2].min() >= 0 and on_edge[:2].sum() > 0 and self._fits(on_edge, SNAP):
+                return on_edge
+        if fits and min(gaps) > 0:
+            return x
+        raise NoPlan("infeasible", self._explain(fits, gaps))
+
+    def misfits(self, x: Array) -> dict[int, float]:
+        v = self.problem.variables(x)
+        return {
+            at: (v[at] - target) / self._yardstick(at, v) for at, target in self.targets.items()
+        }
+
+    def _yardstick(self, at: int, v: list[float]) -> float:
+        sizes = (v[I1], v[I2]) if at in (I1, I2) else (v[T2],)
+        return max(abs(self.targets[at]), *map(abs, sizes)) or 1.0
+
+    def _fits(self, x: Array, tolerance: float) -> bool:
+        return all(abs(misfit) <= tolerance for misfit in self.misfits(x).values())
+
+    def _nearest_on_grid(self) -> Array:
+        phases = coarse_grid(self.problem).points
+        points = np.vstack([phases, *(np.full(phases.shape[1], value) for value in self.added)])
+        count = len(self.problem.program.statement.variables)
+        values = self.problem.at_each(self.problem.program.variables, count, points)
+        error = sum(
+            abs(values[at] - target) / (abs(target) or np.median(abs(values[at])) or 1.0)
+            for at, target in self.targets.items()
+        )
+        # Among plans that saturate alike, prefer the short one, where the slopes have not vanished.
+        error = np.nan_to_num(error, nan=np.inf) + 1e-3 * np.log(phases.sum(axis=0))
+        return points[:, error.argmin()]
+
+    def _fit(
+        self, start: Array, edge: tuple[int, int | None] | None = None, held: int = 0
+    ) -> Array:
+        """Match both targets, or one of them and an edge."""
+        unit = start[:2].sum() or self.problem.cycle
+        # On the first two edges one phase is exactly empty.
+        free = np.array([edge != _EDGES[0], edge != _EDGES[1]], dtype=float)
+        at_start = self.problem.variables(start)
+        wanted = {
+            at: (target, self._yardstick(at, at_start))
+            for at, target in self.targets.items()
+            if edge is None or at == held
+        }
+
+        def point(z: Array) -> Array:
+            return np.append(z * unit * free + 0.0, self.added)
+
+        def errors(z: Array) -> Array:
+            v = self.problem.variables(point(z))
+            misses = [(v[at] - target) / size for at, (target, size) in wanted.items()]
+            if edge is not None:
+                misses.append((v[edge[0]] - (v[edge[1]] if edge[1] is not None else 0)) / unit)
+            return np.clip(np.nan_to_num(misses, nan=1e6), -1e6, 1e6)
+
+        first = start[:2] / unit if free.all() else free
+        with np.errstate(all="ignore"):
+            return point(least_squares(errors, first, xtol=1e-15, ftol=1e-15, gtol=1e-15).x)
+
+    def _refuse_ambiguity(self, x: Array) -> None:
+        if self.targets.keys() == {T1, T2}:
+            return
+        steps = np.eye(2, len(x)) * 1e-4 * (x[0] + x[1])
+        slopes = [list(self.misfits(x + step).values()) for step in steps]
+        if np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[-1] < 1e-13:
+            raise InputError(f"many plans have {self._wanted()}; give t1 and t2 instead")
+
+    def _wanted(self) -> str:
+        names = list(VARIABLES)
+        return " and ".join(f"{names[at]} = {value:g}" for at, value in self.targets.items())
+
+    def _explain(self, fits: bool, gaps: list[float]) -> str:
+        reasons = (
+            "t1 would be negative",
+            "t2 would come before t1",
+            "stock would run out before t2",
+        )
+        reason = next((r for r, gap in zip(reasons, gaps, strict=True) if fits and gap < 0), None)
+        reason = reason or "the dynamics never reach those values"
+        return f"No plan has {self._wanted()}: {reason}. Change one, or check the dynamics."

@@ -1,0 +1,104 @@
+"""Each input moved on its own, and the plan optimised again: the study of the paper's Table 4."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from formulations.cycle.parameters import PARAMETERS
+from formulations.errors import InputError, suggest
+from formulations.scenarios.overrides import Document, override, section_of
+from formulations.scenarios.schema import as_number
+from runners.batch.engine import run_for_rows
+from runners.batch.entries import Batch, Entry
+from runners.batch.layout import Layout
+from runners.batch.pools import Where
+from runners.inputs.files import Source
+from runners.inputs.scenarios import first_scenario, usable_cases
+from runners.reports.records import Row
+
+CHANGES = (-20.0, -10.0, 10.0, 20.0)
+STUDY_COLUMNS = (
+    "parameter",
+    "change_percent",
+    "value",
+    "TP_base",
+    "TP_change",
+    "TP_change_percent",
+    "rank",
+)
+
+
+@dataclass
+class _ChangeReader:
+    base: Document
+
+    def read(self, number: int, item: dict[str, Any]) -> Entry:
+        return Entry(override(self.base, item))
+
+
+def study_sensitivity(
+    base: Source, changes: Iterable[Any] | None, names: Sequence[str] | None, where: Where
+) -> list[Row]:
+    """Rows by dynamics and policy, then by input and change. Decisions stay the solver's."""
+    scenario = first_scenario(usable_cases(base))
+    given = scenario.inputs()
+    inputs = {name: given[name] for name in (*PARAMETERS, *scenario.constants) if name in given}
+    for name in names or ():
+        if name not in inputs:
+            raise InputError(f"'{name}' is not a parameter or constant; {suggest(name, inputs)}")
+    percents = _percents(CHANGES if changes is None else changes)
+    moves = [
+        (n, percent, _moved(inputs[n], percent)) for n in names or inputs for percent in percents
+    ]
+    items = [{}, *({name: value} for name, _, value in moves)]
+    layout = Layout()
+    layout.include(base.document)
+    solver = section_of(base.document, "solver")
+    batch = Batch(
+        _ChangeReader(base.document), lambda: iter(items), len(items), layout, solver, "", []
+    )
+
+    groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for row in run_for_rows(batch, where):
+        del row["input"], row["row"]
+        groups[row["dynamics"], row["policy"]].append(row)
+    return [row for unchanged, *rows in groups.values() for row in _compare(unchanged, rows, moves)]
+
+
+def _percents(changes: Iterable[Any]) -> list[float]:
+    percents = []
+    for change in changes:
+        percent = as_number(change.strip().removesuffix("%") if isinstance(change, str) else change)
+        if percent is None or not math.isfinite(percent):
+            raise InputError(
+                f"--changes: '{change}' is not a percentage; write them as -20,-10,10,20"
+            )
+        percents.append(percent)
+    if not percents:
+        raise InputError("--changes: give at least one percentage")
+    return percents
+
+
+def _moved(entry: float | str, percent: float) -> float | str:
+    factor = 1 + Decimal(repr(percent)) / 100
+    return f"({entry})*{factor}" if isinstance(entry, str) else float(Decimal(repr(entry)) * factor)
+
+
+def _compare(unchanged: Row, rows: list[Row], moves: list[tuple[str, float, Any]]) -> list[Row]:
+    base = unchanged["TP"]
+    effects: dict[str, float] = {}
+    compared: list[Row] = []
+    for (name, percent, value), row in zip(moves, rows, strict=True):
+        change = None if base is None or row["TP"] is None else row["TP"] - base
+        share = 100 * change / abs(base) if change is not None and base else None
+        if change is not None:
+            effects[name] = max(effects.get(name, 0.0), float(f"{abs(change):.9g}"))
+        compared.append(
+            dict(zip(STUDY_COLUMNS, (name, percent, value, base, change, share, None), strict=True))
+            | row
+        )
+    ranks = {name: rank for rank, name in enumerate(sorted(effects, key=lambda n: -effects[n]), 1)}
+    return [row | {"rank": ranks.get(row["parameter"])} for row in compared]
