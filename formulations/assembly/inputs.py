@@ -15,7 +15,7 @@ Names = dict[str, Amount]
 
 _OWN_COMPONENTS = {
     *RELATIONS, "t1_before_t2", "t2_before_T", "imperfect_held", "imperfect_price",
-    "dynamics", "valid_input", "strict_limits", "strict_margin",
+    "dynamics", "valid_input", "strict_limits", "strict_margin", "rule_margin",
 }  # fmt: skip
 
 
@@ -55,15 +55,23 @@ def set_range(variable: Var, limits: Range, names: Names) -> None:
         (variable.setlb if side == "min" else variable.setub)(amount(entry, names))
 
 
-def start_decisions(m: ConcreteModel) -> None:
-    """Start each decision as near its given value as its range allows, or else mid-range."""
+def decision_starts(m: ConcreteModel) -> list[tuple[Var, float]]:
     scenario = m._origin.scenario
-    for name in scenario.decisions:
-        variable = m.component(m._origin.component_name(name))
-        lower, upper = variable.bounds
-        start = (scenario.constants | scenario.parameters).get(name)
-        if not isinstance(start, float):
-            start = 1.0 if lower is None or upper is None else (lower + upper) / 2
-        start = start if lower is None else max(start, lower)
-        start = start if upper is None else min(start, upper)
+    given = scenario.constants | scenario.parameters if scenario.decisions else {}
+    variables = {name: m.component(m._origin.component_name(name)) for name in scenario.decisions}
+    return [(variable, start_of(variable, given.get(name))) for name, variable in variables.items()]
+
+
+def start_of(variable: Var, given: float | str | None = None) -> float:
+    """As near a given number as the variable's range allows, or else mid-range."""
+    lower, upper = variable.bounds
+    start = given
+    if not isinstance(start, float):
+        start = 1.0 if lower is None or upper is None else (lower + upper) / 2
+    start = start if lower is None else max(start, lower)
+    return start if upper is None else min(start, upper)
+
+
+def start_decisions(m: ConcreteModel) -> None:
+    for variable, start in decision_starts(m):
         variable.set_value(start, skip_validation=True)

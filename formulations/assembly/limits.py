@@ -2,8 +2,8 @@
 
 from pyomo.core import ConcreteModel, Constraint, Param, Reals, Set, is_fixed
 
-from formulations.assembly.inputs import Names, attach
-from formulations.assembly.magnitudes import magnitude
+from formulations.assembly.inputs import Names, attach, decision_starts
+from formulations.assembly.magnitudes import magnitude, trying
 from formulations.cycle.parameters import rules
 from formulations.expressions.arithmetic import Amount, calculate
 from formulations.expressions.comparisons import split
@@ -39,15 +39,42 @@ def size_margins(m: ConcreteModel, at_start: bool) -> None:
         if size or at_start:
             size = size or min(filter(None, map(magnitude, sides)), default=1.0)
             m.strict_margin[name] = STRICT_MARGIN * size
+    if m.component("rule_margin") is not None:
+        _size_rule_margins(m)
+
+
+def _size_rule_margins(m: ConcreteModel) -> None:
+    """By the least that the quantity comes to at the decisions' start and their ranges' ends."""
+    starts = decision_starts(m)
+    probes = [starts] + [
+        [(variable, start if (end := variable.bounds[side]) is None else end)
+         for variable, start in starts]
+        for side in (0, 1)
+    ]  # fmt: skip
+    for rule in rules(m._origin.scenario.dynamics):
+        if rule.name in m.rule_margin:
+            sizes = []
+            for probe in probes:
+                with trying(probe):
+                    sizes.append(magnitude(rule.sides(m)[1]))
+            # A range often ends just where the quantity is 0, but for rounding.
+            least = min((size for size in sizes if size > 1e-12 * max(sizes)), default=1.0)
+            m.rule_margin[rule.name] = STRICT_MARGIN * least
 
 
 def _add_input_rules(m: ConcreteModel) -> None:
+    in_force = rules(m._origin.scenario.dynamics) if m._origin.scenario.decisions else []
+    in_force = [rule for rule in in_force if not all(map(is_fixed, rule.sides(m)))]
+    own_size = [rule.name for rule in in_force if rule.strict and not rule.yardstick]
+    if own_size:
+        m.rule_margin = Param(own_size, initialize=0.0, mutable=True, within=Reals)
     relations = {}
-    for rule in rules(m._origin.scenario.dynamics) if m._origin.scenario.decisions else ():
+    for rule in in_force:
         low, high = rule.sides(m)
-        if not (is_fixed(low) and is_fixed(high)):
-            margin = STRICT_MARGIN * rule.yardstick(m) if rule.yardstick else 0
-            relations[rule.name] = low + margin <= high
+        margin = STRICT_MARGIN * rule.yardstick(m) if rule.yardstick else 0
+        relations[rule.name] = (
+            low + (m.rule_margin[rule.name] if rule.name in own_size else margin) <= high
+        )
     if relations:
         m.valid_input = Constraint(list(relations), rule=relations)
 

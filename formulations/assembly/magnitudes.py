@@ -1,7 +1,10 @@
 """Typical sizes, taken from a model's current data so that its units do not matter."""
 
 import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 from pyomo.core import ConcreteModel, value
 
@@ -9,6 +12,11 @@ from formulations.cycle.decay import Decay, choose_decay
 from formulations.expressions.arithmetic import Amount
 
 _SETS_THE_CYCLE = ("A", "F_r", "G1", "G2", "h_p", "h_r", "c_r", "c_d", "s_p", "theta", "gamma")
+
+
+class Typical(NamedTuple):
+    cycle: Amount
+    demand: Amount
 
 
 def magnitude(amount: Amount) -> float:
@@ -20,7 +28,30 @@ def magnitude(amount: Amount) -> float:
     return size if size < math.inf else 0.0
 
 
-def typical_cycle(m: ConcreteModel) -> float:
+@contextmanager
+def trying(values: Iterable[tuple[Any, float | None]]) -> Iterator[None]:
+    """Give each variable a value for the time being."""
+    earlier = []
+    for variable, number in values:
+        earlier.append((variable, variable.value))
+        variable.set_value(number, skip_validation=True)
+    try:
+        yield
+    finally:
+        for variable, number in earlier:
+            variable.set_value(number, skip_validation=True)
+
+
+def typical_sizes(m: ConcreteModel) -> Typical:
+    return Typical(_typical_cycle(m), magnitude(m.A) or magnitude(m.k2) or 1.0)
+
+
+def typical_length(typical: Typical, rate: Amount) -> Amount:
+    """Of a producing phase: the faster the line, the sooner it has made a cycle's demand."""
+    return 2 * typical.cycle * typical.demand / (rate + typical.demand)
+
+
+def _typical_cycle(m: ConcreteModel) -> float:
     """The classical economic cycle; where that is 0 or endless, the shortest time in the data."""
     p = SimpleNamespace(**{name: magnitude(getattr(m, name)) for name in _SETS_THE_CYCLE})
     fixed_cost = p.F_r + p.G1 + p.G2
@@ -37,7 +68,7 @@ def typical_cycle(m: ConcreteModel) -> float:
 
 def suitable_decay(m: ConcreteModel, cycle: float) -> type[Decay]:
     """The form of the exact dynamics that is accurate wherever `lam` can go."""
-    if m.theta.is_fixed() and m.gamma.is_fixed():
+    if m.lam.is_fixed():
         lam = magnitude(m.lam)
         return choose_decay(lam, lam, cycle)
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr

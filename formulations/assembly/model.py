@@ -15,7 +15,13 @@ from pyomo.core import (
 
 from formulations.assembly.inputs import Names, add_inputs, attach, set_range, start_decisions
 from formulations.assembly.limits import add_limits, size_margins
-from formulations.assembly.magnitudes import magnitude, suitable_decay, typical_cycle
+from formulations.assembly.magnitudes import (
+    Typical,
+    magnitude,
+    suitable_decay,
+    typical_length,
+    typical_sizes,
+)
 from formulations.assembly.origin import Origin
 from formulations.cycle.dynamics import DYNAMICS, RELATIONS, Dynamics
 from formulations.cycle.ledger import LEDGER
@@ -55,26 +61,27 @@ def assemble(scenario: Scenario, on_change: Callable[..., bool] | None = None) -
     return m
 
 
-def assign(m: ConcreteModel, scenario: Scenario, numbers: Mapping[str, float]) -> None:
+def assign(m: ConcreteModel, scenario: Scenario, numbers: Mapping[str, float]) -> Typical:
     """Turn the model into that of a scenario which differs from its own in numbers only."""
     m._origin.scenario = scenario
     for name, number in numbers.items():
         getattr(m, m._origin.component_name(name)).set_value(number)
     start_decisions(m)
+    typical = refresh(m)
     if m._strict_sides:
-        refresh(m)
         _start_plan(m)
+    return typical
 
 
-def refresh(m: ConcreteModel) -> float:
-    """Bring what was chosen from the data up to date with them. Returns the typical cycle."""
-    cycle = typical_cycle(m)
-    decay = suitable_decay(m, cycle)
+def refresh(m: ConcreteModel) -> Typical:
+    """Bring what was chosen from the data up to date with them."""
+    typical = typical_sizes(m)
+    decay = suitable_decay(m, typical.cycle)
     if decay is not m._origin.decay:
         m._origin.decay = decay
         _state_dynamics(m)
     size_margins(m, at_start=False)
-    return cycle
+    return typical
 
 
 def dynamics_of(m: ConcreteModel, name: str | None = None) -> Dynamics:
@@ -98,7 +105,7 @@ def _add_cycle(m: ConcreteModel) -> None:
     m.H = Expression(expr=m.dynamics["H"])
     m.sold = Expression(expr=m.dynamics["sold"])
     m.spoiled = Expression(expr=m.theta * m.H)
-    m._origin.decay = suitable_decay(m, typical_cycle(m))
+    m._origin.decay = suitable_decay(m, typical_sizes(m).cycle)
     _state_dynamics(m)
     for name, variable in RELATIONS.items():
         m.add_component(name, Constraint(expr=m.component(variable) == m.dynamics[variable]))
@@ -134,9 +141,10 @@ def _add_profit(m: ConcreteModel, names: Names) -> None:
 
 def _start_plan(m: ConcreteModel) -> None:
     """A plan of typical size, from which other solvers can start and margins take their size."""
-    cycle = typical_cycle(m)
-    m.t1.set_value(cycle / 2, skip_validation=True)
-    m.t2.set_value(cycle, skip_validation=True)
+    typical = typical_sizes(m)
+    fast, slow = (typical_length(typical, magnitude(rate)) / 2 for rate in (m.k1, m.k2))
+    m.t1.set_value(fast, skip_validation=True)
+    m.t2.set_value(fast + slow, skip_validation=True)
     for name in RELATIONS.values():
         m.component(name).set_value(magnitude(m.dynamics[name]), skip_validation=True)
     size_margins(m, at_start=True)

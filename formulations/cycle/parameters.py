@@ -44,7 +44,7 @@ DEFAULTS = {"refund": 0.0}
 class Rule(NamedTuple):
     """`low <= high`: checked on numbers, imposed on decisions.
 
-    A rule with a `yardstick` is strict, and a decision keeps a small share of it clear.
+    A decision keeps clear of a strict rule, by a small share of `yardstick`, or else of `high`.
     """
 
     name: str
@@ -52,20 +52,27 @@ class Rule(NamedTuple):
     text: str
     sides: Callable[[Plant], tuple[Any, Any]]
     remedy: str
+    strict: bool = False
     yardstick: Callable[[Plant], Any] | None = None
     dynamics: str | None = None
 
 
 def _above_zero(name: str) -> Rule:
-    yardstick = {"A": lambda p: p.k2, "k2": lambda p: p.A}.get(name)
-    text = f"{name} {'>' if yardstick else '>='} 0"
-    return Rule(f"{name}_sign", name, text, lambda p: (0, getattr(p, name)), "raise it", yardstick)
+    strict = name in ("A", "k2")
+    text = f"{name} {'>' if strict else '>='} 0"
+    return Rule(f"{name}_sign", name, text, lambda p: (0, getattr(p, name)), "raise it", strict)
 
 
 def _below_one(name: str) -> Rule:
     remedy = "it is a share, so write 8 % as 0.08"
     return Rule(
-        f"{name}_share", name, f"{name} < 1", lambda p: (getattr(p, name), 1), remedy, lambda _: 1
+        f"{name}_share",
+        name,
+        f"{name} < 1",
+        lambda p: (getattr(p, name), 1),
+        remedy,
+        True,
+        lambda _: 1,
     )
 
 
@@ -79,7 +86,7 @@ _RULES = (
     Rule(
         "meets_demand", "k1", "rho1 = (1-d1)*k1 - A > 0", lambda p: (0, rho1(p)),
         "the line cannot meet demand, so raise k1, or lower A or d1",
-        yardstick=lambda p: p.A,
+        strict=True, yardstick=lambda p: p.A,
     ),
     Rule(
         "screening", "x", "k1 <= x*(1-q)", lambda p: (p.k1, p.x * (1 - p.q)),
@@ -88,7 +95,7 @@ _RULES = (
     Rule(
         "slow_meets_demand", "k2", "rho2 = (1-d2)*k2 - A > 0", lambda p: (0, rho2(p)),
         "under taylor the slow rate must meet demand, so raise k2 or use the exact dynamics",
-        yardstick=lambda p: p.A, dynamics="taylor",
+        strict=True, yardstick=lambda p: p.A, dynamics="taylor",
     ),
 )  # fmt: skip
 

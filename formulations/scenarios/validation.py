@@ -37,8 +37,8 @@ def broken_rules(values: Mapping[str, float], dynamics: str) -> list[Fault]:
     for rule in rules(dynamics):
         low, high = rule.sides(plant)
         # Rounding in x*(1-q) must not refuse a line that is balanced exactly.
-        if low >= high if rule.yardstick else low > high + 1e-14 * abs(high):
-            needed = f"{low:.6g} {'<' if rule.yardstick else '<='} {high:.6g}"
+        if low >= high if rule.strict else low > high + 1e-14 * abs(high):
+            needed = f"{low:.6g} {'<' if rule.strict else '<='} {high:.6g}"
             problem = f"needs {rule.text}, but {needed} is false; {rule.remedy}"
             faults.append(Fault(problem, f"parameters.{rule.key}"))
             if rule.name.endswith(("_sign", "_share")):

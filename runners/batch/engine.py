@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
 from queue import SimpleQueue
 from typing import Any
 
@@ -27,19 +27,25 @@ Runner = Callable[[Callable[[list[Row]], Any], int], Iterator[list[Finished]]]
 @contextmanager
 def engine(batch: Batch, where: Where) -> Iterator[Runner]:
     """Gives `run(encode, skip)`, once it is certain that the solver works."""
-    with open_pool(where, batch.count) as pool:
+    with open_pool(where, batch.count, batch.layout.stack) as pool:
         _check_solver(batch, pool)
         patience = _GRACE_SECONDS + batch.layout.longest_solve * len(POLICIES) * len(DYNAMICS)
         threads = ThreadPoolExecutor(max(1, pool.lanes))
 
         def run(encode: Callable[[list[Row]], Any], skip: int) -> Iterator[list[Finished]]:
-            job = Job(batch.reader, encode)
-            streams = (
-                _solve_chunk(job, chunk, pool, patience) for chunk in _chunks(batch, pool, skip)
+            job = Job(batch.reader, encode, batch.layout.stack)
+            # A resumed run stacks its entries as the first did, so it writes the very same rows.
+            again = skip % job.stack if skip < batch.count else 0
+            chunks = _chunks(batch, pool, skip - again)
+            streams = (_solve_chunk(job, chunk, pool, patience) for chunk in chunks)
+            parts = (
+                _in_order(streams, threads, pool.lanes * _AHEAD)
+                if pool.lanes
+                else chain.from_iterable(streams)
             )
-            if not pool.lanes:
-                return (finished for stream in streams for finished in stream)
-            return _in_order(streams, threads, pool.lanes * _AHEAD)
+            for finished in parts:
+                yield finished[again:]
+                again = max(0, again - len(finished))
 
         try:
             yield run
@@ -64,7 +70,8 @@ def _check_solver(batch: Batch, pool: Pool) -> None:
 
 
 def _chunks(batch: Batch, pool: Pool, skip: int) -> Iterator[list[Numbered]]:
-    size = min(_CHUNK, 1 + (batch.count - skip) // (_AHEAD * max(1, pool.lanes)))
+    share = min(_CHUNK, 1 + (batch.count - skip) // (_AHEAD * max(1, pool.lanes)))
+    size = batch.layout.stack * max(1, share // batch.layout.stack)
     items = islice(enumerate(batch.items(), 1), skip, None)
     while chunk := list(islice(items, size)):
         yield chunk
@@ -86,7 +93,7 @@ def _solve_chunk(
                 continue
             status = "limit" if lost.timed_out else "failed"
             message = f"On a second try too, {lost}. Run this row alone, with epq solve --verbose."
-            finished = [job.give_up(chunk[0], status, message)]
+            finished = job.give_up(chunk[0], status, message)
         yield finished
         chunk = chunk[len(finished) :]
 

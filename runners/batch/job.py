@@ -1,6 +1,7 @@
-"""The work on one entry, as a worker does it."""
+"""The work on entries, as a worker does it."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from runners.plans.results import Result, mark_best
 from runners.reports.records import Row
 
 Numbered = tuple[int, Any]
+Task = tuple[Case, Entry]
 SLICE_SECONDS = 0.25  # after this long, a worker hands in what it has
 
 
@@ -27,35 +29,38 @@ class Finished(NamedTuple):
 class Job:
     reader: Reader
     encode: Callable[[list[Row]], Any]
+    stack: int  # entries that are solved together
 
     def solve_some(self, items: Sequence[Numbered]) -> list[Finished]:
-        """The first item, and as many more as fit into a slice of time."""
+        """The first stack of items, and as many more as fit into a slice of time."""
         until = time.monotonic() + SLICE_SECONDS
-        finished = []
-        for number, item in items:
-            finished.append(self._finish(number, item, _solve))
+        finished: list[Finished] = []
+        for first in range(0, len(items), self.stack):
+            finished += self._finish(items[first : first + self.stack], _solve)
             if time.monotonic() > until:
                 break
         return finished
 
-    def give_up(self, numbered: Numbered, status: str, message: str) -> Finished:
+    def give_up(self, numbered: Numbered, status: str, message: str) -> list[Finished]:
         return self._finish(
-            *numbered, lambda case, entry: _without_plan(case, entry, status, message)
+            [numbered], lambda tasks: [_without_plan(*task, status, message) for task in tasks]
         )
 
-    def _finish(self, number: int, item: Any, answer: Callable[[Case, Entry], Result]) -> Finished:
-        entry = self.reader.read(number, item)
-        results = []
-        for case in cases_of(entry.document):
-            spoilt = {fault.key for fault in entry.faults}
-            # A file that did not load has no keys to find further fault with.
-            more = [] if any(f.source for f in entry.faults) else case.faults
-            faults = entry.faults + [fault for fault in more if fault.key not in spoilt]
-            results.append(_invalid(case, entry, faults) if faults else answer(case, entry))
-        mark_best(results)
-        carried = {"input": entry.inputs, **entry.kept, "row": number}
-        rows = [result.to_dict() | carried for result in results]
-        return Finished([result.status for result in results], self.encode(rows))
+    def _finish(
+        self, items: Sequence[Numbered], answer: Callable[[list[Task]], list[Result]]
+    ) -> list[Finished]:
+        entries = [self.reader.read(number, item) for number, item in items]
+        cases = [_cases(entry) for entry in entries]
+        tasks = [(case, entry) for own, entry in zip(cases, entries, strict=True) for case in own]
+        answers = iter(answer([(case, entry) for case, entry in tasks if not case.faults]))
+        finished = []
+        for (number, _), entry, own in zip(items, entries, cases, strict=True):
+            results = [_invalid(c, entry, c.faults) if c.faults else next(answers) for c in own]
+            mark_best(results)
+            carried = {"input": entry.inputs, **entry.kept, "row": number}
+            rows = [result.to_dict() | carried for result in results]
+            finished.append(Finished([result.status for result in results], self.encode(rows)))
+        return finished
 
 
 def check_solver(table: Mapping[str, Any]) -> None:
@@ -66,19 +71,47 @@ def check_solver(table: Mapping[str, Any]) -> None:
     find_solver(choice.name).prepare(choice.options)
 
 
-def _solve(case: Case, entry: Entry) -> Result:
-    from runners.plans.solving import solve_with  # only workers need the solvers
-
-    assert case.scenario
-    try:
-        seconds = time_limit_for(section_of(entry.document, "solver"))
-        return solve_with(case.scenario, case.scenario.solver, seconds)
-    except InputError as error:
-        return _invalid(case, entry, error.faults)
-    except Exception as error:  # a fault of ours must cost this row only
-        return _without_plan(
-            case, entry, "failed", f"Unexpected {error!r}. Please report this row."
+def _cases(entry: Entry) -> list[Case]:
+    """With the faults that reading the entry found, too."""
+    cases = cases_of(entry.document)
+    if not entry.faults:
+        return cases
+    spoilt = {fault.key for fault in entry.faults}
+    # A file that did not load has no keys to find further fault with.
+    has_keys = not any(fault.source for fault in entry.faults)
+    return [
+        case._replace(
+            faults=entry.faults + [f for f in case.faults if has_keys and f.key not in spoilt]
         )
+        for case in cases
+    ]
+
+
+def _solve(tasks: list[Task]) -> list[Result]:
+    by_solver = defaultdict(list)
+    for at, (_, entry) in enumerate(tasks):
+        by_solver[repr(section_of(entry.document, "solver"))].append(at)
+    results: dict[int, Result] = {}
+    for places in by_solver.values():
+        results |= zip(places, _solve_alike([tasks[at] for at in places]), strict=True)
+    return [results[at] for at in range(len(tasks))]
+
+
+def _solve_alike(tasks: list[Task]) -> list[Result]:
+    from runners.plans.solving import solve_together  # only workers need the solvers
+
+    scenarios = [case.scenario for case, _ in tasks if case.scenario]
+    seconds = time_limit_for(section_of(tasks[0][1].document, "solver"))
+    try:
+        return solve_together(scenarios, scenarios[0].solver, seconds)
+    except Exception as error:  # whether the user's fault or ours, it must cost one row only
+        if len(tasks) > 1:
+            return [result for task in tasks for result in _solve_alike([task])]
+        if isinstance(error, InputError):
+            return [_invalid(*tasks[0], error.faults)]
+        return [
+            _without_plan(*tasks[0], "failed", f"Unexpected {error!r}. Please report this row.")
+        ]
 
 
 def _invalid(case: Case, entry: Entry, faults: list[Fault]) -> Result:

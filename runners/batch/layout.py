@@ -36,6 +36,7 @@ class Layout:
     inputs: list[str] = field(default_factory=list)
     kept: list[str] = field(default_factory=list)
     longest_solve: float = 0.0
+    only_ipopt: bool = True
     names: dict[str, dict[str, Any]] = field(
         default_factory=lambda: {
             s: dict.fromkeys(LEDGER.get(s, ())) for s in (*LEDGER, "decisions", "constraints")
@@ -45,9 +46,9 @@ class Layout:
     def include(self, document: Mapping[str, Any], whole: bool = True) -> None:
         """Make room for the results of a document, or of part of one. It need not be valid."""
         if whole or "solver" in document:
-            self.longest_solve = max(
-                self.longest_solve, time_limit_for(section_of(document, "solver"))
-            )
+            solver = section_of(document, "solver")
+            self.longest_solve = max(self.longest_solve, time_limit_for(solver))
+            self.only_ipopt &= str(solver.get("name", "ipopt")).lower() == "ipopt"
         for section in (*LEDGER, "decisions"):
             self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
         limits = self.names["constraints"]
@@ -60,6 +61,13 @@ class Layout:
             limits |= {
                 f"{name}_{side}": None for name in ranges for side in section_of(ranges, name)
             }
+
+    @property
+    def stack(self) -> int:
+        """How many entries to solve together: as many as take a fraction of a second."""
+        if not self.only_ipopt:
+            return 1
+        return 16 if self.names["decisions"] else 32 if self.names["constraints"] else 64
 
     def columns(self) -> list[str]:
         inputs = [f"input.{key}" for key in self.inputs]

@@ -13,7 +13,9 @@ from formulations.errors import InputError
 from runners.solvers.workers import Worker, WorkerLost
 
 _PRELOAD = ("runners.solvers.ipopt", "runners.plans.solving", "runners.batch.job")
-_WORTH_A_PROCESS = 300  # entries; a worker takes a second or two to start
+# A worker takes a second or two to start.
+_WORTH_A_PROCESS = 300  # entries
+_STACKS_WORTH_A_PROCESS = 16
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,8 @@ class Pool(NamedTuple):
 
 
 @contextmanager
-def open_pool(where: Where, count: int) -> Iterator[Pool]:
+def open_pool(where: Where, count: int, stack: int) -> Iterator[Pool]:
+    worth = max(_WORTH_A_PROCESS, _STACKS_WORTH_A_PROCESS * stack)
     if where.workers is not None and (not isinstance(where.workers, int) or where.workers < 1):
         raise InputError(f"--workers: {where.workers!r} is not a count; give 1 or more")
     if where.scheduler:
@@ -37,11 +40,9 @@ def open_pool(where: Where, count: int) -> Iterator[Pool]:
             raise InputError("--workers is for local processes; a cluster brings its own")
         with _cluster(where.scheduler) as pool:
             yield pool
-    elif where.workers or where.isolate or count > 2 * _WORTH_A_PROCESS:
+    elif where.workers or where.isolate or count > 2 * worth:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        with _local(
-            min(count, where.workers or min(cores or 1, 1 + count // _WORTH_A_PROCESS))
-        ) as pool:
+        with _local(min(count, where.workers or min(cores or 1, 1 + count // worth))) as pool:
             yield pool
     else:
         yield Pool(0, lambda function, *args, timeout: function(*args))

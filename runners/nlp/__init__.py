@@ -1,1 +1,1 @@
-"""Any smooth Pyomo model as fast numeric functions: Statement, then Program, then Problem."""
+"""Any smooth Pyomo model as sparse compiled functions that take many problems at a time."""

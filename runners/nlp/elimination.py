@@ -1,73 +1,54 @@
-"""Finds the equalities that define a variable, so that the search moves only what is free."""
+"""Finds the equalities that define a variable, so that a scan need only cover what is free."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from graphlib import TopologicalSorter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from runners.nlp.statement import T1, T2, Statement
-from runners.nlp.symbolic import DIFFERENTIABLE_OPERATIONS, gradient, is_number, symbols
-from runners.nlp.tape import replay, variables_in
+import casadi
+
+from runners.nlp.functions import SX, column
 
 
 class Definition(NamedTuple):
-    """The row reads `coefficient * variable + rest == 0`, and `rest` depends on `uses`."""
+    """The equality reads `coefficient*variable + rest == 0`, and `rest` depends on `uses`."""
 
-    row: int
+    equality: int
     coefficient: float
     uses: set[int]
 
 
-def find_definitions(statement: Statement) -> dict[int, Definition]:
-    """By variable. The switch times always stay free, as the search is laid out in them."""
-    variables = symbols(len(statement.variables))
-    parameters = symbols(statement.parameter_count)
+def find_definitions(equalities: SX, variables: SX, kept: Collection[int]) -> dict[int, Definition]:
+    """By variable, each after those that it uses. Earlier equalities and variables go first."""
+    jacobian = casadi.jacobian(equalities, variables)
+    slopes: list[dict[int, SX]] = [{} for _ in range(equalities.numel())]
+    for row, at, slope in zip(*jacobian.sparsity().get_triplet(), jacobian.nonzeros(), strict=True):
+        slopes[row][at] = slope
     definitions: dict[int, Definition] = {}
-    kept = {at for at, variable in enumerate(statement.variables) if variable.integer}
-    kept |= {T1, T2} if statement.has_plan else set()
-    for number, row in enumerate(statement.rows):
-        if not row.equality:
-            continue
-        (slack,) = restate(statement, [row.slack], variables, parameters)
-        present = variables_in(statement.nodes, row.slack)
-        options = sorted(present - kept - definitions.keys())
-        slopes = gradient(slack, [variables[at] for at in options])
-        for at, slope in zip(options, slopes, strict=True):
-            uses = present - {at}
-            if is_number(slope) and slope != 0 and not depends(uses, at, definitions):
-                definitions[at] = Definition(number, slope, uses)
+    for number, present in enumerate(slopes):
+        for at, slope in present.items():
+            uses = present.keys() - {at}
+            is_linear = slope.is_constant() and not slope.is_zero()
+            is_taken = at in kept or at in definitions
+            if is_linear and not is_taken and not _depends(uses, at, definitions):
+                definitions[at] = Definition(number, float(slope), uses)
                 break
-    return definitions
+    order = TopologicalSorter({at: found.uses for at, found in definitions.items()}).static_order()
+    return {at: definitions[at] for at in order if at in definitions}
 
 
-def substitute(
-    statement: Statement,
-    definitions: Mapping[int, Definition],
-    free: Mapping[int, Any],
-    parameters: Sequence[Any],
-    shifts: Mapping[int, Any],
-    aliases: Mapping[int, int] | None = None,
-) -> list[Any]:
-    """Every variable as an expression of the free ones. A shift moves a row's right-hand side."""
-    values = dict(free)
-    for at in TopologicalSorter({at: d.uses for at, d in definitions.items()}).static_order():
-        if at in definitions:
-            slack = statement.rows[definitions[at].row].slack
-            (rest,) = restate(statement, [slack], values | {at: 0}, parameters, aliases)
-            values[at] = (shifts.get(definitions[at].row, 0) - rest) / definitions[at].coefficient
-    return [values[at] for at in range(len(statement.variables))]
+def solve_for(
+    equalities: SX, variables: SX, definitions: Mapping[int, Definition], free: Mapping[int, SX]
+) -> SX:
+    """Every variable in terms of the free ones."""
+    symbols, values = variables.nonzeros(), dict(free)
+    for at, (equality, coefficient, uses) in definitions.items():
+        old = column([symbols[used] for used in (at, *uses)])
+        new = column([0, *(values[used] for used in uses)])
+        values[at] = -casadi.substitute(equalities[equality], old, new) / coefficient
+    return column([values[at] for at in range(len(symbols))])
 
 
-def restate(
-    statement: Statement,
-    roots: Sequence[int],
-    variables: Sequence[Any] | Mapping[int, Any],
-    parameters: Sequence[Any],
-    aliases: Mapping[int, int] | None = None,
-) -> list[Any]:
-    return replay(statement.nodes, roots, variables, parameters, aliases, DIFFERENTIABLE_OPERATIONS)
-
-
-def depends(users: set[int], variable: int, definitions: Mapping[int, Definition]) -> bool:
+def _depends(users: set[int], variable: int, definitions: Mapping[int, Definition]) -> bool:
     seen: set[int] = set()
     while users := users - seen:
         seen |= users

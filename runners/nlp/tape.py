@@ -5,7 +5,7 @@ turn it back into Pyomo.
 """
 
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import pyomo.core as pyo
@@ -23,13 +23,13 @@ _OPERATIONS = {
     expr.PowExpression: "**",
     expr.NegationExpression: "neg",
 }
-_FUNCTIONS = (
+FUNCTIONS = (
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs",
 )  # fmt: skip
 PYOMO_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(pyo, name, abs) for name in _FUNCTIONS},
-    "+": lambda *terms: sum(terms),
+    **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
+    "+": lambda first, *rest: sum(rest, first),
     "*": operator.mul,
     "/": operator.truediv,
     "**": operator.pow,
@@ -85,7 +85,7 @@ class Tape:
         for kind, op in _OPERATIONS.items():
             if isinstance(item, kind):
                 return op
-        if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in _FUNCTIONS:
+        if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in FUNCTIONS:
             return item.getname()
         if not item.is_fixed():
             raise UnsupportedExpression(item.getname())
@@ -102,45 +102,50 @@ class Tape:
         return self.parameter(item)
 
 
-def reachable(
-    nodes: Sequence[Node], roots: Iterable[int], aliases: Mapping[int, int] | None = None
-) -> list[int]:
-    """The positions that `roots` depend on, each after its arguments."""
-    order: dict[int, None] = {}
+def reachable(nodes: Sequence[Node], roots: Iterable[int], known: Container[int] = ()) -> list[int]:
+    """The positions that `roots` depend on, each after its arguments. `known` ones are left out."""
+    found: set[int] = set()
     stack = list(roots)
     while stack:
-        at = stack[-1]
-        op, *args = ("named", aliases[at]) if aliases and at in aliases else nodes[at]
-        waiting = [] if op in LEAVES or at in order else [arg for arg in args if arg not in order]
-        if waiting:
-            stack += waiting
-        else:
-            order[stack.pop()] = None
-    return list(order)
+        at = stack.pop()
+        if at not in found and at not in known:
+            found.add(at)
+            stack += () if nodes[at][0] in LEAVES else nodes[at][1:]
+    return sorted(found)
 
 
 def replay(
     nodes: Sequence[Node],
     roots: Sequence[int],
-    variables: Sequence[Any] | Mapping[int, Any],
-    parameters: Sequence[Any],
-    aliases: Mapping[int, int] | None = None,
-    operations: Mapping[str, Callable[..., Any]] = PYOMO_OPERATIONS,
+    built: dict[int, Any],
+    operations: Mapping[str, Callable[..., Any]],
 ) -> list[Any]:
-    """Pyomo expressions for `roots` over new leaves. An aliased node stands for another."""
-    built: dict[int, Any] = {}
-    for at in reachable(nodes, roots, aliases):
+    """The expressions at `roots`. `built` holds those for the leaves, and gains all the others."""
+    for at in reachable(nodes, roots, built):
         op, *args = nodes[at]
-        if aliases and at in aliases:
-            built[at] = built[aliases[at]]
-        elif op == "number":
+        if op == "number":
             built[at] = int(args[0]) if args[0].is_integer() and abs(args[0]) < 100 else args[0]
-        elif op in LEAVES:
-            built[at] = (variables if op == "var" else parameters)[args[0]]
         else:
             built[at] = operations[op](*(built[arg] for arg in args))
     return [built[root] for root in roots]
 
 
+def leaves(nodes: Sequence[Node], kind: str, values: Sequence[Any]) -> dict[int, Any]:
+    """Puts a value at each leaf of one kind, "var" or "param"."""
+    return {at: values[node[1]] for at, node in enumerate(nodes) if node[0] == kind}
+
+
 def variables_in(nodes: Sequence[Node], root: int) -> set[int]:
     return {nodes[at][1] for at in reachable(nodes, [root]) if nodes[at][0] == "var"}
+
+
+def terms_of(nodes: Sequence[Node], root: int, whole: Container[int]) -> list[int]:
+    """The parts of a sum, whatever their signs. Those in `whole` are not taken apart."""
+    terms, stack = [], [root]
+    while stack:
+        at = stack.pop()
+        if nodes[at][0] in ("+", "neg", "named") and at not in whole:
+            stack += nodes[at][1:]
+        else:
+            terms.append(at)
+    return terms

@@ -1,19 +1,19 @@
 """The numbers behind each plot, taken from the model that a Result was solved on."""
 
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from formulations import InputError
 from formulations.cycle.dynamics import DYNAMICS
 from formulations.cycle.quantities import VARIABLES, Q
-from runners.nlp.point import ACTIVE
-from runners.nlp.problem import Array
-from runners.nlp.statement import I1, I2, T
-from runners.plans.plans import Plan
+from runners.nlp.functions import Array, Function
+from runners.nlp.points import ACTIVE, row_distances
+from runners.nlp.problems import compiled
+from runners.nlp.reduced import Reduced
+from runners.plans.plans import I1, I2, Plan, T, coordinates_of
 from runners.plans.results import Result
-from runners.search.projection import linearize_rows
 
 _POINTS = 200
 _REACH = 2.0  # times the plan's own size
@@ -59,14 +59,15 @@ def raw_stock(result: Result) -> Curve:
 
 def stock_ceilings(result: Result) -> dict[str, float]:
     """The limits that cap I1 or I2, and their levels."""
-    problem = _plan(result).instance.problem
-    rows = zip(problem.program.statement.rows, problem.program.row_bounds(problem.p), strict=True)
+    problem = _plan(result).problem
+    rows = zip(problem.statement.rows, problem.bounds()[0].tolist(), strict=True)
     return {row.name: bound for row, bound in rows if row.is_upper and row.variable in (I1, I2)}
 
 
 def profit_surface(result: Result) -> Surface:
     """Over t1 and t2, with any decisions held at the plan's values."""
-    plan, longest = _plan(result), _REACH * _plant(result).t2
+    plan, plant = _plan(result), _plant(result)
+    longest = _REACH * plant.t2
 
     def up_to(latest_t1: float) -> Surface:
         t1, t2 = np.meshgrid(*(np.linspace(0, end, _POINTS + 1) for end in (latest_t1, longest)))
@@ -74,7 +75,7 @@ def profit_surface(result: Result) -> Surface:
 
     whole = up_to(longest)
     # Limits may leave only a sliver of small t1, which then deserves the room.
-    latest = _REACH * max(whole.t1[whole.feasible > 0].max(initial=0.0), plan.x[0])
+    latest = _REACH * max(whole.t1[whole.feasible > 0].max(initial=0.0), plant.t1)
     return up_to(latest) if 0 < latest < longest else whole
 
 
@@ -85,7 +86,8 @@ def profit_profile(result: Result, variable: str) -> tuple[Curve, Curve]:
     # Each variable leaves one degree of freedom, which a number from 0 to 1 spans.
     if variable == "I1":
         t1 = steps * (plant.t1 or plant.t2 / 4)
-        across, own = _variables(plan, t1, 0 * t1)[I1], plan.x[1] / (plan.x[1] + plant.t2) / 0.99
+        slow = plant.t2 - plant.t1
+        across, own = _variables(plan, t1, 0 * t1)[I1], slow / (slow + plant.t2) / 0.99
 
         def lengths(free: Array) -> tuple[Array, Array]:
             return t1 + 0 * free, plant.t2 * 0.99 * free / (1 - 0.99 * free) + 0 * t1
@@ -135,25 +137,25 @@ def _plant(result: Result) -> SimpleNamespace:
 
 
 def _points(plan: Plan, t1: Array, u: Array) -> Array:
-    return np.array([t1.ravel(), u.ravel(), *(np.full(t1.size, value) for value in plan.x[2:])])
+    return coordinates_of(plan.problem, t1.ravel(), (t1 + u).ravel(), plan.x[2:])[None]
 
 
 def _variables(plan: Plan, t1: Array, u: Array) -> Array:
-    problem, count = plan.instance.problem, len(plan.variables)
-    values = problem.at_each(problem.program.variables, count, _points(plan, t1, u))
-    return values.reshape(count, *t1.shape)
+    return plan.problem.variables(_points(plan, t1, u))[0].T.reshape(-1, *t1.shape)
 
 
 def _profit(plan: Plan, t1: Array, u: Array) -> tuple[Array, Array]:
     """TP, and whether the user's limits allow it."""
-    problem, points = plan.instance.problem, _points(plan, t1, u)
-    program = problem.program
+    problem, points, reduced = plan.problem, _points(plan, t1, u), plan.instance.reduced
+    holds = row_distances(problem, points).reshape(*t1.shape, -1) >= -ACTIVE
+    is_limit = [reduced.statement.rows[number].is_limit for number in reduced.source]
+    profit = problem.apply(_profit_function(reduced), points)[0].reshape(t1.shape)
+    exists = (holds | is_limit).all(axis=-1) & np.isfinite(profit)
+    return np.where(exists, profit, np.nan), exists & holds.all(axis=-1)
 
-    def holds(dropped: list[str]) -> Any:
-        with np.errstate(all="ignore"):
-            slack = linearize_rows(problem.without(dropped), points, problem.scale(points))[0]
-        return (slack >= -ACTIVE).all(axis=0).reshape(t1.shape)
 
-    profit = problem.at_each(program.profit, 1, points).reshape(t1.shape)
-    exists = holds(list(program.limits)) & np.isfinite(profit)
-    return np.where(exists, profit, np.nan), exists & holds([])
+@compiled
+def _profit_function(reduced: Reduced) -> Function:
+    """TP, whether or not it is the objective."""
+    profit = reduced.of(reduced.graph.at([dict(reduced.statement.outputs)["TP"]]))
+    return Function([reduced.x, reduced.data], scalars=[profit])

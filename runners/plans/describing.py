@@ -1,27 +1,32 @@
 """Fills a Result from a plan: the figures, each limit, and what the user should know."""
 
+import math
 from collections.abc import Mapping
+from itertools import compress
 
 from formulations.cycle.parameters import rules
 from formulations.cycle.quantities import VARIABLES
-from runners.nlp.statement import T
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.reduced import Reduced
 from runners.plans.fields import PLAN_FIELDS, Limit
-from runners.plans.plans import Plan
+from runners.plans.plans import Plan, T
 from runners.plans.results import Result
+from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 
 _TAYLOR_TOLERANCE = 0.01
+_TABLES = ("revenues", "costs", "decisions")
 
 
 def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
-    statement = plan.instance.problem.program.statement
+    statement = plan.instance.reduced.statement
     result._plan = plan
     result.constraints = _limits(plan, prices)
-    if statement.has_plan:
+    if statement.lengths:
         figures = plan.outputs | dict(zip(VARIABLES, plan.variables, strict=False))
         for name in PLAN_FIELDS:
             setattr(result, name, figures[name])
-        for section, name, key in plan.instance.problem.program.sections:
+        for section, name, key in _sections(plan.instance.reduced):
             getattr(result, section)[name] = figures[key]
         result.warnings += _empty_phases(result)
         if abs(figures["TR"] - figures["TC"] - figures["TP"]) > 1e-9 * abs(figures["TC"]):
@@ -31,13 +36,13 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
     for variable, value in zip(statement.variables, plan.variables, strict=True):
         if not variable.declared:
             result.decisions[variable.name] = value
-    if statement.exact_aliases:
+    if statement.approximations:
         _compare_with_exact(result, plan)
     result.warnings += _binding_rules(result, plan)
 
 
 def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
-    statement = plan.instance.problem.program.statement
+    statement = plan.instance.reduced.statement
     result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
     if optimum.check.second_order == "flat":
         result.warnings.append("The optimum lies on a flat ridge: other plans do just as well.")
@@ -47,22 +52,52 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
             "A global solver (scip, gurobi or maingo) can prove it."
         )
     name, sentences = statement.objective_name, []
-    if not statement.maximizes_profit:
+    is_profit = bool(statement.lengths) and name == "TP" and statement.maximize
+    if not is_profit:
         sentences.append(f"The objective {name} is {plan.objective:.10g}.")
     if optimum.bound is not None:
-        result.bound = max(optimum.bound, plan.objective) if statement.maximizes_profit else None
+        result.bound = max(optimum.bound, plan.objective) if is_profit else None
         bound = f"most {optimum.bound:.8g}" if statement.maximize else f"least {-optimum.bound:.8g}"
         sentences.append(f"Proven: {name} is at {bound} over {optimum.box}.")
     result.message = " ".join(sentences)
 
 
+def explain_unbounded(problem: Problems, outcome: Unbounded) -> str:
+    statement = problem.statement
+    objective = statement.objective_name
+    if isinstance(outcome.cause, int):
+        name = statement.variables[outcome.cause].name
+        return f"No plan is best: {objective} keeps improving as {name} runs off. Give it bounds."
+    if outcome.cause == "short":
+        return (
+            f"No cycle is best: {objective} keeps improving as T shrinks to 0, since a new cycle "
+            "costs nothing. Give a set-up or ordering cost, or set bounds.T.min."
+        )
+    reason = "The line should never stop. Check the holding costs h_r and h_p, or"
+    if statement.approximations:
+        reason = "The taylor series can credit stock with sales that never happen. Use exact, or"
+    return (
+        f"No cycle is best: {objective} keeps improving as T grows, and still does at T = "
+        f"{problem.variables(outcome.x[None])[0, T]:.2g}. {reason} limit the cycle, as with "
+        "bounds.T.max."
+    )
+
+
+@compiled
+def _sections(reduced: Reduced) -> list[tuple[str, str, str]]:
+    """The outputs that go into a table of the result: its name, the entry's, and the output's."""
+    keys = [key for key, _ in reduced.statement.outputs]
+    parts = [(key.partition("."), key) for key in keys]
+    return [(table, name, key) for (table, _, name), key in parts if table in _TABLES]
+
+
 def _limits(plan: Plan, prices: Mapping[str, float | None]) -> dict[str, Limit]:
-    program = plan.instance.problem.program
+    reduced = plan.instance.reduced
     slacks: dict[str, float] = {}
-    for number, row in enumerate(program.statement.rows if program.limits else ()):
+    for number, row in enumerate(reduced.statement.rows if reduced.statement.limits else ()):
         if row.is_limit:
             slack = -abs(plan.slacks[number]) if row.equality else plan.slacks[number]
-            slack = 0.0 if number in plan.active or number in program.defining_rows else slack
+            slack = 0.0 if plan.active[number] or number in reduced.defines else slack
             slacks[row.name] = min(slack, slacks.get(row.name, slack))
     return {name: Limit(slack, slack == 0, prices.get(name)) for name, slack in slacks.items()}
 
@@ -82,24 +117,22 @@ def _empty_phases(result: Result) -> list[str]:
 
 
 def _compare_with_exact(result: Result, plan: Plan) -> None:
-    problem = plan.instance.problem
-    try:
-        *variables, profit = problem.program.under_exact(plan.x.tolist(), problem.p)
-    except (ArithmeticError, ValueError):
+    cycle, profit = plan.exactly
+    if not math.isfinite(cycle + profit):
         result.warnings.append("These switch times have no value under the exact dynamics.")
         return
     result.TP_exact = profit
-    pairs = ((plan.outputs["TP"], profit), (plan.variables[T], variables[T]))
+    pairs = ((plan.outputs["TP"], profit), (plan.variables[T], cycle))
     if any(abs(a - b) > _TAYLOR_TOLERANCE * min(abs(a), abs(b)) for a, b in pairs):
         result.warnings.append(
             f"The taylor approximation is off by more than 1 %: under exact, these switch times "
-            f"give TP = {profit:.6g} and T = {variables[T]:.6g}."
+            f"give TP = {profit:.6g} and T = {cycle:.6g}."
         )
 
 
 def _binding_rules(result: Result, plan: Plan) -> list[str]:
-    rows = plan.instance.problem.program.statement.rows
-    binding = dict.fromkeys(rows[number].name for number in sorted(plan.active))
+    rows = plan.instance.reduced.statement.rows
+    binding = {row.name for row in compress(rows, plan.active)}
     notes = [
         f"The strict limit {name} binds: the plan keeps a margin of {margin:.3g} from it."
         for name, margin in plan.instance.margins.items()

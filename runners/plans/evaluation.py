@@ -9,15 +9,14 @@ import numpy as np
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.scenarios.schema import as_number
-from runners.nlp.outcomes import NoPlan
-from runners.nlp.point import ACTIVE
+from runners.nlp.outcomes import Deadline, NoPlan
+from runners.nlp.points import ACTIVE, row_distances
 from runners.plans.describing import describe
-from runners.plans.instances import Instance, Subject, instantiate
+from runners.plans.instances import Instance, Subject, as_problems, instantiate
 from runners.plans.locating import locate
-from runners.plans.plans import make_plan
+from runners.plans.plans import make_plans
 from runners.plans.results import Result
 from runners.plans.solving import ONE_AT_A_TIME, blank_result
-from runners.search.projection import linearize_rows
 
 
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
@@ -29,26 +28,21 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     result = blank_result(subject, None)
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
-            _cost(result, instantiate(subject), at)
+            _cost(result, instantiate(subject, Deadline(None)), at)
         except NoPlan as outcome:
             result.status, result.message = outcome.status, outcome.message
     return result
 
 
 def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
-    problem = instance.problem
-    program = problem.program
-    given = _read_values(instance, at)
-    x, matched = locate(problem, given)
-    distance = linearize_rows(problem, x[:, None], problem.scale(x)[:, None])[0][:, 0]
-    broken = [program.statement.rows[n] for n in program.source[distance < -ACTIVE] if n >= 0]
+    problem, reduced = as_problems([instance]), instance.reduced
+    x, matched = locate(problem, _read_values(instance, at))
+    distances = row_distances(problem, x[None])
+    broken = [reduced.statement.rows[n] for n in reduced.source[distances[0] < -ACTIVE]]
     if rules := [row.name for row in broken if not row.is_limit]:
         raise NoPlan("infeasible", f"This plan breaks the model's own rule {rules[0]}. Change it.")
-    try:
-        plan = make_plan(instance, x, distance, matched)
-    except (ArithmeticError, ValueError):
-        plan = None
-    if plan is None or not math.isfinite(plan.objective + sum(plan.slacks)):
+    (plan,) = make_plans([instance], problem, x[None], distances, matched)
+    if not math.isfinite(plan.objective + sum(plan.slacks)):
         raise NoPlan(
             "infeasible", "An expression has no value at this plan. Check each log and sqrt."
         )
@@ -63,11 +57,11 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
 
 def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     """The given values, by the position of their variable."""
-    program = instance.problem.program
-    if not program.phases:
+    reduced = instance.reduced
+    if not reduced.lengths:
         raise InputError("evaluate needs a Scenario, or a model that build_model made")
-    names = [variable.name for variable in program.statement.variables]
-    added = [names[position] for position in program.free[program.phases :]]
+    names = [variable.name for variable in reduced.statement.variables]
+    added = [names[position] for position in reduced.added]
     known = list(dict.fromkeys([*VARIABLES, *added]))
     faults = [
         Fault("missing; give this decision a value", name) for name in added if name not in at

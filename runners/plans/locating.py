@@ -8,10 +8,11 @@ from scipy.optimize import least_squares
 
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import InputError
+from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
-from runners.nlp.problem import Array, Problem
-from runners.nlp.statement import I1, I2, T1, T2, T
-from runners.search.grids import coarse_grid
+from runners.nlp.problems import Problems
+from runners.plans.plans import I1, I2, T1, T2, T, coordinates_of
+from runners.search.grids import plain_grid
 
 SNAP = 1e-4  # relative; published plans are rounded to about five digits
 _EXACT = 1e-10
@@ -19,9 +20,9 @@ _EXACT = 1e-10
 _EDGES = ((T1, None), (T1, T2), (T2, T))
 
 
-def locate(problem: Problem, given: Mapping[int, float]) -> tuple[Array, dict[int, float]]:
+def locate(problem: Problems, given: Mapping[int, float]) -> tuple[Array, dict[int, float]]:
     """The coordinates, and those of the given values that the plan matches without snapping."""
-    added = problem.program.free[2:]
+    added = problem.reduced.added
     locator = _Locator(problem, {at: value for at, value in given.items() if at not in added},
                        [given[at] for at in added])  # fmt: skip
     x = locator.find()
@@ -30,17 +31,19 @@ def locate(problem: Problem, given: Mapping[int, float]) -> tuple[Array, dict[in
 
 
 class _Locator:
-    def __init__(self, problem: Problem, targets: dict[int, float], added: list[float]) -> None:
+    def __init__(self, problem: Problems, targets: dict[int, float], added: list[float]) -> None:
         self.problem = problem
         self.targets = targets
         self.added = added
 
     def find(self) -> Array:
         if self.targets.keys() == {T1, T2}:
-            x = np.array([self.targets[T1], self.targets[T2] - self.targets[T1], *self.added])
+            x = coordinates_of(
+                self.problem, np.array(self.targets[T1]), np.array(self.targets[T2]), self.added
+            )
         else:
             x = self._fit(self._nearest_on_grid())
-        v = self.problem.variables(x)
+        v = self._variables(x)
         fits = self._fits(x, _EXACT) and x[0] + x[1] > 0
         gaps = [v[T1], v[T2] - v[T1], v[T] - v[T2]]
         if fits:
@@ -60,10 +63,13 @@ class _Locator:
         raise NoPlan("infeasible", self._explain(fits, gaps))
 
     def misfits(self, x: Array) -> dict[int, float]:
-        v = self.problem.variables(x)
+        v = self._variables(x)
         return {
             at: (v[at] - target) / self._yardstick(at, v) for at, target in self.targets.items()
         }
+
+    def _variables(self, x: Array) -> list[float]:
+        return self.problem.variables(x[None])[0].tolist()
 
     def _yardstick(self, at: int, v: list[float]) -> float:
         sizes = (v[I1], v[I2]) if at in (I1, I2) else (v[T2],)
@@ -73,26 +79,26 @@ class _Locator:
         return all(abs(misfit) <= tolerance for misfit in self.misfits(x).values())
 
     def _nearest_on_grid(self) -> Array:
-        phases = coarse_grid(self.problem).points
-        points = np.vstack([phases, *(np.full(phases.shape[1], value) for value in self.added)])
-        count = len(self.problem.program.statement.variables)
-        values = self.problem.at_each(self.problem.program.variables, count, points)
+        phases = plain_grid(2).points.reshape(-1, 2)
+        points = np.hstack([phases, np.tile(self.added, (len(phases), 1))])
+        values = self.problem.variables(points[None])[0].T
         error = sum(
             abs(values[at] - target) / (abs(target) or np.median(abs(values[at])) or 1.0)
             for at, target in self.targets.items()
         )
         # Among plans that saturate alike, prefer the short one, where the slopes have not vanished.
-        error = np.nan_to_num(error, nan=np.inf) + 1e-3 * np.log(phases.sum(axis=0))
-        return points[:, error.argmin()]
+        error = np.nan_to_num(error, nan=np.inf) + 1e-3 * np.log(phases.sum(axis=1))
+        return points[error.argmin()]
 
     def _fit(
         self, start: Array, edge: tuple[int, int | None] | None = None, held: int = 0
     ) -> Array:
         """Match both targets, or one of them and an edge."""
-        unit = start[:2].sum() or self.problem.cycle
+        unit = start[:2].sum() or 1.0
         # On the first two edges one phase is exactly empty.
         free = np.array([edge != _EDGES[0], edge != _EDGES[1]], dtype=float)
-        at_start = self.problem.variables(start)
+        at_start = self._variables(start)
+        span = abs(at_start[T2]) or 1.0
         wanted = {
             at: (target, self._yardstick(at, at_start))
             for at, target in self.targets.items()
@@ -103,10 +109,10 @@ class _Locator:
             return np.append(z * unit * free + 0.0, self.added)
 
         def errors(z: Array) -> Array:
-            v = self.problem.variables(point(z))
+            v = self._variables(point(z))
             misses = [(v[at] - target) / size for at, (target, size) in wanted.items()]
             if edge is not None:
-                misses.append((v[edge[0]] - (v[edge[1]] if edge[1] is not None else 0)) / unit)
+                misses.append((v[edge[0]] - (v[edge[1]] if edge[1] is not None else 0)) / span)
             return np.clip(np.nan_to_num(misses, nan=1e6), -1e6, 1e6)
 
         first = start[:2] / unit if free.all() else free

@@ -1,14 +1,19 @@
-"""A point of a problem in the model's own terms: its variables, outputs and rows."""
+"""Points of the search in the model's own terms: its variables, outputs and rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from runners.nlp.point import ACTIVE
-from runners.nlp.problem import Array
-from runners.nlp.statement import I1, I2, T2, T
-from runners.plans.instances import Instance
+from runners.nlp.functions import Array, Function, Mask, column
+from runners.nlp.points import ACTIVE
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.reduced import Reduced
+from runners.plans.instances import Instance, as_problems
+
+# Where the five variables stand among those of a model with a plan.
+I1, I2, T1, T2, T = range(5)
 
 
 @dataclass
@@ -20,48 +25,108 @@ class Plan:
     outputs: dict[str, float]
     # For each row of the statement.
     slacks: list[float]
-    active: set[int]
+    active: list[bool]
     residual: float  # the largest relative error in an equality that defines a variable
+    # Under approximate dynamics: T and TP when the same lengths run through the exact ones.
+    exactly: list[float]
+
+    @cached_property
+    def problem(self) -> Problems:
+        return as_problems([self.instance])
 
 
-def make_plan(
-    instance: Instance, x: Array, distance: Array, given: Mapping[int, float] | None = None
-) -> Plan:
-    """`distance` is each row's scaled slack, and `given` holds values to reproduce exactly."""
-    problem = instance.problem
-    program, statement = problem.program, problem.program.statement
-    active = set(program.source[np.abs(distance) <= ACTIVE].tolist()) - {-1}
-    variables = problem.variables(x)
-
-    # Take out the rounding, so that a plan is exactly on its bounds and equal values stay equal.
-    exact = {variables[at]: value for at, value in (given or {}).items()}
-    bounds = program.row_bounds(problem.p)
-    rows = [(statement.rows[number], bounds[number]) for number in sorted(active)]
-    exact |= {variables[row.variable]: bound for row, bound in rows if row.variable is not None}
-    if any(row.name == "t2_before_T" for row, _ in rows):
-        ends = variables[T], variables[T2]
-        exact |= dict.fromkeys(ends, exact.get(ends[0], exact.get(ends[1], ends[1])))
-    snapped = [exact.get(value, value) for value in variables]
-    try:
-        objective, *results = program.report(snapped, problem.p)
-        variables = snapped
-    except (ArithmeticError, ValueError):  # a limit on t2/t1, say, keeps t1 a hair above 0
-        objective, *results = program.report(variables, problem.p)
-
-    named, count = len(statement.outputs), len(statement.rows)
-    outputs = {
-        name: value + 0.0 for (name, _), value in zip(statement.outputs, results, strict=False)
-    }
-    slacks, sizes = results[named : named + count], results[named + count :]
+def make_plans(
+    instances: Sequence[Instance],
+    problems: Problems,
+    x: Array,
+    distances: Array,
+    given: Mapping[int, float] | None = None,
+) -> list[Plan]:
+    """`distances` has each row's scaled slack, and `given` holds values to reproduce exactly."""
+    reduced, statement = problems.reduced, problems.statement
+    active = np.zeros((len(x), len(statement.rows)), dtype=bool)
+    active[:, reduced.source] = abs(distances) <= ACTIVE
+    bounds, variables = problems.bounds(), problems.variables(x)
+    snapped = _snapped(problems, variables, active, bounds, given or {})
+    objective, _, slacks, _ = figures = problems.apply(_report(reduced), snapped)
+    # A limit on t2/t1, say, has no value unless t1 stays a hair above 0.
+    has_value = np.isfinite(objective + slacks.sum(axis=1))
+    if not has_value.all():
+        snapped[~has_value] = variables[~has_value]
+        figures = problems.apply(_report(reduced), snapped)
+    objective, outputs, slacks, sizes = figures
     # Beside a pole a row is steep enough to count as near, however large its slack.
-    active = {n for n in active if not bounds[n] or slacks[n] <= 1e-3 * sizes[n]}
-    # Stock can be all but 0 throughout, and its error is then relative to what is made.
-    yardsticks = dict.fromkeys((I1, I2), outputs["Q"]) if statement.has_plan else {}
-    errors = [
-        abs(slacks[number]) / max(sizes[number], yardsticks.get(at, 0.0))
-        for number, at in program.defining_rows.items()
-        if slacks[number] and (variables[at] or at in yardsticks)
+    active &= (bounds == 0) | (slacks <= 1e-3 * sizes)
+
+    names = [name for name, _ in statement.outputs]
+    rows, defined = list(reduced.defines), list(reduced.defines.values())
+    # A variable can be all but 0 throughout, and its error is then relative to its scale.
+    yardsticks = np.maximum(sizes[:, rows], problems.variable_scales(x)[:, defined])
+    residuals = (abs(slacks[:, rows]) / yardsticks).max(axis=1, initial=0.0)
+    exactly = problems.apply(_exactly(reduced), x)[0] if statement.approximations else x[:, :0]
+    parts = (snapped, objective, outputs + 0.0, slacks, active, residuals, exactly)
+    return [
+        Plan(instance, own, values, best, dict(zip(names, shown, strict=True)), *rest)
+        for instance, own, values, best, shown, *rest in zip(
+            instances, x, *(part.tolist() for part in parts), strict=True
+        )
     ]
-    return Plan(
-        instance, x, variables, objective, outputs, slacks, active, max(errors, default=0.0)
+
+
+def coordinates_of(
+    problem: Problems, t1: Array, t2: Array, decisions: Sequence[float] | Array
+) -> Array:
+    """Of one problem's plans with these switch times. The coordinates are a new, last axis."""
+    variables = np.zeros((1, t1.size, len(problem.statement.variables)))
+    variables[..., T1], variables[..., T2] = t1.ravel(), t2.ravel()
+    variables[..., problem.reduced.added] = decisions
+    return problem.coordinates(variables).reshape(*t1.shape, -1)
+
+
+def _snapped(
+    problems: Problems, variables: Array, active: Mask, bounds: Array, given: Mapping[int, float]
+) -> Array:
+    """Without the rounding, so that a plan is exactly on its bounds and equal values stay equal."""
+    statement, snapped = problems.statement, variables.copy()
+    is_set = np.zeros(variables.shape, dtype=bool)
+
+    def snap(at: int, values: Array | float, where: Mask | bool = True) -> None:
+        alike = (variables == variables[:, at, None]) & np.reshape(where, (-1, 1))
+        np.copyto(snapped, np.reshape(values, (-1, 1)), where=alike)
+        is_set[alike] = True
+
+    for at in statement.integers:
+        snap(at, variables[:, at].round(), abs(variables[:, at] - variables[:, at].round()) < 1e-5)
+    for at, value in given.items():
+        snap(at, value)
+    rows = {
+        number: statement.rows[number] for number in np.flatnonzero(active.any(axis=0)).tolist()
+    }
+    for number, row in rows.items():
+        if row.variable is not None:
+            snap(row.variable, bounds[:, number], active[:, number])
+    for number, row in rows.items():
+        if row.name == "t2_before_T" and not row.is_limit:
+            end = np.where(is_set[:, T], snapped[:, T], snapped[:, T2])
+            snap(T, end, active[:, number])
+            snap(T2, end, active[:, number])
+    return snapped
+
+
+@compiled
+def _report(reduced: Reduced) -> Function:
+    """From all the variables: the objective, the outputs, and each row's slack and size."""
+    graph, statement = reduced.graph, reduced.statement
+    slacks = [row.slack for row in statement.rows]
+    outputs = graph.at([node for _, node in statement.outputs])
+    return Function(
+        [graph.variables, reduced.data],
+        scalars=[graph.at([statement.objective])],
+        columns=[outputs, graph.at(slacks), column([graph.size(slack) for slack in slacks])],
     )
+
+
+@compiled
+def _exactly(reduced: Reduced) -> Function:
+    exact = reduced.exactly([dict(reduced.statement.outputs)["TP"]])
+    return Function([reduced.x, reduced.data], columns=[column([exact[T], exact[-1]])])

@@ -3,7 +3,8 @@
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +14,14 @@ from formulations import InputError, Scenario
 from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import SolverChoice, read_solver_choice
 from runners.nlp.outcomes import Deadline, NoPlan
-from runners.nlp.program import Program
-from runners.plans.describing import describe, describe_optimum
-from runners.plans.instances import Instance, Subject, instantiate, scenario_of
-from runners.plans.plans import make_plan
+from runners.nlp.statement import Statement
+from runners.plans.describing import describe, describe_optimum, explain_unbounded
+from runners.plans.instances import Instance, Subject, as_problems, instantiate, scenario_of
+from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
-from runners.search.candidates import find_candidates
-from runners.search.finishing import finish
+from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
-from runners.search.prices import shadow_prices
-from runners.search.proving import prove
+from runners.search.verdicts import optimise
 from runners.solvers import find_solver
 from runners.solvers.base import Settings, Solver
 
@@ -44,31 +43,38 @@ def solve(
     whose status and message say why. A wrong call, such as a misspelt option, raises InputError.
     """
     choice = _choose(scenario_of(subject), solver, options, time_limit)
-    return solve_with(subject, choice, choice.time_limit, verbose)
-
-
-def solve_with(
-    subject: Subject, choice: SolverChoice, time_limit: float | None, verbose: bool = False
-) -> Result:
-    with ONE_AT_A_TIME, np.errstate(all="ignore"):  # plans without a value are expected
-        adapter = find_solver(choice.name)
-        prepared = adapter.prepare(choice.options)
-        result = blank_result(subject, adapter.name)
-        started = time.perf_counter()
-        try:
-            instance = instantiate(subject)
-            _refuse_unfit(adapter, instance.problem.program)
-            seconds = time_limit or adapter.default_time_limit
-            settings = Settings(prepared, Deadline(seconds), verbose)
-            found = find_candidates(instance.problem, not _is_plain(subject), settings.deadline)
-            conclude = prove if adapter.is_global else finish
-            _report(result, instance, conclude(instance.problem, adapter, settings, found))
-        except NoPlan as outcome:
-            result.status, result.message = outcome.status, outcome.message
+    started = time.perf_counter()
+    (result,) = solve_together([subject], choice, choice.time_limit, verbose)
     if verbose:
         seconds = time.perf_counter() - started
-        print(f"{adapter.name}: {result.status} after {seconds:.3f} s", file=sys.stderr)
+        print(f"{result.solver}: {result.status} after {seconds:.3f} s", file=sys.stderr)
     return result
+
+
+def solve_together(
+    subjects: Sequence[Subject],
+    choice: SolverChoice,
+    time_limit: float | None,
+    verbose: bool = False,
+) -> list[Result]:
+    """Each gets the answer that it would get alone, and the whole time limit if it needs it."""
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):  # plans without a value are expected
+        solver = find_solver(choice.name)
+        options = solver.prepare(choice.options)
+
+        def attempt(some: Sequence[Subject]) -> list[Result]:
+            deadline = Deadline(time_limit or solver.default_time_limit)
+            try:
+                return _solve(some, solver, Settings(options, deadline, verbose))
+            except NoPlan as outcome:
+                if len(some) > 1:
+                    return one_by_one(some)
+                return [_without_plan(blank_result(some[0], solver.name), outcome)]
+
+        def one_by_one(some: Sequence[Subject]) -> list[Result]:
+            return [result for subject in some for result in attempt([subject])]
+
+        return attempt(subjects) if solver.can_stack(options) else one_by_one(subjects)
 
 
 def blank_result(subject: Subject, solver: str | None) -> Result:
@@ -104,28 +110,66 @@ def _is_plain(subject: Subject) -> bool:
     return not any(getattr(subject, section) for section in sections)
 
 
-def _refuse_unfit(solver: Solver, program: Program) -> None:
+def _refuse_unfit(solver: Solver, statement: Statement) -> None:
     if solver.is_global:
         return
     remedy = "use the solver scip, gurobi or maingo"
-    if program.integer.any():
-        names = ", ".join(
-            variable.name for variable in program.statement.variables if variable.integer
-        )
+    if statement.integers:
+        names = ", ".join(statement.variables[at].name for at in statement.integers)
         raise InputError(f"{solver.name} cannot handle the integer variable {names}; {remedy}")
-    if program.kinked_parts:
-        parts = ", ".join(program.kinked_parts)
+    if statement.kinked_parts:
+        parts = ", ".join(statement.kinked_parts)
         raise InputError(f"{solver.name} needs smooth functions, but {parts} uses abs; {remedy}")
 
 
-def _report(result: Result, instance: Instance, optimum: Optimum) -> None:
-    point, multipliers = optimum.point, optimum.multipliers
-    plan = make_plan(instance, point.x, point.slack)
-    check = replace(optimum.check, residual=max(optimum.check.residual, plan.residual))
-    if multipliers is not None and not check.passed:
-        raise NoPlan("failed", "Rounding spoils the plan's own equations. Rescale extreme data.")
-    prices = {} if multipliers is None else shadow_prices(instance.problem, point, multipliers)
-    describe(result, plan, prices)
-    describe_optimum(result, plan, replace(optimum, check=check))
-    for variable, value in zip(instance.variables, plan.variables, strict=False):
+def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
+    results = [blank_result(subject, solver.name) for subject in subjects]
+    alike = defaultdict(list)
+    for subject, result in zip(subjects, results, strict=True):
+        instance = instantiate(subject, settings.deadline)
+        alike[instance.reduced, not _is_plain(subject)].append((instance, result))
+    for (reduced, thorough), members in alike.items():
+        _refuse_unfit(solver, reduced.statement)
+        _solve_alike(members, solver, settings, thorough)
+    return results
+
+
+def _solve_alike(
+    members: Sequence[tuple[Instance, Result]], solver: Solver, settings: Settings, thorough: bool
+) -> None:
+    instances, results = zip(*members, strict=True)
+    problems = as_problems(instances)
+    optima: dict[int, Optimum] = {}
+    for row, verdict in enumerate(optimise(problems, solver, settings, thorough)):
+        if isinstance(verdict, Unbounded):
+            verdict = NoPlan("unbounded", explain_unbounded(problems.take([row]), verdict))
+        if isinstance(verdict, NoPlan):
+            _without_plan(results[row], verdict)
+        else:
+            optima[row] = verdict
+    if not optima:
+        return
+    x = np.array([optimum.x for optimum in optima.values()])
+    distances = np.array([optimum.distances for optimum in optima.values()])
+    plans = make_plans(
+        [instances[row] for row in optima], problems.take(list(optima)), x, distances
+    )
+    for (row, optimum), plan in zip(optima.items(), plans, strict=True):
+        _report(results[row], plan, optimum)
+
+
+def _without_plan(result: Result, outcome: NoPlan) -> Result:
+    result.status, result.message = outcome.status, outcome.message
+    return result
+
+
+def _report(result: Result, plan: Plan, optimum: Optimum) -> None:
+    if plan.residual > optimum.check.residual:
+        optimum.check = replace(optimum.check, residual=plan.residual)
+    if not optimum.check.passed and optimum.check.second_order != "kink":
+        result.message = "Rounding spoils the plan's own equations. Rescale extreme data."
+        return
+    describe(result, plan, optimum.prices)
+    describe_optimum(result, plan, optimum)
+    for variable, value in zip(plan.instance.variables, plan.variables, strict=False):
         variable.set_value(value, skip_validation=True)

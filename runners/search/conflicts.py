@@ -1,31 +1,38 @@
 """Why no plan exists: an irreducible set of limits, and how far each would have to move."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from runners.nlp.outcomes import Deadline, NoPlan
-from runners.nlp.problem import Problem
-from runners.search.candidates import scan_for_a_plan
-from runners.search.grids import grid_around
+from runners.nlp.outcomes import NoPlan
+from runners.nlp.problems import Problems
+from runners.search.candidates import Candidate
+from runners.search.climbing import climb_once
+from runners.search.grids import whole_grid
+from runners.search.projection import MOST_MOVED
+from runners.search.remedies import remedy
+from runners.search.samples import own_values
 from runners.search.scan import Scan, scan
+from runners.solvers.base import Settings
+from runners.solvers.ipopt import SOLVER as IPOPT
 
 _MOST_REMEDIES = 5
 
 
-def explain_infeasibility(problem: Problem, deadline: Deadline) -> str:
+def explain_infeasibility(problem: Problems, settings: Settings) -> str:
     try:
-        return _Diagnosis(problem, deadline).explain()
+        return _Diagnosis(problem, replace(settings, options={}, verbose=False)).explain()
     except NoPlan:
         return "No plan meets every limit. Raise --time-limit to learn which of them conflict."
 
 
 class _Diagnosis:
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: Problems, settings: Settings) -> None:
         self.problem = problem
-        self.deadline = deadline
-        self.limits = [name for name, rows in problem.program.limits.items() if rows]
+        self.settings = settings
+        self.limits = problem.statement.limits
+        self._scans: dict[frozenset[str], tuple[Problems, Scan]] = {}
 
     def explain(self) -> str:
         if not self._admits_a_plan([]):
@@ -33,12 +40,18 @@ class _Diagnosis:
                 "No plan exists even without your limits: the model's own rules cannot hold, or "
                 "an expression has no value anywhere. Check the decisions, and each log and sqrt."
             )
+        if self.problem.statement.integers and self._admits_a_plan(self.limits):
+            names = [
+                self.problem.statement.variables[at].name for at in self.problem.statement.integers
+            ]
+            return (
+                f"No plan meets the limits with whole numbers for {', '.join(names)}. Loosen one."
+            )
         conflict = self._conflict([], self.limits)
-        named = conflict + self.problem.program.definitions_behind(conflict)
-        if len(named) == 1:
+        if len(conflict) == 1:
             cause = f"No plan meets the limit {conflict[0]}."
         else:
-            cause = f"These limits conflict, and no fewer of them do: {', '.join(named)}."
+            cause = f"These limits conflict, and no fewer of them do: {', '.join(conflict)}."
         for kept, lead in (
             (self.limits, "To admit a plan"),
             (conflict, "Other limits conflict as well. To settle this conflict"),
@@ -48,12 +61,24 @@ class _Diagnosis:
                 return f"{cause} {lead}, {', or '.join(filter(None, moves))}."
         return f"{cause} Loosen or remove one of them."
 
-    def _keeping(self, limits: Sequence[str]) -> Problem:
-        self.deadline.check()
-        return self.problem.without(set(self.limits) - set(limits))
+    def _plans_keeping(self, limits: Sequence[str]) -> tuple[Problems, Scan]:
+        """The problem with these limits only, and a scan of it."""
+        self.settings.deadline.check()
+        if (key := frozenset(limits)) not in self._scans:
+            relaxed = self.problem.restated(self.problem.statement.without(set(self.limits) - key))
+            self._scans[key] = relaxed, self._scan(relaxed)
+        return self._scans[key]
+
+    def _scan(self, problem: Problems) -> Scan:
+        if problem.reduced.n <= MOST_MOVED:
+            return scan(problem, whole_grid(problem, thorough=True))
+        # Too many coordinates for a scan to find a way in, so IPOPT looks for one.
+        x = np.append(np.ones(problem.reduced.lengths), own_values(problem))
+        climb_once(problem, [only := Candidate(0, x, -np.inf)], IPOPT, self.settings)
+        return Scan(only.x[None, None], np.array([[only.value]]), np.zeros((1, 1), np.intp), {})
 
     def _admits_a_plan(self, limits: Sequence[str]) -> bool:
-        return scan_for_a_plan(self._keeping(limits)).is_feasible
+        return bool(self._plans_keeping(limits)[1].values.max() > -np.inf)
 
     def _conflict(self, given: list[str], suspects: list[str]) -> list[str]:
         """Junker's QuickXplain: the suspects needed to rule out every plan that `given` admits."""
@@ -68,33 +93,8 @@ class _Diagnosis:
         return self._conflict(given + later, first) + later
 
     def _remedy(self, name: str, kept: Sequence[str]) -> str:
-        """Search for the plan that misses this limit by least while it meets the others."""
-        relaxed = self._keeping([other for other in kept if other != name])
-        rows = self.problem.program.limits[name]
-
-        def nearest_miss(found: Scan) -> int:
-            slack = np.nan_to_num(found.slack[rows].min(axis=0), nan=-np.inf)
-            return int(np.where(found.values > -np.inf, slack, -np.inf).argmax())
-
-        found = scan_for_a_plan(relaxed)
-        if not found.is_feasible:
+        others = [other for other in kept if other != name]
+        if not self._admits_a_plan(others):
             return ""
-        for radius in np.geomspace(0.5, 1e-6, 12):
-            closer = scan(
-                relaxed, grid_around(relaxed, found.points[:, nearest_miss(found)], radius)
-            )
-            found = closer if closer.is_feasible else found
-        slack = found.slack[rows, nearest_miss(found)]
-        if not slack.min() < 0:
-            return ""
-        action = {0: "loosen", 1: "lower", -1: "raise"}[
-            self.problem.program.side[rows[slack.argmin()]]
-        ]
-        target = name if action == "loosen" else f"the right-hand side of {name}"
-        return f"{action} {target} by {_rounded_up(-slack.min())}"
-
-
-def _rounded_up(amount: float) -> str:
-    """To four digits, and never so little that the move falls short."""
-    last_digit = 10.0 ** (math.floor(math.log10(amount)) - 3)
-    return f"{math.ceil(amount / last_digit - 1e-7) * last_digit:.10g}"
+        limit = [row for row in self.problem.statement.rows if row.is_limit and row.name == name]
+        return remedy(*self._plans_keeping(others), limit, self.settings)

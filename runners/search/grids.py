@@ -1,24 +1,27 @@
-"""Where the search looks. Plans are laid out by t2, and by the share of it at the fast rate."""
+"""Where the search looks. Plans are laid out by their span, the sum of their lengths, and by the
+share of it that each length takes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from runners.nlp.problem import LONGEST, SHORTEST, Array, Problem
-from runners.nlp.program import FARTHEST_VALUE
-
-# Added coordinates are crossed with each other up to this many; beyond it they are sampled.
-MOST_CROSSED = 2
-
-
-@dataclass(frozen=True)
-class Grid:
-    points: Array  # a column for each
-    shape: tuple[int, ...]
+from runners.nlp.functions import Array, Indices
+from runners.nlp.problems import Problems
+from runners.search.horizon import LONGEST, SHORTEST
+from runners.search.projection import project
+from runners.search.samples import axes, sample_decisions
 
 
-def _lengths(*bands: tuple[float, int]) -> Array:
+class Grid(NamedTuple):
+    # The axes are: problems, or one for all; samples of the decisions; the span, if there are
+    # lengths; a share for each length but the last; and the coordinates.
+    points: Array
+    neighbours: Indices  # of each sample
+
+
+def _spans(*bands: tuple[float, int]) -> Array:
     """Geometric steps from SHORTEST, given as the end of each band and its number of steps."""
     ends = [SHORTEST, *(end for end, _ in bands)]
     steps = [np.geomspace(a, b, n + 1)[1:] for a, (b, n) in zip(ends, bands, strict=False)]
@@ -30,88 +33,126 @@ def _shares(count: int) -> Array:
     return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
 
 
-_COARSE = _lengths((1e-2, 3), (0.1, 3), (10, 16), (100, 4), (1e4, 4), (LONGEST, 4)), _shares(15)
-_FINE = _lengths((1e-2, 8), (100, 50), (1e4, 7), (LONGEST, 7)), _shares(41)
+_SPACINGS = {
+    "plain": (_spans((1e-2, 2), (0.2, 3), (20, 16), (200, 4), (1e4, 3), (LONGEST, 4)), _shares(13)),
+    "fine": (_spans((1e-2, 6), (200, 54), (1e4, 6), (LONGEST, 6)), _shares(21)),
+    "decided": (
+        _spans((1e-2, 2), (0.2, 3), (20, 14), (200, 4), (1e4, 2), (LONGEST, 3)),
+        _shares(7),
+    ),
+}
 
 
-def coarse_grid(problem: Problem) -> Grid:
-    """For the paper's own two degrees of freedom."""
-    unit = _unit_coarse_grid()
-    return Grid(unit.points * problem.cycle, unit.shape)
+def whole_grid(problems: Problems, thorough: bool) -> Grid:
+    lengths = problems.reduced.lengths
+    if not problems.reduced.added:
+        return plain_grid(lengths, "fine" if thorough else "plain")
+    samples, neighbours = sample_decisions(problems)
+    spans, shares = _SPACINGS["decided"]
+    return Grid(
+        _cross(lengths, _allowed(problems, samples), spans, [shares] * (lengths - 1)), neighbours
+    )
 
 
 @cache
-def _unit_coarse_grid() -> Grid:
-    return _cross([*_COARSE], has_plan=True)
+def plain_grid(lengths: int, spacing: str = "plain") -> Grid:
+    """For a model without decisions."""
+    spans, shares = _SPACINGS[spacing]
+    return _apart(_cross(lengths, np.zeros((1, 1, 0)), spans, [shares] * (lengths - 1)))
 
 
-def fine_grid(problem: Problem) -> Grid:
-    """For a model with limits or coordinates of its user's."""
-    program = problem.program
-    added = range(program.phases, program.n)
-    lengths, shares = _COARSE if added else _FINE
-    axes = [lengths * problem.cycle, shares] if program.phases else []
-    if len(added) > MOST_CROSSED:
-        axes.append(_scatter(problem, added))
-    else:
-        count = (25 if len(added) == 1 else 9) if program.phases else 101
-        axes += [_axis(problem, k, count) for k in added]
-    return _cross(axes, bool(program.phases))
+def every_plan(problems: Problems, x: Array) -> Grid:
+    """The fine grid, with the decisions as they are at `x`."""
+    lengths, (spans, shares) = problems.reduced.lengths, _SPACINGS["fine"]
+    return _apart(_cross(lengths, x[:, None, lengths:], spans, [shares] * (lengths - 1)))
 
 
-def grid_around(problem: Problem, x: Array, radius: float) -> Grid:
-    """A close look at the plans within a relative `radius` of one."""
-    program = problem.program
-    added = range(program.phases, program.n)
-    steps = np.linspace(-radius, radius, 9 if added else 21)
-    axes = []
-    if program.phases:
-        length = x[0] + x[1]
-        axes = [length * np.exp(steps), np.unique(np.clip(x[0] / length + steps / 2, 0, 1))]
-    if len(added) > MOST_CROSSED:
-        axes.append(x[program.phases :, None])
-    else:
-        axes += [x[k] + steps * problem.scale(x)[k] for k in added]
-    return _cross(axes, bool(program.phases))
+def plans_around(problems: Problems, x: Array) -> Grid:
+    """Three ever closer looks at the plans near `x`."""
+    lengths, radii = problems.reduced.lengths, np.array([[0.25], [0.05], [0.01]])
+    span, shares = _layout(x[:, :lengths])
+    spans = span * np.exp(radii * np.linspace(-1, 1, 21))
+    shares = [share + radii * np.linspace(-0.5, 0.5, 7) for share in shares]
+    return _apart(_cross(lengths, x[:, None, lengths:].repeat(len(radii), 1), spans, shares))
 
 
-def _cross(axes: list[Array], has_plan: bool) -> Grid:
-    if not axes:
-        return Grid(np.zeros((0, 1)), (1,))
-    blocks = [np.atleast_2d(axis) for axis in axes]
-    shape = tuple(block.shape[1] for block in blocks)
-    indices = np.indices(shape).reshape(len(shape), -1)
-    points = np.vstack([block[:, index] for block, index in zip(blocks, indices, strict=True)])
-    if has_plan:
-        points[:2] = points[0] * points[1], points[0] * (1 - points[1])
-    return Grid(points, shape)
+def decisions_through(problems: Problems, x: Array) -> Grid:
+    """Each decision over its whole range, while the others stay as they are at `x`.
+
+    An empty phase makes its rate irrelevant, so shares just off the edges are tried too.
+    """
+    lengths = problems.reduced.lengths
+    samples = _one_at_a_time(x[:, lengths:], axes(problems, 41))
+    span, own = _layout(x[:, :lengths])
+    others = np.broadcast_to([0, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1], (len(x), 1, 7))
+    shares = [np.sort(np.concatenate([share, others], axis=-1)) for share in own]
+    spans = span * np.exp(np.linspace(-0.6, 0.6, 5))
+    return _apart(_cross(lengths, _allowed(problems, samples), spans, shares))
 
 
-def _axis(problem: Problem, k: int, count: int) -> Array:
-    lower, upper = problem.lower[k], problem.upper[k]
-    if problem.is_bounded(k):
-        # A range such as 0 to 1e6 often hides its optimum near the small end.
-        spans_magnitudes = 0 <= lower < upper / 20
-        offsets = np.geomspace(1e-6, 0.5 / count, count // 3 if spans_magnitudes else 0)
-        values = lower + (upper - lower) * np.append(np.linspace(0, 1, count), offsets)
-    else:
-        base = lower if lower > -FARTHEST_VALUE else upper if upper < FARTHEST_VALUE else 0.0
-        offsets = problem.typical(k) * np.geomspace(1e-3, 1e5, count)
-        values = np.concatenate([base - offsets, base + offsets, [base, lower, upper]])
-        values = np.append(values, problem.initial[k])
-    if problem.program.integer[k]:
-        values, lower, upper = np.round(values), np.ceil(lower), np.floor(upper)
-    return np.unique(np.clip(values, lower, upper))
+def along_the_rim(problems: Problems, x: Array, radius: float) -> Grid:
+    """The plans as long as `x` that lie within a relative `radius` of it."""
+    lengths, steps = problems.reduced.lengths, np.linspace(-radius, radius, 9)
+    own = x[:, lengths:]
+    moves = np.where(
+        problems.reduced.is_integer[lengths:], 0, np.maximum(abs(own), problems.range("least"))
+    )
+    moved = _one_at_a_time(own, own[..., None] + moves[..., None] * steps)
+    span, shares = _layout(x[:, :lengths])
+    samples = np.concatenate([own[:, None], moved], axis=1)
+    return _apart(_cross(lengths, samples, span, [share + steps for share in shares]))
 
 
-def _scatter(problem: Problem, added: range) -> Array:
-    """A fixed random sample of the added coordinates, with the model's own values first."""
-    random = np.random.default_rng(0)
-    count = (48 if problem.program.phases else 4096) // (1 + len(added) // 10) + 1
-    # The ends of an open range are left out: one such value would swamp all the others.
-    axes = [_axis(problem, k, 25) for k in added]
-    sample = np.array([random.choice(axis[abs(axis) < FARTHEST_VALUE], count) for axis in axes])
-    sample[:, 0] = [
-        axis[np.argmin(abs(axis - problem.initial[k]))] for k, axis in zip(added, axes, strict=True)
+def _one_at_a_time(own: Array, values: Array) -> Array:
+    problems, dimensions, count = values.shape
+    samples = np.tile(own[:, None], (1, dimensions * count, 1))
+    samples[:, range(dimensions * count), np.arange(dimensions).repeat(count)] = values.reshape(
+        problems, -1
+    )
+    return samples
+
+
+def _allowed(problems: Problems, samples: Array) -> Array:
+    """Moves the samples that no plan could make feasible, which spares moving each such plan."""
+    lengths, (count, each, _) = problems.reduced.lengths, samples.shape
+    points = np.concatenate([np.ones((count, each, lengths)), samples], axis=2)
+    owners = np.arange(count).repeat(each)
+    moved = project(problems, owners, points.reshape(count * each, -1), decisions_only=True)
+    is_allowed = moved.is_feasible.reshape(count, each, 1)
+    return np.where(is_allowed, moved.x.reshape(points.shape)[..., lengths:], samples)
+
+
+def _layout(lengths: Array) -> tuple[Array, list[Array]]:
+    """The span and the shares, shaped to stand for every sample. Each share is of what is left."""
+    left = lengths[:, ::-1].cumsum(axis=1)[:, ::-1, None, None]
+    shares = [
+        lengths[:, k, None, None] / np.maximum(left[:, k], 1e-300) for k in range(left.shape[1] - 1)
     ]
-    return sample
+    return lengths.sum(axis=1)[:, None, None], shares
+
+
+def _cross(lengths: int, samples: Array, spans: Array, shares: Sequence[Array]) -> Array:
+    """The last axis of `spans` and of each share becomes an axis of the grid."""
+    if not lengths:
+        return samples
+
+    def own_axis(values: Array, axis: int) -> Array:
+        return np.expand_dims(values, [k - lengths for k in range(lengths) if k != axis])
+
+    left, parts = own_axis(spans, 0), []
+    for axis, share in enumerate(shares, 1):
+        share = own_axis(share.clip(0, 1), axis)
+        parts.append(left * share)
+        left = left * (1 - share)
+    decisions = np.expand_dims(samples, list(range(2, 2 + lengths)))
+    shape = np.broadcast_shapes(left.shape, decisions.shape[:-1])
+    points = np.empty((*shape, lengths + samples.shape[-1]))
+    for k, part in enumerate([*parts, left]):
+        points[..., k] = part
+    points[..., lengths:] = decisions
+    return points
+
+
+def _apart(points: Array) -> Grid:
+    """A grid whose samples are not compared with each other."""
+    return Grid(points, np.arange(points.shape[1])[:, None])

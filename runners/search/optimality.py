@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from itertools import combinations, islice
 
 import numpy as np
-from scipy.linalg.lapack import dgesvd, dsyev
+from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from runners.nlp.point import ACTIVE, FEASIBLE, Point, linearize
-from runners.nlp.problem import Array, Problem
+from runners.nlp.functions import Array, Mask
+from runners.nlp.points import ACTIVE, FEASIBLE, Points, linearize
+from runners.nlp.problems import Problems
+from runners.search.polish import STATIONARY
 
-STATIONARY = 1e-8
 _FLAT = 1e-10
 _MOST_FACES = 256
 
@@ -30,46 +31,53 @@ class Check:
         return small and self.second_order != "saddle"
 
 
-def check_point(problem: Problem, point: Point) -> tuple[Check, Array]:
-    """The check, and the multipliers that come nearest to balancing the gradient."""
-    program = problem.program
-    active = point.slack <= ACTIVE
-    multipliers = np.zeros(program.m)
-    if program.n and active.any():
-        multipliers[active] = nnls(point.normals[active].T, -point.gradient)[0]
-    imbalance = np.abs(point.gradient + multipliers @ point.normals).max(initial=0.0)
-    if multipliers @ program.curved or point.multipliers @ program.curved:
-        point = linearize(problem, point.x, point.weights(multipliers)) or point
-    firm = (multipliers > _FLAT) | (program.side != 0)
-    walls = np.concatenate([point.normals[firm], program.integer_axes])
-    shape = _second_order(point.hessian, walls, point.normals[active & ~firm])
-    return Check(float(point.violation) + 0.0, float(imbalance), shape), multipliers
+def check_points(problems: Problems, points: Points) -> tuple[list[Check], Array]:
+    """Each check, and the multipliers that come nearest to balancing each gradient."""
+    active = points.slack <= ACTIVE
+    multipliers = np.zeros_like(points.slack)
+    for at in np.flatnonzero(active.any(axis=1)) if problems.reduced.n else ():
+        multipliers[at, active[at]] = nnls(points.normals[at, active[at]].T, -points.gradient[at])[
+            0
+        ]
+    pull = (multipliers[:, None] @ points.normals)[:, 0]
+    imbalance = abs(points.gradient + pull).max(axis=1, initial=0.0)
+    curved = linearize(problems, points.x, points.weights(multipliers))
+    firm = (multipliers > _FLAT) | (problems.reduced.side != 0)
+    shapes = _second_order(curved, firm, active & ~firm)
+    errors = (points.violation + 0.0).tolist(), imbalance.tolist()
+    return list(map(Check, *errors, shapes)), multipliers
 
 
-def _second_order(hessian: Array, firm: Array, touching: Array) -> str:
-    """The paper's Hessian test (118-122), along the directions that the active rows leave free.
+def _second_order(points: Points, firm: Mask, touching: Mask) -> list[str]:
+    """The paper's Hessian test (118-122), along the directions that the firm rows leave free."""
+    walls = points.normals * firm[..., None]
+    stiffness, axes = np.linalg.eigh(walls.swapaxes(1, 2) @ walls)
+    is_free = stiffness < 1e-14
+    axes = axes * is_free[:, None]
+    # The other directions are given a curvature that cannot be the highest.
+    along = axes.swapaxes(1, 2) @ points.hessian @ axes - np.eye(axes.shape[1]) * ~is_free[:, None]
+    highest = np.linalg.eigvalsh(along).max(axis=1, initial=-1.0)
+    shapes = []
+    for at, (curvature, can_move) in enumerate(
+        zip(highest.tolist(), is_free.sum(axis=1).tolist(), strict=True)
+    ):
+        if curvature > _FLAT:
+            normals = points.normals[at]
+            rises = _rises_in_a_cone(points.hessian[at], normals[firm[at]], normals[touching[at]])
+            shapes.append("saddle" if rises else "maximum")
+        else:
+            shapes.append("corner" if not can_move else "maximum" if curvature < -_FLAT else "flat")
+    return shapes
 
-    A row that only touches the point closes half of them, so each face of that cone is tried.
-    """
-    free = _null_space(firm)
-    if not free.shape[1]:
-        return "corner"
-    highest = dsyev(free.T @ hessian @ free)[0][-1]
-    if highest <= _FLAT:
-        return "maximum" if highest < -_FLAT else "flat"
+
+def _rises_in_a_cone(hessian: Array, firm: Array, touching: Array) -> bool:
+    """A row that only touches the point closes half of the directions, so try each face."""
     rows = range(len(touching))
-    faces = (face for count in range(free.shape[1]) for face in combinations(rows, count))
+    faces = (face for count in range(len(hessian)) for face in combinations(rows, count))
     for face in islice(faces, _MOST_FACES):
-        along = _null_space(np.vstack([firm, touching[list(face)]]))
+        along = null_space(np.vstack([np.zeros(len(hessian)), firm, touching[list(face)]]), 1e-7)
         curvatures, directions = np.linalg.eigh(along.T @ hessian @ along)
         for direction in (along @ directions[:, curvatures > _FLAT]).T:
             if any((touching @ (sign * direction) >= -ACTIVE).all() for sign in (1, -1)):
-                return "saddle"
-    return "maximum"
-
-
-def _null_space(rows: Array) -> Array:
-    if not rows.size:
-        return np.eye(rows.shape[1])
-    _, singular, axes, _ = dgesvd(rows)
-    return axes[np.count_nonzero(singular > ACTIVE) :].T
+                return True
+    return False

@@ -1,45 +1,44 @@
-"""A solver's answer, made exact and checked."""
+"""A solver's answer, made exact, checked and priced."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from runners.nlp.outcomes import NoPlan
-from runners.nlp.point import FEASIBLE, Point
-from runners.nlp.problem import Array, Problem
-from runners.search.newton import climb
-from runners.search.optimality import Check, check_point
-from runners.solvers.base import Run, Solver
+from runners.nlp.functions import Array
+from runners.nlp.problems import Problems
+from runners.search.candidates import Candidate
+from runners.search.optimality import Check, check_points
+from runners.search.polish import polish
+from runners.search.prices import Prices, shadow_prices
+
+_KEPT_BITS = 23
 
 
 @dataclass
 class Optimum:
-    point: Point
-    multipliers: Array | None  # None on a kink, where there are none
+    x: Array
+    value: float
+    size: float
+    distances: Array  # the scaled slack of each row
     check: Check
+    prices: Prices
     iterations: int
     bound: float | None = None
     box: str = ""
     doubts: list[str] = field(default_factory=list)  # why it may only be local
 
 
-def settle(problem: Problem, run: Run, summit: Point | None = None) -> Optimum | None:
-    """A solver's answer, carried exactly onto its active limits and checked."""
-    if run.x is None:
-        return None
-    point, steps = summit, 0
-    if summit is None or not np.array_equal(run.x, summit.x):
-        path = climb(problem, run.x)
-        point, steps = path.point, path.steps
-    if point is None or point.violation > FEASIBLE:
-        return None
-    check, multipliers = check_point(problem, point)
-    return Optimum(point, multipliers, check, run.iterations + steps)
-
-
-def stopped_early(solver: Solver, run: Run) -> NoPlan:
-    return NoPlan(
-        "limit",
-        f"{solver.name} stopped at a limit before it had finished ({run.message}). "
-        "Raise that limit with --option or --time-limit.",
-    )
+def certify(problems: Problems, summits: Sequence[Candidate]) -> list[Optimum]:
+    """The check is in each answer, and may have failed."""
+    # The last digits of a summit depend on what it was stacked with. Polishing it once more, from
+    # fewer digits, makes them the same in every batch.
+    fractions, exponents = np.frexp([each.x for each in summits])
+    x = np.ldexp(np.ldexp(fractions, _KEPT_BITS).round(), exponents - _KEPT_BITS)
+    rows = problems.reduced.m
+    problems = problems.take([each.row for each in summits]).held_at(x)
+    points = polish(problems, x).points
+    checks, multipliers = check_points(problems, points)
+    prices = shadow_prices(problems, points, multipliers)
+    figures = points.x, points.value.tolist(), points.size.tolist(), points.slack[:, :rows]
+    return list(map(Optimum, *figures, checks, prices, (each.iterations for each in summits)))

@@ -1,51 +1,69 @@
 """Shadow prices, derived at the solution so that they mean the same under every solver."""
 
+import casadi
 import numpy as np
 from scipy.optimize import linprog
 
-from runners.nlp.point import ACTIVE, Point
-from runners.nlp.problem import Array, Problem
+from runners.nlp.functions import SX, Array, Function
+from runners.nlp.points import ACTIVE, Points
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.reduced import Reduced
+
+Prices = dict[str, float | None]
 
 
-def shadow_prices(problem: Problem, point: Point, multipliers: Array) -> dict[str, float | None]:
-    return {name: _price(problem, point, multipliers, name) for name in problem.program.limits}
-
-
-def _price(problem: Problem, point: Point, multipliers: Array, limit: str) -> float | None:
-    """The objective's gain per unit of loosening a limit; None if it has no finite rate.
+def shadow_prices(problems: Problems, points: Points, multipliers: Array) -> list[Prices]:
+    """The objective's gain per unit of loosening each limit; None if it has no finite rate.
 
     An equality moves its right-hand side up, or down if it cannot go up.
     """
-    direct, loosening = _effect(problem, point, limit)
-    loosening = loosening / point.norms
-    active = point.slack <= ACTIVE
-    unit = np.abs(loosening[active]).max(initial=0.0)
-    if not unit:
-        return direct
-    distinct = point.normals[active & (problem.program.side >= 0)]
-    if not distinct.size or np.linalg.matrix_rank(distinct, tol=1e-7) == len(distinct):
-        return direct + float(loosening @ multipliers * point.size)
-    # Many multipliers fit. The true rate is the least that any of them assigns to this limit.
-    normals = point.normals[active]
-    balance = multipliers[active] @ normals
-    pull = np.abs(balance).max() or 1.0
+    limits = problems.statement.limits
+    if not limits:
+        return [{} for _ in range(len(problems))]
+    (effects,) = problems.apply(_effects(problems.reduced), points.x)
+    active = points.slack <= ACTIVE
+    rows = np.flatnonzero(active.any(axis=0))
+    active, multipliers = active[:, rows, None], multipliers[:, rows]
+    direct = effects[:, 0]
+    loosening = np.where(active, effects[:, 1 + rows] / points.norms[:, rows, None], 0.0)
+    prices = (
+        direct + (loosening * multipliers[..., None]).sum(axis=1) * points.size[:, None]
+    ).tolist()
+    # If some move of the plan keeps to every active row, all valid multipliers give one price.
+    normals = points.normals[:, rows] * active
+    unmet = loosening - normals @ (np.linalg.pinv(normals, 1e-7) @ loosening)
+    is_open = abs(unmet).max(axis=1, initial=0.0) > 1e-7 * abs(loosening).max(axis=1, initial=0.0)
+    for at, limit in np.argwhere(is_open).tolist():
+        own = active[at, :, 0]
+        rate = _least_rate(normals[at, own], multipliers[at, own], loosening[at, own, limit])
+        prices[at][limit] = (
+            None if rate is None else float(direct[at, limit] + rate * points.size[at])
+        )
+    return [dict(zip(limits, own, strict=True)) for own in prices]
+
+
+def _least_rate(normals: Array, multipliers: Array, loosening: Array) -> float | None:
+    """Many multipliers fit. The true rate is the least that any of them assigns to this limit."""
+    balance, unit = multipliers @ normals, abs(loosening).max()
+    pull = abs(balance).max(initial=0.0) or 1.0
     for sign in (1, -1):
-        least = linprog(sign * loosening[active] / unit, A_eq=normals.T, b_eq=balance / pull)
+        least = linprog(sign * loosening / unit, A_eq=normals.T, b_eq=balance / pull)
         if least.success:
-            return direct + float(sign * least.fun * unit * pull * point.size)
+            return sign * least.fun * unit * pull
     return None
 
 
-def _effect(problem: Problem, point: Point, limit: str) -> tuple[float, Array]:
-    """How the objective and each row's slack respond to the limit, with the plan held still."""
-    program = problem.program
-    shifted = [program.statement.rows[number].name for number in program.shifted]
-    if limit in shifted:
-        count = (1 + program.m) * len(shifted)
-        slopes = problem.at_each(program.shift_slopes, count, point.x[:, None])
-        column = slopes.reshape(-1, len(shifted))[:, shifted.index(limit)]
-        return float(column[0]), column[1:]
-    loosening = np.zeros(program.m)
-    side = program.side[program.limits[limit]]
-    loosening[program.limits[limit]] = np.where(side == 0, 1, -side)
-    return 0.0, loosening
+@compiled
+def _effects(reduced: Reduced) -> Function:
+    """How the objective and then each row respond to each limit, with the plan held still."""
+    statement = reduced.statement
+    place = {name: at for at, name in enumerate(statement.limits)}
+    loosened = casadi.SX.sym("loosened", len(place))
+
+    def loosening(number: int) -> SX:
+        row = statement.rows[number]
+        return loosened[place[row.name]] if row.is_limit else 0
+
+    shifted = reduced.shifted(loosening)
+    effects = casadi.substitute(casadi.jacobian(shifted, loosened), loosened, 0 * loosened)
+    return Function([reduced.x, reduced.data], matrices=[effects])

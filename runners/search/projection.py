@@ -1,67 +1,95 @@
-"""Moves many infeasible points onto the feasible set at once.
+"""Moves many infeasible points onto the feasible set at once, whatever their objective.
 
-This is how a grid finds equalities, and regions thinner than its own spacing.
+This is how a grid finds equalities, corners, and regions thinner than its own spacing.
 """
 
+from typing import NamedTuple
+
+import casadi
 import numpy as np
 
-from runners.nlp.point import FEASIBLE, normalise
-from runners.nlp.problem import Array, Problem
+from runners.nlp.functions import SX, Array, Function, Indices, Mask, column, finite, rescale
+from runners.nlp.points import FEASIBLE, distances
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.reduced import Reduced
 
-_NEAR = 0.5  # a point further out is left to its neighbours
-_ALWAYS_MOVED = 200
-
-
-def project(problem: Problem, points: Array, rounds: int) -> tuple[Array, Array]:
-    """The points after at most `rounds` steps, and how far each still is from feasible."""
-    points = points.copy()
-    distance = np.full(points.shape[1], np.inf)
-    moving = np.arange(points.shape[1])
-    with np.errstate(all="ignore"):
-        for done in range(rounds + 1):
-            x = points[:, moving]
-            scale = problem.scale(x)
-            slack, normals = linearize_rows(problem, x, scale)
-            left = np.nan_to_num(-slack.min(axis=0), nan=np.inf)
-            distance[moving] = left
-            keep = (left > FEASIBLE / 100) & (left < np.inf)
-            if done == 0 and keep.sum() > _ALWAYS_MOVED:
-                keep &= left <= max(_NEAR, np.partition(left[keep], _ALWAYS_MOVED)[_ALWAYS_MOVED])
-            if done == rounds or not keep.any():
-                break
-            moving = moving[keep]
-            step = _shortest_step(slack[:, keep], normals[:, :, keep])
-            step /= np.maximum(1.0, np.abs(step).max(axis=0, initial=0.0))
-            points[:, moving] = problem.clip(x[:, keep] + step * scale[:, keep])
-    return points, distance
+MOST_MOVED = 12  # coordinates; any more are left to the solver
+_MOST_ROUNDS = 40
+_ROWS_PER_STEP = 3
 
 
-def linearize_rows(problem: Problem, x: Array, scale: Array) -> tuple[Array, Array]:
-    """For a column of each point: every row's scaled slack and unit normal."""
-    n, m = problem.program.n, problem.program.m
-    results = problem.at_each(problem.program.row_slopes, m * (n + 2), x)
-    jacobian = results[2 * m :].reshape(m, n, x.shape[1]) * scale
-    jacobian[~np.isfinite(jacobian)] = 0.0
-    return normalise(problem, results[:m], results[m : 2 * m], jacobian)[:2]
+class Projected(NamedTuple):
+    x: Array
+    value: Array
+    distance: Array  # from the feasible set, scaled
+
+    @property
+    def is_feasible(self) -> Mask:
+        return self.distance <= FEASIBLE
 
 
-def _shortest_step(slack: Array, normals: Array) -> Array:
-    """Meet the most violated row, then the next without leaving the first, and so on."""
-    _, n, count = normals.shape
-    each = np.arange(count)
-    step = np.zeros((n, count))
-    used: list[Array] = []
-    for _ in range(n):
-        after = slack + (normals * step).sum(axis=1)
-        worst = after.argmin(axis=0)
-        shortfall = -after[worst, each]
-        direction = normals[worst, :, each].T
-        for earlier in used:
-            direction = direction - (direction * earlier).sum(axis=0) * earlier
-        length = np.sqrt((direction * direction).sum(axis=0))
-        inverse = np.where((shortfall > FEASIBLE / 1000) & (length > 1e-9), 1 / length, 0.0)
-        if not inverse.any():
+def project(
+    problems: Problems, owners: Indices, x: Array, decisions_only: bool = False
+) -> Projected:
+    """`owners` has the problem of each point. A length of 0 stays 0, so each edge is searched."""
+    step = (_step_in_decisions if decisions_only else _step_in_all)(problems.reduced)
+    found = Projected(x.copy(), np.full(len(x), -np.inf), np.full(len(x), np.inf))
+    moving, before = np.arange(len(x)), found.distance.copy()
+    for done in range(_MOST_ROUNDS):
+        value, distance, following = step(x, problems.data[owners[moving]])
+        found.x[moving], found.value[moving], found.distance[moving] = x, value, distance
+        # A point that has stopped getting nearer is stuck. The first steps may be erratic.
+        goes_on = (distance > FEASIBLE / 100) & (distance < (0.9 * before if done > 4 else np.inf))
+        moving, x, before = moving[goes_on], following[goes_on], distance[goes_on]
+        if not len(moving):
             break
-        used.append(direction * inverse)
-        step += used[-1] * shortfall * inverse
+    return found
+
+
+@compiled
+def _step_in_all(reduced: Reduced) -> Function:
+    return _step(reduced, list(range(reduced.m)), reduced.objective)
+
+
+@compiled
+def _step_in_decisions(reduced: Reduced) -> Function:
+    on_lengths = casadi.which_depends(reduced.slack, reduced.x[: reduced.lengths, :], 1, True)
+    rows = [at for at, depends in enumerate(on_lengths) if not depends]
+    return _step(reduced, rows if reduced.lengths else [], 0)
+
+
+def _step(reduced: Reduced, rows: list[int], value: SX) -> Function:
+    x, (lower, upper), movable = reduced.x, reduced.box, min(reduced.n, MOST_MOVED)
+    scale = (reduced.scale * casadi.DM(1.0 * ~reduced.is_integer))[:movable, :]
+    jacobian = finite(casadi.jacobian(reduced.slack, x[:movable, :]))
+    slack, normals, _ = distances(reduced, rescale(jacobian, by_column=scale))
+    slack, normals = slack[rows, :], normals[rows, :]
+    is_free = column([x[k] > 0 if k < reduced.lengths else 1 for k in range(movable)])
+    step = _shortest_step(slack, rescale(normals, by_column=is_free))
+    step = step * scale / casadi.fmax(1, casadi.norm_inf(column([0, step])))
+    following = casadi.fmin(
+        casadi.fmax(x + column([step, *[0] * (reduced.n - movable)]), lower), upper
+    )
+    has_value = casadi.fabs(value) + casadi.norm_1(slack) < casadi.inf
+    distance = casadi.if_else(has_value, casadi.mmax(column([0, -slack])), casadi.inf)
+    return Function([x, reduced.data], scalars=[value, distance], columns=[following])
+
+
+def _shortest_step(slack: SX, normals: SX) -> SX:
+    """Meet the most violated row, then the next without leaving the first, and so on."""
+    rows, n = normals.shape
+    step = casadi.SX.zeros(n)
+    used: list[SX] = []
+    for _ in range(min(n, rows, _ROWS_PER_STEP)):
+        after = slack + normals @ step
+        worst = casadi.mmin(after)
+        is_worst = after == worst
+        direction = normals.T @ is_worst / casadi.sum1(is_worst)
+        for earlier in used:
+            direction -= casadi.dot(direction, earlier) * earlier
+        length = casadi.norm_2(direction)
+        helps = (worst < 0) * (length > 1e-9)
+        used.append(casadi.if_else(helps, direction / length, 0))
+        # A hair further, so that rounding does not leave the point outside.
+        step += casadi.if_else(helps, used[-1] * (1e-14 - worst) / length, 0)
     return step

@@ -4,72 +4,89 @@ from dataclasses import replace
 
 import numpy as np
 
+from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
-from runners.nlp.point import SAME_VALUE, Point, linearize
-from runners.nlp.problem import Array, Problem
+from runners.nlp.points import SAME_VALUE, linearize
+from runners.nlp.problems import Problems
+from runners.search.box import Box, box_around
 from runners.search.candidates import Candidate
+from runners.search.climbing import climb, stack_at
 from runners.search.conflicts import explain_infeasibility
 from runners.search.horizon import within_horizon
 from runners.search.optimality import Check
-from runners.search.optimum import Optimum, settle, stopped_early
+from runners.search.optimum import Optimum, certify
 from runners.solvers.base import Run, Settings, Solver
+from runners.solvers.ipopt import SOLVER as IPOPT
 
 _BOUND_ACCURACY = 1e-5  # relative; global solvers let constraints slip by about 1e-6
+_MOST_BOXES = 4
 
 
-def prove(problem: Problem, solver: Solver, settings: Settings, found: list[Candidate]) -> Optimum:
+def prove(problem: Problems, found: list[Candidate], solver: Solver, settings: Settings) -> Optimum:
     """Run a global solver on a box around the best candidate, and move the box if that binds."""
     found = within_horizon(problem, found)
-    known = found[0] if found and found[0].value > -np.inf else None
-    centre = found[0].x if found else None
-    for _ in range(4):
-        start = None if centre is None else linearize(problem, centre) or _beside(problem, centre)
-        run = solver.run(problem, start, settings) if start else Run("infeasible")
-        if run.status == "infeasible" and known is None:
-            raise NoPlan("infeasible", explain_infeasibility(problem, settings.deadline))
+    known = (
+        [replace(found[0], row=0, start=found[0].x)] if found and found[0].value > -np.inf else []
+    )
+    if not found:
+        raise NoPlan("infeasible", explain_infeasibility(problem, settings))
+    centre = found[0].x
+    for _ in range(_MOST_BOXES):
+        # Without a known plan, the centre says little of where one might be.
+        box = box_around(problem, centre, 10.0 if known else 1e3)
+        run = _run(problem, centre, box, solver, settings)
+        if run.status == "infeasible" and not known:
+            raise NoPlan("infeasible", explain_infeasibility(problem, settings))
         if run.status == "limit":
             gap = " before the optimum was proven"
             late = settings.deadline.remaining() <= 0.05 * (settings.deadline.seconds or 0)
-            raise settings.deadline.exceeded(gap) if late else stopped_early(solver, run)
-        if run.status != "converged" or run.x is None or run.bound is None or run.box is None:
+            raise settings.deadline.exceeded(gap) if late else solver.stopped_early(run)
+        if run.variables is None or run.bound is None:
             raise NoPlan(
                 "failed", f"{solver.name} proved nothing ({run.message}). Try another solver."
             )
-        optimum = _best_known(problem, run, known)
-        within_horizon(problem, [Candidate(run.x, optimum.point.x, optimum.point.value, None, 0)])
-        centre = optimum.point.x
-        if run.box.surrounds(problem.variables(centre)):
-            value = optimum.point.value
-            if value > run.bound + _BOUND_ACCURACY * optimum.point.size:
+        optimum = _best_known(problem, run.variables, known, settings)
+        known = within_horizon(problem, [Candidate(0, optimum.x, optimum.value)])
+        centre = optimum.x
+        if box.surrounds(problem.variables(centre[None])[0]):
+            if optimum.value > run.bound + _BOUND_ACCURACY * optimum.size:
                 raise NoPlan(
                     "failed", f"A plan beats the bound of {solver.name}. Try another solver."
                 )
-            return replace(optimum, bound=max(run.bound, value), box=str(run.box))
+            bound = max(run.bound, optimum.value)
+            return replace(optimum, iterations=run.iterations, bound=bound, box=str(box))
     raise NoPlan("failed", "The optimum keeps leaving the box searched. Give each variable bounds.")
 
 
-def _best_known(problem: Problem, run: Run, known: Candidate | None) -> Optimum:
-    """A global solver stops within its gap, so a peak that the search climbed may be higher."""
-    runs = [run, replace(run, x=known.x)] if known else [run]
-    settled = [optimum for each in runs if (optimum := settle(problem, each))]
-    options = [optimum for optimum in settled if optimum.check.passed]
-    if problem.program.kinked_parts and (kink := _on_a_kink(problem, run)):
-        options.append(kink)
+def _run(problem: Problems, centre: Array, box: Box, solver: Solver, settings: Settings) -> Run:
+    # The solver sees neither bounds nor rows without a variable as constraints.
+    if (box.lower > box.upper).any() or problem.breaks_a_constant_row():
+        return Run("infeasible", message="the data alone break a limit")
+    return solver.run(box.around(stack_at(problem, centre[None])), settings)
+
+
+def _best_known(
+    problem: Problems, variables: Array, known: list[Candidate], settings: Settings
+) -> Optimum:
+    """A global solver stops within its gap, so IPOPT finishes its plan, and the search's too."""
+    (x,) = problem.coordinates(variables)
+    starts = [Candidate(0, x, -np.inf), *known]
+    climb(problem, starts, IPOPT, replace(settings, options={}, verbose=False))
+    summits = [each for each in starts if each.is_summit]
+    options = [each for each in (certify(problem, summits) if summits else ()) if each.check.passed]
+    if problem.statement.kinked_parts:
+        options += _on_a_kink(problem, x)
     if not options:
         raise NoPlan("failed", "The solver's plan does not pass the optimality check. Try another.")
-    highest = max(optimum.point.value for optimum in options)
-    tolerance = _BOUND_ACCURACY if problem.program.kinked_parts else SAME_VALUE
-    return next(o for o in options if o.point.value >= highest - tolerance * o.point.size)
+    highest = max(optimum.value for optimum in options)
+    tolerance = _BOUND_ACCURACY if problem.statement.kinked_parts else SAME_VALUE
+    return next(each for each in options if each.value >= highest - tolerance * each.size)
 
 
-def _on_a_kink(problem: Problem, run: Run) -> Optimum | None:
+def _on_a_kink(problem: Problems, x: Array) -> list[Optimum]:
     """`abs` has no slope at 0, so there the solver's bound is the only proof."""
-    assert run.x is not None
-    point = _beside(problem, problem.clip(run.x))
-    if point is None or point.violation > _BOUND_ACCURACY:
-        return None
-    return Optimum(point, None, Check(float(point.violation), np.nan, "kink"), run.iterations)
-
-
-def _beside(problem: Problem, x: Array) -> Point | None:
-    return linearize(problem, x + 1e-11 * problem.scale(x))
+    point = linearize(problem, np.where(problem.reduced.is_integer, x.round(), x)[None])
+    value, size, violation = (float(part[0]) for part in (point.value, point.size, point.violation))
+    check = Check(violation, np.nan, "kink")
+    kink = Optimum(point.x[0], value, size, point.slack[0], check, {}, 0)
+    return [kink] if violation <= _BOUND_ACCURACY else []

@@ -1,90 +1,103 @@
-"""The objective on a whole grid at once, and the peaks that it shows."""
+"""The objective on a whole grid at once, for many problems."""
 
-import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
+import casadi
 import numpy as np
-from numpy.typing import NDArray
 
-from runners.nlp.point import FEASIBLE
-from runners.nlp.problem import Array, Problem
+from runners.nlp.functions import Array, Function, Indices, column
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.reduced import Reduced
 from runners.search.grids import Grid
-from runners.search.projection import project
+from runners.search.projection import Projected, project
 
-# Two values this close, relative to their size, may differ by rounding alone.
-ROUNDING = 1e-12
+_BITS = 50  # a double holds this many exactly
+_MOST_NEAR_MISSES = 64
 
 
-@dataclass
-class Scan:
+class Scan(NamedTuple):
+    """Arrays have the axes of the grid."""
+
     points: Array
-    shape: tuple[int, ...]
     values: Array  # -inf where infeasible
-    slack: Array
-    distance: Array  # to the feasible set
-    moved: NDArray[np.bool_]
+    neighbours: Indices
+    # For a problem without any feasible point: those that came nearest, best first.
+    near_misses: dict[int, Array]
 
-    @property
-    def is_feasible(self) -> bool:
-        return bool(self.values.max() > -np.inf)
-
-
-def scan(problem: Problem, grid: Grid, rounds: int = 10) -> Scan:
-    """Points that break a limit are first moved onto it, in at most `rounds` steps."""
-    points = problem.clip(grid.points)
-    values, slack = problem.values(points)
-    enforced = np.delete(slack, problem.ignored, axis=0) if problem.ignored else slack
-    # Rounding must not push the outermost plans of a grid over the horizon.
-    enforced = enforced[: len(enforced) - problem.program.phases]
-    moved = ~(enforced.min(axis=0, initial=0.0) >= 0)
-    distance = np.zeros(len(values))
-    if moved.any():
-        points[:, moved], distance[moved] = project(problem, points[:, moved], rounds)
-        values[moved], slack[:, moved] = problem.values(points[:, moved])
-    distance[~np.isfinite(values)] = np.inf
-    values[distance > FEASIBLE] = -np.inf
-    return Scan(points, grid.shape, values, slack, distance, moved)
+    def best(self) -> tuple[Array, Array]:
+        """Each problem's highest value, and its point."""
+        values = self.values.reshape(len(self.values), -1)
+        at = np.unravel_index(values.argmax(axis=1), self.values.shape[1:])
+        return values.max(axis=1), self.points[np.arange(len(values)), *at]
 
 
-def peaks(problem: Problem, found: Scan, values: Array, most: int) -> list[int]:
-    """The points that no neighbour on the grid beats, best first, with one for each plateau."""
-    table = values.reshape(found.shape)
-    highest = table.copy()
-    for axis in range(table.ndim):
-        view = highest.swapaxes(0, axis)
-        before = view.copy()
-        np.maximum(view[1:], before[:-1], out=view[1:])
-        np.maximum(view[:-1], before[1:], out=view[:-1])
-    tops = np.flatnonzero((table == highest) & (table > -np.inf))
-    tops = tops[np.argsort(-values[tops], kind="stable")]
-    chosen: list[int] = []
-    while len(tops) and len(chosen) < most:
-        level = values[tops[0]]
-        tied = np.count_nonzero(values[tops] >= level - ROUNDING * abs(level))
-        plateau, tops = tops[:tied], tops[tied:]
-        most_ordinary = remoteness(problem, found.points[:, plateau]).argmin() if tied > 1 else 0
-        chosen.append(int(plateau[most_ordinary]))
-    return chosen
+def scan(problems: Problems, grid: Grid) -> Scan:
+    """Points that lie next to the feasible set are moved onto it."""
+    shape, n = (len(problems), *grid.points.shape[1:-1]), problems.reduced.n
+    points = np.broadcast_to(grid.points, (*shape, n))
+    flat = points.reshape(len(problems), points[0, ..., :1].size if n else 1, n)
+    values, shortfall, broken = problems.apply(_survey(problems.reduced), flat)
+    values = values.reshape(shape).copy()
+    if not shortfall.any():
+        return Scan(points, values, grid.neighbours, {})
+    where = _next_to_feasible(shortfall.reshape(shape), broken, grid.neighbours)
+    points = points.copy()
+    moved = project(problems, where[0], points[where])
+    points[where], values[where] = moved.x, np.where(moved.is_feasible, moved.value, -np.inf)
+    without_plan = np.flatnonzero(values.reshape(len(values), -1).max(axis=1) == -np.inf)
+    misses = {row: _nearest(moved, where[0] == row) for row in without_plan.tolist()}
+    return Scan(points, values, grid.neighbours, misses)
 
 
-def between_neighbours(found: Scan, at: int) -> Array:
-    """A peak moved to the top of the parabola through the shorter and the longer plan beside it."""
-    stride = len(found.values) // found.shape[0]
-    if not stride <= at < len(found.values) - stride:
-        return found.points[:, at]
-    a, b, c = np.log(found.points[:2, at - stride : at + stride + 1 : stride].sum(axis=0)).tolist()
-    before, top, after = found.values[at - stride : at + stride + 1 : stride].tolist()
-    left, right = (b - a) * (top - after), (c - b) * (top - before)
-    shift = ((c - b) * right - (b - a) * left) / (2 * (left + right) or math.inf)
-    return found.points[:, at] * math.exp(shift)
+def spread(table: np.ndarray, combine: np.ufunc, neighbours: Indices) -> np.ndarray:
+    """Each entry combined with all those around it, diagonally too."""
+    table = (
+        combine.reduce(table[:, neighbours], axis=2) if neighbours.shape[1] > 1 else table.copy()
+    )
+    for axis in range(2, table.ndim):
+        view = table.swapaxes(0, axis)
+        pairs = combine(view[1:], view[:-1])
+        view[1:] = pairs
+        combine(view[:-1], pairs, out=view[:-1])
+    return table
 
 
-def remoteness(problem: Problem, points: Array) -> Array:
-    """By how many powers of ten each point is off the sizes that the data suggest."""
-    program = problem.program
-    powers = np.zeros(points.shape[1])
-    if program.phases:
-        powers += abs(np.log10(np.maximum((points[0] + points[1]) / problem.cycle, 1e-300)))
-    for k in range(program.phases, program.n):
-        powers += np.log10(1 + abs(points[k]) / problem.typical(k)) / 2
-    return powers
+def first_of_each(groups: Indices, most: int) -> np.ndarray:
+    """A mask of the first few entries of each run in sorted `groups`."""
+    return np.arange(len(groups)) - np.searchsorted(groups, groups) < most
+
+
+def _next_to_feasible(shortfall: Array, broken: Array, neighbours: Indices) -> tuple[Indices, ...]:
+    """Points whose every broken row holds at some neighbour, and those that miss by least."""
+    is_outside = (shortfall > 0) & (shortfall < np.inf)
+    is_near = is_outside.copy()
+    for bits in np.moveaxis(broken, -1, 0):
+        is_near &= (
+            spread(bits.astype(np.int64).reshape(shortfall.shape), np.bitwise_and, neighbours) == 0
+        )
+    # A region smaller than a cell shows only as a dip in the shortfall.
+    dips = np.flatnonzero(is_outside & (shortfall == spread(shortfall, np.minimum, neighbours)))
+    owners = dips // shortfall[0].size
+    dips = dips[np.lexsort((shortfall.flat[dips], owners))]
+    is_near.flat[dips[first_of_each(owners, _MOST_NEAR_MISSES)]] = True
+    return np.nonzero(is_near)
+
+
+def _nearest(moved: Projected, own: np.ndarray) -> Array:
+    own = own & (moved.distance < np.inf)
+    return moved.x[own][np.argsort(moved.distance[own], kind="stable")]
+
+
+@compiled
+def _survey(reduced: Reduced) -> Function:
+    """The value if feasible, the largest violation, and a bit for each row that is broken."""
+    value, slack = reduced.objective, reduced.slack
+    has_value = casadi.fabs(value + casadi.sum1(slack)) < casadi.inf
+    shortfall = casadi.if_else(has_value, -casadi.mmin(column([0, slack])), casadi.inf)
+    is_broken = (slack < 0).nonzeros()
+    words = [
+        sum(bit * 2.0**place for place, bit in enumerate(is_broken[first : first + _BITS]))
+        for first in range(0, reduced.m, _BITS)
+    ]
+    scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall]
+    return Function([reduced.x, reduced.data], scalars=scalars, columns=[column(words)])

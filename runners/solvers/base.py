@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from formulations.errors import InputError, suggest
-from runners.nlp.outcomes import Deadline
-from runners.nlp.point import Point
-from runners.nlp.problem import Array, Problem
-from runners.solvers.box import Box
+from runners.nlp.functions import Array
+from runners.nlp.outcomes import Deadline, NoPlan
+from runners.nlp.stack import Stack
 
 Options = Mapping[str, Any]
 Status = Literal["converged", "limit", "infeasible", "error"]
@@ -20,6 +19,7 @@ class Settings:
     options: Options
     deadline: Deadline
     verbose: bool
+    careful: bool = False  # an earlier run went wrong, so spare no effort
 
 
 @dataclass(frozen=True)
@@ -27,25 +27,34 @@ class Run:
     """What a solver claims. Nothing here is reported before it has been checked."""
 
     status: Status
-    x: Array | None = None
+    variables: Array | None = None  # a row for each problem
     iterations: int = 0
     message: str = ""
     bound: float | None = None
-    box: Box | None = None
 
 
 class Solver(ABC):
     name: str
     is_global = False  # it proves a bound, and takes integer variables and abs
     default_time_limit: float | None = None
-    starts_warm = False  # it can take up multipliers as well as a point
 
     @abstractmethod
     def prepare(self, options: Options) -> Options:
         """The options as the solver wants them; InputError if it is missing or refuses one."""
 
     @abstractmethod
-    def run(self, problem: Problem, start: Point, settings: Settings) -> Run: ...
+    def run(self, stack: Stack, settings: Settings) -> Run: ...
+
+    def can_stack(self, options: Options) -> bool:
+        """Whether `run` takes several problems, with these options meaning what they do for one."""
+        return False
+
+    def stopped_early(self, run: Run) -> NoPlan:
+        return NoPlan(
+            "limit",
+            f"{self.name} stopped at a limit before it had finished ({run.message}). "
+            "Raise that limit with --option or --time-limit.",
+        )
 
     def unknown_option(self, option: str, known: Iterable[str] = ()) -> InputError:
         remedy = suggest(option, known, f"see the manual of {self.name} for its options")

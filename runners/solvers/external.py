@@ -16,14 +16,13 @@ import pyomo.core as pyo
 
 from formulations.errors import InputError
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
-from runners.nlp.point import FEASIBLE, Point
-from runners.nlp.problem import Problem
+from runners.nlp.stack import Stack
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.capture import captured_output
 from runners.solvers.tasks import Task, Trial
 from runners.solvers.workers import Worker, WorkerLost
 
-# A global solver stops when its bound is this close to its plan, relative to TP. Newton steps do
+# A global solver stops when its bound is this close to its plan, relative to TP. IPOPT does
 # the rest, except among integers and kinks, where the solver itself must get close.
 _GAP, _GAP_UNAIDED = 1e-4, 1e-6
 _GRACE = 0.5  # seconds for a solver to stop by itself
@@ -67,15 +66,11 @@ class External(Solver):
         _try_out(self, tuple(options.items()), _helper())
         return options
 
-    def run(self, problem: Problem, start: Point, settings: Settings) -> Run:
+    def run(self, stack: Stack, settings: Settings) -> Run:
         settings.deadline.check()
-        task = Task.around(problem, start, self.takes_abs)
-        # The solver sees neither bounds nor rows without a variable as constraints.
-        broken = start.slack[problem.program.is_constant] < -FEASIBLE
-        if broken.any() or (task.box.lower > task.box.upper).any():
-            return Run("infeasible", message="the data alone break a limit")
+        statement, task = stack.problems.statement, Task.of(stack, self.takes_abs)
         seconds = settings.deadline.remaining() if settings.deadline.seconds else None
-        unaided = problem.program.integer.any() or problem.program.kinked_parts
+        unaided = statement.integers or statement.kinked_parts
         request = Request(
             settings.options, seconds, settings.verbose, _GAP_UNAIDED if unaided else _GAP
         )
@@ -87,12 +82,9 @@ class External(Solver):
             return Run("limit" if lost.timed_out else "error", message=str(lost))
         if settings.verbose:
             sys.stderr.write(log)
-        x = None
-        if answer.status == "converged":
-            x = problem.coordinates((np.array(z) * task.scales).tolist())
-            x = problem.clip(np.where(problem.program.integer, x.round(), x))
-        bound = None if answer.bound is None else -answer.bound * start.size
-        return Run(answer.status, x, answer.iterations, answer.message, bound, task.box)
+        variables = np.array([z]) * task.scale if answer.status == "converged" else None
+        bound = None if answer.bound is None else -answer.bound * task.size
+        return Run(answer.status, variables, answer.iterations, answer.message, bound)
 
 
 def install_command(extra: str) -> str:

@@ -2,7 +2,6 @@
 
 import re
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -11,12 +10,11 @@ import cyipopt
 import numpy as np
 
 from formulations.errors import InputError
+from runners.nlp.functions import Array
 from runners.nlp.outcomes import Deadline
-from runners.nlp.point import Point
-from runners.nlp.problem import Array, Problem
+from runners.nlp.stack import Callbacks, Stack
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
 from runners.solvers.capture import captured_output
-from runners.solvers.scaled import NoValue, Scaled
 
 IPOPT_VERSION = ".".join(map(str, cyipopt.IPOPT_VERSION))
 
@@ -24,16 +22,27 @@ _ALWAYS = {
     "sb": "yes",
     "option_file_name": "",  # a stray ipopt.opt must not change answers
     "print_level": 0,
+    "check_derivatives_for_naninf": "yes",  # MUMPS would crash on them
     "nlp_scaling_method": "none",  # the problem arrives scaled
+    "diverging_iterates_tol": 1e12,
     "tol": 1e-9,
-    "max_iter": 300,
+    "max_iter": 100,
     "bound_relax_factor": 1e-11,
+    # A wide barrier would push a start off its own peak.
+    "mu_init": 1e-7,
+    "bound_mult_init_method": "mu-based",
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-4),
 }
-# A wide barrier would push the start off its own peak.
-_COLD = {"mu_init": 1e-6, "bound_push": 1e-5, "bound_frac": 1e-5}
-_WARM = {"mu_init": 1e-11, "warm_start_init_point": "yes", "warm_start_mult_bound_push": 1e-14} | {
-    f"warm_start_{kind}bound_{how}": 1e-12 for kind in ("", "slack_") for how in ("push", "frac")
+# Small and well-scaled blocks need none of these safeguards, which cost more than the solve.
+_QUICK = {
+    "mumps_pivot_order": 0,
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "fast_step_computation": "yes",
+    "min_refinement_steps": 0,
 }
+_STACKED = {"max_iter": 40}  # whatever is slower does better alone
+_BUDGETS = {"max_iter", "max_cpu_time", "max_wall_time"}
 # Any other code, known or not, is an error. 5 is our own stop at the deadline.
 _STATUSES: dict[int, Status] = {
     0: "converged", 1: "converged", 6: "converged", 2: "infeasible",
@@ -44,88 +53,63 @@ _INVALID_OPTION = -12
 
 class Ipopt(Solver):
     name = "ipopt"
-    starts_warm = True
 
     def prepare(self, options: Options) -> Options:
         return {name: _accepted(self, name, typed(value)) for name, value in options.items()}
 
-    def run(self, problem: Problem, start: Point, settings: Settings) -> Run:
-        scaled = Scaled(problem, start)
-        if (scaled.lower >= scaled.upper).all():
-            return Run("converged", start.x)
+    def can_stack(self, options: Options) -> bool:
+        return _BUDGETS.isdisjoint(options)
+
+    def run(self, stack: Stack, settings: Settings) -> Run:
         if not (settings.verbose or settings.options):
-            return _solve(scaled, settings)
+            return _solve(stack, settings)
         with captured_output() as log:
-            run = _solve(scaled, settings)
+            run = _solve(stack, settings)
         if settings.verbose or "print_level" in settings.options:
             sys.stderr.write(log.getvalue())
         return run
 
 
-def _solve(scaled: Scaled, settings: Settings) -> Run:
-    start, program = scaled.start, scaled.problem.program
-    # With its multipliers, a converged point needs no barrier.
-    net = start.multipliers.copy()
-    net[program.side > 0] -= net[program.side < 0] * scaled.is_equality.any()
-    multipliers = net[scaled.rows]
-    on_bounds = -start.gradient - multipliers @ start.normals[scaled.rows]
-    options = _ALWAYS | (_WARM if start.is_summit else _COLD)
-    options |= ({"print_level": 5} if settings.verbose else {}) | dict(settings.options)
-    shape = (scaled.lower, scaled.upper, np.where(scaled.is_equality, 0.0, np.inf))
-    nlp, callbacks = _nlp(*(tuple(part.tolist()) for part in shape), tuple(options.items()))
-    callbacks.scaled, callbacks.deadline, callbacks.iterations = scaled, settings.deadline, 0
+def _options(stack: Stack, settings: Settings) -> dict[str, Any]:
+    options = _ALWAYS | ({"print_level": 5} if settings.verbose else {})
+    if settings.careful:  # the user's tolerances may be what went wrong
+        return options | {k: v for k, v in settings.options.items() if not k.endswith("tol")}
+    return options | _QUICK | (_STACKED if len(stack.start) > 1 else {}) | dict(settings.options)
+
+
+def _solve(stack: Stack, settings: Settings) -> Run:
+    lower, upper = stack.lower / stack.scale, stack.upper / stack.scale
+    if (lower == upper).all():
+        return Run("converged", stack.lower)
+    options = tuple(_options(stack, settings).items())
+    ends = lower.tobytes(), upper.tobytes(), *(part.tobytes() for part in stack.row_ends())
+    nlp, watch = _nlp(stack.callbacks(), ends, options)
+    watch.deadline, watch.iterations = settings.deadline, 0
     try:
-        z, info = nlp.solve(scaled.z, -multipliers, on_bounds.clip(0), (-on_bounds).clip(0))
+        z, info = nlp.solve((stack.start / stack.scale).ravel())
     except BaseException:
         _nlp.cache_clear()  # cyipopt would raise it again at the next solve
         raise
-    message = info["status_msg"].decode().split(".")[0]
     if info["status"] == _INVALID_OPTION:
         raise InputError(f"this build of ipopt cannot run with {dict(settings.options)}; drop one")
     status = _STATUSES.get(info["status"], "error")
-    x = scaled.x(z) if info["status"] >= -3 else None
-    if start.is_summit and status == "converged" and callbacks.iterations == 0:
-        x = start.x  # accepted as it is, but for a push off its bounds
-    return Run(status, x, callbacks.iterations, message)
+    if status == "limit" and _BUDGETS.isdisjoint(settings.options):
+        status = "error"  # our own cap is generous: reaching it means trouble, and not haste
+    message = info["status_msg"].decode().split(".")[0]
+    return Run(status, z.reshape(stack.start.shape) * stack.scale, watch.iterations, message)
 
 
-class _Callbacks:
-    """What cyipopt calls. `scaled` is swapped between solves, as set-up costs more than one."""
+class _Watch:
+    """A stack's callbacks, and one more that counts the iterations and minds the time."""
 
-    scaled: Scaled
     deadline = Deadline(None)
     iterations = 0
 
-    def __init__(self, n: int, m: int) -> None:
-        self._dense = np.indices((m, n)).reshape(2, -1)
-        self._triangle = np.tril_indices(n)
+    def __init__(self, callbacks: Callbacks) -> None:
+        self._callbacks = callbacks
 
-    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return function(*arguments)
-        except NoValue:
-            raise cyipopt.CyIpoptEvaluationError from None  # IPOPT then steps back
-
-    def objective(self, z: Array) -> float:
-        return self._call(self.scaled.objective, z)
-
-    def gradient(self, z: Array) -> Array:
-        return self._call(self.scaled.gradient, z)
-
-    def constraints(self, z: Array) -> Array:
-        return self._call(self.scaled.constraints, z)
-
-    def jacobian(self, z: Array) -> Array:
-        return self._call(self.scaled.jacobian, z)
-
-    def hessian(self, z: Array, multipliers: Array, objective_factor: float) -> Array:
-        return self._call(self.scaled.hessian, z, multipliers, objective_factor)[self._triangle]
-
-    def jacobianstructure(self) -> Any:
-        return self._dense
-
-    def hessianstructure(self) -> Any:
-        return self._triangle
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._callbacks, name)
 
     def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
         self.iterations = iteration
@@ -134,17 +118,15 @@ class _Callbacks:
 
 @lru_cache(maxsize=16)
 def _nlp(
-    lower: tuple[float, ...],
-    upper: tuple[float, ...],
-    row_upper: tuple[float, ...],
-    options: tuple[tuple[str, Any], ...],
-) -> tuple[Any, _Callbacks]:
-    n, m = len(lower), len(row_upper)
-    callbacks = _Callbacks(n, m)
-    nlp = cyipopt.Problem(n, m, callbacks, lower, upper, [0.0] * m, row_upper)
+    callbacks: Callbacks, ends: tuple[bytes, ...], options: tuple[tuple[str, Any], ...]
+) -> tuple[Any, _Watch]:
+    """Kept, as setting one up costs as much as several iterations."""
+    lower, upper, row_lower, row_upper = map(np.frombuffer, ends)
+    watch = _Watch(callbacks)
+    nlp = cyipopt.Problem(len(lower), len(row_lower), watch, lower, upper, row_lower, row_upper)
     for name, value in options:
         nlp.add_option(name, value)
-    return nlp, callbacks
+    return nlp, watch
 
 
 class _Parabola:

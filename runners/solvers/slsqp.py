@@ -5,13 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, minimize
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, minimize
 
 from formulations.scenarios.schema import as_number
-from runners.nlp.point import Point
-from runners.nlp.problem import Array, Problem
+from runners.nlp.functions import Array
+from runners.nlp.stack import Stack
 from runners.solvers.base import Options, Run, Settings, Solver, Status
-from runners.solvers.scaled import NoValue, Scaled
 
 _DEFAULTS = {"maxiter": 300, "ftol": 1e-14}
 _STATUSES: dict[int, Status] = {0: "converged", 4: "infeasible", 9: "limit"}
@@ -31,53 +30,55 @@ class Slsqp(Solver):
             prepared[name] = type(_DEFAULTS[name])(number)
         return prepared
 
-    def run(self, problem: Problem, start: Point, settings: Settings) -> Run:
-        scaled = Scaled(problem, start)
-        if (scaled.lower >= scaled.upper).all():
-            return Run("converged", start.x)
+    def run(self, stack: Stack, settings: Settings) -> Run:
+        nlp, (scale,), (size,) = stack.callbacks(), stack.scale, stack.size
+        (lower,), (upper,) = stack.row_ends()
 
         def after_step(intermediate_result: OptimizeResult) -> None:
             if settings.verbose:
-                print(
-                    f"slsqp: objective {-intermediate_result.fun * start.size:.12g}",
-                    file=sys.stderr,
-                )
+                loss = intermediate_result.fun * size
+                objective = -loss if stack.problems.statement.maximize else loss
+                print(f"slsqp: objective {objective:.12g}", file=sys.stderr)
             settings.deadline.check()
 
-        rows = (len(scaled.rows),)
-        slack = _or_else(scaled.constraints, np.full(rows, -1e3))
-        slopes = _or_else(scaled.jacobian, np.zeros(rows + scaled.z.shape))
+        def jacobian(z: Array) -> Array:
+            dense = np.zeros((len(lower), len(scale)))
+            dense[nlp.jacobianstructure()] = nlp.jacobian(z)
+            return dense
+
+        slack, slopes = _or_else(nlp.constraints, -1e3), _or_else(jacobian, 0.0)
         constraints = [
-            {
-                "type": kind,
-                "fun": lambda z, k=kept: slack(z)[k],
-                "jac": lambda z, k=kept: slopes(z)[k],
-            }
-            for kind, kept in (("eq", scaled.is_equality), ("ineq", ~scaled.is_equality))
+            NonlinearConstraint(
+                lambda z, k=kept: slack(z)[k],
+                lower[kept],
+                upper[kept],
+                lambda z, k=kept: slopes(z)[k],
+            )
+            for kept in (lower == upper, lower < upper)
             if kept.any()
         ]
         outcome = minimize(
-            _or_else(scaled.objective, 1e6),
-            scaled.z,
-            jac=_or_else(scaled.gradient, np.zeros_like(scaled.z)),
+            _or_else(nlp.objective, 1e6),
+            stack.start[0] / scale,
+            jac=_or_else(nlp.gradient, 0.0),
             method="SLSQP",
-            bounds=Bounds(scaled.lower, np.maximum(scaled.lower, scaled.upper)),
+            bounds=Bounds(stack.lower[0] / scale, stack.upper[0] / scale),
             constraints=constraints,
             callback=after_step,
             options=_DEFAULTS | dict(settings.options),
         )
-        status = _STATUSES.get(outcome.status, "error")
-        return Run(status, scaled.x(outcome.x), outcome.nit, outcome.message)
+        status = _STATUSES.get(outcome.get("status", 0), "error")
+        if status == "limit" and "maxiter" not in settings.options:
+            status = "error"
+        return Run(status, outcome.x * stack.scale, outcome.get("nit", 0), outcome.message)
 
 
-def _or_else(function: Callable[[Array], Any], deterrent: Any) -> Callable[[Array], Any]:
+def _or_else(function: Callable[[Array], Any], deterrent: float) -> Callable[[Array], Any]:
     """SLSQP cannot be told that a point has no value, so it is shown a very bad one."""
 
     def guarded(z: Array) -> Any:
-        try:
-            return function(z)
-        except NoValue:
-            return deterrent
+        values = function(z)
+        return np.where(np.isfinite(values), values, deterrent)
 
     return guarded
 

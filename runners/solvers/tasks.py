@@ -2,73 +2,61 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pyomo.core as pyo
 
-from runners.nlp.point import Point
-from runners.nlp.problem import Array, Problem
-from runners.nlp.statement import I1, I2, T1, T2, Statement, T
-from runners.nlp.symbolic import is_number
-from runners.nlp.tape import PYOMO_OPERATIONS, replay
-from runners.solvers.box import Box, box_around
+from runners.nlp.stack import Stack
+from runners.nlp.statement import Statement
+from runners.nlp.tape import PYOMO_OPERATIONS, leaves, replay
 
 
 @dataclass
 class Task:
-    """All that the helper needs to state the scaled model."""
+    """All that the helper needs to state a stack of one problem."""
 
     statement: Statement
     numbers: list[float]
-    box: Box
-    start: Array
-    scales: Array
-    row_sizes: list[float]
+    start: list[float]
+    lower: list[float]
+    upper: list[float]
+    scale: list[float]
+    norms: dict[int, float]  # by the number of the constraint's row
     size: float
     takes_abs: bool
 
     @classmethod
-    def around(cls, problem: Problem, start: Point, takes_abs: bool) -> "Task":
-        statement, box = problem.program.statement, box_around(problem, start)
-        values = np.array(problem.variables(start.x))
-        scales = np.maximum(abs(values), (box.upper - box.lower) / 100)
-        if statement.has_plan:
-            scales[[I1, I2]], scales[[T1, T2, T]] = scales[[I1, I2]].max(), values[T]
-        scales[[variable.integer for variable in statement.variables] | (scales <= 0)] = 1.0
-        sizes = np.zeros(len(statement.rows))
-        for probe in (values, scales):  # a row's terms can all be 0 in the plan itself
-            try:
-                results = problem.program.report(probe.tolist(), problem.p)
-            except (ArithmeticError, ValueError):
-                continue
-            sizes = np.maximum(sizes, results[len(results) - len(sizes) :])
-        row_sizes = [size or 1.0 for size in sizes.tolist()]
-        return cls(
-            statement, problem.numbers, box, values, scales, row_sizes, start.size, takes_abs
+    def of(cls, stack: Stack, takes_abs: bool) -> "Task":
+        statement, scale = stack.problems.statement, stack.scale[0].copy()
+        scale[statement.integers] = 1.0
+        start = stack.start.clip(stack.lower, stack.upper)
+        start, lower, upper = (
+            (part[0] / scale).tolist() for part in (start, stack.lower, stack.upper)
         )
+        norms = dict(zip(stack.constraints, stack.norms[0].tolist(), strict=True))
+        numbers, size = stack.problems.numbers[0].tolist(), float(stack.size[0])
+        return cls(statement, numbers, start, lower, upper, scale.tolist(), norms, size, takes_abs)
 
     def model(self) -> pyo.ConcreteModel:
-        statement, scales = self.statement, self.scales.tolist()
-        model = pyo.ConcreteModel()
-        model.z = pyo.Var(range(len(scales)))
+        statement, model = self.statement, pyo.ConcreteModel()
+        model.z = pyo.Var(range(len(self.scale)))
         for at, z in model.z.items():
             z.domain = pyo.Integers if statement.variables[at].integer else pyo.Reals
-            z.bounds = [float(end[at] / scales[at]) for end in (self.box.lower, self.box.upper)]
-            z.set_value(
-                min(max(float(self.start[at] / scales[at]), z.lb), z.ub), skip_validation=True
-            )
-        variables = [scale * z for scale, z in zip(scales, model.z.values(), strict=True)]
-        roots = [statement.objective, *(row.slack for row in statement.rows)]
+            z.bounds = self.lower[at], self.upper[at]
+            z.set_value(self.start[at], skip_validation=True)
+        variables = [scale * z for scale, z in zip(self.scale, model.z.values(), strict=True)]
+        built = leaves(statement.nodes, "var", variables) | leaves(
+            statement.nodes, "param", self.numbers
+        )
+        rows = [statement.rows[number] for number in self.norms]
+        roots = [statement.objective, *(row.slack for row in rows)]
         operations = PYOMO_OPERATIONS | (
             {} if self.takes_abs else {"abs": lambda z: pyo.sqrt(z**2)}
         )
-        objective, *slacks = replay(
-            statement.nodes, roots, variables, self.numbers, operations=operations
-        )
+        objective, *slacks = replay(statement.nodes, roots, built, operations)
         model.loss = pyo.Objective(expr=objective * ((-1 if statement.maximize else 1) / self.size))
         model.rows = pyo.ConstraintList()
-        for row, slack, size in zip(statement.rows, slacks, self.row_sizes, strict=True):
-            if row.variable is None and not is_number(slack):
-                model.rows.add(slack * (1 / size) == 0 if row.equality else slack * (1 / size) >= 0)
+        for row, slack, norm in zip(rows, slacks, self.norms.values(), strict=True):
+            if not pyo.is_constant(slack):
+                model.rows.add(slack * (1 / norm) == 0 if row.equality else slack * (1 / norm) >= 0)
         return model
 
 

@@ -14,12 +14,12 @@ import psutil
 import pytest
 from openpyxl import load_workbook
 
+from formulations.assembly import templates
 from runners import load_scenarios, run_batch, solve
 from runners.batch import engine
 from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
 from runners.batch.pools import Where
-from runners.plans import instances
 from tests.helpers import COMMAND, ROOT, printed, read_csv, read_excel, wait_for
 from tests.oracle import PAPER
 from tests.references import PLANTS_FILE, is_right
@@ -78,7 +78,7 @@ def test_reference_plants_whatever_the_workers_and_neighbours():
 def test_rows_that_differ_in_numbers_share_one_model(paper, monkeypatch):
     built = []
     monkeypatch.setattr(
-        instances, "assemble", lambda s, real=instances.assemble: built.append(s) or real(s)
+        templates, "assemble", lambda s, real=templates.assemble: built.append(s) or real(s)
     )
     limits = [300, 540, 999]
     table = pd.DataFrame(

@@ -3,12 +3,15 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.sparse import coo_array
 
 from formulations import InputError, build_model
 from runners import solve
-from runners.nlp.point import differentiate, linearize
-from runners.plans.instances import instantiate
-from runners.search.optimality import check_point
+from runners.nlp.outcomes import Deadline
+from runners.nlp.points import linearize
+from runners.nlp.stack import Stack
+from runners.plans.instances import as_problems, instantiate
+from runners.search.optimality import check_points
 from tests.helpers import GLOBAL_SOLVERS, near, printed
 from tests.oracle import PAPER, best_profit
 
@@ -152,14 +155,26 @@ def test_derivatives_equal_finite_differences(m):
     m.wave = pyo.Constraint(
         expr=pyo.cos(m.I2 / 100) * pyo.log10(m.T) + pyo.tanh(50 * (m.T - 99)) <= m.z**2
     )
-    problem = instantiate(m).problem
-    x, weights = np.array([10, 20, 0.7]), np.ones(problem.program.m)
-    here = differentiate(problem, x, weights)
-    for k, step in enumerate(np.eye(3) * 1e-5):
-        up, down = (differentiate(problem, x + sign * step, weights) for sign in (1, -1))
-        bend = up.gradient - down.gradient + weights @ (up.jacobian - down.jacobian)
-        assert here.gradient[k] == pytest.approx((up.value - down.value) / 2e-5, rel=1e-6)
-        assert here.hessian[k] == pytest.approx(bend / 2e-5, rel=1e-5, abs=1e-8)
+    problem = as_problems([instantiate(m, Deadline(None))])
+    stack = Stack.at(problem, linearize(problem, np.array([[1.0, 2.0, 0.7]])))
+    nlp, z = stack.callbacks(), (stack.start / stack.scale)[0]
+    weights = np.linspace(0.5, 2, len(stack.constraints))
+
+    def dense(values, pattern, rows):
+        return coo_array((values.copy(), pattern), (rows, len(z))).toarray()
+
+    def jacobian(z):
+        return dense(nlp.jacobian(z), nlp.jacobianstructure(), len(weights))
+
+    def slope(function):
+        steps = np.eye(len(z)) * 1e-6
+        return np.transpose([(np.array(function(z + h)) - function(z - h)) / 2e-6 for h in steps])
+
+    hessian = dense(nlp.hessian(z, weights, 3.0), nlp.hessianstructure(), len(z))
+    bend = slope(lambda z: 3 * nlp.gradient(z) + weights @ jacobian(z))
+    assert nlp.gradient(z).copy() == pytest.approx(slope(nlp.objective), rel=1e-6, abs=1e-9)
+    assert jacobian(z) == pytest.approx(slope(nlp.constraints), rel=1e-6, abs=1e-9)
+    assert hessian == pytest.approx(np.tril(bend), rel=1e-5, abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -179,8 +194,8 @@ def test_the_optimality_check(objective, lower, at, shape, passed):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), bounds=(lower, 1))
     m.f = pyo.Objective(expr=objective(m.x[0], m.x[1]), sense=pyo.maximize)
-    problem = instantiate(m).problem
-    check = check_point(problem, linearize(problem, np.array(at, dtype=float)))[0]
+    problem = as_problems([instantiate(m, Deadline(None))])
+    (check,), _ = check_points(problem, linearize(problem, np.array([at], dtype=float)))
     assert (check.second_order, check.passed) == (shape, passed)
 
 

@@ -1,0 +1,37 @@
+"""What a model tells a search about itself, in terms that suit any model."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from formulations.expressions.arithmetic import Amount
+
+
+class Length(NamedTuple):
+    """A coordinate of the plan: never negative, and exactly 0 on an edge of the feasible set.
+
+    It is linear in the variables. Its typical size may depend on decisions, but not on the plan.
+    """
+
+    amount: Amount
+    typical: Amount
+
+
+@dataclass
+class Guide:
+    """The default says nothing, which is all that is known of a model that someone else made."""
+
+    # These come first, and stay variables when they are fixed, so that they get a shadow price.
+    variables: Sequence[Any] = ()
+    lengths: Sequence[Length] = ()
+    # By the name of the component: the scenario's own variables, and the model's own constraints.
+    declared: Collection[str] = ()
+    rules: Collection[str] = ()
+    # What to call a variable or a constraint, where that is not the name of its component.
+    labels: Mapping[str, str] = field(default_factory=dict)
+    # What a result shows.
+    outputs: Mapping[str, Amount] = field(default_factory=dict)
+    # Each approximation in the model, and the exact expression that it stands for.
+    approximations: Sequence[tuple[Amount, Amount]] = ()
+    # Why a search along the lengths would not cover every plan.
+    caveats: Sequence[str] = ()

@@ -1,0 +1,146 @@
+"""Many problems of one structure: a compiled statement, and a row of numbers for each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, wraps
+from typing import Any, TypeVar
+
+import casadi
+import numpy as np
+
+from runners.nlp.functions import Array, Function, Indices, Mask, column
+from runners.nlp.graph import Graph
+from runners.nlp.ranges import Ranges
+from runners.nlp.reduced import Reduced
+from runners.nlp.statement import Statement
+
+Compiled = TypeVar("Compiled")
+
+
+@lru_cache(maxsize=128)
+def compile_statement(statement: Statement) -> Reduced:
+    return Reduced(Graph(statement))
+
+
+def compiled(build: Callable[[Reduced], Compiled]) -> Callable[[Reduced], Compiled]:
+    """Runs `build` once for each structure, when first needed, and keeps the result with it."""
+
+    @wraps(build)
+    def kept(reduced: Reduced) -> Any:
+        if build not in reduced.compiled:
+            reduced.compiled[build] = build(reduced)
+        return reduced.compiled[build]
+
+    return kept
+
+
+@dataclass(frozen=True)
+class Problems:
+    reduced: Reduced
+    numbers: Array  # the parameters
+    starts: Array  # the value that each variable has in the model, or 0
+    data: Array  # what follows from those two
+
+    @classmethod
+    def of(cls, reduced: Reduced, numbers: Any, starts: Any) -> "Problems":
+        numbers, starts = np.array(numbers, dtype=float), np.array(starts, dtype=float)
+        return cls(reduced, numbers, starts, *_data(reduced)(numbers, starts))
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @property
+    def statement(self) -> Statement:
+        return self.reduced.statement
+
+    def take(self, rows: Sequence[int] | Indices | Mask | slice) -> "Problems":
+        return Problems(self.reduced, self.numbers[rows], self.starts[rows], self.data[rows])
+
+    def restated(self, statement: Statement) -> "Problems":
+        return Problems.of(compile_statement(statement), self.numbers, self.starts)
+
+    def held_at(self, x: Array) -> "Problems":
+        """Continuous problems: each integer variable is held at the whole number nearest to `x`."""
+        if not self.statement.integers:
+            return self
+        whole = self.variables(x)[:, self.statement.integers].round()
+        return Problems.of(_holding(self.reduced), np.hstack([self.numbers, whole]), self.starts)
+
+    def range(self, part: str) -> Array:
+        """One of `Ranges.PARTS`, for each added coordinate."""
+        count = len(self.reduced.added)
+        first = self.reduced.graph.constants.numel() + Ranges.PARTS.index(part) * count
+        return self.data[:, first : first + count]
+
+    def variables(self, x: Array) -> Array:
+        return self.apply(_variables(self.reduced), x)[0]
+
+    def variable_scales(self, x: Array) -> Array:
+        return self.apply(_variable_scales(self.reduced), x)[0]
+
+    def coordinates(self, variables: Array) -> Array:
+        return self.apply(_coordinates(self.reduced), variables)[0]
+
+    def values(self, x: Array) -> list[Array]:
+        """The objective, and the slack of each row."""
+        return self.apply(_values(self.reduced), x)
+
+    def bounds(self) -> Array:
+        """The right-hand side of each of the statement's rows."""
+        return _bounds(self.reduced)(self.data)[0]
+
+    def breaks_a_constant_row(self) -> bool:
+        """Whether the data break a row that holds no variable."""
+        return bool((_constant_rows(self.reduced)(self.data)[0] < 0).any())
+
+    def apply(self, function: Function, x: Array) -> list[Array]:
+        """At one point of each problem, or at many if `x` has a further axis for them."""
+        return function(x, self.data) if x.ndim == 2 else function.over(x, self.data)
+
+
+@compiled
+def _data(reduced: Reduced) -> Function:
+    graph = reduced.graph
+    ranges = reduced.ranges.values(graph.variables)
+    data = casadi.substitute(
+        column([graph.constants, ranges]), graph.constants, graph.constant_values()
+    )
+    return Function([graph.parameters, graph.variables], columns=[data])
+
+
+@compiled
+def _holding(reduced: Reduced) -> Reduced:
+    return compile_statement(reduced.statement.holding_integers())
+
+
+@compiled
+def _variables(reduced: Reduced) -> Function:
+    return Function([reduced.x, reduced.data], columns=[reduced.variables])
+
+
+@compiled
+def _coordinates(reduced: Reduced) -> Function:
+    return Function([reduced.graph.variables, reduced.data], columns=[reduced.coordinates()])
+
+
+@compiled
+def _values(reduced: Reduced) -> Function:
+    return Function([reduced.x, reduced.data], scalars=[reduced.objective], columns=[reduced.slack])
+
+
+@compiled
+def _bounds(reduced: Reduced) -> Function:
+    bounds = reduced.graph.at([row.bound for row in reduced.statement.rows])
+    return Function([reduced.data], columns=[bounds])
+
+
+@compiled
+def _variable_scales(reduced: Reduced) -> Function:
+    return Function([reduced.x, reduced.data], columns=[reduced.variable_scales(reduced.scale)])
+
+
+@compiled
+def _constant_rows(reduced: Reduced) -> Function:
+    moves = casadi.which_depends(reduced.slack, reduced.x, 1, True)
+    rows = [at for at, depends in enumerate(moves) if not depends]
+    return Function([reduced.data], columns=[reduced.slack[rows, :]])

@@ -1,0 +1,155 @@
+"""A statement in its free coordinates, where plans are scanned and checked. No solver sees this.
+
+The coordinates are the guide's lengths, each in units of its typical size, and then every other
+variable that no equality defines. The objective is maximised, and every row reads `slack >= 0`:
+an equality is two rows.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import casadi
+import numpy as np
+
+from runners.nlp.elimination import find_definitions, solve_for
+from runners.nlp.functions import SX, column, fit_to_divide, rescale, row_lengths
+from runners.nlp.graph import Graph
+from runners.nlp.ranges import FARTHEST, Ranges
+
+
+class Reduced:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.statement = statement = graph.statement
+        self.compiled: dict[Any, Any] = {}  # what has been built from it so far
+        self.lengths = len(statement.lengths)
+        self._in_lengths = casadi.SX.sym("length", self.lengths)
+        # The rows that may define a variable.
+        self._equalities = [
+            number for number, row in enumerate(statement.rows) if row.equality and not row.is_bound
+        ]
+        # A length is defined whether or not its variables are integers.
+        in_lengths = find_definitions(self._defining()[: self.lengths, :], graph.variables, ())
+        kept = set(statement.integers) - in_lengths.keys()
+        self._definitions = find_definitions(self._defining(), graph.variables, kept)
+        self.added = [at for at in range(len(statement.variables)) if at not in self._definitions]
+        self.n = self.lengths + len(self.added)
+        self._in_added = casadi.SX.sym("added", len(self.added))
+        self.x = column([self._in_lengths, self._in_added])
+        self.ranges = Ranges(graph, self.added)
+        self.data = column([graph.constants, self.ranges.symbols])
+        self.is_integer = np.array(
+            [False] * self.lengths + [statement.variables[at].integer for at in self.added], bool
+        )
+        # The variable that each of the statement's rows defines, if any.
+        self.defines = {
+            self._equalities[definition.equality - self.lengths]: at
+            for at, definition in self._definitions.items()
+            if definition.equality >= self.lengths
+        }
+        sides = [
+            (number, side)
+            for number, row in enumerate(statement.rows)
+            if number not in self.defines
+            for side in ((1, -1) if row.equality else (0,))
+        ]
+        self.m = len(sides)
+        # For each row: the statement's row, and its side of an equality, or 0.
+        self.source, self.side = np.array(sides, dtype=np.intp).reshape(-1, 2).T
+
+    @cached_property
+    def variables(self) -> SX:
+        return self._solved(self._defining())
+
+    @cached_property
+    def objective(self) -> SX:
+        return self.of(self._objective)
+
+    @cached_property
+    def slack(self) -> SX:
+        return self.of(self._slack)
+
+    @cached_property
+    def sizes(self) -> tuple[SX, SX, SX]:
+        """Of the terms in the objective, in each row, and behind each variable."""
+        graph, rows = self.graph, self.statement.rows
+        behind: dict[int, SX] = {}
+        row_defining = {at: number for number, at in self.defines.items()}
+        for at, definition in self._definitions.items():
+            if at in row_defining:
+                rest = graph.size(rows[row_defining[at]].slack, behind | {at: 0})
+                behind[at] = rest / abs(definition.coefficient)
+        of_rows = [graph.size(rows[number].slack, behind) for number in self.source]
+        of_variables = [behind.get(at, 0) for at in range(len(self.statement.variables))]
+        of_objective = graph.size(self.statement.objective)
+        return self.of(of_objective), self.of(column(of_rows)), self.of(column(of_variables))
+
+    @cached_property
+    def scale(self) -> SX:
+        """How far each coordinate must move to matter."""
+        lengths = casadi.fabs(self._in_lengths)
+        of_lengths = casadi.fmax(lengths, casadi.fmin(casadi.sum1(lengths), 1))
+        return column([of_lengths, self.ranges.scale(self._in_added)])
+
+    @cached_property
+    def box(self) -> tuple[SX, SX]:
+        """The lower and upper end of each coordinate."""
+        ranges, shortest = self.ranges, -FARTHEST if self.statement.caveats else 0
+        lower = column([*[shortest] * self.lengths, ranges.lower])
+        return lower, column([*[FARTHEST] * self.lengths, ranges.upper])
+
+    def variable_scales(self, scale: SX) -> SX:
+        """A variable counts in its own size, or in how far it moves with the coordinates."""
+        moves = row_lengths(rescale(casadi.jacobian(self.variables, self.x), by_column=scale))
+        is_defined = casadi.DM(1.0 * ~np.isin(range(moves.numel()), self.added))
+        own = casadi.fmax(casadi.fabs(self.variables), 1e-3 * self.sizes[2]) * is_defined
+        return fit_to_divide(casadi.fmax(moves, own))
+
+    def of(self, expression: SX) -> SX:
+        """An expression of the variables as one of the coordinates."""
+        return casadi.substitute(expression, self.graph.variables, self.variables)
+
+    def coordinates(self) -> SX:
+        """In terms of the variables."""
+        lengths = [
+            self.graph.at([amount]) / self.graph.at([typical])
+            for amount, typical in self.statement.lengths
+        ]
+        return column([*lengths, *(self.graph.variables[at] for at in self.added)])
+
+    def shifted(self, shift: Callable[[int], SX]) -> SX:
+        """The objective and the rows, with each inequality loosened and each equality's right-hand
+        side raised by the `shift` for its number in the statement."""
+        of_definitions = column([*[0] * self.lengths, *map(shift, self._equalities)])
+        variables = self._solved(self._defining() - of_definitions)
+        signs = casadi.DM(np.where(self.side > 0, -1.0, 1.0))
+        slack = self._slack + column([shift(number) for number in self.source]) * signs
+        return casadi.substitute(column([self._objective, slack]), self.graph.variables, variables)
+
+    def exactly(self, roots: list[int]) -> SX:
+        """The variables and then `roots`, when the same coordinates run through exact equations."""
+        graph, rows = self.graph, self.statement.rows
+        exact = graph.exactly_at([rows[number].slack for number in self._equalities])
+        variables = self._solved(column([self._defining()[: self.lengths, :], exact]))
+        wanted = column([graph.variables, graph.exactly_at(roots)])
+        return casadi.substitute(wanted, graph.variables, variables)
+
+    @property
+    def _objective(self) -> SX:
+        return self.graph.at([self.statement.objective]) * (1 if self.statement.maximize else -1)
+
+    @property
+    def _slack(self) -> SX:
+        slack = self.graph.at([self.statement.rows[number].slack for number in self.source])
+        return slack * casadi.DM(np.where(self.side < 0, -1.0, 1.0))
+
+    def _defining(self) -> SX:
+        graph, statement = self.graph, self.statement
+        amounts, typical = (graph.at([pair[n] for pair in statement.lengths]) for n in (0, 1))
+        slacks = graph.at([statement.rows[number].slack for number in self._equalities])
+        return column([amounts - self._in_lengths * typical, slacks])
+
+    def _solved(self, equalities: SX) -> SX:
+        free = dict(zip(self.added, self._in_added.nonzeros(), strict=True))
+        return solve_for(equalities, self.graph.variables, self._definitions, free)

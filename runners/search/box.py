@@ -1,0 +1,70 @@
+"""Finite bounds on every variable, which global solvers need, chosen around a good plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from runners.nlp.functions import Array
+from runners.nlp.problems import Problems
+from runners.nlp.ranges import FARTHEST
+from runners.nlp.stack import Stack
+from runners.search.grids import whole_grid
+
+
+@dataclass(frozen=True)
+class Box:
+    names: list[str]
+    lower: Array
+    upper: Array
+    # The model's own ends. Any tighter one is ours.
+    own_lower: Array
+    own_upper: Array
+
+    def surrounds(self, values: Array) -> bool:
+        """Whether a plan lies clear of every end of ours."""
+        clearance = 1e-4 * (self.upper - self.lower)
+        low = (self.lower > self.own_lower) & (values < self.lower + clearance)
+        high = (self.upper < self.own_upper) & (values > self.upper - clearance)
+        return not (low.any() or high.any())
+
+    def around(self, stack: Stack) -> Stack:
+        return stack.within(self.lower, self.upper)
+
+    def __str__(self) -> str:
+        ends = zip(self.lower, self.names, self.upper, strict=True)
+        return ", ".join(f"{low:.6g} <= {name} <= {high:.6g}" for low, name, high in ends)
+
+
+def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
+    """All that the variables come to in plans up to `reach` times as long or as short."""
+    lengths, statement = problem.reduced.lengths, problem.statement
+    (values,) = problem.variables(centre[None])
+    samples = whole_grid(problem, thorough=True).points.reshape(-1, len(centre)).copy()
+    is_open = (problem.range("lower") <= -FARTHEST) | (problem.range("upper") >= FARTHEST)
+    far = np.where(
+        is_open, reach * np.maximum(abs(centre[lengths:]), problem.range("typical")), np.inf
+    )
+    samples[:, lengths:] = samples[:, lengths:].clip(-far, far)
+    if lengths:
+        spans, span = samples[:, :lengths].sum(axis=1, keepdims=True), centre[:lengths].sum()
+        samples[:, :lengths] *= spans.clip(span / reach, span * reach) / spans
+    reached = problem.variables(samples[None])[0]
+    reached = np.vstack([reached[np.isfinite(reached).all(axis=1)], values])
+    lowest, highest = reached.min(axis=0), reached.max(axis=0)
+    padding = 0.05 * (highest - lowest) + 0.01 * abs(highest) + (highest == lowest)
+    # What is positive in every plan may be a divisor, and must stay so.
+    lower, upper = (
+        np.where(lowest > 0, np.maximum(lowest - padding, lowest / 2), lowest - padding),
+        highest + padding,
+    )
+
+    own_lower, own_upper = np.full(len(values), -np.inf), np.full(len(values), np.inf)
+    for row, bound in zip(statement.rows, problem.bounds()[0], strict=True):
+        if row.variable is not None and (row.is_upper or row.equality):
+            own_upper[row.variable] = min(own_upper[row.variable], bound)
+        if row.variable is not None and not row.is_upper:
+            own_lower[row.variable] = max(own_lower[row.variable], bound)
+    names = [variable.name for variable in statement.variables]
+    return Box(
+        names, np.maximum(lower, own_lower), np.minimum(upper, own_upper), own_lower, own_upper
+    )

@@ -1,0 +1,102 @@
+"""Hands starts to a solver: many in one call at first, then alone each one that did not arrive."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from runners.nlp.functions import Array
+from runners.nlp.points import FEASIBLE, SAME_VALUE, linearize
+from runners.nlp.problems import Problems
+from runners.nlp.stack import Stack
+from runners.search.candidates import Candidate
+from runners.search.horizon import runaway
+from runners.search.polish import polish
+from runners.solvers.base import Run, Settings, Solver
+
+# Variables in one call. A stack shares each step's length, so hard problems want few neighbours.
+_STACKED = {"plain": 320, "limited": 160}
+_INSET = 1e-4
+# For a start that keeps going astray: how many scales each further try may move.
+_LEASHES = (0.5, 0.5, 0.05)
+
+
+def climb(
+    problems: Problems, candidates: Sequence[Candidate], solver: Solver, settings: Settings
+) -> None:
+    """Brings each candidate to the summit above it, as far as the solver can."""
+    reduced = problems.reduced
+    room = _STACKED["limited" if reduced.added or reduced.statement.limits else "plain"]
+    together = (
+        room // max(1, len(reduced.statement.variables))
+        if solver.can_stack(settings.options)
+        else 1
+    )
+
+    def unfinished() -> list[Candidate]:
+        return [each for each in candidates if _is_worth_a_run(problems, each)]
+
+    # A start that is not feasible may have no way in, and would hold up a whole stack.
+    feasible = [each for each in unfinished() if each.value > -np.inf]
+    if len(feasible) > 1 and together > 1:
+        climb_once(problems, feasible, solver, settings, together)
+    climb_once(problems, unfinished(), solver, settings)
+    for leash in _LEASHES:
+        if pending := [each for each in unfinished() if each.value > -np.inf]:
+            climb_once(problems, pending, solver, replace(settings, careful=True), leash=leash)
+
+
+def climb_once(
+    problems: Problems,
+    candidates: Sequence[Candidate],
+    solver: Solver,
+    settings: Settings,
+    together: int = 1,
+    leash: float | None = None,
+) -> None:
+    if not candidates:
+        return
+    x = np.array([each.x for each in candidates])
+    problems = problems.take([each.row for each in candidates]).held_at(x)
+    stack = stack_at(problems, x)
+    if leash:
+        stack = stack.within(stack.start - leash * stack.scale, stack.start + leash * stack.scale)
+    runs: list[Run] = []
+    ends = stack.start.copy()
+    for part in _even_parts(len(x), together):
+        settings.deadline.check()
+        run = solver.run(stack.take(part), settings)
+        runs += [run] * (part.stop - part.start)
+        ends[part] = ends[part] if run.variables is None else run.variables
+    settings.deadline.check()
+    points, is_summit = polish(problems, problems.coordinates(ends))
+    reached = np.where(points.violation <= FEASIBLE, points.value, -np.inf)
+    for at, (candidate, run) in enumerate(zip(candidates, runs, strict=True)):
+        value, size = float(reached[at]), float(points.size[at])
+        candidate.run, candidate.was_stacked = run, candidate.was_stacked or together > 1
+        candidate.iterations += run.iterations
+        has_answer = run.variables is not None and run.status != "limit"
+        if has_answer and value > -np.inf and value >= candidate.value - SAME_VALUE * size:
+            candidate.x, candidate.value, candidate.size = points.x[at], value, size
+            candidate.is_summit = bool(is_summit[at])
+
+
+def stack_at(problems: Problems, x: Array) -> Stack:
+    """Empty lengths start just above 0, as an expression may have no slope on that edge."""
+    lengths, inside = problems.reduced.lengths, x.copy()
+    span = np.minimum(x[:, :lengths].sum(axis=1, keepdims=True), 1)
+    inside[:, :lengths] = np.where(x[:, :lengths] == 0, _INSET * span, x[:, :lengths])
+    return Stack.at(problems, linearize(problems, inside))
+
+
+def _is_worth_a_run(problems: Problems, candidate: Candidate) -> bool:
+    is_out_of_budget = candidate.run is not None and candidate.run.status == "limit"
+    return (
+        not (candidate.is_summit or is_out_of_budget)
+        and runaway(problems.reduced, candidate.x) is None
+    )
+
+
+def _even_parts(count: int, most: int) -> list[slice]:
+    parts = -(-count // most)
+    return [slice(count * n // parts, count * (n + 1) // parts) for n in range(parts)]

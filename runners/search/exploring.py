@@ -1,0 +1,141 @@
+"""The global search: scan, let IPOPT climb every promising peak, and look again around the best."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from runners.nlp.functions import Array
+from runners.nlp.points import SAME_VALUE
+from runners.nlp.problems import Problems
+from runners.search import grids
+from runners.search.candidates import Candidate
+from runners.search.climbing import climb
+from runners.search.horizon import LONGEST, ROUNDING
+from runners.search.peaks import promising_peaks
+from runners.search.projection import MOST_MOVED
+from runners.search.samples import own_values
+from runners.search.scan import Scan, scan
+from runners.solvers.base import Settings
+from runners.solvers.ipopt import SOLVER as IPOPT
+
+_MOST_LOOKS = 6
+_NEAR_MISSES_TRIED = 2
+
+
+def explore(problems: Problems, settings: Settings, thorough: bool) -> list[list[Candidate]]:
+    """Each problem's candidates. Without `thorough`, one coarse scan is enough."""
+    found: list[list[Candidate]] = [[] for _ in range(len(problems))]
+
+    def follow(starts: list[Candidate]) -> None:
+        for start in starts:
+            if not _is_whole(problems, start):
+                start.value = -np.inf
+            found[start.row].append(start)
+        climb(problems, starts, IPOPT, settings)
+
+    starts, near_misses = first_starts(problems, settings, thorough)
+    follow(starts)
+    follow([each for each in near_misses if _best(found[each.row]) is None])
+    leaders = [best for own in found if (best := _best(own))] if thorough else []
+    for _ in range(_MOST_LOOKS):
+        leaders = [best for best in leaders if best.is_summit]
+        if not leaders:
+            break
+        follow(better := _better_nearby(problems, leaders, settings))
+        rows = dict.fromkeys(each.row for each in better)
+        leaders = [best for row in rows if (best := _best(found[row])) and best not in leaders]
+    return found
+
+
+def first_starts(
+    problems: Problems, settings: Settings, thorough: bool
+) -> tuple[list[Candidate], list[Candidate]]:
+    """Those to climb; and for problems that showed no plan, the points that came nearest."""
+    reduced = problems.reduced
+    starts: list[Candidate] = []
+    near_misses: list[Candidate] = []
+    if not reduced.lengths:
+        starts = [Candidate(row, x, -np.inf) for row, x in enumerate(own_values(problems))]
+        if reduced.n > MOST_MOVED:  # no sample of so many would be worth its time
+            return starts, near_misses
+    for first, some in _in_portions(problems, thorough, settings):
+        whole = scan(some, grids.whole_grid(some, thorough))
+        peaks = promising_peaks(some, whole) + (_on_the_rim(some, whole) if reduced.lengths else [])
+        misses = [
+            Candidate(row, x, -np.inf)
+            for row, points in whole.near_misses.items()
+            for x in points[:_NEAR_MISSES_TRIED]
+        ]
+        for each in (*peaks, *misses):
+            each.row += first
+        starts += peaks
+        near_misses += misses
+    return starts, near_misses
+
+
+def _in_portions(
+    problems: Problems, thorough: bool, settings: Settings
+) -> Iterator[tuple[int, Problems]]:
+    """Few enough at a time that their grids stay in the processor's cache."""
+    count = 4 if problems.reduced.added else 16 if thorough else 64
+    for first in range(0, len(problems), count):
+        settings.deadline.check()
+        yield first, problems.take(slice(first, first + count))
+
+
+def _on_the_rim(problems: Problems, whole: Scan) -> list[Candidate]:
+    """Profit can grow without end in a fan of directions too narrow for the grid to hit."""
+    count = len(problems)
+    ring = whole.values[:, :, -1].reshape(count, -1)
+    if not (ring > -np.inf).any():
+        return []
+    each, at = np.arange(count), ring.argmax(axis=1)
+    around = ring[each[:, None], np.minimum(abs(at[:, None] + (-2, -1, 1, 2)), ring.shape[1] - 1)]
+    top, best = ring[each, at], whole.values.reshape(count, -1).max(axis=1)
+    hope = 2 * top - np.where(around > -np.inf, around, top[:, None]).min(axis=1)
+    rows = np.flatnonzero((hope >= best - ROUNDING * abs(best)) & (top > -np.inf))
+    if not len(rows):
+        return []
+    some, lengths = problems.take(rows), problems.reduced.lengths
+    x, top = whole.points[:, :, -1].reshape(count, ring.shape[1], -1)[rows, at[rows]], top[rows]
+    for radius in 0.25 / 3.0 ** np.arange(9):
+        value, closer = scan(some, grids.along_the_rim(some, x, radius)).best()
+        is_better = (value > top) & (closer[:, :lengths].sum(axis=1) > LONGEST / 2)
+        x[is_better], top[is_better] = closer[is_better], value[is_better]
+    wins = (top >= best[rows] - ROUNDING * abs(top)) & (x[:, :lengths].sum(axis=1) > LONGEST / 2)
+    return list(map(Candidate, rows[wins].tolist(), x[wins], top[wins].tolist()))
+
+
+def _better_nearby(
+    problems: Problems, leaders: list[Candidate], settings: Settings
+) -> list[Candidate]:
+    """A gap in the feasible set or a narrow peak can hide within one cell of the first grid."""
+    reduced = problems.reduced
+    looks: list[Callable[[Problems, Array], grids.Grid]] = []
+    looks += [grids.plans_around] if reduced.lengths else []
+    looks += [grids.every_plan] if reduced.lengths and reduced.added else []
+    looks += [grids.decisions_through] if reduced.added and reduced.n <= MOST_MOVED else []
+    better = []
+    for first, some in _in_portions(problems.take([each.row for each in leaders]), True, settings):
+        own = leaders[first : first + len(some)]
+        for look in looks:
+            values, points = scan(some, look(some, np.array([each.x for each in own]))).best()
+            better += [
+                Candidate(leader.row, x, value)
+                for leader, value, x in zip(own, values.tolist(), points, strict=True)
+                if value > leader.value + SAME_VALUE * leader.size
+            ]
+    return better
+
+
+def _best(candidates: list[Candidate]) -> Candidate | None:
+    best = max(candidates, key=lambda each: each.value, default=None)
+    return best if best and best.value > -np.inf else None
+
+
+def _is_whole(problems: Problems, start: Candidate) -> bool:
+    """A scan keeps integer coordinates whole, but not integers that follow from the lengths."""
+    if not problems.statement.integers:
+        return True
+    values = problems.take([start.row]).variables(start.x[None])[0, problems.statement.integers]
+    return bool((values == values.round()).all())

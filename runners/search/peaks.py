@@ -1,0 +1,51 @@
+"""Which points of a scan a solver should start from."""
+
+import numpy as np
+
+from runners.nlp.functions import Array
+from runners.nlp.problems import Problems
+from runners.search.candidates import Candidate
+from runners.search.horizon import ROUNDING, remoteness
+from runners.search.scan import Scan, first_of_each, spread
+
+_MOST_PEAKS = 12
+_MOST_PER_SHAPE = 5
+
+
+def promising_peaks(problems: Problems, found: Scan) -> list[Candidate]:
+    """Every peak that could lead to the best plan, each problem's highest first."""
+    values, lengths = found.values, problems.reduced.lengths
+    # A smooth function rises between grid points by far less than twice its fall to a neighbour.
+    hope = 3 * values - 2 * spread(values, np.minimum, found.neighbours)
+    best = values.max(axis=tuple(range(1, values.ndim)), keepdims=True)
+    can_win = hope >= best - ROUNDING * abs(best)
+    if not (lengths and problems.reduced.added):
+        return _peaks(problems, found, values, can_win, _MOST_PEAKS)
+    # The best decisions differ with which phases are used, so each such shape has its own peaks.
+    shape_of = (found.points[..., :lengths] > 0) @ 2 ** np.arange(lengths)
+    peaks = []
+    for shape in range(1, 2**lengths):
+        own = np.where(shape_of == shape, values, -np.inf)
+        peaks += _peaks(problems, found, own, can_win, _MOST_PER_SHAPE)
+    return sorted(peaks, key=lambda peak: (peak.row, -peak.value))
+
+
+def _peaks(
+    problems: Problems, found: Scan, values: Array, can_win: np.ndarray, most: int
+) -> list[Candidate]:
+    """The points that no neighbour beats, with one for each plateau."""
+    where = np.nonzero(
+        can_win & (values == spread(values, np.maximum, found.neighbours)) & (values > -np.inf)
+    )
+    rows, heights, points = where[0], values[where], found.points[where]
+    order = np.lexsort((-heights, rows))
+    if (rows[1:] == rows[:-1]).any():
+        heights_in_order = heights[order]
+        falls = np.diff(heights_in_order, prepend=np.inf) < -ROUNDING * abs(heights_in_order)
+        plateaus = np.cumsum(falls + np.diff(rows, prepend=-1))
+        ordinary_first = np.lexsort(
+            (remoteness(problems.take(rows[order]), points[order]), plateaus)
+        )
+        order = order[ordinary_first][first_of_each(plateaus, 1)]
+        order = order[first_of_each(rows[order], most)]
+    return list(map(Candidate, rows[order].tolist(), points[order], heights[order].tolist()))

@@ -1,0 +1,131 @@
+"""From the candidates of a search to each problem's answer, or to the reason why it has none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from runners.nlp.outcomes import NoPlan
+from runners.nlp.points import SAME_VALUE
+from runners.nlp.problems import Problems
+from runners.nlp.ranges import FARTHEST
+from runners.search.candidates import Candidate
+from runners.search.climbing import climb_once
+from runners.search.conflicts import explain_infeasibility
+from runners.search.exploring import explore
+from runners.search.horizon import Unbounded, runaway, within_horizon
+from runners.search.optimum import Optimum, certify
+from runners.search.proving import prove
+from runners.search.samples import MOST_CROSSED
+from runners.solvers.base import Run, Settings, Solver
+from runners.solvers.ipopt import SOLVER as IPOPT
+
+Verdict = Optimum | NoPlan | Unbounded
+
+_RUGGED = 6  # local optima
+
+
+def optimise(
+    problems: Problems, solver: Solver, settings: Settings, thorough: bool
+) -> list[Verdict]:
+    """IPOPT ranks the peaks for every solver. Raises NoPlan if time runs out for all of them."""
+    ranking = settings if solver is IPOPT else replace(settings, options={}, verbose=False)
+    found = explore(problems, ranking, thorough)
+    verdicts: dict[int, Verdict] = {}
+    winners: list[Candidate] = []
+    for row, deadline in enumerate(settings.deadline.shared_out(len(problems))):
+        problem, own = problems.take(slice(row, row + 1)), replace(settings, deadline=deadline)
+        try:
+            if solver.is_global:
+                verdicts[row] = prove(problem, found[row], solver, own)
+                continue
+            winner = _winner(problem, found[row], own)
+            winners.append(winner if solver is IPOPT else _confirmed(problems, winner, solver, own))
+        except (NoPlan, Unbounded) as outcome:
+            verdicts[row] = outcome
+    for winner, optimum in zip(winners, certify(problems, winners) if winners else (), strict=True):
+        if optimum.check.second_order == "flat" and winner.was_stacked:
+            optimum = _alone(problems, winner, settings) or optimum
+        optimum.doubts = _uncovered(problems, winner.row) + _doubts(
+            problems, found[winner.row], optimum.size
+        )
+        verdicts[winner.row] = optimum if optimum.check.passed else _failure(solver, winner.run)
+    return [verdicts[row] for row in range(len(problems))]
+
+
+def _winner(problem: Problems, candidates: list[Candidate], settings: Settings) -> Candidate:
+    """The first summit that no feasible point seen anywhere beats."""
+    for each in candidates:
+        if each.run and each.run.status == "limit":
+            raise IPOPT.stopped_early(each.run)
+    inside = within_horizon(problem, candidates)
+    if not inside or inside[0].value == -np.inf:
+        doubts = _uncovered(problem, 0)
+        caveat = (
+            f" The search may miss a plan, as {doubts[0]}; try the solver scip." if doubts else ""
+        )
+        raise NoPlan("infeasible", explain_infeasibility(problem, settings) + caveat)
+    for each in candidates:
+        if (
+            each.is_summit
+            and each.value >= inside[0].value - SAME_VALUE * each.size
+            and each in inside
+        ):
+            return each
+    raise _failure(IPOPT, inside[0].run)
+
+
+def _confirmed(
+    problems: Problems, winner: Candidate, solver: Solver, settings: Settings
+) -> Candidate:
+    """Another local solver must reach the summit itself: from the scan's point, if it can."""
+    for start in (winner.start, winner.x):
+        again = Candidate(winner.row, start, -np.inf)
+        climb_once(problems, [again], solver, settings)
+        if again.run and again.run.status == "limit":
+            raise solver.stopped_early(again.run)
+        if again.is_summit and again.value >= winner.value - SAME_VALUE * winner.size:
+            return again
+    raise _failure(solver, again.run)
+
+
+def _alone(problems: Problems, winner: Candidate, settings: Settings) -> Optimum | None:
+    """Where plans tie, which of them IPOPT picks would depend on the rest of its stack."""
+    again = Candidate(winner.row, winner.start, winner.value)
+    climb_once(problems, [again], IPOPT, settings)
+    optimum = certify(problems, [again])[0] if again.is_summit else None
+    return optimum if optimum and optimum.check.passed else None
+
+
+def _failure(solver: Solver, run: Run | None) -> NoPlan:
+    said = f" ({solver.name} said: {run.message})" if run and run.message else ""
+    return NoPlan(
+        "failed",
+        f"The best plan found does not pass the optimality check{said}. Look for an expression "
+        "that is not smooth there, or try a global solver such as scip.",
+    )
+
+
+def _doubts(problems: Problems, candidates: list[Candidate], size: float) -> list[str]:
+    summits = {round(each.value / (1e-6 * size)) for each in candidates if each.is_summit}
+    doubts = ["the objective has many peaks"] if len(summits) >= _RUGGED else []
+    is_stuck = any(
+        not each.is_summit and each.value > -np.inf and runaway(problems.reduced, each.x) is None
+        for each in candidates
+    )
+    return doubts + (["one peak could not be climbed"] if is_stuck else [])
+
+
+def _uncovered(problems: Problems, row: int) -> list[str]:
+    """The freedom that a user added and that a grid cannot claim to cover."""
+    statement, added = problems.statement, problems.reduced.added
+    if statement.caveats or not added:
+        return list(statement.caveats)
+    if len(added) > MOST_CROSSED:
+        return [f"{len(added)} added variables are too many to scan in full"]
+    bounded = (problems.range("lower")[row] > -FARTHEST) & (problems.range("upper")[row] < FARTHEST)
+    variables = [statement.variables[at] for at in added]
+    return [
+        f"{variable.name} was only sampled" if is_bounded else f"{variable.name} lacks a bound"
+        for variable, is_bounded in zip(variables, bounded, strict=True)
+        if not (variable.declared and is_bounded)
+    ]
