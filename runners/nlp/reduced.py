@@ -13,7 +13,7 @@ import casadi
 import numpy as np
 
 from runners.nlp.elimination import find_definitions, solve_for
-from runners.nlp.functions import SX, column, fit_to_divide, rescale, row_lengths
+from runners.nlp.functions import SX, Mask, column, fit_to_divide, rescale, row_lengths
 from runners.nlp.graph import Graph
 from runners.nlp.ranges import FARTHEST, Ranges
 
@@ -69,6 +69,11 @@ class Reduced:
     @cached_property
     def slack(self) -> SX:
         return self.of(self._slack)
+
+    @cached_property
+    def is_curved(self) -> Mask:
+        """For each row."""
+        return np.array(casadi.which_depends(self.slack, self.x, 2, True), dtype=bool)
 
     @cached_property
     def sizes(self) -> tuple[SX, SX, SX]:

@@ -123,7 +123,10 @@ class _Locator:
         if self.targets.keys() == {T1, T2}:
             return
         steps = np.eye(2, len(x)) * 1e-4 * (x[0] + x[1])
-        slopes = [list(self.misfits(x + step).values()) for step in steps]
+        here, *beside = map(self._variables, (x, *(x + steps)))
+        slopes = [
+            [(v[at] - here[at]) / self._yardstick(at, here) for at in self.targets] for v in beside
+        ]
         if np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[-1] < 1e-13:
             raise InputError(f"many plans have {self._wanted()}; give t1 and t2 instead")
 

@@ -75,7 +75,8 @@ class _Diagnosis:
         # Too many coordinates for a scan to find a way in, so IPOPT looks for one.
         x = np.append(np.ones(problem.reduced.lengths), own_values(problem))
         climb_once(problem, [only := Candidate(0, x, -np.inf)], IPOPT, self.settings)
-        return Scan(only.x[None, None], np.array([[only.value]]), np.zeros((1, 1), np.intp), {})
+        values = np.array([[only.value]])
+        return Scan(only.x[None, None], values, values > -np.inf, np.zeros((1, 1), np.intp), {})
 
     def _admits_a_plan(self, limits: Sequence[str]) -> bool:
         return bool(self._plans_keeping(limits)[1].values.max() > -np.inf)

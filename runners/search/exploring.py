@@ -1,17 +1,16 @@
 """The global search: scan, let IPOPT climb every promising peak, and look again around the best."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from runners.nlp.functions import Array
 from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
 from runners.search import grids
 from runners.search.candidates import Candidate
 from runners.search.climbing import climb
 from runners.search.horizon import LONGEST, ROUNDING
-from runners.search.peaks import promising_peaks
+from runners.search.peaks import beyond_gaps, promising_peaks
 from runners.search.projection import MOST_MOVED
 from runners.search.samples import own_values
 from runners.search.scan import Scan, scan
@@ -20,6 +19,7 @@ from runners.solvers.ipopt import SOLVER as IPOPT
 
 _MOST_LOOKS = 6
 _NEAR_MISSES_TRIED = 2
+_CLOSE = 1e-3  # relative to the objective's size
 
 
 def explore(problems: Problems, settings: Settings, thorough: bool) -> list[list[Candidate]]:
@@ -110,22 +110,34 @@ def _better_nearby(
     problems: Problems, leaders: list[Candidate], settings: Settings
 ) -> list[Candidate]:
     """A gap in the feasible set or a narrow peak can hide within one cell of the first grid."""
-    reduced = problems.reduced
-    looks: list[Callable[[Problems, Array], grids.Grid]] = []
-    looks += [grids.plans_around] if reduced.lengths else []
-    looks += [grids.every_plan] if reduced.lengths and reduced.added else []
-    looks += [grids.decisions_through] if reduced.added and reduced.n <= MOST_MOVED else []
     better = []
     for first, some in _in_portions(problems.take([each.row for each in leaders]), True, settings):
         own = leaders[first : first + len(some)]
-        for look in looks:
-            values, points = scan(some, look(some, np.array([each.x for each in own]))).best()
-            better += [
-                Candidate(leader.row, x, value)
-                for leader, value, x in zip(own, values.tolist(), points, strict=True)
-                if value > leader.value + SAME_VALUE * leader.size
-            ]
+        for start in _look_around(some, own):
+            start.row = own[start.row].row
+            better.append(start)
     return better
+
+
+def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candidate]:
+    reduced, x = problems.reduced, np.array([each.x for each in leaders])
+    scans = []
+    if reduced.lengths:
+        scans.append(scan(problems, grids.plans_around(problems, x)))
+        for start in beyond_gaps(scans[0]):
+            leader, problem = leaders[start.row], problems.take([start.row])
+            if start.value > leader.value - _CLOSE * leader.size:
+                # A solver might leap the gap, so first see how high this side of it goes.
+                (value,), (top,) = scan(problem, grids.plans_around(problem, start.x[None])).best()
+                yield Candidate(start.row, top, value) if value > leader.value else start
+    if reduced.lengths and reduced.added:
+        scans.append(scan(problems, grids.every_plan(problems, x)))
+    if reduced.added and reduced.n <= MOST_MOVED:
+        scans.append(scan(problems, grids.decisions_through(problems, x)))
+    for values, tops in (each.best() for each in scans):
+        for row, (leader, value) in enumerate(zip(leaders, values.tolist(), strict=True)):
+            if value > leader.value + SAME_VALUE * leader.size:
+                yield Candidate(row, tops[row], value)
 
 
 def _best(candidates: list[Candidate]) -> Candidate | None:

@@ -5,12 +5,11 @@ from itertools import combinations, islice
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import nnls
 
 from runners.nlp.functions import Array, Mask
-from runners.nlp.points import ACTIVE, FEASIBLE, Points, linearize
+from runners.nlp.points import ACTIVE, FEASIBLE, Points
 from runners.nlp.problems import Problems
-from runners.search.polish import STATIONARY
+from runners.search.polish import STATIONARY, with_multipliers
 
 _FLAT = 1e-10
 _MOST_FACES = 256
@@ -34,16 +33,11 @@ class Check:
 def check_points(problems: Problems, points: Points) -> tuple[list[Check], Array]:
     """Each check, and the multipliers that come nearest to balancing each gradient."""
     active = points.slack <= ACTIVE
-    multipliers = np.zeros_like(points.slack)
-    for at in np.flatnonzero(active.any(axis=1)) if problems.reduced.n else ():
-        multipliers[at, active[at]] = nnls(points.normals[at, active[at]].T, -points.gradient[at])[
-            0
-        ]
+    points, multipliers = with_multipliers(problems, points, ACTIVE)
     pull = (multipliers[:, None] @ points.normals)[:, 0]
     imbalance = abs(points.gradient + pull).max(axis=1, initial=0.0)
-    curved = linearize(problems, points.x, points.weights(multipliers))
     firm = (multipliers > _FLAT) | (problems.reduced.side != 0)
-    shapes = _second_order(curved, firm, active & ~firm)
+    shapes = _second_order(points, firm, active & ~firm)
     errors = (points.violation + 0.0).tolist(), imbalance.tolist()
     return list(map(Check, *errors, shapes)), multipliers
 

@@ -1,8 +1,9 @@
 """Which points of a scan a solver should start from."""
 
 import numpy as np
+from scipy import ndimage
 
-from runners.nlp.functions import Array
+from runners.nlp.functions import Array, Mask
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
 from runners.search.horizon import ROUNDING, remoteness
@@ -31,7 +32,7 @@ def promising_peaks(problems: Problems, found: Scan) -> list[Candidate]:
 
 
 def _peaks(
-    problems: Problems, found: Scan, values: Array, can_win: np.ndarray, most: int
+    problems: Problems, found: Scan, values: Array, can_win: Mask, most: int
 ) -> list[Candidate]:
     """The points that no neighbour beats, with one for each plateau."""
     where = np.nonzero(
@@ -42,10 +43,23 @@ def _peaks(
     if (rows[1:] == rows[:-1]).any():
         heights_in_order = heights[order]
         falls = np.diff(heights_in_order, prepend=np.inf) < -ROUNDING * abs(heights_in_order)
-        plateaus = np.cumsum(falls + np.diff(rows, prepend=-1))
+        plateaus = np.cumsum(np.diff(rows, prepend=-1) + falls, dtype=np.intp)
         ordinary_first = np.lexsort(
             (remoteness(problems.take(rows[order]), points[order]), plateaus)
         )
         order = order[ordinary_first][first_of_each(plateaus, 1)]
         order = order[first_of_each(rows[order], most)]
     return list(map(Candidate, rows[order].tolist(), points[order], heights[order].tolist()))
+
+
+def beyond_gaps(found: Scan) -> list[Candidate]:
+    """For a scan around one plan: the best point in a feasible region that is cut off from it."""
+    if found.is_inside.all():
+        return []
+    within_a_sample = np.zeros((3,) * found.values.ndim, dtype=bool)
+    within_a_sample[1, 1] = True
+    regions, _ = ndimage.label(found.is_inside, within_a_sample)
+    centre = regions[:, :, *(slice(size // 2 - 1, size // 2 + 2) for size in regions.shape[2:])]
+    is_cut_off = found.is_inside & ~np.isin(regions, centre)
+    values, tops = found._replace(values=np.where(is_cut_off, found.values, -np.inf)).best()
+    return [Candidate(row, tops[row], values[row]) for row in np.flatnonzero(values > -np.inf)]

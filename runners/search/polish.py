@@ -25,10 +25,8 @@ class Polished(NamedTuple):
 
 
 def polish(problems: Problems, x: Array) -> Polished:
-    points = linearize(problems, x)
-    x, weights = points.x.copy(), np.zeros_like(points.slack)
-    pushing = (points.normals @ points.gradient[..., None])[..., 0] < 0
-    walls = (points.slack < _NEAR) & pushing
+    points, multipliers = with_multipliers(problems, linearize(problems, x), _NEAR)
+    x, weights, walls = points.x.copy(), points.weights(multipliers), multipliers > 0
     moving, error = points.violation < _NEAR, np.full(len(x), np.inf)
     for _ in range(_MOST_STEPS):
         step, multipliers, moving = _newton_step(points, walls, moving)
@@ -43,6 +41,17 @@ def polish(problems: Problems, x: Array) -> Polished:
         if not moving.any():
             break
     return Polished(points, (error <= STATIONARY) & (points.violation <= FEASIBLE))
+
+
+def with_multipliers(problems: Problems, points: Points, within: float) -> tuple[Points, Array]:
+    """Those that best balance each gradient, on the rows this near; and the Hessians for them."""
+    near = points.slack <= within
+    multipliers = np.zeros_like(points.slack)
+    for at in np.flatnonzero(near.any(axis=1)) if problems.reduced.n else ():
+        multipliers[at, near[at]] = nnls(points.normals[at, near[at]].T, -points.gradient[at])[0]
+    if multipliers[:, problems.reduced.is_curved].any():
+        points = linearize(problems, points.x, points.weights(multipliers))
+    return points, multipliers
 
 
 def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Array, Mask]:

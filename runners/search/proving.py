@@ -32,9 +32,11 @@ def prove(problem: Problems, found: list[Candidate], solver: Solver, settings: S
         raise NoPlan("infeasible", explain_infeasibility(problem, settings))
     centre = found[0].x
     for _ in range(_MOST_BOXES):
-        # Without a known plan, the centre says little of where one might be.
-        box = box_around(problem, centre, 10.0 if known else 1e3)
+        box = box_around(problem, centre)
         run = _run(problem, centre, box, solver, settings)
+        if run.status == "infeasible" and not known and problem.statement.integers:
+            box = box_around(problem, centre, reach=300.0)  # whole numbers can lie far apart
+            run = _run(problem, centre, box, solver, settings)
         if run.status == "infeasible" and not known:
             raise NoPlan("infeasible", explain_infeasibility(problem, settings))
         if run.status == "limit":

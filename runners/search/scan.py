@@ -1,15 +1,16 @@
 """The objective on a whole grid at once, for many problems."""
 
+import math
 from typing import NamedTuple
 
 import casadi
 import numpy as np
 
-from runners.nlp.functions import Array, Function, Indices, column
+from runners.nlp.functions import Array, Function, Indices, Mask, column
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 from runners.search.grids import Grid
-from runners.search.projection import Projected, project
+from runners.search.projection import project
 
 _BITS = 50  # a double holds this many exactly
 _MOST_NEAR_MISSES = 64
@@ -20,6 +21,7 @@ class Scan(NamedTuple):
 
     points: Array
     values: Array  # -inf where infeasible
+    is_inside: Mask  # feasible where the grid put it
     neighbours: Indices
     # For a problem without any feasible point: those that came nearest, best first.
     near_misses: dict[int, Array]
@@ -32,21 +34,50 @@ class Scan(NamedTuple):
 
 
 def scan(problems: Problems, grid: Grid) -> Scan:
-    """Points that lie next to the feasible set are moved onto it."""
+    """Points next to the feasible set are moved onto it, and those next to a crest onto that."""
     shape, n = (len(problems), *grid.points.shape[1:-1]), problems.reduced.n
-    points = np.broadcast_to(grid.points, (*shape, n))
-    flat = points.reshape(len(problems), points[0, ..., :1].size if n else 1, n)
+    points = np.empty((*shape, n))
+    points[...] = grid.points
+    flat = points.reshape(len(problems), math.prod(shape[1:]), n)
     values, shortfall, broken = problems.apply(_survey(problems.reduced), flat)
-    values = values.reshape(shape).copy()
-    if not shortfall.any():
-        return Scan(points, values, grid.neighbours, {})
-    where = _next_to_feasible(shortfall.reshape(shape), broken, grid.neighbours)
-    points = points.copy()
-    moved = project(problems, where[0], points[where])
-    points[where], values[where] = moved.x, np.where(moved.is_feasible, moved.value, -np.inf)
-    without_plan = np.flatnonzero(values.reshape(len(values), -1).max(axis=1) == -np.inf)
-    misses = {row: _nearest(moved, where[0] == row) for row in without_plan.tolist()}
-    return Scan(points, values, grid.neighbours, misses)
+    values, shortfall = values.reshape(shape).copy(), shortfall.reshape(shape)
+    found = Scan(points, values, shortfall == 0, grid.neighbours, {})
+    if not found.is_inside.all():
+        _onto_limits(problems, found, _next_to_feasible(shortfall, broken, grid.neighbours))
+    if problems.reduced.lengths:
+        _onto_crests(problems, found)
+    return found
+
+
+def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) -> None:
+    moved = project(problems, where[0], found.points[where])
+    found.points[where] = moved.x
+    found.values[where] = np.where(moved.is_feasible, moved.value, -np.inf)
+    for row in np.flatnonzero(found.values.reshape(len(problems), -1).max(axis=1) == -np.inf):
+        own = (where[0] == row) & (moved.distance < np.inf)
+        found.near_misses[int(row)] = moved.x[own][np.argsort(moved.distance[own], kind="stable")]
+
+
+def _onto_crests(problems: Problems, found: Scan) -> None:
+    """Moves each best span to the top of the parabola through its two neighbours.
+
+    The span matters far more than the shares, so its spacing would else hide their peaks.
+    """
+    values, lengths = found.values, problems.reduced.lengths
+    middle = values[:, :, 1:-1]
+    row, sample, first, *shares = np.nonzero(
+        (middle >= values[:, :, :-2]) & (middle > values[:, :, 2:])
+    )
+    three = (row, sample, first + np.arange(3)[:, None], *shares)
+    (before, top, after), points = values[three], found.points[three]
+    a, b, c = np.log(points[..., :lengths].sum(axis=-1))
+    left, right = (b - a) * (top - after), (c - b) * (top - before)
+    x = points[1]
+    x[:, :lengths] *= np.exp(((c - b) * right - (b - a) * left) / (2 * (left + right)))[:, None]
+    value = _survey(problems.reduced)(x, problems.data[row])[0]
+    is_higher = value > top
+    where = tuple(index[is_higher] for index in (row, sample, first + 1, *shares))
+    found.points[where], values[where] = x[is_higher], value[is_higher]
 
 
 def spread(table: np.ndarray, combine: np.ufunc, neighbours: Indices) -> np.ndarray:
@@ -62,7 +93,7 @@ def spread(table: np.ndarray, combine: np.ufunc, neighbours: Indices) -> np.ndar
     return table
 
 
-def first_of_each(groups: Indices, most: int) -> np.ndarray:
+def first_of_each(groups: Indices, most: int) -> Mask:
     """A mask of the first few entries of each run in sorted `groups`."""
     return np.arange(len(groups)) - np.searchsorted(groups, groups) < most
 
@@ -81,11 +112,6 @@ def _next_to_feasible(shortfall: Array, broken: Array, neighbours: Indices) -> t
     dips = dips[np.lexsort((shortfall.flat[dips], owners))]
     is_near.flat[dips[first_of_each(owners, _MOST_NEAR_MISSES)]] = True
     return np.nonzero(is_near)
-
-
-def _nearest(moved: Projected, own: np.ndarray) -> Array:
-    own = own & (moved.distance < np.inf)
-    return moved.x[own][np.argsort(moved.distance[own], kind="stable")]
 
 
 @compiled

@@ -1,18 +1,21 @@
-"""Two ways in which a researcher would solve the plants without this project."""
+"""Ways in which a researcher would solve the plants without this project."""
 
 import math
 from types import SimpleNamespace
 
 import casadi
+import numpy as np
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401  (registers its executable with Pyomo)
 
 from formulations import Scenario, build_model
 from tests.oracle import PAPER, plan
 
+QUIET = {"print_time": False, "show_eval_warnings": False}
 
-def casadi_solver(policy, dynamics):
-    """The five-variable NLP, built once. Gives a function from parameters to TP, or to None."""
+
+def casadi_nlp(policy, dynamics, with_store):
+    """The five-variable NLP and the ends of its rows. The last parameter is the store's room."""
     I1, I2, t1, t2, T = variables = casadi.vertsplit(casadi.SX.sym("v", 5))
     symbols = casadi.SX.sym("p", len(PAPER))
     p = SimpleNamespace(**dict(zip(PAPER, casadi.vertsplit(symbols), strict=True)))
@@ -40,24 +43,47 @@ def casadi_solver(policy, dynamics):
         - (p.p_c2 + p.phi / p.k2 + p.zeta * p.k2) * p.k2 * u / (1 - p.q)
         - p.p_l * (p.k1 - p.k2) * u
     )  # fmt: skip
+    room = casadi.SX.sym("room")
+    limits = [u, w, *([room - I1, room - I2] if with_store else [])]
     nlp = {
         "x": casadi.vertcat(*variables),
-        "p": symbols,
+        "p": casadi.vertcat(symbols, room),
         "f": -margin / T,
-        "g": casadi.vertcat(*relations, u, w),
+        "g": casadi.vertcat(*relations, *limits),
     }
-    quiet = {
-        "ipopt.print_level": 0,
-        "ipopt.sb": "yes",
-        "print_time": False,
-        "show_eval_warnings": False,
-    }
-    solver = casadi.nlpsol("rival", "ipopt", nlp, quiet)
+    return nlp, {"lbx": 0, "lbg": 0, "ubg": [0, 0, 0, *[math.inf] * len(limits)]}
 
-    def solve(parameters, start):
-        values = [parameters[name] for name in PAPER]
-        answer = solver(x0=start, p=values, lbx=0, lbg=0, ubg=[0, 0, 0, math.inf, math.inf])
+
+def casadi_ipopt(policy, dynamics, with_store):
+    """Built once. Gives a function from rows of parameters and starts to each TP, or None."""
+    nlp, ends = casadi_nlp(policy, dynamics, with_store)
+    solver = casadi.nlpsol(
+        "rival", "ipopt", nlp, QUIET | {"ipopt": {"print_level": 0, "sb": "yes"}}
+    )
+
+    def solve(values, start):
+        answer = solver(x0=start, p=values, **ends)
         return -float(answer["f"]) if solver.stats()["success"] else None
+
+    return lambda rows, starts: list(map(solve, rows, starts))
+
+
+def casadi_sqp(policy, dynamics, with_store, count):
+    """Likewise with sqpmethod and qrqp, mapped over all the rows. A map reports no statuses."""
+    nlp, ends = casadi_nlp(policy, dynamics, with_store)
+    silent = {
+        "print_header": False,
+        "print_iter": False,
+        "print_info": False,
+        "error_on_fail": False,
+    }
+    options = {"qpsol": "qrqp", "qpsol_options": silent, "error_on_fail": False}
+    options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), False)
+    solver = casadi.nlpsol("rival", "sqpmethod", nlp, QUIET | options).map(count)
+
+    def solve(rows, starts):
+        losses = solver(x0=np.transpose(starts), p=np.transpose(rows), **ends)["f"]
+        return [-loss if math.isfinite(loss) else None for loss in losses.full().ravel()]
 
     return solve
 
