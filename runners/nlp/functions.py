@@ -1,7 +1,8 @@
 """CasADi expressions as functions of NumPy arrays whose first axis runs over problems."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import casadi
@@ -13,8 +14,8 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 SX = Any  # a CasADi expression: a number, a column or a sparse matrix of them
 
-# Mapping a function over more points than this takes longer than it saves.
-_LONGEST_MAP = 2048
+# A map takes about as long to make as to run, so only a few lengths are made, and those are kept.
+_SHORT_MAP, _LONG_MAP = 32, 1024
 _USING_A_BUFFER = threading.Lock()
 
 
@@ -52,6 +53,20 @@ def rescale(matrix: SX, by_row: SX = None, by_column: SX = None) -> SX:
     return matrix @ casadi.diag(by_column) if by_column is not None and matrix.nnz() else matrix
 
 
+class Buffer:
+    """A function mapped over some points, with arrays of its own to read from and write to."""
+
+    def __init__(self, function: casadi.Function, inputs: Sequence[Array], count: int) -> None:
+        self.inputs = inputs
+        self.results = np.empty((count, function.nnz_out(0)))
+        is_shared = [len(array) < count for array in inputs]
+        mapped = function.map(count, is_shared, [False]) if any(is_shared) else function.map(count)
+        self._buffer, self.evaluate = mapped.buffer()
+        for number, array in enumerate(inputs):
+            self._buffer.set_arg(number, array.data)
+        self._buffer.set_res(0, self.results.data)
+
+
 class Function:
     """Gives `scalars` as arrays of shape (N,), `columns` as (N, n) and `matrices` as (N, m, n)."""
 
@@ -67,70 +82,61 @@ class Function:
         parts += [column(matrix.nonzeros()) for matrix in matrices]
         ends = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
         spans = list(map(slice, ends, ends[1:]))
-        self._dense = [*range(len(scalars)), *spans[len(scalars) : len(scalars) + len(columns)]]
-        self._sparse: list[tuple[Any, ...]] = [
-            (span, matrix.shape, *map(_indices, matrix.sparsity().get_triplet()))
-            for span, matrix in zip(spans[len(self._dense) :], matrices, strict=True)
+        dense = [*range(len(scalars)), *spans[len(scalars) : len(scalars) + len(columns)]]
+        self._dense = [(..., span) for span in dense]
+        self._sparse = [
+            (span, matrix.shape, _flat_positions(matrix))
+            for span, matrix in zip(spans[len(dense) :], matrices, strict=True)
         ]
-        self._width = ends[-1]
+        self._widths, self._width = [part.numel() for part in inputs], ends[-1]
         self._function = casadi.Function("f", list(inputs), [column(parts)], {"cse": True})
-        self._maps: dict[tuple[int, bool], Any] = {}
+        self._buffers: dict[tuple[int, bool], Buffer] = {}
 
     def __call__(self, *arrays: Array) -> list[Array]:
-        inputs = [np.ascontiguousarray(array, dtype=float) for array in arrays]
-        results = np.empty((len(inputs[0]), self._width))
-        done = 0
-        while done < len(results):
+        total = len(arrays[0])
+        if 0 < total <= _SHORT_MAP:
+            return self._unpack(self._run(arrays, total))
+        results, done = np.empty((total, self._width)), 0
+        while left := total - done:
             # Powers of two, so that a few maps serve any count.
-            count = min(_LONGEST_MAP, 1 << (len(results) - done).bit_length() - 1)
-            self._run(count, False, [array[done:] for array in inputs], results[done:])
-            done += count
+            count = left if left <= _SHORT_MAP else min(_LONG_MAP, 1 << left.bit_length() - 1)
+            part = slice(done, done := done + count)
+            results[part] = self._run([array[part] for array in arrays], count)
         return self._unpack(results)
 
     def over(self, points: Array, data: Array) -> list[Array]:
         """For many points of each problem; `points` and the results have an axis for each."""
         results = np.empty((len(data), points.shape[1], self._width))
-        for own, row, result in zip(points, np.ascontiguousarray(data), results, strict=True):
-            own = np.ascontiguousarray(own)
-            for done in range(0, len(own), _LONGEST_MAP):
-                count = min(_LONGEST_MAP, len(own) - done)
-                self._run(count, True, [own[done:], row], result[done:])
+        for row, first in product(range(len(data)), range(0, points.shape[1], _LONG_MAP)):
+            own = points[row, first : first + _LONG_MAP]
+            results[row, first : first + _LONG_MAP] = self._run([own, data[row]], len(own), True)
         return self._unpack(results)
 
-    def bound_to(self, *arrays: Array) -> Callable[[], Array]:
-        """For a solver's inner loop: each call reads these arrays, and gives one flat result."""
-        results = np.empty(len(arrays[0]) * self._width)
-        buffer, evaluate = self._function.map(len(arrays[0])).buffer()
-        _attach(buffer, arrays, results)
+    def buffer(self, inputs: Sequence[Array]) -> Buffer:
+        """For a solver's inner loop, which fills `inputs` itself."""
+        return Buffer(self._function, inputs, len(inputs[0]))
 
-        def call(_in_use: Any = (buffer, arrays)) -> Array:
-            evaluate()
-            return results
-
-        return call
-
-    def _run(self, count: int, share_data: bool, inputs: list[Array], results: Array) -> None:
-        if (count, share_data) not in self._maps:
-            shared = ([False, True], [False]) if share_data else ()
-            self._maps[count, share_data] = self._function.map(count, *shared).buffer()
-        buffer, evaluate = self._maps[count, share_data]
+    def _run(self, arrays: Sequence[Array], count: int, share_data: bool = False) -> Array:
         with _USING_A_BUFFER:
-            _attach(buffer, inputs, results)
-            evaluate()
+            if not (buffer := self._buffers.get((count, share_data))):
+                counts = [count, 1] if share_data else [count] * len(arrays)
+                inputs = [np.empty(shape) for shape in zip(counts, self._widths, strict=True)]
+                buffer = self._buffers[count, share_data] = self.buffer(inputs)
+            for own, array in zip(buffer.inputs, arrays, strict=True):
+                own[...] = array
+            buffer.evaluate()
+            return buffer.results.copy()
 
     def _unpack(self, results: Array) -> list[Array]:
-        parts = [results[..., span] for span in self._dense]
-        for span, shape, rows, columns in self._sparse:
-            parts.append(np.zeros(results.shape[:-1] + shape))
-            parts[-1][..., rows, columns] = results[..., span]
+        parts = [results[where] for where in self._dense]
+        for span, shape, entries in self._sparse:
+            flat = np.zeros((len(results), shape[0] * shape[1]))
+            flat[:, entries] = results[:, span]
+            parts.append(flat.reshape(len(results), *shape))
         return parts
 
 
-def _attach(buffer: Any, inputs: Sequence[Array], results: Array) -> None:
-    for number, array in enumerate(inputs):
-        buffer.set_arg(number, array.data)
-    buffer.set_res(0, results.data)
-
-
-def _indices(numbers: Sequence[int]) -> Indices:
-    return np.array(numbers, dtype=np.intp)
+def _flat_positions(matrix: SX) -> Indices:
+    """Of the entries that can be other than 0, in an array of the same shape."""
+    rows, columns = np.array(matrix.sparsity().get_triplet(), dtype=np.intp)
+    return rows * matrix.shape[1] + columns

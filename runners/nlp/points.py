@@ -40,12 +40,12 @@ def linearize(problems: Problems, x: Array, weights: Array | None = None) -> Poi
     """At `x`, which is first put exactly on any end of its range that it touches or passes."""
     reduced = problems.reduced
     weights = np.zeros((len(x), reduced.m)) if weights is None else weights
-    points = Points(*_linearize(reduced)(x, problems.data, weights, np.zeros(len(x))))
+    points = Points(*_linearize(reduced)(x, problems.data, weights, np.zeros((len(x), 1))))
     if points.violation.max() < np.inf:
         return points
     # sqrt(z) has a value at z = 0, but a slope only just inside; 1/z has neither at 0.
     lost = points.violation == np.inf
-    inside = Points(*_linearize(reduced)(x, problems.data, weights, lost * 1e-12))
+    inside = Points(*_linearize(reduced)(x, problems.data, weights, lost[:, None] * 1e-12))
     value, slack = problems.values(points.x)
     keep = lost & np.isfinite(value + slack.sum(axis=1)) & (inside.violation < np.inf)
     inside.x[keep], inside.value[keep] = points.x[keep], value[keep]
@@ -67,13 +67,15 @@ def _row_distances(reduced: Reduced) -> Function:
     return Function([reduced.x, reduced.data], columns=[distances(reduced, jacobian)[0]])
 
 
-def distances(reduced: Reduced, jacobian: SX) -> tuple[SX, SX, SX]:
+def distances(
+    reduced: Reduced, jacobian: SX, rows: list[int] | slice = slice(None)
+) -> tuple[SX, SX, SX]:
     """From the scaled Jacobian: slacks as distances, unit normals, and the divisors."""
-    sizes, lengths = reduced.sizes[1], row_lengths(jacobian)
+    sizes, lengths = reduced.sizes[1][rows, :], row_lengths(jacobian)
     norms = casadi.fmax(lengths, 1e-3 * sizes + 1e-290)
     # A slope this small beside the row's terms is rounding, and must not pass for a wall.
     normals = rescale(jacobian, by_row=(lengths > 1e-13 * sizes) / norms)
-    distance = reduced.slack / norms
+    distance = reduced.slack[rows, :] / norms
     return casadi.if_else(distance > _FAR, _FAR, distance), normals, norms
 
 

@@ -75,9 +75,6 @@ class Problems:
     def variables(self, x: Array) -> Array:
         return self.apply(_variables(self.reduced), x)[0]
 
-    def variable_scales(self, x: Array) -> Array:
-        return self.apply(_variable_scales(self.reduced), x)[0]
-
     def coordinates(self, variables: Array) -> Array:
         return self.apply(_coordinates(self.reduced), variables)[0]
 
@@ -132,11 +129,6 @@ def _values(reduced: Reduced) -> Function:
 def _bounds(reduced: Reduced) -> Function:
     bounds = reduced.graph.at([row.bound for row in reduced.statement.rows])
     return Function([reduced.data], columns=[bounds])
-
-
-@compiled
-def _variable_scales(reduced: Reduced) -> Function:
-    return Function([reduced.x, reduced.data], columns=[reduced.variable_scales(reduced.scale)])
 
 
 @compiled

@@ -138,7 +138,8 @@ class Reduced:
         exact = graph.exactly_at([rows[number].slack for number in self._equalities])
         variables = self._solved(column([self._defining()[: self.lengths, :], exact]))
         wanted = column([graph.variables, graph.exactly_at(roots)])
-        return casadi.substitute(wanted, graph.variables, variables)
+        # An exact equation may hold a decision that its approximation does not.
+        return casadi.substitute(wanted, graph.variables, self.of(variables))
 
     @property
     def _objective(self) -> SX:

@@ -131,15 +131,15 @@ class Callbacks:
         functions, patterns = block.functions
         self._z, self.data, self._weights = (np.zeros((count, width)) for width in block.widths)
         self._flat_z = self._z.reshape(-1)
-        self._bound = {
-            name: function.bound_to(self._z, self.data, self._weights)
-            for name, function in functions.items()
-        }
+        inputs = self._z, self.data, self._weights
+        self._buffers = {name: function.buffer(inputs) for name, function in functions.items()}
         self._patterns = {name: _repeated(pattern, count) for name, pattern in patterns.items()}
 
     def _at(self, name: str, z: Array) -> Array:
         self._flat_z[:] = z
-        return self._bound[name]()
+        buffer = self._buffers[name]
+        buffer.evaluate()
+        return buffer.results.ravel()
 
     def objective(self, z: Array) -> float:
         return sum(self._at("objective", z).tolist())

@@ -46,7 +46,7 @@ def make_plans(
     reduced, statement = problems.reduced, problems.statement
     active = np.zeros((len(x), len(statement.rows)), dtype=bool)
     active[:, reduced.source] = abs(distances) <= ACTIVE
-    bounds, variables = problems.bounds(), problems.variables(x)
+    variables, scales, bounds, exactly = problems.apply(_unfold(reduced), x)
     snapped = _snapped(problems, variables, active, bounds, given or {})
     objective, _, slacks, _ = figures = problems.apply(_report(reduced), snapped)
     # A limit on t2/t1, say, has no value unless t1 stays a hair above 0.
@@ -61,9 +61,8 @@ def make_plans(
     names = [name for name, _ in statement.outputs]
     rows, defined = list(reduced.defines), list(reduced.defines.values())
     # A variable can be all but 0 throughout, and its error is then relative to its scale.
-    yardsticks = np.maximum(sizes[:, rows], problems.variable_scales(x)[:, defined])
+    yardsticks = np.maximum(sizes[:, rows], scales[:, defined])
     residuals = (abs(slacks[:, rows]) / yardsticks).max(axis=1, initial=0.0)
-    exactly = problems.apply(_exactly(reduced), x)[0] if statement.approximations else x[:, :0]
     parts = (snapped, objective, outputs + 0.0, slacks, active, residuals, exactly)
     return [
         Plan(instance, own, values, best, dict(zip(names, shown, strict=True)), *rest)
@@ -127,6 +126,12 @@ def _report(reduced: Reduced) -> Function:
 
 
 @compiled
-def _exactly(reduced: Reduced) -> Function:
-    exact = reduced.exactly([dict(reduced.statement.outputs)["TP"]])
-    return Function([reduced.x, reduced.data], columns=[column([exact[T], exact[-1]])])
+def _unfold(reduced: Reduced) -> Function:
+    """From the coordinates: the variables, their scales, each row's bound, and `Plan.exactly`."""
+    statement, exactly = reduced.statement, []
+    if statement.approximations:
+        exact = reduced.exactly([dict(statement.outputs)["TP"]])
+        exactly = [exact[T], exact[-1]]
+    bounds = reduced.graph.at([row.bound for row in statement.rows])
+    columns = [reduced.variables, reduced.variable_scales(reduced.scale), bounds, column(exactly)]
+    return Function([reduced.x, reduced.data], columns=columns)

@@ -20,3 +20,7 @@ class Candidate:
 
     def __post_init__(self) -> None:
         self.x = self.start
+
+    def is_in_reach_of(self, best: float) -> bool:
+        """Whether a climb that got stuck here might still have gone on to win."""
+        return best - self.value < 0.1 * self.size

@@ -16,9 +16,8 @@ from runners.solvers.base import Run, Settings, Solver
 
 # Variables in one call. A stack shares each step's length, so hard problems want few neighbours.
 _STACKED = {"plain": 320, "limited": 160}
-_INSET = 1e-4
 # For a start that keeps going astray: how many scales each further try may move.
-_LEASHES = (0.5, 0.5, 0.05)
+_LEASHES = (0.5, None, 0.5, None, 0.05)
 
 
 def climb(
@@ -36,14 +35,23 @@ def climb(
     def unfinished() -> list[Candidate]:
         return [each for each in candidates if _is_worth_a_run(problems, each)]
 
-    # A start that is not feasible may have no way in, and would hold up a whole stack.
+    def shortfall(candidate: Candidate) -> float:
+        best = highest[candidate.row]
+        return (best - candidate.value) / (abs(best) + abs(candidate.value) or 1.0)
+
+    # A start that is not feasible may have no way in, and would hold up a whole stack. Those far
+    # below their problem's best often have a long way to go, and so are stacked with each other.
     feasible = [each for each in unfinished() if each.value > -np.inf]
     if len(feasible) > 1 and together > 1:
-        climb_once(problems, feasible, solver, settings, together)
+        highest = _highest(candidates)
+        climb_once(problems, sorted(feasible, key=shortfall), solver, settings, together)
     climb_once(problems, unfinished(), solver, settings)
     for leash in _LEASHES:
-        if pending := [each for each in unfinished() if each.value > -np.inf]:
-            climb_once(problems, pending, solver, replace(settings, careful=True), leash=leash)
+        if not (pending := unfinished()):
+            break
+        highest = _highest(candidates)
+        pending = [each for each in pending if each.is_in_reach_of(highest[each.row])]
+        climb_once(problems, pending, solver, replace(settings, careful=True), leash=leash)
 
 
 def climb_once(
@@ -58,7 +66,7 @@ def climb_once(
         return
     x = np.array([each.x for each in candidates])
     problems = problems.take([each.row for each in candidates]).held_at(x)
-    stack = stack_at(problems, x)
+    stack = stack_at(problems, x, 1e-5 if settings.careful else 1e-3)
     if leash:
         stack = stack.within(stack.start - leash * stack.scale, stack.start + leash * stack.scale)
     runs: list[Run] = []
@@ -75,18 +83,24 @@ def climb_once(
         value, size = float(reached[at]), float(points.size[at])
         candidate.run, candidate.was_stacked = run, candidate.was_stacked or together > 1
         candidate.iterations += run.iterations
+        candidate.size = candidate.size or float(stack.size[at])
         has_answer = run.variables is not None and run.status != "limit"
         if has_answer and value > -np.inf and value >= candidate.value - SAME_VALUE * size:
             candidate.x, candidate.value, candidate.size = points.x[at], value, size
             candidate.is_summit = bool(is_summit[at])
 
 
-def stack_at(problems: Problems, x: Array) -> Stack:
+def stack_at(problems: Problems, x: Array, inset: float = 1e-3) -> Stack:
     """Empty lengths start just above 0, as an expression may have no slope on that edge."""
     lengths, inside = problems.reduced.lengths, x.copy()
     span = np.minimum(x[:, :lengths].sum(axis=1, keepdims=True), 1)
-    inside[:, :lengths] = np.where(x[:, :lengths] == 0, _INSET * span, x[:, :lengths])
+    inside[:, :lengths] = np.where(x[:, :lengths] == 0, inset * span, x[:, :lengths])
     return Stack.at(problems, linearize(problems, inside))
+
+
+def _highest(candidates: Sequence[Candidate]) -> dict[int, float]:
+    """By problem."""
+    return {each.row: each.value for each in sorted(candidates, key=lambda each: each.value)}
 
 
 def _is_worth_a_run(problems: Problems, candidate: Candidate) -> bool:

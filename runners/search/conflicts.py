@@ -9,11 +9,11 @@ from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
 from runners.search.climbing import climb_once
-from runners.search.grids import whole_grid
+from runners.search.grids import rough_grid
 from runners.search.projection import MOST_MOVED
 from runners.search.remedies import remedy
 from runners.search.samples import own_values
-from runners.search.scan import Scan, scan
+from runners.search.scan import Scan, scan_for_a_plan
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 
@@ -71,7 +71,7 @@ class _Diagnosis:
 
     def _scan(self, problem: Problems) -> Scan:
         if problem.reduced.n <= MOST_MOVED:
-            return scan(problem, whole_grid(problem, thorough=True))
+            return scan_for_a_plan(problem, rough_grid(problem))
         # Too many coordinates for a scan to find a way in, so IPOPT looks for one.
         x = np.append(np.ones(problem.reduced.lengths), own_values(problem))
         climb_once(problem, [only := Candidate(0, x, -np.inf)], IPOPT, self.settings)

@@ -90,7 +90,7 @@ def _on_the_rim(problems: Problems, whole: Scan) -> list[Candidate]:
     if not (ring > -np.inf).any():
         return []
     each, at = np.arange(count), ring.argmax(axis=1)
-    around = ring[each[:, None], np.minimum(abs(at[:, None] + (-2, -1, 1, 2)), ring.shape[1] - 1)]
+    around = ring[each[:, None], np.minimum(abs(at[:, None] + (-1, 1)), ring.shape[1] - 1)]
     top, best = ring[each, at], whole.values.reshape(count, -1).max(axis=1)
     hope = 2 * top - np.where(around > -np.inf, around, top[:, None]).min(axis=1)
     rows = np.flatnonzero((hope >= best - ROUNDING * abs(best)) & (top > -np.inf))

@@ -34,7 +34,7 @@ def _shares(count: int) -> Array:
 
 
 _SPACINGS = {
-    "plain": (_spans((1e-2, 2), (0.2, 3), (20, 16), (200, 4), (1e4, 3), (LONGEST, 4)), _shares(13)),
+    "plain": (_spans((1e-2, 2), (0.2, 3), (20, 13), (200, 4), (1e4, 3), (LONGEST, 3)), _shares(13)),
     "fine": (_spans((1e-2, 6), (200, 54), (1e4, 6), (LONGEST, 6)), _shares(21)),
     "decided": (
         _spans((1e-2, 2), (0.2, 3), (20, 14), (200, 4), (1e4, 2), (LONGEST, 3)),
@@ -52,6 +52,16 @@ def whole_grid(problems: Problems, thorough: bool) -> Grid:
     return Grid(
         _cross(lengths, _allowed(problems, samples), spans, [shares] * (lengths - 1)), neighbours
     )
+
+
+def rough_grid(problems: Problems) -> Grid:
+    """Enough to learn whether any plan exists."""
+    lengths = problems.reduced.lengths
+    if not problems.reduced.added:
+        return plain_grid(lengths, "fine")
+    samples, neighbours = sample_decisions(problems)
+    shares = [_shares(4)] * (lengths - 1)
+    return Grid(_cross(lengths, samples, _SPACINGS["decided"][0], shares), neighbours)
 
 
 @cache

@@ -34,11 +34,9 @@ def check_points(problems: Problems, points: Points) -> tuple[list[Check], Array
     """Each check, and the multipliers that come nearest to balancing each gradient."""
     active = points.slack <= ACTIVE
     points, multipliers = with_multipliers(problems, points, ACTIVE)
-    pull = (multipliers[:, None] @ points.normals)[:, 0]
-    imbalance = abs(points.gradient + pull).max(axis=1, initial=0.0)
     firm = (multipliers > _FLAT) | (problems.reduced.side != 0)
     shapes = _second_order(points, firm, active & ~firm)
-    errors = (points.violation + 0.0).tolist(), imbalance.tolist()
+    errors = (points.violation + 0.0).tolist(), points.imbalance.tolist()
     return list(map(Check, *errors, shapes)), multipliers
 
 

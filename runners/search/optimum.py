@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from runners.nlp.functions import Array
+from runners.nlp.points import linearize
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
 from runners.search.optimality import Check, check_points
@@ -33,11 +34,14 @@ def certify(problems: Problems, summits: Sequence[Candidate]) -> list[Optimum]:
     """The check is in each answer, and may have failed."""
     # The last digits of a summit depend on what it was stacked with. Polishing it once more, from
     # fewer digits, makes them the same in every batch.
-    fractions, exponents = np.frexp([each.x for each in summits])
-    x = np.ldexp(np.ldexp(fractions, _KEPT_BITS).round(), exponents - _KEPT_BITS)
+    x = np.array([each.x for each in summits])
+    fractions, exponents = np.frexp(x)
+    rounded = np.ldexp(np.ldexp(fractions, _KEPT_BITS).round(), exponents - _KEPT_BITS)
     rows = problems.reduced.m
     problems = problems.take([each.row for each in summits]).held_at(x)
-    points = polish(problems, x).points
+    points, is_summit = polish(problems, rounded)
+    if not is_summit.all():  # on a steep summit every digit counts
+        points = linearize(problems, np.where(is_summit[:, None], points.x, x))
     checks, multipliers = check_points(problems, points)
     prices = shadow_prices(problems, points, multipliers)
     figures = points.x, points.value.tolist(), points.size.tolist(), points.slack[:, :rows]

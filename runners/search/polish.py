@@ -25,67 +25,78 @@ class Polished(NamedTuple):
 
 
 def polish(problems: Problems, x: Array) -> Polished:
-    points, multipliers = with_multipliers(problems, linearize(problems, x), _NEAR)
-    x, weights, walls = points.x.copy(), points.weights(multipliers), multipliers > 0
+    points = linearize(problems, x)
+    near, weights = points.slack < _NEAR, np.zeros(points.slack.shape)
+    walls = near & (_times(points.normals, points.gradient) < 0)
+    if (near & problems.reduced.is_curved).any():  # the Hessian needs their multipliers
+        points, multipliers = with_multipliers(problems, points, _NEAR)
+        weights = points.weights(multipliers)
     moving, error = points.violation < _NEAR, np.full(len(x), np.inf)
     for _ in range(_MOST_STEPS):
         step, multipliers, moving = _newton_step(points, walls, moving)
-        x[moving] = (points.x + step * points.scale)[moving]
-        weights[moving] = points.weights(multipliers)[moving]
+        x = np.where(moving[:, None], points.x + step * points.scale, points.x)
+        np.copyto(weights, points.weights(multipliers), where=moving[:, None])
         points, walls = linearize(problems, x, weights), multipliers > 0
         gap = np.maximum(points.violation, (points.slack * walls).max(axis=1, initial=0.0))
         now = np.maximum(points.imbalance, gap * (STATIONARY / ACTIVE))
-        at_rounding = (now < 1e-13) | ((now < STATIONARY) & (now > error / 2))
-        error = np.where(moving, now, error)
-        moving = moving & ~at_rounding & (now < np.inf)
+        can_improve = (now > 1e-13) & ((now > STATIONARY) | (now < error / 2))
+        np.copyto(error, now, where=moving)
+        moving &= can_improve & (now < np.inf)
         if not moving.any():
             break
+    if error.max() > STATIONARY:  # where a step is too small to take, its multipliers are off
+        error = np.minimum(error, with_multipliers(problems, points, ACTIVE)[0].imbalance)
     return Polished(points, (error <= STATIONARY) & (points.violation <= FEASIBLE))
 
 
 def with_multipliers(problems: Problems, points: Points, within: float) -> tuple[Points, Array]:
     """Those that best balance each gradient, on the rows this near; and the Hessians for them."""
-    near = points.slack <= within
-    multipliers = np.zeros_like(points.slack)
-    for at in np.flatnonzero(near.any(axis=1)) if problems.reduced.n else ():
+    near, multipliers = points.slack <= within, np.zeros(points.slack.shape)
+    for at in near.any(axis=1).nonzero()[0] if problems.reduced.n else ():
         multipliers[at, near[at]] = nnls(points.normals[at, near[at]].T, -points.gradient[at])[0]
-    if multipliers[:, problems.reduced.is_curved].any():
+    if (multipliers * problems.reduced.is_curved).any():
         points = linearize(problems, points.x, points.weights(multipliers))
-    return points, multipliers
+    unbalanced = points.gradient + _times(points.normals.swapaxes(1, 2), multipliers)
+    return points._replace(imbalance=abs(unbalanced).max(axis=1, initial=0.0)), multipliers
 
 
 def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Array, Mask]:
     """The best step on the local quadratic model, its multipliers, and whether it is small."""
-    gradient, curvature = points.gradient, -points.hessian
-    # Stiffening across the rows that hold the point keeps the step, and makes the model concave.
-    largest = np.maximum(abs(gradient), abs(curvature).max(axis=2, initial=0.0)).max(
-        axis=1, initial=0.0
-    )
-    stiff = points.normals.swapaxes(1, 2) * (1e3 * largest[:, None] * walls)[:, None]
-    ascent = gradient - (stiff @ points.slack[..., None])[..., 0]
-    eigenvalues, axes = np.linalg.eigh(curvature + stiff @ points.normals)
+    ascent, curvature, normals = points.gradient, -points.hessian, points.normals
+    if walls.any():
+        # Stiffening across the rows that hold the point keeps the step, and makes it concave.
+        largest = (abs(ascent[..., None]) + abs(curvature)).max(axis=(1, 2), initial=0.0)
+        stiffness = 1e3 * largest[:, None] * walls / ((normals * normals).sum(axis=2) + 1e-12)
+        stiff = normals.swapaxes(1, 2) * stiffness[:, None]
+        ascent, curvature = ascent - _times(stiff, points.slack), curvature + stiff @ normals
+    eigenvalues, axes = np.linalg.eigh(curvature)
     basis = axes / np.sqrt(np.maximum(abs(eigenvalues), 1e-9))[:, None]
     # In this basis the model is a sphere, so its best feasible point is the nearest to its top.
-    top, rows = (ascent[:, None] @ basis)[:, 0], points.normals @ basis
-    shortfall = -points.slack - (rows @ top[..., None])[..., 0]
-    multipliers = np.zeros_like(shortfall)
-    for at in np.flatnonzero(wanted & (shortfall > 0).any(axis=1)):
+    move, rows = _times(basis.swapaxes(1, 2), ascent), normals @ basis
+    shortfall = -points.slack - _times(rows, move)
+    multipliers = np.zeros(shortfall.shape)
+    for at in (wanted & (shortfall > 0).any(axis=1)).nonzero()[0]:
         multipliers[at] = _least_distance(rows[at], shortfall[at])
-    move = top + (multipliers[:, None] @ rows)[:, 0]
-    step = (basis @ move[..., None])[..., 0]
-    gain = (gradient * step).sum(axis=1)
+        move[at] += multipliers[at] @ rows[at]
+    step = _times(basis, move)
+    gain = (points.gradient * step).sum(axis=1)
     return step, multipliers, wanted & (abs(gain) <= _MOST_GAIN) & (abs(step) < 0.5).all(axis=1)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def _least_distance(rows: Array, shortfall: Array) -> Array | float:
     """The multipliers of the shortest w with rows @ w >= shortfall (Lawson and Hanson's LDP)."""
-    target = np.zeros(rows.shape[1] + 1)
-    target[-1] = 1.0
+    system, target = np.empty((rows.shape[1] + 1, len(rows))), np.zeros(rows.shape[1] + 1)
+    system[:-1], target[-1] = rows.T, 1.0
     for play in (0.0, 1e-13):  # rounding can leave the two sides of an equality at odds
+        system[-1] = shortfall - play
         try:
-            weights = nnls(np.vstack([rows.T, shortfall - play]), target)[0]
+            weights = nnls(system, target)[0]
         except (RuntimeError, ValueError):
             break
-        if (room := 1 - (shortfall - play) @ weights) >= 1e-10:
+        if (room := 1 - system[-1] @ weights) >= 1e-10:
             return weights / room
     return np.nan

@@ -16,7 +16,7 @@ from runners.search.scan import Scan
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 
-_MOST_STARTS = 2
+_MOST_STARTS = 4
 
 
 def remedy(relaxed: Problems, found: Scan, limit: Sequence[Row], settings: Settings) -> str:
@@ -38,7 +38,9 @@ def remedy(relaxed: Problems, found: Scan, limit: Sequence[Row], settings: Setti
         return ""
     giving = Problems.of(reduced, relaxed.numbers, np.append(relaxed.starts, -peaks[0].value)[None])
     starts = [Candidate(0, np.append(peak.x, -peak.value), peak.value) for peak in peaks]
-    climb_once(giving, [s for s in starts if runaway(reduced, s.x) is None], IPOPT, settings)
+    climb_once(
+        giving, [s for s in starts if runaway(reduced, s.x) is None], IPOPT, settings, _MOST_STARTS
+    )
     nearest = slack(max(starts, key=lambda start: start.value).x[None, :-1])[0]
     if not nearest.min() < 0:
         return ""

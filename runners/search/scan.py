@@ -14,6 +14,7 @@ from runners.search.projection import project
 
 _BITS = 50  # a double holds this many exactly
 _MOST_NEAR_MISSES = 64
+_ENOUGH_FOR_A_PLAN = 1000  # points
 
 
 class Scan(NamedTuple):
@@ -35,18 +36,32 @@ class Scan(NamedTuple):
 
 def scan(problems: Problems, grid: Grid) -> Scan:
     """Points next to the feasible set are moved onto it, and those next to a crest onto that."""
+    found, shortfall, broken = _survey_grid(problems, grid)
+    if not found.is_inside.all():
+        _onto_limits(problems, found, _next_to_feasible(shortfall, broken, grid.neighbours))
+    if problems.reduced.lengths:
+        _onto_crests(problems, found)
+    return found
+
+
+def scan_for_a_plan(problems: Problems, grid: Grid) -> Scan:
+    """Quicker, where any feasible point will do: a few points are moved, and only if need be."""
+    found, shortfall, broken = _survey_grid(problems, grid)
+    if not found.is_inside.any():
+        where = _next_to_feasible(shortfall, broken, grid.neighbours)
+        chosen = np.sort(np.random.default_rng(0).permutation(len(where[0]))[:_ENOUGH_FOR_A_PLAN])
+        _onto_limits(problems, found, tuple(index[chosen] for index in where))
+    return found
+
+
+def _survey_grid(problems: Problems, grid: Grid) -> tuple[Scan, Array, Array]:
     shape, n = (len(problems), *grid.points.shape[1:-1]), problems.reduced.n
     points = np.empty((*shape, n))
     points[...] = grid.points
     flat = points.reshape(len(problems), math.prod(shape[1:]), n)
     values, shortfall, broken = problems.apply(_survey(problems.reduced), flat)
     values, shortfall = values.reshape(shape).copy(), shortfall.reshape(shape)
-    found = Scan(points, values, shortfall == 0, grid.neighbours, {})
-    if not found.is_inside.all():
-        _onto_limits(problems, found, _next_to_feasible(shortfall, broken, grid.neighbours))
-    if problems.reduced.lengths:
-        _onto_crests(problems, found)
-    return found
+    return Scan(points, values, shortfall == 0, grid.neighbours, {}), shortfall, broken
 
 
 def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) -> None:

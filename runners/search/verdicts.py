@@ -46,7 +46,7 @@ def optimise(
         if optimum.check.second_order == "flat" and winner.was_stacked:
             optimum = _alone(problems, winner, settings) or optimum
         optimum.doubts = _uncovered(problems, winner.row) + _doubts(
-            problems, found[winner.row], optimum.size
+            problems, found[winner.row], optimum
         )
         verdicts[winner.row] = optimum if optimum.check.passed else _failure(solver, winner.run)
     return [verdicts[row] for row in range(len(problems))]
@@ -105,11 +105,13 @@ def _failure(solver: Solver, run: Run | None) -> NoPlan:
     )
 
 
-def _doubts(problems: Problems, candidates: list[Candidate], size: float) -> list[str]:
-    summits = {round(each.value / (1e-6 * size)) for each in candidates if each.is_summit}
+def _doubts(problems: Problems, candidates: list[Candidate], best: Optimum) -> list[str]:
+    summits = {round(each.value / (1e-6 * best.size)) for each in candidates if each.is_summit}
     doubts = ["the objective has many peaks"] if len(summits) >= _RUGGED else []
     is_stuck = any(
-        not each.is_summit and each.value > -np.inf and runaway(problems.reduced, each.x) is None
+        not each.is_summit
+        and each.is_in_reach_of(best.value)
+        and runaway(problems.reduced, each.x) is None
         for each in candidates
     )
     return doubts + (["one peak could not be climbed"] if is_stuck else [])
