@@ -21,7 +21,7 @@ def plan(parameters, policy, dynamics, t1, u):
     t2, Q = t1 + u, p.k1 * t1 + p.k2 * u
     y, good = Q / (1 - p.q), (1 - p.d1) * p.k1 * t1 + (1 - p.d2) * p.k2 * u
     with np.errstate(all="ignore"):
-        if dynamics == "taylor" or lam == 0:
+        if dynamics == "taylor" or np.all(lam == 0):
             I1, I2 = rho1 * t1, rho1 * t1 + rho2 * u
             T = t2 + I2 / p.A
             producing, idle = I1**2 / (2 * rho1) + (I2**2 - I1**2) / (2 * rho2), I2**2 / (2 * p.A)

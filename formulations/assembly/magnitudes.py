@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from pyomo.core import ConcreteModel, value
+from pyomo.core import ConcreteModel
 
 from formulations.cycle.decay import Decay, choose_decay
 from formulations.expressions.arithmetic import Amount
@@ -22,7 +22,7 @@ class Typical(NamedTuple):
 def magnitude(amount: Amount) -> float:
     """The absolute value at the model's current point, or 0 if there is none."""
     try:
-        size = abs(value(amount, exception=False) or 0.0)
+        size = abs((amount(exception=False) if callable(amount) else amount) or 0.0)
     except (ArithmeticError, ValueError):
         return 0.0
     return size if size < math.inf else 0.0

@@ -1,6 +1,6 @@
 """`build_model`: the NLP, assembled from a dynamics, a policy and the ledger."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from pyomo.core import (
@@ -61,11 +61,8 @@ def assemble(scenario: Scenario, on_change: Callable[..., bool] | None = None) -
     return m
 
 
-def assign(m: ConcreteModel, scenario: Scenario, numbers: Mapping[str, float]) -> Typical:
-    """Turn the model into that of a scenario which differs from its own in numbers only."""
-    m._origin.scenario = scenario
-    for name, number in numbers.items():
-        getattr(m, m._origin.component_name(name)).set_value(number)
+def restart(m: ConcreteModel) -> Typical:
+    """Make the model what building it afresh, with its Params' present values, would give."""
     start_decisions(m)
     typical = refresh(m)
     if m._strict_sides:

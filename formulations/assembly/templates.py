@@ -4,9 +4,11 @@ from collections import OrderedDict
 from functools import lru_cache
 from typing import Any
 
+import pyomo.core as pyo
+
 from formulations.assembly.guiding import as_params
 from formulations.assembly.magnitudes import typical_sizes
-from formulations.assembly.model import assemble, assign
+from formulations.assembly.model import assemble, restart
 from formulations.cycle.ledger import LEDGER
 from formulations.expressions.formulas import parse
 from formulations.scenarios.scenario import Scenario
@@ -18,14 +20,20 @@ _templates: OrderedDict[str, "Template"] = OrderedDict()
 
 class Template:
     def __init__(self, scenario: Scenario, numbers: dict[str, float]) -> None:
-        self.model = assemble(scenario)
-        self.typical = as_params(typical_sizes(self.model))
+        self.model = m = assemble(scenario)
+        self.typical = as_params(typical_sizes(m))
         self._numbers = numbers
+        self._params = {name: m.component(m._origin.component_name(name)) for name in numbers}
+        for param in (*self._params.values(), *self.typical):
+            param.domain = pyo.Any  # scenarios are valid, and checking again is most of a change
 
     def take(self, scenario: Scenario, numbers: dict[str, float]) -> None:
-        changed = {name: new for name, new in numbers.items() if self._numbers[name] != new}
+        self.model._origin.scenario = scenario
+        for name, number in numbers.items():
+            if number != self._numbers[name]:
+                self._params[name].set_value(number)
         self._numbers = numbers
-        for param, size in zip(self.typical, assign(self.model, scenario, changed), strict=True):
+        for param, size in zip(self.typical, restart(self.model), strict=True):
             param.set_value(size)
 
 

@@ -75,8 +75,14 @@ def distances(
     norms = casadi.fmax(lengths, 1e-3 * sizes + 1e-290)
     # A slope this small beside the row's terms is rounding, and must not pass for a wall.
     normals = rescale(jacobian, by_row=(lengths > 1e-13 * sizes) / norms)
-    distance = reduced.slack[rows, :] / norms
-    return casadi.if_else(distance > _FAR, _FAR, distance), normals, norms
+    slack = reduced.slack[rows, :]
+    distance = slack / norms
+    # Beside a pole a row is steep enough to seem near, however large its slack.
+    bounds = reduced.graph.at(
+        [reduced.statement.rows[number].bound for number in reduced.source[rows]]
+    )
+    is_far = (distance > _FAR) + (distance < 1e-6) * (slack > 1e-3 * sizes) * (bounds != 0)
+    return casadi.if_else(is_far, _FAR, distance), normals, norms
 
 
 @compiled

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from formulations.assembly.guide import Guide
 from formulations.errors import InputError
@@ -25,7 +26,7 @@ class Leaves(NamedTuple):
 
     def numbers(self) -> list[float]:
         """The parameters' present values."""
-        return [number_of(source) for source in self.parameters]
+        return list(map(number_of, self.parameters))
 
     def values(self) -> list[float]:
         return [variable.value or 0.0 for variable in self.variables]
@@ -39,7 +40,8 @@ def read_model(model: pyo.Block, guide: Guide, deadline: Deadline) -> tuple[Stat
                 "restate it with binary variables and constraints, and use the solver scip"
             )
     reader = _Reader(model, guide, deadline)
-    return reader.statement(), Leaves(reader.tape.variables, reader.tape.parameters)
+    with PauseGC():  # each collection would walk the whole model
+        return reader.statement(), Leaves(reader.tape.variables, reader.tape.parameters)
 
 
 class _Reader:
@@ -149,7 +151,7 @@ def _is_finite(bound: Any) -> bool:
 
 def number_of(source: Any) -> float:
     try:
-        number = float(source() if source.is_parameter_type() else pyo.value(source, False))
+        number = float(source(exception=False))
     except (TypeError, ValueError, ArithmeticError):
         number = math.nan
     if not math.isfinite(number):

@@ -55,8 +55,6 @@ def make_plans(
         snapped[~has_value] = variables[~has_value]
         figures = problems.apply(_report(reduced), snapped)
     objective, outputs, slacks, sizes = figures
-    # Beside a pole a row is steep enough to count as near, however large its slack.
-    active &= (bounds == 0) | (slacks <= 1e-3 * sizes)
 
     names = [name for name, _ in statement.outputs]
     rows, defined = list(reduced.defines), list(reduced.defines.values())

@@ -35,7 +35,8 @@ def explore(problems: Problems, settings: Settings, thorough: bool) -> list[list
 
     starts, near_misses = first_starts(problems, settings, thorough)
     follow(starts)
-    follow([each for each in near_misses if _best(found[each.row]) is None])
+    if last_resorts := [each for each in near_misses if _best(found[each.row]) is None]:
+        follow(last_resorts)
     leaders = [best for own in found if (best := _best(own))] if thorough else []
     for _ in range(_MOST_LOOKS):
         leaders = [best for best in leaders if best.is_summit]

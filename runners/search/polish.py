@@ -75,8 +75,10 @@ def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Arra
     move, rows = _times(basis.swapaxes(1, 2), ascent), normals @ basis
     shortfall = -points.slack - _times(rows, move)
     multipliers = np.zeros(shortfall.shape)
-    for at in (wanted & (shortfall > 0).any(axis=1)).nonzero()[0]:
-        multipliers[at] = _least_distance(rows[at], shortfall[at])
+    is_close = points.slack < 0.1  # should a step reach any other row, the next one mends that
+    for at in (wanted & ((shortfall > 0) & is_close).any(axis=1)).nonzero()[0]:
+        close = is_close[at]
+        multipliers[at, close] = _least_distance(rows[at, close], shortfall[at, close])
         move[at] += multipliers[at] @ rows[at]
     step = _times(basis, move)
     gain = (points.gradient * step).sum(axis=1)

@@ -10,6 +10,7 @@ from runners.nlp.functions import Array, Function, Indices, Mask, column
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 from runners.search.grids import Grid
+from runners.search.horizon import remoteness
 from runners.search.projection import project
 
 _BITS = 50  # a double holds this many exactly
@@ -70,7 +71,10 @@ def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) ->
     found.values[where] = np.where(moved.is_feasible, moved.value, -np.inf)
     for row in np.flatnonzero(found.values.reshape(len(problems), -1).max(axis=1) == -np.inf):
         own = (where[0] == row) & (moved.distance < np.inf)
-        found.near_misses[int(row)] = moved.x[own][np.argsort(moved.distance[own], kind="stable")]
+        # Far out, a miss is small beside the plan, and no nearer to being met.
+        remote = remoteness(problems.take([row]), moved.x[own])
+        order = np.argsort(np.log10(moved.distance[own]) + 1.5 * remote, kind="stable")
+        found.near_misses[int(row)] = moved.x[own][order]
 
 
 def _onto_crests(problems: Problems, found: Scan) -> None:

@@ -70,8 +70,9 @@ def test_reference_plants_whatever_the_workers_and_neighbours():
         for r in frame.itertuples()
     )
     backwards = run_batch(table[::-1], base).sort_values("name", kind="stable", ignore_index=True)
+    shared = ["row", "iterations"]  # a row's iterations are those of the call that it was part of
     pd.testing.assert_frame_equal(
-        backwards.drop(columns="row"), frame.drop(columns="row"), check_exact=True
+        backwards.drop(columns=shared), frame.drop(columns=shared), check_exact=True
     )
 
 
@@ -262,9 +263,9 @@ def test_a_dask_cluster_with_a_worker_killed_midway(table, undisturbed):
     }
     with LocalCluster(**settings) as cluster, Client(cluster) as client:
         victim = psutil.Process(next(iter(client.run(os.getpid).values())))
-        process = start(
-            table.with_name("r.csv"), "--out", "r.csv", "--scheduler", cluster.scheduler_address
-        )
+        slowly = "--option", "max_iter=100"  # which solves each row alone
+        remotely = "--scheduler", cluster.scheduler_address
+        process = start(table.with_name("r.csv"), "--out", "r.csv", *slowly, *remotely)
         victim.kill()
         assert len(read_csv(table.with_name("r.csv"))) < 2 * COUNT
         process.communicate()
