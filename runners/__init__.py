@@ -1,6 +1,8 @@
 """Everything that runs a model: files in, plans out."""
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -33,3 +35,16 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+def _formerly_in_results(name: str) -> Any:
+    if name not in ("Result", "Limit"):
+        raise AttributeError(name)
+    return getattr(
+        import_module(f"runners.plans.{'results' if name == 'Result' else 'fields'}"), name
+    )
+
+
+# A pickle names the module of each class in it, and results pickled at format 1 name this one.
+_former = sys.modules.setdefault("runners.results", ModuleType("runners.results"))
+vars(_former)["__getattr__"] = _formerly_in_results

@@ -10,7 +10,7 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from formulations.errors import InputError
-from runners.solvers.workers import Worker, WorkerLost
+from runners.processes.workers import Worker, WorkerLost
 
 _PRELOAD = ("runners.solvers.ipopt", "runners.plans.solving", "runners.batch.job")
 # A worker takes a second or two to start.

@@ -61,6 +61,7 @@ class Buffer:
         self.results = np.empty((count, function.nnz_out(0)))
         is_shared = [len(array) < count for array in inputs]
         mapped = function.map(count, is_shared, [False]) if any(is_shared) else function.map(count)
+        self._buffer: Any
         self._buffer, self.evaluate = mapped.buffer()
         for number, array in enumerate(inputs):
             self._buffer.set_arg(number, array.data)

@@ -62,4 +62,6 @@ def beyond_gaps(found: Scan) -> list[Candidate]:
     centre = regions[:, :, *(slice(size // 2 - 1, size // 2 + 2) for size in regions.shape[2:])]
     is_cut_off = found.is_inside & ~np.isin(regions, centre)
     values, tops = found._replace(values=np.where(is_cut_off, found.values, -np.inf)).best()
-    return [Candidate(row, tops[row], values[row]) for row in np.flatnonzero(values > -np.inf)]
+    return [
+        Candidate(row, tops[row], values[row]) for row in np.flatnonzero(values > -np.inf).tolist()
+    ]

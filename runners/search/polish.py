@@ -52,7 +52,7 @@ def polish(problems: Problems, x: Array) -> Polished:
 def with_multipliers(problems: Problems, points: Points, within: float) -> tuple[Points, Array]:
     """Those that best balance each gradient, on the rows this near; and the Hessians for them."""
     near, multipliers = points.slack <= within, np.zeros(points.slack.shape)
-    for at in near.any(axis=1).nonzero()[0] if problems.reduced.n else ():
+    for at in np.flatnonzero(near.any(axis=1)) if problems.reduced.n else ():
         multipliers[at, near[at]] = nnls(points.normals[at, near[at]].T, -points.gradient[at])[0]
     if (multipliers * problems.reduced.is_curved).any():
         points = linearize(problems, points.x, points.weights(multipliers))

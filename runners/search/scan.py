@@ -69,12 +69,14 @@ def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) ->
     moved = project(problems, where[0], found.points[where])
     found.points[where] = moved.x
     found.values[where] = np.where(moved.is_feasible, moved.value, -np.inf)
-    for row in np.flatnonzero(found.values.reshape(len(problems), -1).max(axis=1) == -np.inf):
+    for row in np.flatnonzero(
+        found.values.reshape(len(problems), -1).max(axis=1) == -np.inf
+    ).tolist():
         own = (where[0] == row) & (moved.distance < np.inf)
         # Far out, a miss is small beside the plan, and no nearer to being met.
         remote = remoteness(problems.take([row]), moved.x[own])
         order = np.argsort(np.log10(moved.distance[own]) + 1.5 * remote, kind="stable")
-        found.near_misses[int(row)] = moved.x[own][order]
+        found.near_misses[row] = moved.x[own][order]
 
 
 def _onto_crests(problems: Problems, found: Scan) -> None:

@@ -17,10 +17,10 @@ import pyomo.core as pyo
 from formulations.errors import InputError
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
 from runners.nlp.stack import Stack
+from runners.processes.capture import captured_output
+from runners.processes.workers import Worker, WorkerLost
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
-from runners.solvers.capture import captured_output
 from runners.solvers.tasks import Task, Trial
-from runners.solvers.workers import Worker, WorkerLost
 
 # A global solver stops when its bound is this close to its plan, relative to TP. IPOPT does
 # the rest, except among integers and kinks, where the solver itself must get close.

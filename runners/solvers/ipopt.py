@@ -13,8 +13,8 @@ from formulations.errors import InputError
 from runners.nlp.functions import Array
 from runners.nlp.outcomes import Deadline
 from runners.nlp.stack import Callbacks, Stack
+from runners.processes.capture import captured_output
 from runners.solvers.base import Options, Run, Settings, Solver, Status, typed
-from runners.solvers.capture import captured_output
 
 IPOPT_VERSION = ".".join(map(str, cyipopt.IPOPT_VERSION))
 

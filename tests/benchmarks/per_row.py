@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from runners import load_scenarios, run_batch
+from formulations import Scenario
+from runners import load_scenarios, run_batch, solve
 from tests.benchmarks.rivals import casadi_ipopt, casadi_sqp, rebuilt_in_pyomo, sensible_start
 from tests.oracle import PAPER, best_profit
 from tests.references import OPTIMA, PLANTS, PLANTS_FILE, is_right
@@ -105,6 +106,14 @@ def main():
         return {case: rebuilt_in_pyomo(PLANTS[case[0]], *case[1:], executable) for case in OPTIMA}
 
     plain = race("plain", {"perishable-epq": ours(table), **rivals()}, is_right)
+    scenarios = {
+        (n, *p): Scenario(parameters=PLANTS[n], policy=p[0], dynamics=p[1]) for n, *p in OPTIMA
+    }
+
+    def one_by_one():
+        return {case: solve(scenario).TP for case, scenario in scenarios.items()}
+
+    race("plain, one at a time", {"solve": one_by_one}, is_right, rounds=3, yardstick=plain)
     race("plain, once", {"Pyomo, rebuilt": pyomo}, is_right, rounds=1, yardstick=plain)
 
     rooms = store_rooms()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from formulations import Scenario
 from runners import load_scenarios, solve
-from tests.helpers import near, printed
+from tests.helpers import ROOT, near, printed
 from tests.oracle import PAPER, best_profit, grows_without_end, plan, random_plant
 from tests.references import OPTIMA, PLANTS, is_right
 
@@ -184,6 +184,16 @@ def test_threads_give_the_same_answers(paper):
     scenarios = [paper.override({"theta": 0.02 + n / 1000}) for n in range(24)]
     with ThreadPoolExecutor(6) as threads:
         assert list(threads.map(solve, scenarios)) == [solve(scenario) for scenario in scenarios]
+
+
+def test_a_result_pickled_under_format_1_opens():
+    result = pickle.loads((ROOT / "tests" / "stored" / "format1" / "result.pickle").read_bytes())
+    assert (result.TP, result.constraints["room"].shadow_price) == (
+        printed(2170.5063),
+        near(0.3107),
+    )
+    assert "USD/h" in repr(result)
+    assert json.loads(json.dumps(result.to_dict()))["check"]["second_order"] == "maximum"
 
 
 def test_a_result_prints_pickles_and_serialises(paper):

@@ -1,0 +1,1 @@
+"""Helper processes that can be stopped, and what compiled code prints."""
