@@ -98,4 +98,8 @@ class _Diagnosis:
         if not self._admits_a_plan(others):
             return ""
         limit = [row for row in self.problem.statement.rows if row.is_limit and row.name == name]
-        return remedy(*self._plans_keeping(others), limit, self.settings)
+        relaxed, found = self._plans_keeping(others)
+        if relaxed.reduced.n <= MOST_MOVED and found.is_inside.any():
+            # The least miss is often on another limit.
+            found = scan_for_a_plan(relaxed, rough_grid(relaxed), on_limits=True)
+        return remedy(relaxed, found, limit, self.settings)

@@ -41,6 +41,7 @@ _SPACINGS = {
         _shares(7),
     ),
 }
+_INSIDE = np.array([0, 1e-2, 1e-3, 0, 1e-1])
 
 
 def whole_grid(problems: Problems, thorough: bool) -> Grid:
@@ -129,7 +130,10 @@ def _allowed(problems: Problems, samples: Array) -> Array:
     owners = np.arange(count).repeat(each)
     moved = project(problems, owners, points.reshape(count * each, -1), decisions_only=True)
     is_allowed = moved.is_feasible.reshape(count, each, 1)
-    return np.where(is_allowed, moved.x.reshape(points.shape)[..., lengths:], samples)
+    edge = np.where(is_allowed, moved.x.reshape(points.shape)[..., lengths:], samples)
+    # Many land on one spot. Profit can change fast near a rule, so some go a little way inside.
+    turn = np.cumsum((edge != samples).any(axis=2, keepdims=True), axis=1) - 1
+    return edge + (edge - samples) * _INSIDE[turn % len(_INSIDE)]
 
 
 def _layout(lengths: Array) -> tuple[Array, list[Array]]:

@@ -70,7 +70,9 @@ def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Arra
         stiff = normals.swapaxes(1, 2) * stiffness[:, None]
         ascent, curvature = ascent - _times(stiff, points.slack), curvature + stiff @ normals
     eigenvalues, axes = np.linalg.eigh(curvature)
-    basis = axes / np.sqrt(np.maximum(abs(eigenvalues), 1e-9))[:, None]
+    # Along a flat ridge, what the solver left undone must not turn into a long step.
+    damping = np.minimum(1e3 * abs(_times(axes.swapaxes(1, 2), ascent)) + 1e-9, 1e-4)
+    basis = axes / np.sqrt(np.maximum(abs(eigenvalues), damping))[:, None]
     # In this basis the model is a sphere, so its best feasible point is the nearest to its top.
     move, rows = _times(basis.swapaxes(1, 2), ascent), normals @ basis
     shortfall = -points.slack - _times(rows, move)

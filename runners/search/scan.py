@@ -45,10 +45,10 @@ def scan(problems: Problems, grid: Grid) -> Scan:
     return found
 
 
-def scan_for_a_plan(problems: Problems, grid: Grid) -> Scan:
-    """Quicker, where any feasible point will do: a few points are moved, and only if need be."""
+def scan_for_a_plan(problems: Problems, grid: Grid, on_limits: bool = False) -> Scan:
+    """Quicker: only a sample of points is moved, and only for `on_limits` or to find any plan."""
     found, shortfall, broken = _survey_grid(problems, grid)
-    if not found.is_inside.any():
+    if on_limits or not found.is_inside.any():
         where = _next_to_feasible(shortfall, broken, grid.neighbours)
         chosen = np.sort(np.random.default_rng(0).permutation(len(where[0]))[:_ENOUGH_FOR_A_PLAN])
         _onto_limits(problems, found, tuple(index[chosen] for index in where))

@@ -48,7 +48,7 @@ def rivals(rooms=None):
     starts = {pair: [sensible_start(p, *pair) for p in PLANTS.values()] for pair in PAIRS}
     return {
         YARDSTICK: side({pair: casadi_ipopt(*pair, bool(rooms)) for pair in PAIRS}),
-        "CasADi sqpmethod": side({p: casadi_sqp(*p, bool(rooms), len(PLANTS)) for p in PAIRS}),
+        "CasADi sqpmethod": side({p: casadi_sqp(*p, bool(rooms)) for p in PAIRS}),
     }
 
 

@@ -1,6 +1,7 @@
 """Ways in which a researcher would solve the plants without this project."""
 
 import math
+from functools import cache
 from types import SimpleNamespace
 
 import casadi
@@ -68,7 +69,7 @@ def casadi_ipopt(policy, dynamics, with_store):
     return lambda rows, starts: list(map(solve, rows, starts))
 
 
-def casadi_sqp(policy, dynamics, with_store, count):
+def casadi_sqp(policy, dynamics, with_store):
     """Likewise with sqpmethod and qrqp, mapped over all the rows. A map reports no statuses."""
     nlp, ends = casadi_nlp(policy, dynamics, with_store)
     silent = {
@@ -79,13 +80,28 @@ def casadi_sqp(policy, dynamics, with_store, count):
     }
     options = {"qpsol": "qrqp", "qpsol_options": silent, "error_on_fail": False}
     options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), False)
-    solver = casadi.nlpsol("rival", "sqpmethod", nlp, QUIET | options).map(count)
+    solver = casadi.nlpsol("rival", "sqpmethod", nlp, QUIET | options)
+    mapped = cache(solver.map)
 
     def solve(rows, starts):
-        losses = solver(x0=np.transpose(starts), p=np.transpose(rows), **ends)["f"]
-        return [-loss if math.isfinite(loss) else None for loss in losses.full().ravel()]
+        answers = mapped(len(rows))(x0=np.transpose(starts), p=np.transpose(rows), **ends)
+        return [-loss if math.isfinite(loss) else None for loss in answers["f"].full().ravel()]
 
-    return solve
+    @cache
+    def breaks_down(values, start):
+        try:
+            solve([values] * 2, [start] * 2)  # a map of one is no map
+        except RuntimeError:
+            return True
+        return False
+
+    def solve_the_rest(rows, starts):
+        """One breakdown ends a whole map, so the first run finds those rows, and they are wrong."""
+        kept = [n for n, row in enumerate(rows) if not breaks_down(tuple(row), tuple(starts[n]))]
+        profits = solve([rows[n] for n in kept], [starts[n] for n in kept])
+        return list(map(dict(zip(kept, profits, strict=True)).get, range(len(rows))))
+
+    return solve_the_rest
 
 
 def sensible_start(parameters, policy, dynamics):

@@ -210,3 +210,11 @@ def test_limits_on_time_and_iterations_are_for_each_row(paper, monkeypatch):
     assert set(run_batch(table, paper.override({"solver.time_limit": 100}))["status"]) == {
         "optimal"
     }
+
+
+def test_plans_that_tie_along_a_curved_limit(paper):
+    m = build_model(paper)
+    m.TP.deactivate()
+    m.waste = pyo.Objective(expr=m.spoiled, sense=pyo.maximize)
+    m.cap = pyo.Constraint(expr=m.H <= 1000)
+    assert (solve(m).check.second_order, pyo.value(m.waste)) == ("flat", pytest.approx(40))
