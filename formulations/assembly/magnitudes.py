@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pyomo.core import ConcreteModel
 
 from formulations.cycle.decay import Decay, choose_decay
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.arithmetic import Amount, present_value
 
 _SETS_THE_CYCLE = ("A", "F_r", "G1", "G2", "h_p", "h_r", "c_r", "c_d", "s_p", "theta", "gamma")
 
@@ -22,7 +22,7 @@ class Typical(NamedTuple):
 def magnitude(amount: Amount) -> float:
     """The absolute value at the model's current point, or 0 if there is none."""
     try:
-        size = abs((amount(exception=False) if callable(amount) else amount) or 0.0)
+        size = abs(present_value(amount) or 0.0)
     except (ArithmeticError, ValueError):
         return 0.0
     return size if size < math.inf else 0.0

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.param import ParamData
 
 from formulations.assembly.guiding import as_params
 from formulations.assembly.magnitudes import typical_sizes
@@ -31,10 +32,10 @@ class Template:
         self.model._origin.scenario = scenario
         for name, number in numbers.items():
             if number != self._numbers[name]:
-                self._params[name].set_value(number)
+                ParamData.set_value(self._params[name], number)
         self._numbers = numbers
         for param, size in zip(self.typical, restart(self.model), strict=True):
-            param.set_value(size)
+            ParamData.set_value(param, size)
 
 
 def template_for(scenario: Scenario) -> Template:

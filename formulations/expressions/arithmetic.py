@@ -5,11 +5,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.param import ParamData, ScalarParam
 
 from formulations.expressions.formulas import FUNCTIONS, Formula, Term, parse
 
 # A Pyomo expression, or a number.
 Amount = Any
+
+
+def present_value(amount: Amount) -> float | None:
+    """As Pyomo's `value`, which for a plain Param spends most of its time on finding that out."""
+    if type(amount) is ScalarParam and amount.mutable:
+        return ParamData.__call__(amount, False)
+    return pyo.value(amount, exception=False)
 
 
 def amount(entry: float | str, names: Mapping[str, Amount]) -> Amount:

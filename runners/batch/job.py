@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from pyomo.common.gc_manager import PauseGC
+
 from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import section_of
 from formulations.scenarios.schema import read_solver_choice
@@ -36,7 +38,8 @@ class Job:
         until = time.monotonic() + SLICE_SECONDS
         finished: list[Finished] = []
         for first in range(0, len(items), self.stack):
-            finished += self._finish(items[first : first + self.stack], _solve)
+            with PauseGC():  # a stack's garbage is freed with it, and collecting only interrupts
+                finished += self._finish(items[first : first + self.stack], _solve)
             if time.monotonic() > until:
                 break
         return finished

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -9,13 +10,17 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
+from runners.nlp.arrays import OnArrays
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 SX = Any  # a CasADi expression: a number, a column or a sparse matrix of them
 
 # A map takes about as long to make as to run, so only a few lengths are made, and those are kept.
-_SHORT_MAP, _LONG_MAP = 32, 1024
+_SHORT_MAP = 32
+_MANY = 360  # points, from which NumPy is the faster
+_CACHED = 8192  # points whose intermediate results fit the processor's cache
 _USING_A_BUFFER = threading.Lock()
 
 
@@ -59,10 +64,8 @@ class Buffer:
     def __init__(self, function: casadi.Function, inputs: Sequence[Array], count: int) -> None:
         self.inputs = inputs
         self.results = np.empty((count, function.nnz_out(0)))
-        is_shared = [len(array) < count for array in inputs]
-        mapped = function.map(count, is_shared, [False]) if any(is_shared) else function.map(count)
         self._buffer: Any
-        self._buffer, self.evaluate = mapped.buffer()
+        self._buffer, self.evaluate = function.map(count).buffer()
         for number, array in enumerate(inputs):
             self._buffer.set_arg(number, array.data)
         self._buffer.set_res(0, self.results.data)
@@ -91,38 +94,53 @@ class Function:
         ]
         self._widths, self._width = [part.numel() for part in inputs], ends[-1]
         self._function = casadi.Function("f", list(inputs), [column(parts)], {"cse": True})
-        self._buffers: dict[tuple[int, bool], Buffer] = {}
+        self._buffers: dict[int, Buffer] = {}
 
     def __call__(self, *arrays: Array) -> list[Array]:
         total = len(arrays[0])
         if 0 < total <= _SHORT_MAP:
             return self._unpack(self._run(arrays, total))
+        if total >= _MANY and self._on_arrays.is_possible:
+            results = np.empty((self._width, total))
+            for first in range(0, total, _CACHED):
+                inputs = [array[first : first + _CACHED].T.copy() for array in arrays]
+                self._on_arrays(inputs, results[:, first : first + _CACHED])
+            return self._unpack(results.T)
         results, done = np.empty((total, self._width)), 0
         while left := total - done:
             # Powers of two, so that a few maps serve any count.
-            count = left if left <= _SHORT_MAP else min(_LONG_MAP, 1 << left.bit_length() - 1)
+            count = left if left <= _SHORT_MAP else min(256, 1 << left.bit_length() - 1)
             part = slice(done, done := done + count)
             results[part] = self._run([array[part] for array in arrays], count)
         return self._unpack(results)
 
     def over(self, points: Array, data: Array) -> list[Array]:
         """For many points of each problem; `points` and the results have an axis for each."""
-        results = np.empty((len(data), points.shape[1], self._width))
-        for row, first in product(range(len(data)), range(0, points.shape[1], _LONG_MAP)):
-            own = points[row, first : first + _LONG_MAP]
-            results[row, first : first + _LONG_MAP] = self._run([own, data[row]], len(own), True)
-        return self._unpack(results)
+        count, each, _ = points.shape
+        if count * each < _MANY or not self._on_arrays.is_possible:
+            flat = self(points.reshape(count * each, points.shape[2]), data.repeat(each, axis=0))
+            return [part.reshape(count, each, *part.shape[1:]) for part in flat]
+        results, rows = np.empty((self._width, count, each)), max(1, _CACHED // each)
+        for row, first in product(range(0, count, rows), range(0, each, _CACHED)):
+            block = slice(row, row + rows), slice(first, first + _CACHED)
+            own = data[block[0]].T[..., None] if min(rows, count) > 1 else data[row]
+            inputs = points[block].transpose(2, 0, 1).copy(), own
+            self._on_arrays(inputs, results[:, *block])
+        return self._unpack(results.transpose(1, 2, 0))
 
     def buffer(self, inputs: Sequence[Array]) -> Buffer:
         """For a solver's inner loop, which fills `inputs` itself."""
         return Buffer(self._function, inputs, len(inputs[0]))
 
-    def _run(self, arrays: Sequence[Array], count: int, share_data: bool = False) -> Array:
+    @cached_property
+    def _on_arrays(self) -> OnArrays:
+        return OnArrays(self._function)
+
+    def _run(self, arrays: Sequence[Array], count: int) -> Array:
         with _USING_A_BUFFER:
-            if not (buffer := self._buffers.get((count, share_data))):
-                counts = [count, 1] if share_data else [count] * len(arrays)
-                inputs = [np.empty(shape) for shape in zip(counts, self._widths, strict=True)]
-                buffer = self._buffers[count, share_data] = self.buffer(inputs)
+            if not (buffer := self._buffers.get(count)):
+                inputs = [np.empty((count, width)) for width in self._widths]
+                buffer = self._buffers[count] = self.buffer(inputs)
             for own, array in zip(buffer.inputs, arrays, strict=True):
                 own[...] = array
             buffer.evaluate()

@@ -8,6 +8,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from formulations.assembly.guide import Guide
 from formulations.errors import InputError
+from formulations.expressions.arithmetic import present_value
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.statement import Row, Statement, Variable
 from runners.nlp.tape import Tape, UnsupportedExpression
@@ -151,9 +152,9 @@ def _is_finite(bound: Any) -> bool:
 
 def number_of(source: Any) -> float:
     try:
-        number = float(source(exception=False))
+        number = present_value(source)
+        if number is not None and math.isfinite(number):
+            return number
     except (TypeError, ValueError, ArithmeticError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise NoPlan("invalid", f"'{source}' has no finite value; give it a number")
-    return number
+        pass
+    raise NoPlan("invalid", f"'{source}' has no finite value; give it a number")

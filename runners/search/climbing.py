@@ -15,7 +15,7 @@ from runners.search.polish import polish
 from runners.solvers.base import Run, Settings, Solver
 
 # Variables in one call. A stack shares each step's length, so hard problems want few neighbours.
-_STACKED = {"plain": 320, "limited": 160}
+_STACKED = {"plain": 320, "limited": 70}
 # For a start that keeps going astray: how many scales each further try may move.
 _LEASHES = (0.5, None, 0.5, None, 0.05)
 
@@ -51,7 +51,7 @@ def climb(
             break
         highest = _highest(candidates)
         pending = [each for each in pending if each.is_in_reach_of(highest[each.row])]
-        climb_once(problems, pending, solver, replace(settings, careful=True), leash=leash)
+        climb_once(problems, pending, solver, replace(settings, manner="careful"), leash=leash)
 
 
 def climb_once(
@@ -66,7 +66,7 @@ def climb_once(
         return
     x = np.array([each.x for each in candidates])
     problems = problems.take([each.row for each in candidates]).held_at(x)
-    stack = stack_at(problems, x, 1e-5 if settings.careful else 1e-3)
+    stack = stack_at(problems, x, settings.inset)
     if leash:
         stack = stack.within(stack.start - leash * stack.scale, stack.start + leash * stack.scale)
     runs: list[Run] = []

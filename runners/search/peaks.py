@@ -15,41 +15,43 @@ _MOST_PER_SHAPE = 5
 
 def promising_peaks(problems: Problems, found: Scan) -> list[Candidate]:
     """Every peak that could lead to the best plan, each problem's highest first."""
-    values, lengths = found.values, problems.reduced.lengths
-    # A smooth function rises between grid points by far less than twice its fall to a neighbour.
-    hope = 3 * values - 2 * spread(values, np.minimum, found.neighbours)
-    best = values.max(axis=tuple(range(1, values.ndim)), keepdims=True)
-    can_win = hope >= best - ROUNDING * abs(best)
+    lengths = problems.reduced.lengths
     if not (lengths and problems.reduced.added):
-        return _peaks(problems, found, values, can_win, _MOST_PEAKS)
-    # The best decisions differ with which phases are used, so each such shape has its own peaks.
+        return _peaks(problems, found, found.values, _MOST_PEAKS)
+    # The best decisions differ with which lengths are 0, so each such shape has its own peaks.
     shape_of = (found.points[..., :lengths] > 0) @ 2 ** np.arange(lengths)
     peaks = []
     for shape in range(1, 2**lengths):
-        own = np.where(shape_of == shape, values, -np.inf)
-        peaks += _peaks(problems, found, own, can_win, _MOST_PER_SHAPE)
+        own = np.where(shape_of == shape, found.values, -np.inf)
+        peaks += _peaks(problems, found, own, _MOST_PER_SHAPE)
     return sorted(peaks, key=lambda peak: (peak.row, -peak.value))
 
 
-def _peaks(
-    problems: Problems, found: Scan, values: Array, can_win: Mask, most: int
-) -> list[Candidate]:
+def _peaks(problems: Problems, found: Scan, values: Array, most: int) -> list[Candidate]:
     """The points that no neighbour beats, with one for each plateau."""
-    where = np.nonzero(
-        can_win & (values == spread(values, np.maximum, found.neighbours)) & (values > -np.inf)
-    )
+    is_peak = (values == spread(values, np.maximum, found.neighbours)) & (values > -np.inf)
+    where = np.nonzero(is_peak)
+    if values is found.values and (np.diff(where[0]) > 0).all():  # each problem's only one
+        return list(map(Candidate, where[0].tolist(), found.points[where], values[where].tolist()))
+    where = np.nonzero(is_peak & _can_win(found))
     rows, heights, points = where[0], values[where], found.points[where]
     order = np.lexsort((-heights, rows))
-    if (rows[1:] == rows[:-1]).any():
-        heights_in_order = heights[order]
-        falls = np.diff(heights_in_order, prepend=np.inf) < -ROUNDING * abs(heights_in_order)
-        plateaus = np.cumsum(np.diff(rows, prepend=-1) + falls, dtype=np.intp)
-        ordinary_first = np.lexsort(
-            (remoteness(problems.take(rows[order]), points[order]), plateaus)
-        )
-        order = order[ordinary_first][first_of_each(plateaus, 1)]
-        order = order[first_of_each(rows[order], most)]
+    falls = np.diff(heights[order], prepend=np.inf) < -ROUNDING * abs(heights[order])
+    plateaus = np.cumsum(np.diff(rows, prepend=-1) + falls, dtype=np.intp)
+    ordinary_first = np.lexsort((remoteness(problems.take(rows), points[order]), plateaus))
+    order = order[ordinary_first][first_of_each(plateaus, 1)]
+    order = order[first_of_each(rows[order], most)]
     return list(map(Candidate, rows[order].tolist(), points[order], heights[order].tolist()))
+
+
+def _can_win(found: Scan) -> Mask:
+    """A smooth function rises between grid points by far less than twice its fall to one."""
+    values = found.values
+    lowest = spread(np.where(values > -np.inf, values, np.inf), np.minimum, found.neighbours)
+    best = values.max(axis=tuple(range(1, values.ndim)), keepdims=True)
+    # Neighbours that were moved onto a limit may have landed too close to tell much.
+    allowance = np.where(found.is_inside, ROUNDING, 0.02) * abs(best)
+    return (3 * values - 2 * lowest >= best - allowance) | (lowest == values)
 
 
 def beyond_gaps(found: Scan) -> list[Candidate]:

@@ -76,12 +76,9 @@ def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Arra
     # In this basis the model is a sphere, so its best feasible point is the nearest to its top.
     move, rows = _times(basis.swapaxes(1, 2), ascent), normals @ basis
     shortfall = -points.slack - _times(rows, move)
-    multipliers = np.zeros(shortfall.shape)
-    is_close = points.slack < 0.1  # should a step reach any other row, the next one mends that
-    for at in (wanted & ((shortfall > 0) & is_close).any(axis=1)).nonzero()[0]:
-        close = is_close[at]
-        multipliers[at, close] = _least_distance(rows[at, close], shortfall[at, close])
-        move[at] += multipliers[at] @ rows[at]
+    # Should a step reach a distant row, the next one mends that.
+    multipliers = _push_back(rows, shortfall, wanted[:, None] & (points.slack < 0.1))
+    move += _times(rows.swapaxes(1, 2), multipliers)
     step = _times(basis, move)
     gain = (points.gradient * step).sum(axis=1)
     return step, multipliers, wanted & (abs(gain) <= _MOST_GAIN) & (abs(step) < 0.5).all(axis=1)
@@ -91,8 +88,24 @@ def _times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
+def _push_back(rows: Array, shortfall: Array, counts: Mask) -> Array:
+    """For each problem, the multipliers of the shortest w with rows @ w >= shortfall."""
+    multipliers, shortfall = np.zeros(shortfall.shape), np.where(counts, shortfall, -np.inf)
+    if not (shortfall > 0).any():
+        return multipliers
+    # Most often, meeting the row that falls shortest meets all the others too.
+    each, squares = np.arange(len(rows)), (rows * rows).sum(axis=2) + 1e-300
+    worst = (shortfall / np.sqrt(squares)).argmax(axis=1)
+    push = multipliers[each, worst] = np.maximum(shortfall[each, worst], 0) / squares[each, worst]
+    left = shortfall - _times(rows, push[:, None] * rows[each, worst])
+    for at in np.flatnonzero((left > 1e-15).any(axis=1)):
+        own = counts[at]
+        multipliers[at, own] = _least_distance(rows[at, own], shortfall[at, own])
+    return multipliers
+
+
 def _least_distance(rows: Array, shortfall: Array) -> Array | float:
-    """The multipliers of the shortest w with rows @ w >= shortfall (Lawson and Hanson's LDP)."""
+    """The same for one problem and any rows, by Lawson and Hanson's LDP."""
     system, target = np.empty((rows.shape[1] + 1, len(rows))), np.zeros(rows.shape[1] + 1)
     system[:-1], target[-1] = rows.T, 1.0
     for play in (0.0, 1e-13):  # rounding can leave the two sides of an equality at odds

@@ -28,6 +28,7 @@ def optimise(
     problems: Problems, solver: Solver, settings: Settings, thorough: bool
 ) -> list[Verdict]:
     """IPOPT ranks the peaks for every solver. Raises NoPlan if time runs out for all of them."""
+    settings = settings if thorough else replace(settings, manner="near")
     ranking = settings if solver is IPOPT else replace(settings, options={}, verbose=False)
     found = explore(problems, ranking, thorough)
     verdicts: dict[int, Verdict] = {}

@@ -19,7 +19,14 @@ class Settings:
     options: Options
     deadline: Deadline
     verbose: bool
-    careful: bool = False  # an earlier run went wrong, so spare no effort
+    # What to expect: a start that is all but on its summit, an ordinary one, or one that has
+    # already gone astray.
+    manner: Literal["near", "ordinary", "careful"] = "ordinary"
+
+    @property
+    def inset(self) -> float:
+        """How far inside its limits a start should lie, scaled."""
+        return {"near": 1e-8, "ordinary": 1e-3, "careful": 1e-5}[self.manner]
 
 
 @dataclass(frozen=True)

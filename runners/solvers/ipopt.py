@@ -32,14 +32,13 @@ _ALWAYS = {
 }
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # The default barrier is so wide that it would push a start off its own peak.
-_CAREFUL = {"mu_init": 1e-8, **dict.fromkeys(_PUSHES, 1e-5)}
+_BARRIERS: dict[str, dict[str, Any]] = {
+    "near": {"mu_init": 1e-10},
+    "ordinary": {"mu_init": 1e-5, "mu_strategy": "adaptive", "mu_oracle": "loqo"},
+    "careful": {"mu_init": 1e-8},
+}
+# Small and well-scaled blocks need none of these safeguards, which cost more than the solve.
 _QUICK = {
-    "mu_init": 1e-5,
-    "mu_strategy": "adaptive",
-    "mu_oracle": "loqo",
-    "constr_mult_init_max": 0.0,
-    **dict.fromkeys(_PUSHES, 1e-3),
-    # Small and well-scaled blocks need none of these safeguards, which cost more than the solve.
     "mumps_pivot_order": 0,
     "mumps_scaling": 0,
     "mumps_permuting_scaling": 0,
@@ -77,9 +76,10 @@ class Ipopt(Solver):
 
 def _options(stack: Stack, settings: Settings) -> dict[str, Any]:
     options = _ALWAYS | ({"print_level": 5} if settings.verbose else {})
-    if settings.careful:  # the user's tolerances may be what went wrong
+    options |= _BARRIERS[settings.manner] | dict.fromkeys(_PUSHES, settings.inset)
+    if settings.manner == "careful":  # the user's tolerances may be what went wrong
         kept = {name: value for name, value in settings.options.items() if not name.endswith("tol")}
-        return options | _CAREFUL | kept
+        return options | kept
     return options | _QUICK | (_STACKED if len(stack.start) > 1 else {}) | dict(settings.options)
 
 

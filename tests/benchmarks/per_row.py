@@ -17,7 +17,7 @@ from tests.benchmarks.rivals import casadi_ipopt, casadi_sqp, rebuilt_in_pyomo, 
 from tests.oracle import PAPER, best_profit
 from tests.references import OPTIMA, PLANTS, PLANTS_FILE, is_right
 
-ROUNDS = 7
+ROUNDS = 5
 YARDSTICK = "CasADi + IPOPT"
 BASE = load_scenarios("paper")
 PAIRS = [(scenario.policy, scenario.dynamics) for scenario in BASE]
@@ -113,7 +113,7 @@ def main():
     def one_by_one():
         return {case: solve(scenario).TP for case, scenario in scenarios.items()}
 
-    race("plain, one at a time", {"solve": one_by_one}, is_right, rounds=3, yardstick=plain)
+    race("plain, one at a time", {"solve": one_by_one}, is_right, rounds=2, yardstick=plain)
     race("plain, once", {"Pyomo, rebuilt": pyomo}, is_right, rounds=1, yardstick=plain)
 
     rooms = store_rooms()

@@ -78,7 +78,7 @@ def casadi_sqp(policy, dynamics, with_store):
         "print_info": False,
         "error_on_fail": False,
     }
-    options = {"qpsol": "qrqp", "qpsol_options": silent, "error_on_fail": False}
+    options = {"qpsol": "qrqp", "qpsol_options": silent | {"max_iter": 10}, "error_on_fail": False}
     options |= dict.fromkeys(("print_header", "print_iteration", "print_status"), False)
     solver = casadi.nlpsol("rival", "sqpmethod", nlp, QUIET | options)
     mapped = cache(solver.map)

@@ -10,6 +10,7 @@ from runners import solve
 from runners.nlp.outcomes import Deadline
 from runners.nlp.points import linearize
 from runners.nlp.stack import Stack
+from runners.nlp.tape import FUNCTIONS
 from runners.plans.instances import as_problems, instantiate
 from runners.search.optimality import check_points
 from tests.helpers import GLOBAL_SOLVERS, near, printed
@@ -197,6 +198,19 @@ def test_the_optimality_check(objective, lower, at, shape, passed):
     problem = as_problems([instantiate(m, Deadline(None))])
     (check,), _ = check_points(problem, linearize(problem, np.array([at], dtype=float)))
     assert (check.second_order, check.passed) == (shape, passed)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_many_points_at_once_equal_one_at_a_time(name):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2), bounds=(-3, 3))
+    m.f = pyo.Objective(expr=getattr(pyo, name, abs)(m.x[0]) * m.x[1] ** m.x[0] + 1 / m.x[1])
+    problem = as_problems([instantiate(m, Deadline(None))])
+    x = np.random.default_rng(0).uniform(-2, 2, (400, 2))
+    many = linearize(problem.take([0] * len(x)), x)
+    few = [linearize(problem, point[None]) for point in x[:20]]
+    for part, *alone in zip(many, *few, strict=True):
+        assert part[:20] == pytest.approx(np.concatenate(alone), rel=1e-9, nan_ok=True)
 
 
 def with_whole_shifts(m):
