@@ -33,5 +33,7 @@ class Guide:
     outputs: Mapping[str, Amount] = field(default_factory=dict)
     # Each approximation in the model, and the exact expression that it stands for.
     approximations: Sequence[tuple[Amount, Amount]] = ()
+    # Stands in if no objective is active.
+    spare_objective: Any = None
     # Why a search along the lengths would not cover every plan.
     caveats: Sequence[str] = ()

@@ -25,7 +25,8 @@ def as_params(typical: Typical) -> Typical:
 def guide_to(m: ConcreteModel, typical: Typical) -> Guide:
     origin = m._origin
     decisions = {origin.component_name(name): name for name in origin.scenario.decisions}
-    ordered = m.t1_before_t2.active and m.t1.lb is not None and m.t1.lb >= 0
+    order = m.component("t1_before_t2")
+    ordered = order is not None and order.active and m.t1.lb is not None and m.t1.lb >= 0
     return Guide(
         variables=[m.component(name) for name in VARIABLES],
         lengths=[

@@ -15,7 +15,7 @@ from runners.batch.entries import Entry, Reader
 from runners.batch.layout import time_limit_for
 from runners.inputs.scenarios import Case, cases_of
 from runners.plans.results import Result, mark_best
-from runners.reports.records import Row
+from runners.reports.records import Row, with_carried
 
 Numbered = tuple[int, Any]
 Task = tuple[Case, Entry]
@@ -61,7 +61,7 @@ class Job:
             results = [_invalid(c, entry, c.faults) if c.faults else next(answers) for c in own]
             mark_best(results)
             carried = {"input": entry.inputs, **entry.kept, "row": number}
-            rows = [result.to_dict() | carried for result in results]
+            rows = [with_carried(result.to_dict(), carried) for result in results]
             finished.append(Finished([result.status for result in results], self.encode(rows)))
         return finished
 

@@ -71,4 +71,4 @@ class Layout:
 
     def columns(self) -> list[str]:
         inputs = [f"input.{key}" for key in self.inputs]
-        return [*result_columns(self.names), *inputs, *self.kept, "row"]
+        return result_columns(self.names, [*inputs, *self.kept, "row"])

@@ -51,7 +51,7 @@ def evaluate(
         Option(
             "--at",
             metavar="NAME=VALUE",
-            help="Give two of I1, I2, t1, t2 and T, and each decision.",
+            help="Give two of I1, I2, t1, t2, T, y and Q, and each decision.",
         ),
     ] = None,
     form: Format = None,

@@ -1,9 +1,11 @@
 """Reads what a Pyomo model asks for, whatever its user has added, fixed or switched off."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
+from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
 
 from formulations.assembly.guide import Guide
@@ -17,13 +19,16 @@ _UNDERSTOOD = (
     pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression, pyo.Set,
     pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck, pyo.ExternalFunction,
 )  # fmt: skip
+# By name, as importing pyomo.dae takes long. Discretising turns them into Vars and Expressions.
+_BEFORE_DISCRETISING = ("DerivativeVar", "Integral")
 
 
 class Leaves(NamedTuple):
-    """The model's components behind the variables and the parameters of a statement."""
+    """The model's components behind the variables, parameters and rows of a statement."""
 
     variables: list[Any]
     parameters: list[Any]
+    constraints: list[tuple[Any, range]]  # each with its rows
 
     def numbers(self) -> list[float]:
         """The parameters' present values."""
@@ -35,14 +40,35 @@ class Leaves(NamedTuple):
 
 def read_model(model: pyo.Block, guide: Guide, deadline: Deadline) -> tuple[Statement, Leaves]:
     for component in model.component_objects(active=True, descend_into=True):
-        if component.ctype not in _UNDERSTOOD:
+        kind = component.ctype.__name__
+        if kind in _BEFORE_DISCRETISING:
             raise InputError(
-                f"'{component.name}' is a {component.ctype.__name__}, which is not supported; "
+                f"'{component.name}' is not discretised yet; apply dae.collocation or "
+                "dae.finite_difference to the model first"
+            )
+        if component.ctype not in _UNDERSTOOD and kind != "ContinuousSet":
+            raise InputError(
+                f"'{component.name}' is a {kind}, which is not supported; "
                 "restate it with binary variables and constraints, and use the solver scip"
             )
     reader = _Reader(model, guide, deadline)
     with PauseGC():  # each collection would walk the whole model
-        return reader.statement(), Leaves(reader.tape.variables, reader.tape.parameters)
+        statement = reader.statement()
+    _refuse_replaced(model, reader.tape.components())
+    return statement, Leaves(reader.tape.variables, reader.tape.parameters, reader.constraints)
+
+
+def _refuse_replaced(model: pyo.Block, used: Iterable[Any]) -> None:
+    """Pyomo's expressions hold on to a component even after another has taken its name."""
+    for part in used:
+        name = part.parent_component().local_name if part.parent_block() is None else None
+        if name and any(
+            block.component(name) is not None for block in model.model().block_data_objects()
+        ):
+            raise InputError(
+                f"'{name}' was deleted and added again, but the model's expressions still use the "
+                f"old one; change it in place, as in model.{name}.set_value(...)"
+            )
 
 
 class _Reader:
@@ -50,29 +76,36 @@ class _Reader:
         self.model = model
         self.guide = guide
         self.deadline = deadline
-        always_variable = {id(variable) for variable in guide.variables}
-        self.tape = Tape(lambda variable: not variable.fixed or id(variable) in always_variable)
+        self._prefix = "" if model.parent_block() is None else f"{model.name}."
+        self._always_variable = ComponentSet(guide.variables)
+        self.tape = Tape(lambda variable: not variable.fixed or variable in self._always_variable)
         self.rows: list[Row] = []
+        self.constraints: list[tuple[Any, range]] = []
 
     def statement(self) -> Statement:
         guide, record = self.guide, self.tape.record
         for variable in guide.variables:
             record(variable)
         objective = self._objective()
-        objective_node = self._record(objective.expr, objective.name)
+        objective_node = self._record(objective.expr, self._name(objective))
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+            first = len(self.rows)
             self._add_constraint(constraint)
+            self.constraints.append((constraint, range(first, len(self.rows))))
         outputs = tuple((name, self._record(part, name)) for name, part in guide.outputs.items())
         lengths = tuple((record(amount), record(typical)) for amount, typical in guide.lengths)
         approximations = tuple((record(a), record(b)) for a, b in guide.approximations)
         taken = {row.name for row in self.rows}
         variables = tuple(self._add_variable(each, taken) for each in list(self.tape.variables))
+        for source in list(self.tape.parameters):
+            if source.is_variable_type() and source not in self._always_variable:
+                self._add_broken_bounds(source)
         return Statement(
             nodes=tuple(self.tape.nodes),
             variables=variables,
             parameter_count=len(self.tape.parameters),
             objective=objective_node,
-            objective_name=objective.name,
+            objective_name=self._name(objective),
             maximize=objective.sense == pyo.maximize,
             rows=tuple(self.rows),
             lengths=lengths,
@@ -83,6 +116,8 @@ class _Reader:
 
     def _objective(self) -> Any:
         active = list(self.model.component_data_objects(pyo.Objective, active=True))
+        if not active and self.guide.spare_objective is not None:
+            return self.guide.spare_objective
         if len(active) != 1:
             found = ", ".join(objective.name for objective in active) or "none"
             raise InputError(f"exactly one objective must be active; the active ones are: {found}")
@@ -99,34 +134,52 @@ class _Reader:
             ) from None
 
     def _add_constraint(self, constraint: Any) -> None:
-        name = self.guide.labels.get(constraint.name, constraint.name)
-        kind = {"is_limit": constraint.parent_component().name not in self.guide.rules}
+        name = self._label(constraint)
+        kind = {"is_limit": self._name(constraint.parent_component()) not in self.guide.rules}
         lower, body, upper = constraint.to_bounded_expression()
         node = self._record(body, name)
         if constraint.equality:
             self._add_row(name, node, "==", self._record(upper, name), **kind)
             return
-        ends = {side: end for side, end in (("min", lower), ("max", upper)) if _is_finite(end)}
+        ends = {
+            side: end for side, end in (("min", lower), ("max", upper)) if _limits(end, side, name)
+        }
         for side, end in ends.items():
             full_name = f"{name}_{side}" if len(ends) == 2 else name
             self._add_row(full_name, node, side, self._record(end, name), **kind)
 
     def _add_variable(self, variable: Any, taken: set[str]) -> Variable:
-        name = self.guide.labels.get(variable.name, variable.name)
+        name = self._label(variable)
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(f"the domain of '{name}' has gaps; use integer variables and scip")
         node = self.tape.record(variable)
         ends = zip(variable.domain.bounds(), (variable.lower, variable.upper), strict=True)
         for side, (natural, chosen) in zip(("min", "max"), ends, strict=True):
             label = f"{name}_{side}" + "_bound" * (f"{name}_{side}" in taken)
-            if _is_finite(natural):
+            if _limits(natural, side, label):
                 end = self.tape.record(natural)
                 self._add_row(label, node, side, end, is_limit=False, is_bound=True)
-            if _is_finite(chosen) and not (pyo.is_constant(chosen) and chosen == natural):
+            if _limits(chosen, side, label) and not (pyo.is_constant(chosen) and chosen == natural):
                 self._add_row(label, node, side, self._record(chosen, name), is_bound=True)
         if variable.fixed:
             self._add_row(f"{name}_fixed", node, "==", self.tape.parameter(variable), is_bound=True)
-        return Variable(name, variable.is_integer(), variable.name in self.guide.declared)
+        return Variable(name, variable.is_integer(), self._name(variable) in self.guide.declared)
+
+    def _add_broken_bounds(self, variable: Any) -> None:
+        """A fixed variable is a number, so its bounds count only if that number breaks them."""
+        name, number = self._label(variable), number_of(variable)
+        for side, sign, end in zip(("min", "max"), (1, -1), variable.bounds, strict=True):
+            if end is not None and sign * (end - number) > 1e-12 * abs(end):
+                self._add_row(
+                    f"{name}_{side}", self.tape.record(variable), side, self.tape.record(end)
+                )
+
+    def _name(self, component: Any) -> str:
+        """Within the block that is read, which may itself be part of a model."""
+        return component.name.removeprefix(self._prefix)
+
+    def _label(self, component: Any) -> str:
+        return self.guide.labels.get(name := self._name(component), name)
 
     def _add_row(
         self,
@@ -146,8 +199,12 @@ class _Reader:
         )
 
 
-def _is_finite(bound: Any) -> bool:
-    return bound is not None and not math.isinf(pyo.value(bound))
+def _limits(bound: Any, side: str, name: str) -> bool:
+    """Whether this end rules anything out. One without a value does, and is reported later."""
+    number = None if bound is None else present_value(bound)
+    if number == (math.inf if side == "min" else -math.inf):
+        raise NoPlan("infeasible", f"No plan meets the limit {name}: its {side} is {number}.")
+    return bound is not None and number not in (math.inf, -math.inf)
 
 
 def number_of(source: Any) -> float:

@@ -62,6 +62,11 @@ class Tape:
         self.parameters.append(source)
         return self.add("param", len(self.parameters) - 1)
 
+    def components(self) -> list[Any]:
+        """The Vars, Params and named Expressions that were met."""
+        items = (item for _, item in self._seen.values() if type(item) not in native_types)
+        return [item for item in items if item.is_component_type()]
+
     def record(self, root: Any) -> int:
         """Add an expression and return its position. A loop, as sums can nest very deep."""
         stack = [root]

@@ -34,6 +34,8 @@ class Surface(NamedTuple):
 def finished_stock(result: Result) -> list[Curve]:
     """One curve for each phase: fast, slow and idle."""
     plan, plant = _plan(result), _plant(result)
+    if not plan.obeys_dynamics:
+        raise InputError("the stock curve is not known, as the model's dynamics were edited")
     assert plan.instance.decay
     dynamics = DYNAMICS[str(result.dynamics)](plant, plan.instance.decay(plant.lam))
     curves = []

@@ -8,7 +8,8 @@ from formulations.cycle.parameters import rules
 from formulations.cycle.quantities import VARIABLES
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
-from runners.plans.fields import PLAN_FIELDS, Limit
+from runners.plans.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
+from runners.plans.models import audit
 from runners.plans.plans import Plan, T
 from runners.plans.results import Result
 from runners.search.horizon import Unbounded
@@ -20,7 +21,7 @@ _TABLES = ("revenues", "costs", "decisions")
 
 def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
     statement = plan.instance.reduced.statement
-    result._plan = plan
+    result._plan, result.objective = plan, plan.objective
     result.constraints = _limits(plan, prices)
     if statement.lengths:
         figures = plan.outputs | dict(zip(VARIABLES, plan.variables, strict=False))
@@ -28,7 +29,9 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
             setattr(result, name, figures[name])
         for section, name, key in _sections(plan.instance.reduced):
             getattr(result, section)[name] = figures[key]
-        result.warnings += _empty_phases(result)
+        result.quantities = {name: figures[name] for name in QUANTITY_FIELDS if name in figures}
+        result.quantities["peak"] = max(figures["I1"], figures["I2"])
+        result.warnings += _empty_phases(result, plan)
         if abs(figures["TR"] - figures["TC"] - figures["TP"]) > 1e-9 * abs(figures["TC"]):
             result.warnings.append("TP was edited, so the ledger no longer adds up to it.")
     elif statement.objective_name == "TP":
@@ -39,6 +42,11 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
     if statement.approximations:
         _compare_with_exact(result, plan)
     result.warnings += _binding_rules(result, plan)
+    if plan.instance.model is not None and plan.instance.leaves:
+        doubts, plan.obeys_dynamics = audit(
+            plan.instance.model, plan.instance.leaves, plan.variables
+        )
+        result.warnings += doubts
 
 
 def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
@@ -102,9 +110,14 @@ def _limits(plan: Plan, prices: Mapping[str, float | None]) -> dict[str, Limit]:
     return {name: Limit(slack, slack == 0, prices.get(name)) for name, slack in slacks.items()}
 
 
-def _empty_phases(result: Result) -> list[str]:
+def _empty_phases(result: Result, plan: Plan) -> list[str]:
+    figures = {name: plan.outputs[f"parameters.{name}"] for name in ("G1", "G2")}
+    # A set-up term of the user's own may leave either cost out.
+    pays_both = math.isclose(result.costs["setup"] * plan.variables[T], sum(figures.values()))
+
     def unused(setup: str) -> str:
-        return f", yet the set-up cost {setup} is still paid." if result.costs["setup"] else "."
+        is_paid = pays_both and figures[setup]
+        return f", yet the set-up cost {setup} is still paid." if is_paid else "."
 
     notes = []
     if result.t1 == 0:

@@ -13,14 +13,14 @@ from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.points import ACTIVE, row_distances
 from runners.plans.describing import describe
 from runners.plans.instances import Instance, Subject, as_problems, instantiate
-from runners.plans.locating import locate
+from runners.plans.locating import LOT_SIZES, locate
 from runners.plans.plans import make_plans
 from runners.plans.results import Result
 from runners.plans.solving import ONE_AT_A_TIME, blank_result
 
 
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
-    """Cost the plan that `at` fixes: two of I1, I2, t1, t2 and T, and a value for each decision.
+    """Cost the plan that `at` fixes: two of I1, I2, t1, t2, T, y and Q, and each decision.
 
     A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
     `evaluated`, with a negative slack and a warning. A model is left as it was.
@@ -28,7 +28,7 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     result = blank_result(subject, None)
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         try:
-            _cost(result, instantiate(subject, Deadline(None)), at)
+            _cost(result, instantiate(subject, Deadline(None), to_solve=False), dict(at))
         except NoPlan as outcome:
             result.status, result.message = outcome.status, outcome.message
     return result
@@ -60,9 +60,9 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     reduced = instance.reduced
     if not reduced.lengths:
         raise InputError("evaluate needs a Scenario, or a model that build_model made")
-    names = [variable.name for variable in reduced.statement.variables]
+    names = [*(variable.name for variable in reduced.statement.variables), *LOT_SIZES]
     added = [names[position] for position in reduced.added]
-    known = list(dict.fromkeys([*VARIABLES, *added]))
+    known = list(dict.fromkeys([*VARIABLES, *LOT_SIZES, *added]))
     faults = [
         Fault("missing; give this decision a value", name) for name in added if name not in at
     ]
@@ -75,10 +75,13 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
             faults.append(Fault(f"{value!r} is not a finite number; give one", name))
         else:
             given[names.index(name)] = number
-    chosen = {name for name in at if name in VARIABLES and name not in added}
-    if not faults and (len(chosen) != 2 or chosen == {"I1", "t1"}):
-        reason = "I1 follows from t1, so these do not fix a plan; " if len(chosen) == 2 else ""
-        faults.append(Fault(f"{reason}give two of {', '.join(VARIABLES)}, such as t1 and t2"))
+    chosen = {name for name in at if name in (*VARIABLES, *LOT_SIZES) and name not in added}
+    tied = {frozenset(("I1", "t1")): "I1 follows from t1", frozenset(LOT_SIZES): "y follows from Q"}
+    tie = tied.get(frozenset(chosen))
+    if not faults and (len(chosen) != 2 or tie):
+        reason = f"{tie}, so these do not fix a plan; " if tie else ""
+        choices = ", ".join((*VARIABLES, *LOT_SIZES))
+        faults.append(Fault(f"{reason}give two of {choices}, such as t1 and t2"))
     if faults:
         raise InputError(*(fault._replace(source="--at") for fault in faults))
     return given

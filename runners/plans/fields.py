@@ -15,6 +15,9 @@ PLAIN_FIELDS = (
     "best", "TP_exact", "bound", "solver", "iterations", "warnings",
 )  # fmt: skip
 LIMIT_FIELDS = ("slack", "binding", "shadow_price")
+QUANTITY_FIELDS = ("H", "good", "sold", "spoiled", "peak")
+# These came after format 1, and so stand after every other column.
+LATE_FIELDS = ("objective", "quantities")
 CHECK_FIELDS = ("residual", "first_order", "second_order")
 
 
@@ -57,6 +60,8 @@ class Fields:
     decisions: dict[str, float] = field(default_factory=dict)
     constraints: dict[str, Limit] = field(default_factory=dict)
     check: "Check | None" = None
+    objective: float | None = None
+    quantities: dict[str, float] = field(default_factory=dict)
     _scenario: "Scenario | None" = field(default=None, compare=False)
     _plan: "Plan | None" = field(default=None, compare=False)
 
@@ -68,7 +73,12 @@ class Fields:
             "decisions": dict(self.decisions),
             "constraints": {name: dict(vars(limit)) for name, limit in self.constraints.items()},
             "check": self.check and dict(vars(self.check)),
+            "objective": self.objective,
+            "quantities": dict(self.quantities),
         }
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_plan": None}  # compiled functions do not pickle
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"objective": None, "quantities": {}} | state)

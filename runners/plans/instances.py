@@ -1,29 +1,24 @@
 """A Scenario or a model, made ready to solve."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from pyomo.core import ConcreteModel, Var
+from pyomo.core import ConcreteModel
 
 from formulations import Scenario
-from formulations.assembly.guide import Guide
-from formulations.assembly.guiding import as_params, guide_to
-from formulations.assembly.inputs import start_of
-from formulations.assembly.magnitudes import magnitude, trying
-from formulations.assembly.model import refresh
+from formulations.assembly.guiding import guide_to
+from formulations.assembly.magnitudes import magnitude
 from formulations.assembly.origin import origin_of
 from formulations.assembly.templates import Template, template_for
 from formulations.cycle.decay import Decay
-from formulations.cycle.parameters import PARAMETERS
 from formulations.scenarios.scenario import not_a_scenario
-from formulations.scenarios.validation import broken_rules
-from runners.nlp.outcomes import Deadline, NoPlan
+from runners.nlp.outcomes import Deadline
 from runners.nlp.problems import Problems, compile_statement
-from runners.nlp.reading import Leaves, number_of, read_model
+from runners.nlp.reading import Leaves, read_model
 from runners.nlp.reduced import Reduced
+from runners.plans.models import checked_guide
 
 Subject: TypeAlias = Scenario | ConcreteModel
 
@@ -35,7 +30,9 @@ class Instance:
     starts: list[float]
     decay: type[Decay] | None
     margins: dict[str, float]  # of the strict limits
-    variables: Sequence[Any] = ()  # those that a solution is written to
+    # For a model of the user's, which the answer is checked on and written to.
+    model: ConcreteModel | None = None
+    leaves: Leaves | None = None
 
 
 def scenario_of(subject: Subject) -> Scenario | None:
@@ -47,13 +44,16 @@ def scenario_of(subject: Subject) -> Scenario | None:
     return origin.scenario if origin else None
 
 
-def instantiate(subject: Subject, deadline: Deadline) -> Instance:
+def instantiate(subject: Subject, deadline: Deadline, to_solve: bool = True) -> Instance:
     if isinstance(subject, Scenario):
         template = template_for(subject)
         return _instance(template.model, *_read_template(template, template.model._origin.decay))
-    statement, leaves = read_model(subject, _guide(subject), deadline)
+    guide = checked_guide(subject)
+    if not to_solve:  # a product's own objective is usually off where it is one of several
+        guide.spare_objective = subject.component("TP")
+    statement, leaves = read_model(subject, guide, deadline)
     instance = _instance(subject, compile_statement(statement), leaves)
-    instance.variables = leaves.variables
+    instance.model, instance.leaves = subject, leaves
     return instance
 
 
@@ -68,19 +68,6 @@ def _read_template(template: Template, _decay: type[Decay]) -> tuple[Reduced, Le
     guide = guide_to(template.model, template.typical)
     statement, leaves = read_model(template.model, guide, Deadline(None))
     return compile_statement(statement), leaves
-
-
-def _guide(model: ConcreteModel) -> Guide:
-    origin = origin_of(model)
-    if origin is None:
-        return Guide()
-    parameters = {name: model.component(name) for name in PARAMETERS}
-    known = {name: number_of(p) if p.is_fixed() else math.nan for name, p in parameters.items()}
-    if faults := broken_rules(known, origin.scenario.dynamics):
-        raise NoPlan("invalid", "\n".join(map(str, faults)))
-    unset = [each for each in model.component_data_objects(Var) if each.value is None]
-    with trying((each, start_of(each)) for each in unset):
-        return guide_to(model, as_params(refresh(model)))
 
 
 def _instance(model: ConcreteModel, reduced: Reduced, leaves: Leaves) -> Instance:

@@ -1,4 +1,4 @@
-"""The phase lengths of a plan that is given by any two of its five variables."""
+"""The phase lengths of a plan that is given by any two of its five variables and its lot sizes."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -6,14 +6,15 @@ from itertools import product
 import numpy as np
 from scipy.optimize import least_squares
 
-from formulations.cycle.quantities import VARIABLES
 from formulations.errors import InputError
-from runners.nlp.functions import Array
+from runners.nlp.functions import Array, Function, column
 from runners.nlp.outcomes import NoPlan
-from runners.nlp.problems import Problems
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.reduced import Reduced
 from runners.plans.plans import I1, I2, T1, T2, T, coordinates_of
 from runners.search.grids import plain_grid
 
+LOT_SIZES = ("Q", "y")  # a position past the last variable stands for one of these
 SNAP = 1e-4  # relative; published plans are rounded to about five digits
 _EXACT = 1e-10
 # Each edge of the feasible plans, as two variables that are equal on it; None stands for 0.
@@ -27,7 +28,15 @@ def locate(problem: Problems, given: Mapping[int, float]) -> tuple[Array, dict[i
                        [given[at] for at in added])  # fmt: skip
     x = locator.find()
     misfits = locator.misfits(x)
-    return x, {at: value for at, value in locator.targets.items() if abs(misfits[at]) <= _EXACT}
+    matched = [at for at in locator.targets if abs(misfits[at]) <= _EXACT]
+    return x, {at: given[at] for at in matched if at < len(problem.statement.variables)}
+
+
+@compiled
+def _figures(reduced: Reduced) -> Function:
+    outputs = dict(reduced.statement.outputs)
+    lot_sizes = reduced.of(reduced.graph.at([outputs[name] for name in LOT_SIZES]))
+    return Function([reduced.x, reduced.data], columns=[column([reduced.variables, lot_sizes])])
 
 
 class _Locator:
@@ -69,10 +78,10 @@ class _Locator:
         }
 
     def _variables(self, x: Array) -> list[float]:
-        return self.problem.variables(x[None])[0].tolist()
+        return self.problem.apply(_figures(self.problem.reduced), x[None])[0][0].tolist()
 
     def _yardstick(self, at: int, v: list[float]) -> float:
-        sizes = (v[I1], v[I2]) if at in (I1, I2) else (v[T2],)
+        sizes = (v[I1], v[I2]) if at in (I1, I2) else (v[T2 if at <= T else at],)
         return max(abs(self.targets[at]), *map(abs, sizes)) or 1.0
 
     def _fits(self, x: Array, tolerance: float) -> bool:
@@ -81,7 +90,7 @@ class _Locator:
     def _nearest_on_grid(self) -> Array:
         phases = plain_grid(2).points.reshape(-1, 2)
         points = np.hstack([phases, np.tile(self.added, (len(phases), 1))])
-        values = self.problem.variables(points[None])[0].T
+        values = self.problem.apply(_figures(self.problem.reduced), points[None])[0][0].T
         error = sum(
             abs(values[at] - target) / (abs(target) or np.median(abs(values[at])) or 1.0)
             for at, target in self.targets.items()
@@ -131,7 +140,7 @@ class _Locator:
             raise InputError(f"many plans have {self._wanted()}; give t1 and t2 instead")
 
     def _wanted(self) -> str:
-        names = list(VARIABLES)
+        names = [*(each.name for each in self.problem.statement.variables), *LOT_SIZES]
         return " and ".join(f"{names[at]} = {value:g}" for at, value in self.targets.items())
 
     def _explain(self, fits: bool, gaps: list[float]) -> str:

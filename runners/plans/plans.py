@@ -29,6 +29,7 @@ class Plan:
     residual: float  # the largest relative error in an equality that defines a variable
     # Under approximate dynamics: T and TP when the same lengths run through the exact ones.
     exactly: list[float]
+    obeys_dynamics: bool = True  # a user may have replaced the defining relations
 
     @cached_property
     def problem(self) -> Problems:

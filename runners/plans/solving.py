@@ -17,8 +17,10 @@ from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.statement import Statement
 from runners.plans.describing import describe, describe_optimum, explain_unbounded
 from runners.plans.instances import Instance, Subject, as_problems, instantiate, scenario_of
+from runners.plans.models import dual_suffix, load_duals
 from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
+from runners.search.duals import duals
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 from runners.search.verdicts import optimise
@@ -171,5 +173,12 @@ def _report(result: Result, plan: Plan, optimum: Optimum) -> None:
         return
     describe(result, plan, optimum.prices)
     describe_optimum(result, plan, optimum)
-    for variable, value in zip(plan.instance.variables, plan.variables, strict=False):
+    model, leaves = plan.instance.model, plan.instance.leaves
+    if model is None or leaves is None:
+        return
+    for variable, value in zip(leaves.variables, plan.variables, strict=True):
         variable.set_value(value, skip_validation=True)
+    if (suffix := dual_suffix(model)) is not None:
+        suffix.clear()
+        if optimum.weights is not None:
+            load_duals(suffix, leaves, duals(plan.problem, optimum.x, optimum.weights))

@@ -24,6 +24,12 @@ def rate_unit(result: Fields) -> str:
     return f"{units_of(result).currency}/{units_of(result).time}"
 
 
+def waste_percent(result: Fields) -> float | None:
+    """The units that spoil, as a share of those made."""
+    spoiled = result.quantities.get("spoiled")
+    return 100 * spoiled / result.Q if spoiled is not None and result.Q else None
+
+
 def label(result: Fields, among: Sequence[Fields]) -> list[str]:
     solver = [result.solver] if len({other.solver for other in among} - {None}) > 1 else []
     return [part for part in (result.policy, result.dynamics, *solver) if part]
@@ -80,6 +86,8 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     for name, meaning, unit in lines:
         values = [getattr(result, name) for result in some]
         _add(sheet, f"{name:2} {meaning}".strip(), unit, values, 8 if unit == rate else 6)
+    _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
+    _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
     for name in _names(result.decisions for result in some):
         _add(sheet, name, "", [result.decisions.get(name) for result in some])
     return sheet

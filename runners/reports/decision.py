@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from formulations.cycle.policies import POLICIES
 from runners.display.blocks import figure
 from runners.plans.results import Result
-from runners.plans.summary import rate_unit, units_of
+from runners.plans.summary import rate_unit, units_of, waste_percent
 
 
 def leading(results: Sequence[Result]) -> Result | None:
@@ -56,7 +56,10 @@ def _schedule(best: Result) -> str:
     if best.t1 in (0, best.t2):
         run = f"Run at the {'slow' if best.t1 == 0 else 'fast'} rate only, and stop after {t2}."
     order = f"Order {figure(best.y, 5)} units of raw material every {cycle}."
-    return f"{order} {run} That makes {figure(best.Q, 5)} units in each cycle."
+    made = f"That makes {figure(best.Q, 5)} units in each cycle"
+    if spoiled := best.quantities.get("spoiled"):
+        made += f", of which {figure(spoiled, 4)} ({figure(waste_percent(best), 3)} %) spoil"
+    return f"{order} {run} {made}."
 
 
 def _against(best: Result, other: Result) -> str:

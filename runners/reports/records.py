@@ -9,7 +9,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from runners.plans.fields import CHECK_FIELDS, LIMIT_FIELDS, PLAIN_FIELDS
+from runners.plans.fields import (
+    CHECK_FIELDS,
+    LATE_FIELDS,
+    LIMIT_FIELDS,
+    PLAIN_FIELDS,
+    QUANTITY_FIELDS,
+)
 
 Row = dict[str, Any]
 
@@ -27,7 +33,13 @@ def flatten(row: Mapping[str, Any], prefix: str = "") -> Row:
     return flat
 
 
-def result_columns(names: Mapping[str, Iterable[str]]) -> list[str]:
+def with_carried(row: Row, carried: Row) -> Row:
+    """A result's row and a batch's own entries, in the order of `result_columns`."""
+    late = {name: row.pop(name) for name in LATE_FIELDS}
+    return row | carried | {name: value for name, value in late.items() if name not in carried}
+
+
+def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = ()) -> list[str]:
     """`names` has the entries of revenues, costs, decisions and constraints."""
     nested = [
         f"{part}.{name}" for part in ("revenues", "costs", "decisions") for name in names[part]
@@ -35,13 +47,17 @@ def result_columns(names: Mapping[str, Iterable[str]]) -> list[str]:
     limits = [
         f"constraints.{name}.{field}" for name in names["constraints"] for field in LIMIT_FIELDS
     ]
-    return [*PLAIN_FIELDS, *nested, *limits, *(f"check.{field}" for field in CHECK_FIELDS)]
+    checks = [f"check.{field}" for field in CHECK_FIELDS]
+    # A column of the user's own keeps its name, even if a later field has taken that too.
+    late = ["objective", *(f"quantities.{name}" for name in QUANTITY_FIELDS)]
+    late = [name for name in late if name.partition(".")[0] not in carried]
+    return [*PLAIN_FIELDS, *nested, *limits, *checks, *carried, *late]
 
 
 def columns_of(rows: Sequence[Row]) -> list[str]:
     """For rows that are all at hand: those of a study first, then those of a result."""
     parts = ("revenues", "costs", "decisions", "constraints")
-    own = [key for key in rows[0] if key not in (*PLAIN_FIELDS, *parts, "check")]
+    own = [key for key in rows[0] if key not in (*PLAIN_FIELDS, *parts, "check", *LATE_FIELDS)]
     return own + result_columns({part: {n: 0 for row in rows for n in row[part]} for part in parts})
 
 

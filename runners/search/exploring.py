@@ -12,7 +12,7 @@ from runners.search.climbing import climb
 from runners.search.horizon import LONGEST, ROUNDING
 from runners.search.peaks import beyond_gaps, promising_peaks
 from runners.search.projection import MOST_MOVED
-from runners.search.samples import own_values
+from runners.search.samples import MOST_CROSSED, own_values
 from runners.search.scan import Scan, scan
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
@@ -55,6 +55,10 @@ def first_starts(
     reduced = problems.reduced
     starts: list[Candidate] = []
     near_misses: list[Candidate] = []
+    if reduced.lengths and len(reduced.added) > MOST_CROSSED:
+        # A scatter may come nowhere near a plan, where the model's own values do.
+        own = np.hstack([np.ones((len(problems), reduced.lengths)), own_values(problems)])
+        near_misses = [Candidate(row, x, -np.inf) for row, x in enumerate(own)]
     if not reduced.lengths:
         starts = [Candidate(row, x, -np.inf) for row, x in enumerate(own_values(problems))]
         if reduced.n > MOST_MOVED:  # no sample of so many would be worth its time

@@ -24,6 +24,7 @@ class Optimum:
     distances: Array  # the scaled slack of each row
     check: Check
     prices: Prices
+    weights: Array | None  # each row's multiplier, in the model's own units; None on a kink
     iterations: int
     bound: float | None = None
     box: str = ""
@@ -45,4 +46,5 @@ def certify(problems: Problems, summits: Sequence[Candidate]) -> list[Optimum]:
     checks, multipliers = check_points(problems, points)
     prices = shadow_prices(problems, points, multipliers)
     figures = points.x, points.value.tolist(), points.size.tolist(), points.slack[:, :rows]
-    return list(map(Optimum, *figures, checks, prices, (each.iterations for each in summits)))
+    weights, iterations = points.weights(multipliers)[:, :rows], [s.iterations for s in summits]
+    return list(map(Optimum, *figures, checks, prices, weights, iterations))

@@ -90,5 +90,5 @@ def _on_a_kink(problem: Problems, x: Array) -> list[Optimum]:
     point = linearize(problem, np.where(problem.reduced.is_integer, x.round(), x)[None])
     value, size, violation = (float(part[0]) for part in (point.value, point.size, point.violation))
     check = Check(violation, np.nan, "kink")
-    kink = Optimum(point.x[0], value, size, point.slack[0], check, {}, 0)
+    kink = Optimum(point.x[0], value, size, point.slack[0], check, {}, None, 0)
     return [kink] if violation <= _BOUND_ACCURACY else []

@@ -8,6 +8,7 @@ from tests.helpers import printed
 from tests.oracle import PAPER, plan
 
 PAIRS = [pair for pair in combinations(["I1", "I2", "t1", "t2", "T"], 2) if pair != ("I1", "t1")]
+PAIRS += [("y", "t1"), ("Q", "t2"), ("y", "T"), ("Q", "I1")]
 
 
 @pytest.mark.parametrize("kind", ["exact", "taylor"])
@@ -76,6 +77,7 @@ def test_broken_limits_are_named(paper):
     [
         ({}, {"t1": 10}, "give two"),
         ({}, {"t1": 10, "I1": 5}, "do not fix a plan"),
+        ({}, {"y": 10, "Q": 9}, "y follows from Q"),
         ({}, {"t1": 10, "t3": 5}, "not a variable"),
         ({}, {"t1": 10, "t2": "soon"}, "not a finite number"),
         ({"decisions.k1.max": 200}, {"t1": 5, "t2": 9}, "k1: missing"),

@@ -1,0 +1,91 @@
+"""Whether a model that its user has edited is still one that a result can be read from."""
+
+import math
+from collections.abc import Iterator
+
+from pyomo.core import Block
+
+from formulations.assembly.origin import origin_of
+from formulations.cycle.dynamics import RELATIONS
+from formulations.cycle.ledger import LEDGER
+from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
+from formulations.errors import Fault, InputError
+from formulations.expressions.arithmetic import Amount, present_value
+from formulations.scenarios.validation import broken_rules
+
+_ALWAYS_READ = (
+    *PARAMETERS, *VARIABLES, *QUANTITIES, *STOCK_QUANTITIES,
+    "TR", "TC", "imperfect_held", "dynamics",
+)  # fmt: skip
+_AMOUNTS = ("I1", "I2", "Q", "y", "good", *STOCK_QUANTITIES)
+_TOTALS = {"revenues": "TR", "costs": "TC"}
+_TOLERANCE = 1e-6  # relative
+
+
+def plants_in(model: Block) -> list[Block]:
+    """The active blocks that `build_model` made, the model itself included."""
+    return [block for block in model.block_data_objects(active=True) if origin_of(block)]
+
+
+def refuse_missing_parts(m: Block) -> None:
+    for name in (*_ALWAYS_READ, *m._origin.components.values()):
+        if m.component(name) is None:
+            raise InputError(
+                f"'{_prefix(m)}{name}' was deleted, but results are read from it; build the model "
+                f"again, and change it in place, as in model.{name}.set_value(...)"
+            )
+
+
+def broken_data(m: Block) -> list[Fault]:
+    """The rules for valid data that the Params now break."""
+    known = {name: _value(m.component(name), only_if_fixed=True) for name in PARAMETERS}
+    faults = broken_rules(known, m._origin.scenario.dynamics)
+    return [fault._replace(source=_prefix(m).rstrip(".")) for fault in faults]
+
+
+def doubts_about(m: Block) -> Iterator[str]:
+    """What edits have put at odds, at the plan that the variables now hold."""
+    prefix, origin = _prefix(m), m._origin
+    for section, total in _TOTALS.items():
+        names = dict.fromkeys((*LEDGER[section], *getattr(origin.scenario, section)))
+        terms = [_value(m.component(origin.component_name(name))) for name in names]
+        if _differ(sum(terms), _value(m.component(total)) * _value(m.T), sum(map(abs, terms))):
+            yield f"{prefix}{total} was edited, so the {section} no longer add up to it."
+    unchanged = [name for name in ("H", "sold") if not _departs(m, name)]
+    if (changed := changed_relations(m)) and unchanged:
+        yield (
+            f"The plan does not obey {prefix}{' and '.join(changed)}, yet the built-in dynamics "
+            f"still give {' and '.join(unchanged)}, and so the sales and the costs of stock. "
+            "Restate those too, with set_value."
+        )
+    for name in _AMOUNTS:
+        size = abs(_value(m.Q)) * (_value(m.T) if name == "H" else 1)
+        if (amount := _value(m.component(name))) < -_TOLERANCE * size:
+            yield f"{prefix}{name} is {amount:.6g}, which no real plant can have. Check your edits."
+
+
+def changed_relations(m: Block) -> list[str]:
+    """The defining relations that the plan in the variables does not obey."""
+    return [relation for relation, variable in RELATIONS.items() if _departs(m, variable)]
+
+
+def _departs(m: Block, name: str) -> bool:
+    size = 0.0 if name in ("T", "H") else abs(_value(m.Q))
+    return _differ(_value(m.component(name)), _value(m.dynamics[name]), size)
+
+
+def _differ(first: float, second: float, size: float) -> bool:
+    return not abs(first - second) <= _TOLERANCE * max(size, abs(first))
+
+
+def _value(amount: Amount, only_if_fixed: bool = False) -> float:
+    try:
+        number = None if only_if_fixed and not amount.is_fixed() else present_value(amount)
+        return math.nan if number is None else float(number)
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
+
+
+def _prefix(m: Block) -> str:
+    return "" if m.parent_block() is None else f"{m.name}."
