@@ -1,6 +1,6 @@
 """Batches from Python: a DataFrame in, a DataFrame out."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ def run_batch(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    wait: float | None = None,
     keep: Collection[str] = (),
     sheet: str | None = None,
     decimal: str | None = None,
@@ -41,15 +42,20 @@ def run_batch(
     comes back as `invalid`; a fault that all rows share raises InputError.
     """
     source = read_source(base) if isinstance(base, str | Path) else source_of(base)
-    keep = [keep] if isinstance(keep, str) else keep
+    keep, where = listed(keep), Where(workers, scheduler, wait)
     if isinstance(table, str | Path):
         batch = open_batch(Path(table), source, {}, Reading(keep, sheet, decimal, encoding))
-    else:
-        frame = _as_table(pd.DataFrame(table), Headers(source.document, keep))
-        batch = table_batch(frame, source, {}, decimal, Path())
-    return as_frame(
-        run_for_rows(batch, Where(workers, scheduler)), batch.layout.columns(), batch.layout.units
-    )
+        return as_frame(run_for_rows(batch, where), batch.layout.columns(), batch.layout.units)
+    given, headers = pd.DataFrame(table), Headers(source.document, keep)
+    lines = _as_table(_with_index_as_inputs(given, headers), headers)
+    batch = table_batch(lines, source, {}, decimal, Path())
+    results = as_frame(run_for_rows(batch, where), batch.layout.columns(), batch.layout.units)
+    return _indexed_like(given, results)
+
+
+def listed(values: Any) -> list[Any]:
+    """One name, or any kind of sequence of them, an array too."""
+    return [values] if isinstance(values, str) else [plain(value) for value in values]
 
 
 def as_frame(rows: Iterable[Row], columns: list[str], units: Units) -> pd.DataFrame:
@@ -63,7 +69,11 @@ def source_of(base: Base | None) -> Source:
         return Source({})
     if isinstance(base, str | Path):
         return open_source(base)
-    scenarios: list[Any] = list(base) if isinstance(base, list | tuple) else [base]
+    scenarios: list[Any] = (
+        [base]
+        if isinstance(base, Scenario | Mapping) or not isinstance(base, Iterable)
+        else list(base)
+    )
     if not scenarios or not all(isinstance(scenario, Scenario) for scenario in scenarios):
         raise InputError(
             f"expected a Scenario, a list of them or a path, not a {type(base).__name__}"
@@ -78,6 +88,27 @@ def source_of(base: Base | None) -> Source:
             "these scenarios differ in more than policy and dynamics; pass one at a time"
         )
     return Source(document)
+
+
+def _with_index_as_inputs(frame: pd.DataFrame, headers: Headers) -> pd.DataFrame:
+    """A level of the index that is named as a key counts as a column. Others are only labels."""
+    keys = [
+        name
+        for name in frame.index.names
+        if name is not None and name not in frame.columns and headers.is_meant_as_a_key(str(name))
+    ]
+    return frame.reset_index(keys) if keys else frame
+
+
+def _indexed_like(table: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """So that a column of results, assigned to the table, lands on the right rows."""
+    index = table.index
+    if index.names == [None] and index.equals(pd.RangeIndex(len(index))):
+        return results
+    # pandas refuses to group or sort by a name that is both a level and a column.
+    names = [None if name in results.columns else name for name in index.names]
+    results.index = index.take(results["row"].to_numpy() - 1).set_names(names)
+    return results
 
 
 def _as_table(frame: pd.DataFrame, headers: Headers) -> Table:

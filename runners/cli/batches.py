@@ -15,6 +15,7 @@ from runners.cli.options import (
     Resume,
     Scheduler,
     SolveChanges,
+    Wait,
     Workers,
     pairs,
     with_changes,
@@ -53,6 +54,7 @@ def batch(
     form: Format = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    wait: Wait = None,
     resume: Resume = False,
     force: Force = False,
 ) -> None:
@@ -65,7 +67,7 @@ def batch(
     source = read_source(base) if base else Source({})
     reading = Reading(keep or (), sheet, decimal, encoding)
     work = open_batch(table, source, changes.as_keys(source.document), reading)
-    where = Where(workers, scheduler, isolate=True)
+    where = Where(workers, scheduler, wait, isolate=True)
     counts = run_to_output(work, where, out, form or (None if out else Form.csv), resume, force)[0]
     raise Exit(0 if set(counts) == {"optimal"} else 1)
 
@@ -85,6 +87,7 @@ def sweep(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    wait: Wait = None,
     resume: Resume = False,
     force: Force = False,
 ) -> None:
@@ -104,7 +107,7 @@ def sweep(
         format_of(plot, FIGURE_FORMATS)
         varied_keys(work.layout.columns())
     rows = run_to_output(
-        work, Where(workers, scheduler), out, form, resume, force, collect=bool(plot)
+        work, Where(workers, scheduler, wait), out, form, resume, force, collect=bool(plot)
     )[1]
     if plot:
         frame = as_frame(rows, work.layout.columns(), work.layout.units)
@@ -127,6 +130,7 @@ def sensitivity(
     out: Out = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    wait: Wait = None,
     force: Force = False,
 ) -> None:
     """Change each parameter in turn, optimise again, and rank the effects."""
@@ -141,7 +145,7 @@ def sensitivity(
     output = Output(form, out, source.files())
     output.keep_earlier_results(force)
     listed = percents and ",".join(percents).split(",")
-    rows = study_sensitivity(source, listed, parameter, Where(workers, scheduler))
+    rows = study_sensitivity(source, listed, parameter, Where(workers, scheduler, wait))
     output.write(
         rows, columns_of(rows), lambda: sensitivity_blocks(rows, units_in(source.document))
     )

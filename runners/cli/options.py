@@ -51,6 +51,12 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 ]
+Wait = Annotated[
+    float | None,
+    Option(
+        "--wait", metavar="SECONDS", min=0, help="For the cluster to have a worker. Default: 60."
+    ),
+]
 Resume = Annotated[bool, Option("--resume", help="Finish an interrupted run.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
 

@@ -1,5 +1,6 @@
 """Results go to standard output or a file; progress goes to standard error."""
 
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -51,6 +52,8 @@ class Output:
         elif self.out:
             write_rows(rows, columns, self.out, self.form)
         else:
+            if isinstance(sys.stdout, io.TextIOWrapper):  # data for a program, whatever the locale
+                sys.stdout.reconfigure(encoding="utf-8", errors="replace")
             stream_rows(rows, columns, sys.stdout, self.form)
 
 

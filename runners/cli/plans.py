@@ -39,6 +39,7 @@ def solve(
     names = dict.fromkeys(solver) if solver else [None]
     sources = [replace(changes, solver=name).apply(file) for name in names]
     output = Output(form, out, sources[0].files())
+    output.keep_batch_results()
     _finish(solve_each(sources, verbose), output, remarks_on(sources[0]))
 
 
@@ -63,6 +64,7 @@ def evaluate(
 
     source = changes.apply(file)
     output = Output(form, out, source.files())
+    output.keep_batch_results()
     _finish(evaluate_each(source, pairs(at, "--at")), output, [])
 
 
@@ -82,7 +84,6 @@ def _finish(results: Sequence["Result"], output: "Output", remarks: list[str]) -
     from runners.plans.summary import summarise
     from runners.reports.records import columns_of
 
-    output.keep_batch_results()
     rows = [result.to_dict() for result in results]
     output.write(rows, columns_of(rows), lambda: [*summarise(results), *remarks])
     raise Exit(0 if all(result.status in SUCCESSES for result in results) else 1)

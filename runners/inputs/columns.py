@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from formulations.cycle.ledger import LEDGER, TOTALS
-from formulations.errors import Fault, InputError, suggest
+from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.formulas import GREEK
 from formulations.scenarios.overrides import KeyPath, key_path, known_keys
 from formulations.scenarios.validation import PLAN_NAMES
@@ -55,6 +55,12 @@ class Headers:
             if key not in self.spellings
         )
         return sum(key in self.spellings or key in self.keep for key in loose) + dotted, len(texts)
+
+    def is_meant_as_a_key(self, header: str) -> bool:
+        """Whether it is a key, or near enough to be a misspelt one."""
+        if _loose(header) in self.keep or _loose(header) in self.spellings or "." in header:
+            return True
+        return nearest(_loose(header), self.spellings, cutoff=0.8) is not None
 
     def columns(self, cells: Sequence[Any], source: str) -> list[Column]:
         columns: list[Column] = []

@@ -30,7 +30,7 @@ def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Table:
         raise InputError(
             Fault("this is a workbook, not text; save it as .xlsx or CSV", source=str(path))
         )
-    declared = re.match(r"\W*sep=(.)", top[0], re.IGNORECASE)
+    declared = re.match(r"\W*sep=([^\r\n]?)", top[0], re.IGNORECASE)
 
     def score(delimiter: str) -> tuple[int, int]:
         try:
@@ -40,7 +40,7 @@ def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Table:
         except csv.Error:
             return 0, 0
 
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=score)
+    delimiter = declared[1] if declared and declared[1] else max(_DELIMITERS, key=score)
 
     def lines() -> Iterator[Line]:
         return islice(_read(path, encoding, delimiter), 1 if declared else 0, None)

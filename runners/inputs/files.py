@@ -136,11 +136,13 @@ def _parse_json(text: str) -> Any:
 
 
 def _parse_yaml(text: str) -> Any:
-    from ruamel.yaml import YAML, YAMLError
+    from ruamel.yaml import YAML
 
     try:
         return YAML(typ="safe", pure=True).load(text)
-    except (YAMLError, TypeError) as error:
+    except RecursionError:
+        raise
+    except Exception as error:  # a wrong tag or directive fails in many ways
         mark = getattr(error, "problem_mark", None)
         where = f" (at line {mark.line + 1})" if mark else ""
         raise ValueError(f"{getattr(error, 'problem', error)}{where}") from None

@@ -11,6 +11,7 @@ from typing import Any
 
 from openpyxl import load_workbook
 from openpyxl.utils import range_boundaries
+from openpyxl.utils.escape import unescape
 
 from formulations.errors import Fault, InputError, suggest
 from runners.inputs.columns import Headers
@@ -28,7 +29,10 @@ def open_workbook(path: Path, headers: Headers, sheet: str | None) -> Table:
     with _opened(path, data_only=True) as book:
         name = _pick_sheet(path, book, headers, sheet)
         has_formulas, merges = _survey(book[name])
-    return find_header(f"{path} [{name}]", lambda: _read(path, name, has_formulas, merges), headers)
+    # Programs that cannot calculate store 0 for a formula, and ask for a calculation on loading.
+    unknown: tuple[Any, ...] = (None, 0) if _asks_for_calculation(path) else (None,)
+    unknown = unknown if has_formulas else ()
+    return find_header(f"{path} [{name}]", lambda: _read(path, name, unknown, merges), headers)
 
 
 @contextmanager
@@ -90,6 +94,18 @@ def _pick_sheet(path: Path, book: Any, headers: Headers, wanted: str | None) -> 
     return (tables or names)[0]
 
 
+def _asks_for_calculation(path: Path) -> bool:
+    """openpyxl reports this as true even where the file does not say it."""
+    with zipfile.ZipFile(path) as archive:
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(part)) for part in parts)
+
+
+def _unescaped(value: Any) -> Any:
+    """A workbook spells a control character as _x000D_, say."""
+    return unescape(value) if isinstance(value, str) and "_x" in value else value
+
+
 def _survey(sheet: Any) -> tuple[bool, list[tuple[int, ...]]]:
     """Whether the sheet has formulas, and its merged ranges: openpyxl's streaming drops both."""
     has_formulas, ranges, tail = False, set(), b""
@@ -102,21 +118,22 @@ def _survey(sheet: Any) -> tuple[bool, list[tuple[int, ...]]]:
 
 
 def _read(
-    path: Path, name: str, has_formulas: bool, merges: list[tuple[int, ...]]
+    path: Path, name: str, unknown: tuple[Any, ...], merges: list[tuple[int, ...]]
 ) -> Iterator[Line]:
+    """`unknown` has the values that a formula holds if it was never calculated."""
     merged: dict[tuple[int, ...], Any] = {}
     with _opened(path, data_only=True) as values, ExitStack() as also:
         sources: Iterator[Any] = repeat(())
-        if has_formulas:
+        if unknown:
             sources = also.enter_context(_opened(path, data_only=False))[name].iter_rows()
         for number, (row, source) in enumerate(
             zip(values[name].iter_rows(), sources, strict=False), 1
         ):
             if number > MAX_ROWS:
                 raise too_many_rows(str(path))
-            cells = [cell.value for cell in row]
+            cells = [_unescaped(cell.value) for cell in row]
             for at, (cell, formula) in enumerate(zip(row, source, strict=False)):
-                if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
+                if formula.data_type == "f" and cell.value in unknown and cell.data_type == "n":
                     cells[at] = _NOT_CALCULATED
             for area in merges:
                 left, top, right, bottom = area

@@ -97,7 +97,11 @@ def _choose(
     scenario: Scenario | None, name: str | None, options: Mapping[str, Any] | None, seconds: Any
 ) -> SolverChoice:
     choice = scenario.solver if scenario else SolverChoice()
-    given = {"name": name, "options": options and dict(options), "time_limit": seconds}
+    given = {
+        "name": name,
+        "options": None if options is None else dict(options),
+        "time_limit": seconds,
+    }
     given = {key: value for key, value in given.items() if value is not None}
     if not given:
         return choice

@@ -14,9 +14,10 @@ def sweep_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
     labels = ["name"] if is_named else keys
     shown = ("TP", "t1", "t2", "T") if len(labels) < 3 else ("TP", "T")
     sheet = Sheet([*labels, "policy", "dynamics", *shown, "best"], labels=len(labels) + 2)
+    has_rivals = len({(row["row"], row["dynamics"]) for row in rows}) < len(rows)
     for row in rows:
         inputs = [row["name"]] if is_named else [figure(row["input"][key]) for key in keys]
-        best = "*" if row["best"] else ""
+        best = "*" if row["best"] and has_rivals else ""
         sheet.rows.append([*inputs, row["policy"], row["dynamics"], *_plan(row, shown), best])
     return [_units_note(units), sheet, *_causes(rows)]
 

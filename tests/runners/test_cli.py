@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -203,3 +204,20 @@ def test_init_writes_a_working_file_and_nothing_overwrites_it(epq, tmp_path, nam
         assert rows(epq("solve", name, "--format", "json"))[0]["constraints"]["warehouse"][
             "binding"
         ]
+
+
+@pytest.mark.parametrize(
+    "text", ["%YAML 1.3\n---\nextends: paper", "extends: !!bool foo", "name: !!int []"]
+)
+def test_yaml_that_cannot_be_read_is_no_crash(epq, tmp_path, text):
+    (tmp_path / "s.yaml").write_text(text)
+    run = epq("solve", "s.yaml")
+    assert (run.code, "not valid YAML" in run.err) == (2, True)
+
+
+def test_data_on_standard_output_are_utf_8_on_any_locale():
+    command = [*COMMAND, "solve", "--set", "name=Łódź", "--format", "csv"]
+    run = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert "\nŁódź,sell" in run.stdout.decode()

@@ -122,6 +122,13 @@ def test_an_empty_phase_is_exactly_empty_and_said_in_words(paper):
     assert "G1 is still paid" in slow_only.warnings[0]
 
 
+@pytest.mark.parametrize("changes", [{"G2": 0}, {"costs.setup": "G1"}])
+def test_a_set_up_that_is_not_paid_is_not_said_to_be(paper, changes):
+    assert solve(paper.override(changes)).warnings == [
+        "The slow phase is empty (t2 = t1): the line runs at k1 only."
+    ]
+
+
 def test_taylor_is_compared_with_exact(paper):
     far = solve(paper.override({"dynamics": "taylor"}))
     assert far.TP_exact == pytest.approx(2113.99, abs=0.005)

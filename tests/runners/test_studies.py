@@ -1,6 +1,7 @@
 import io
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -94,3 +95,22 @@ def test_reproduce_gives_every_row(epq):
     table4 = frame[frame["table"] == 4]
     assert (len(frame), len(table4), table4["reproduces"].sum()) == (94, 92, 67)
     assert frame["reproduces"][:2].tolist() == [True, False]
+
+
+def test_an_array_serves_wherever_a_list_does(paper):
+    both = pd.Series(load_scenarios("paper")[:2]).to_numpy()
+    study = sensitivity(
+        both, np.array([-10, 10]), parameters=np.array(["k1", "q"]), workers=np.int64(1)
+    )
+    assert study.equals(sensitivity(list(both), [-10, 10], parameters=["k1", "q"]))
+    assert (
+        sweep(paper, pd.Series({"k2": np.array([30, 85])}))["TP"].round(2).tolist() == [2242.71] * 2
+    )
+
+
+def test_only_rival_policies_are_starred(epq):
+    stars = [
+        epq("sweep", *policy, "--vary", "q=0.1,0.2").out.count("*")
+        for policy in ([], ["--policy", "sell"])
+    ]
+    assert stars == [4, 0]

@@ -206,6 +206,48 @@ def test_workbooks(paper, tmp_path, expected):
         run_batch(tmp_path / "t.xlsx", paper, sheet="plant")
 
 
+def test_a_formula_that_was_stored_as_zero_is_not_believed(paper, tmp_path):
+    table = pd.DataFrame({"name": ["a\rb", "c"], "theta": [0.04, 0.04], "gamma": ["=B2/2", 0]})
+    table.to_excel(tmp_path / "t.xlsx", index=False, engine="xlsxwriter")
+    frame = run_batch(tmp_path / "t.xlsx", paper)
+    assert frame["status"].tolist() == ["invalid", "optimal"]
+    assert (frame["name"][0], frame["input.gamma"][0]) == ("a\rb", "#NOT-CALCULATED")
+
+
+def test_an_empty_sep_line_is_skipped(run, expected):
+    assert answers(run("sep=\n" + CLEAN)) == expected
+
+
+def test_levels_of_an_index_that_are_keys_are_inputs(paper):
+    grid = pd.MultiIndex.from_product([[0.02, 0.06], [85, 110]], names=["theta", "k1"])
+    for table in (pd.DataFrame(index=grid), pd.DataFrame({"q": 0.1}, index=grid)):
+        profits = run_batch(table, paper)["TP"]
+        assert profits.round(2).tolist() == [2404.64, 2502.97, 2148.90, 2101.97]
+        assert profits.index.equals(grid)
+    with pytest.raises(InputError, match="did you mean 'theta'"):
+        run_batch(pd.DataFrame({"q": 0.1}, index=pd.Index([0.02], name="thetta")), paper)
+
+
+@pytest.mark.parametrize(
+    "index", [None, pd.Index([7, 3], name="plant"), pd.Index(["a", "b"], name="name")]
+)
+def test_results_line_up_with_a_reordered_table(paper, index):
+    table = pd.DataFrame({"theta": [0.06, 0.02]}, index=index).sort_values("theta")
+    table["TP"] = run_batch(table, paper)["TP"]
+    assert table["TP"].round(2).tolist() == [2404.64, 2148.90]
+    both = run_batch(table[["theta"]], "paper")
+    assert (len(both.groupby("name")), both.index.tolist()) == (2, table.index.repeat(2).tolist())
+
+
+def test_new_columns_come_last_and_yield_to_a_users_own(paper):
+    table = pd.DataFrame({"q": [0.1], "owner": ["x"]})
+    late = [f"quantities.{name}" for name in ("H", "good", "sold", "spoiled", "peak")]
+    columns = run_batch(table, paper, keep="owner").columns.tolist()
+    assert columns[-10:] == ["check.second_order", "input.q", "owner", "row", "objective", *late]
+    own = run_batch(table.rename(columns={"owner": "objective"}), paper, keep="objective")
+    assert (own["objective"].tolist(), own.columns[-6]) == (["x"], "row")
+
+
 def test_a_workbook_that_is_damaged_or_unpacks_hugely(run, paper, tmp_path):
     with pytest.raises(InputError, match="not a readable workbook"):
         run(CLEAN, "t.xlsx")

@@ -1,0 +1,137 @@
+"""A Dask cluster, which is checked before its answers are believed."""
+
+import hashlib
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from formulations.errors import InputError
+from runners.inputs.encodings import InputWarning
+from runners.processes.workers import Worker, WorkerLost
+
+WAIT_SECONDS = 60.0
+_POLL_SECONDS = 1.0
+_ROOT = Path(__file__).resolve().parents[2]
+
+
+def _hash_of_source() -> str:
+    """The same for a checkout and a wheel, and whatever the line ends."""
+    digest = hashlib.sha256()
+    paths = [path for top in ("formulations", "runners") for path in (_ROOT / top).rglob("*.py")]
+    for path in sorted(paths, key=lambda path: path.parts):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+# Taken on import, so that it describes the code that this process runs.
+_SOURCE = _hash_of_source()
+
+
+class Cluster:
+    def __init__(
+        self, client: Any, address: str, patience: float, preload: tuple[str, ...]
+    ) -> None:
+        self.client = client
+        self.address = address
+        self.patience = patience
+        self.preload = (*preload, __name__)
+
+    def threads(self) -> int:
+        """How many the workers have; waits for the first, and says so."""
+        give_up = time.monotonic() + self.patience
+        waiting = f"a worker to join the Dask scheduler at {self.address}"
+        has_told = False
+        while not (count := sum(self.client.nthreads().values())):
+            if time.monotonic() >= give_up:
+                raise InputError(
+                    f"waited {self.patience:g} s for {waiting}; start one, or raise --wait"
+                )
+            if not has_told:
+                warnings.warn(f"waiting up to {self.patience:g} s for {waiting}", InputWarning, 2)
+            has_told = True
+            time.sleep(_POLL_SECONDS / 4)
+        return count
+
+    def call(self, function: Callable[..., Any], *args: Any, timeout: float | None) -> Any:
+        from distributed import KilledWorker
+
+        # Sent by value, with its work as bytes, so that the scheduler needs none of our code.
+        def on_a_worker(module: str, request: bytes) -> bytes | str:
+            from importlib import import_module
+
+            try:
+                return import_module(module).serve(request)
+            except (ImportError, AttributeError) as error:
+                return str(error)
+
+        request = pickle.dumps((_SOURCE, self.preload, pickle.dumps((function, args)), timeout))
+        with lost_as_input_error(self.address):
+            future = self.client.submit(on_a_worker, __name__, request, pure=False)
+            while True:
+                try:
+                    reply = future.result(_POLL_SECONDS)
+                    break
+                except TimeoutError:
+                    self.threads()
+                except KilledWorker:
+                    raise WorkerLost(timed_out=False) from None
+        if isinstance(reply, str):
+            raise InputError(
+                f"a Dask worker cannot run this release of perishable-epq ({reply}); install it "
+                "on every worker, and restart them"
+            )
+        succeeded, outcome = pickle.loads(reply)
+        if not succeeded:
+            raise outcome
+        return outcome
+
+
+@contextmanager
+def connect(address: str, patience: float | None, preload: tuple[str, ...]) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            'Dask is not installed; in the project\'s folder run: pip install -e ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error}); check it") from None
+    with client:
+        yield Cluster(client, address, WAIT_SECONDS if patience is None else patience, preload)
+
+
+@contextmanager
+def lost_as_input_error(address: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, CancelledError) as error:
+        raise InputError(f"lost the Dask scheduler at {address} ({error}); use --resume") from None
+
+
+_per_thread = threading.local()
+
+
+def serve(request: bytes) -> bytes | str:
+    """Each Dask thread drives a Worker of its own, so a hang or a crash spares the cluster."""
+    source, preload, work, timeout = pickle.loads(request)
+    if not hasattr(_per_thread, "worker"):
+        _per_thread.worker = Worker(preload)
+    try:
+        return _per_thread.worker.call(_run_if_alike, source, work, timeout=timeout)
+    except Exception as error:
+        return pickle.dumps((False, error))
+
+
+def _run_if_alike(source: str, work: bytes) -> bytes | str:
+    if source != _SOURCE:
+        return f"its source has the hash {_SOURCE}, and yours {source}"
+    function, args = pickle.loads(work)
+    return pickle.dumps((True, function(*args)))

@@ -1,0 +1,42 @@
+"""What people write around a table's data: units in or under its header, and rows of totals."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from runners.inputs.cells import tidy
+
+_IN_A_HEADER = re.compile(r"(.+?)[\s,]*(?:\(([^()]+)\)|\[([^\[\]]+)\]|(?:in )?(%))")
+_UNIT = re.compile(r"[(\[]?(1 ?/)?([^\W\d]|[%$€£¥°/*·.² -]|\^-?\d)+[)\]]?")
+_SURELY_A_UNIT = re.compile(r"[%$€£¥/(\[]")
+_PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
+_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
+
+
+class Share(float):
+    """A workbook's number that is shown as a percentage, and so is already divided by 100."""
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """`theta (1/h)` as its name and its unit, which is empty if there is none."""
+    match = _IN_A_HEADER.fullmatch(header)
+    return (match[1], match[2] or match[3] or match[4]) if match else (header, "")
+
+
+def is_percent(unit: Any) -> bool:
+    return bool(_PERCENT.search(str(unit)))
+
+
+def are_units(cells: Sequence[Any], label: Any, names: Collection[str]) -> bool:
+    """Whether a row's cells in the numeric columns are units. With `names` they are expressions."""
+    texts = [str(cell) for cell in map(tidy, cells) if cell is not None]
+    words = {word for text in texts for word in re.findall(r"[^\W\d]\w*", text)}
+    if not texts or not all(map(_UNIT.fullmatch, texts)) or "N/A" in map(str.upper, texts):
+        return False
+    if tidy(label) is not None:
+        return str(tidy(label)).lower().strip("()[]") in ("unit", "units")
+    return words.isdisjoint(names) and any(map(_SURELY_A_UNIT.search, texts))
+
+
+def is_total(label: Any) -> bool:
+    return isinstance(label, str) and label.strip().rstrip(":").lower() in _TOTALS
