@@ -33,7 +33,7 @@ def engine(batch: Batch, where: Where) -> Iterator[Runner]:
         threads = ThreadPoolExecutor(max(1, pool.lanes))
 
         def run(encode: Callable[[list[Row]], Any], skip: int) -> Iterator[list[Finished]]:
-            job = Job(batch.reader, encode, batch.layout.stack)
+            job = Job(batch.reader, encode, batch.layout.stack, batch.skipped)
             # A resumed run stacks its entries as the first did, so it writes the very same rows.
             again = skip % job.stack if skip < batch.count else 0
             chunks = _chunks(batch, pool, skip - again)
@@ -61,7 +61,7 @@ def run_for_rows(batch: Batch, where: Where) -> list[Row]:
 def _check_solver(batch: Batch, pool: Pool) -> None:
     for _ in range(3):
         try:
-            return pool.call(check_solver, batch.solver, timeout=None)
+            return pool.call(check_solver, batch.solver, batch.options, timeout=None)
         except WorkerLost:
             continue
     raise InputError(

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -11,6 +11,8 @@ from formulations.scenarios.overrides import Document, KeyPath, merge, nest, sec
 from runners.batch.layout import Layout
 from runners.inputs.files import Source
 from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole
+
+_NAME_A_SOLVER = {("solver", "name"), ("extends",)}
 
 
 @dataclass
@@ -37,6 +39,8 @@ class Batch:
     solver: Mapping[str, Any]  # the [solver] table that all entries start from
     fingerprint: str
     files: list[str]  # that the batch was read from
+    skipped: Collection[int] = ()  # the numbers of items that are no scenarios, and give no row
+    options: Sequence[str] = ()  # of the solver, which entries set for themselves
 
 
 class Fingerprint:
@@ -55,7 +59,13 @@ class Fingerprint:
 
 def solver_in_common(base: Document, varied: list[KeyPath]) -> Mapping[str, Any]:
     """The [solver] table that every entry starts from; empty if entries may name their own."""
-    return {} if {("solver", "name"), ("extends",)} & set(varied) else section_of(base, "solver")
+    return {} if _NAME_A_SOLVER & set(varied) else section_of(base, "solver")
+
+
+def options_in_common(varied: list[KeyPath]) -> list[str]:
+    """The options that entries set, if all are for one solver."""
+    options = [path[2] for path in varied if path[:2] == ("solver", "options") and len(path) == 3]
+    return [] if _NAME_A_SOLVER & set(varied) else options
 
 
 def refuse_faults_in_common(base: Source, varied: list[KeyPath]) -> None:

@@ -13,10 +13,10 @@ from runners.batch.engine import run_for_rows
 from runners.batch.opening import Reading, open_batch
 from runners.batch.pools import Where
 from runners.batch.table_rows import table_batch
-from runners.inputs.columns import Headers
+from runners.inputs.columns import Headers, Line
 from runners.inputs.files import Source, read_source
 from runners.inputs.scenarios import cases_of, open_source
-from runners.inputs.tables import Line, Table
+from runners.inputs.tables import Table
 from runners.plans.fields import PLAN_FIELDS
 from runners.reports.records import Row, flatten
 
@@ -120,4 +120,4 @@ def _as_table(frame: pd.DataFrame, headers: Headers) -> Table:
         for line, cells in enumerate(frame.itertuples(index=False, name=None), 2):
             yield line, [value(cell) for cell in cells]
 
-    return Table("the table", headers.columns(list(frame.columns), "the table"), lines)
+    return Table("the table", headers.columns(list(frame.columns), "the table", lines), lines)

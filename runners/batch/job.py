@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,6 +32,7 @@ class Job:
     reader: Reader
     encode: Callable[[list[Row]], Any]
     stack: int  # entries that are solved together
+    skipped: Collection[int]
 
     def solve_some(self, items: Sequence[Numbered]) -> list[Finished]:
         """The first stack of items, and as many more as fit into a slice of time."""
@@ -53,7 +54,10 @@ class Job:
         self, items: Sequence[Numbered], answer: Callable[[list[Task]], list[Result]]
     ) -> list[Finished]:
         entries = [self.reader.read(number, item) for number, item in items]
-        cases = [_cases(entry) for entry in entries]
+        cases = [
+            [] if number in self.skipped else _cases(entry)
+            for (number, _), entry in zip(items, entries, strict=True)
+        ]
         tasks = [(case, entry) for own, entry in zip(cases, entries, strict=True) for case in own]
         answers = iter(answer([(case, entry) for case, entry in tasks if not case.faults]))
         finished = []
@@ -66,12 +70,21 @@ class Job:
         return finished
 
 
-def check_solver(table: Mapping[str, Any]) -> None:
+def check_solver(table: Mapping[str, Any], more_options: Sequence[str]) -> None:
     """Raises InputError if the solver is missing or refuses an option."""
     from runners.solvers import find_solver
+    from runners.solvers.base import UnknownOption
 
     choice = read_solver_choice(table)
-    find_solver(choice.name).prepare(choice.options)
+    solver = find_solver(choice.name)
+    solver.prepare(choice.options)
+    for name in more_options:
+        try:
+            solver.prepare({name: 1})
+        except UnknownOption:
+            raise
+        except InputError:
+            continue  # a value is each row's own affair
 
 
 def _cases(entry: Entry) -> list[Case]:

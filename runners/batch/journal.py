@@ -114,7 +114,8 @@ class Journal:
             end = file.tell()
             entries = _csv_entries(file, self.columns) if header else _json_entries(file)
             for number, statuses, position in entries:
-                if number != self.done + 1:
+                passed = range(self.done + 1, number)
+                if number <= self.done or any(each not in self.batch.skipped for each in passed):
                     break
                 self.done, end = number, position
                 self.counts.update(statuses)
@@ -165,7 +166,7 @@ class Journal:
 
 
 def _json_line(rows: list[Row]) -> str:
-    return json_text(rows) + "\n"
+    return json_text(rows) + "\n" if rows else ""
 
 
 def _write_all(file: BinaryIO, data: bytes) -> None:

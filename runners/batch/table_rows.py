@@ -4,29 +4,39 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import Document, KeyPath, is_none, merge, nest
+from formulations.scenarios.overrides import Document, KeyPath, is_none, merge, nest, own_names
 from runners.batch.entries import (
     Batch,
     Entry,
     Fingerprint,
+    options_in_common,
     refuse_faults_in_common,
     solver_in_common,
 )
 from runners.batch.layout import Layout, units_in
+from runners.inputs.annotations import (
+    Share,
+    WholeShare,
+    are_units,
+    is_percent,
+    is_total,
+    split_unit,
+)
 from runners.inputs.cells import NumberStyle, tidy
-from runners.inputs.columns import Column
+from runners.inputs.columns import Column, Line
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source, check_format, read_source
-from runners.inputs.tables import MAX_ROWS, Line, Table, too_many_rows
+from runners.inputs.tables import MAX_ROWS, Table, too_many_rows
 from runners.plans.fields import PLAIN_FIELDS
 
 _EXTENDS, _FORMAT = ("extends",), ("format",)
-_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
 _SHAPE_THE_LAYOUT = ("constraints", "solver", "extends")
 
 
@@ -37,6 +47,7 @@ class RowReader:
     style: NumberStyle
     name: str | None = None  # of every row; else each is "row N"
     parents: dict[str, Document | list[Fault]] = field(default_factory=dict)
+    in_percent: set[int] = field(default_factory=set)  # columns
 
     def read(self, number: int, item: Line) -> Entry:
         line, cells = item
@@ -46,7 +57,10 @@ class RowReader:
             cell = tidy(raw)
             if column and column.path:
                 if cell is not None:
-                    values[column.path] = cell = self._value(column, cell, entry.faults)
+                    cell = self._value(column, cell, entry.faults)
+                    values[column.path] = cell = (
+                        _from_percent(cell, raw) if at in self.in_percent else cell
+                    )
                 if column.path != ("name",):
                     entry.inputs[column.key] = cell
             elif column and column.header:
@@ -56,10 +70,6 @@ class RowReader:
                     f"'{cell}' has no header; name the column, or quote a cell that has a delimiter"
                 )
                 entry.faults.append(Fault(problem, f"column {at + 1}"))
-        if str(values["name",]).lower() in _TOTALS:
-            entry.faults.append(
-                Fault("this looks like a row of totals; delete or rename it", "name")
-            )
         values.pop(_FORMAT, None)
         parent = self.parents.get(str(values.pop(_EXTENDS, "")), self.base)
         if isinstance(parent, list):
@@ -84,6 +94,15 @@ class RowReader:
             f"column {headers[0]}" if headers else fault.key,
             f"line {line}" if line else "",
         )
+
+
+def _from_percent(value: Any, cell: Any) -> Any:
+    """A cell that shows its own % has been divided already."""
+    if isinstance(cell, Share | WholeShare) or "%" in str(cell) or is_none(value):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(Decimal(repr(value)) / 100)
+    return f"({value})/100"
 
 
 def kept_name(column: Column) -> str:
@@ -135,11 +154,24 @@ def table_batch(
             reader.parents[name] = error.faults
         fingerprint.add(reader.parents[name])
 
-    count = 0
-    for count, (_, cells) in enumerate(table.lines(), 1):
+    reader.in_percent = {
+        at for at in numeric if is_percent(split_unit(table.columns[at].header)[1])
+    }
+    count, skipped = 0, set()
+    for count, (line, cells) in enumerate(table.lines(), 1):
         if count > MAX_ROWS:
             raise too_many_rows(table.source)
         fingerprint.add(cells)
+        if kind := _annotation(table.columns, cells, count == 1, flagged.document):
+            warnings.warn(
+                f"{table.source}: line {line} holds {kind}, and is skipped", InputWarning, 2
+            )
+            skipped.add(count)
+            if kind == "units":
+                reader.in_percent |= {
+                    at for at in numeric if at < len(cells) and is_percent(cells[at])
+                }
+            continue
         reader.style.learn(cells[at] for at in numeric if at < len(cells))
         if not shaping:
             continue
@@ -154,10 +186,23 @@ def table_batch(
             with suppress(InputError):
                 values["solver", "time_limit"] = reader.style.read(str(limit))
         layout.include(nest(values), whole=False)
-    if not count:
+    if count == len(skipped):
         raise InputError(Fault("no rows below the header; add a scenario", source=table.source))
     solver = solver_in_common(flagged.document, paths)
-    return Batch(reader, table.lines, count, layout, solver, str(fingerprint), files)
+    options = options_in_common(paths)
+    return Batch(
+        reader, table.lines, count, layout, solver, str(fingerprint), files, skipped, options
+    )
+
+
+def _annotation(columns: list[Column], cells: Sequence[Any], is_first: bool, base: Document) -> str:
+    """ "units" or "totals" for a row that is no scenario."""
+    pairs = list(zip(columns, cells, strict=False))
+    name = next((cell for column, cell in pairs if column.path == ("name",)), None)
+    if is_total(name) or (name is None and is_total(cells[0] if cells else None)):
+        return "totals"
+    numeric = [cell for column, cell in pairs if column.is_numeric]
+    return "units" if is_first and are_units(numeric, name, [*PARAMETERS, *own_names(base)]) else ""
 
 
 def _warn_of_shadowed_flags(table: Table, flags: Mapping[str, Any]) -> None:

@@ -17,6 +17,10 @@ class Share(float):
     """A workbook's number that is shown as a percentage, and so is already divided by 100."""
 
 
+class WholeShare(int):
+    """The same for 0 % or 100 %. It stays an int, as a batch's fingerprint would else change."""
+
+
 def split_unit(header: str) -> tuple[str, str]:
     """`theta (1/h)` as its name and its unit, which is empty if there is none."""
     match = _IN_A_HEADER.fullmatch(header)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
+from numbers import Number
 from typing import Any
 
 from formulations.errors import InputError
@@ -32,6 +33,12 @@ def tidy(cell: Any) -> Any:
     if not (cell.isascii() and cell.isprintable()):
         cell = cell.translate(_INVISIBLE)
     return cell.strip() or None
+
+
+def looks_like_a_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(_NUMBER.fullmatch(_unwrapped(cell)))
+    return isinstance(cell, Number) and not isinstance(cell, bool)
 
 
 @dataclass

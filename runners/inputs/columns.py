@@ -2,19 +2,26 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.formulas import GREEK
 from formulations.scenarios.overrides import KeyPath, key_path, known_keys
+from formulations.scenarios.schema import FILE_KEYS
 from formulations.scenarios.validation import PLAN_NAMES
-from runners.inputs.cells import tidy
+from runners.inputs.annotations import split_unit
+from runners.inputs.cells import looks_like_a_number, tidy
+from runners.inputs.encodings import InputWarning
 
 _FILE_ONLY = ("extends", "format")
 _TEXT_SECTIONS = ("name", "policy", "dynamics", "units", "constraints", *_FILE_ONLY)
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
+
+# A line's number as the user sees it, and its cells.
+Line = tuple[int, Sequence[Any]]
 
 
 class Column(NamedTuple):
@@ -48,7 +55,11 @@ class Headers:
     def score(self, cells: Sequence[Any]) -> tuple[int, int]:
         """How much a row looks like the header: known keys first, then cells that hold text."""
         texts = [text for cell in cells if isinstance(text := tidy(cell), str) and len(text) < 200]
-        loose = [_loose(text) for text in texts]
+        loose = [_loose(split_unit(text)[0]) for text in texts]
+        loose = [
+            _loose(text) if _loose(text) in self.keep else key
+            for text, key in zip(texts, loose, strict=True)
+        ]
         dotted = sum(
             bool(re.fullmatch(r"[a-z]+\.[a-z][\w.]*", key))
             for key in loose
@@ -58,17 +69,25 @@ class Headers:
 
     def is_meant_as_a_key(self, header: str) -> bool:
         """Whether it is a key, or near enough to be a misspelt one."""
-        if _loose(header) in self.keep or _loose(header) in self.spellings or "." in header:
+        name = _loose(split_unit(header)[0])
+        section, dot, _ = name.partition(".")
+        if _loose(header) in self.keep or (dot and nearest(section, FILE_KEYS)):
             return True
-        return nearest(_loose(header), self.spellings, cutoff=0.8) is not None
+        return name in self.spellings or nearest(name, self.spellings, cutoff=0.8) is not None
 
-    def columns(self, cells: Sequence[Any], source: str) -> list[Column]:
+    def columns(
+        self, cells: Sequence[Any], source: str, body: Callable[[], Iterable[Line]]
+    ) -> list[Column]:
         columns: list[Column] = []
         faults: list[Fault] = []
         headers = ["" if (text := tidy(cell)) is None else str(text) for cell in cells]
-        for header in headers:
+        for at, header in enumerate(headers):
             try:
-                column = Column(header, self._path(header, headers))
+                is_remark = self._is_unknown(header) and _holds_words_only(body(), at)
+                column = Column(header, None if is_remark else self._path(header, headers))
+                if is_remark:
+                    note = f"the column '{header}' is no key and holds text, so it is only kept"
+                    warnings.warn(note, InputWarning, stacklevel=2)
                 twins = [
                     c.header for c in columns if (c.path or c.header) == (column.path or header)
                 ]
@@ -87,12 +106,18 @@ class Headers:
             raise InputError(*(fault._replace(source=source) for fault in faults))
         return columns
 
+    def _is_unknown(self, header: str) -> bool:
+        is_a_result = split_unit(header)[0] in (*PLAN_NAMES, *TOTALS)
+        return bool(header) and not is_a_result and not self.is_meant_as_a_key(header)
+
     def _path(self, header: str, headers: list[str]) -> KeyPath | None:
         loose = _loose(header)
         kept = self.keep.get(loose)
         if not header or header == kept or (kept and kept not in headers):
             return None
-        matches = self.spellings.get(loose, [])
+        if not loose.startswith("constraints."):  # their names may hold anything
+            header = split_unit(header)[0]
+        matches = self.spellings.get(_loose(header), [])
         if header in (*PLAN_NAMES, *TOTALS):
             meaning = _MEANINGS.get(header, "a quantity of the plan")
             rename = f"write {matches[0]} for the parameter, " if matches else ""
@@ -114,6 +139,14 @@ class Headers:
         ):
             raise InputError("this names a table; give one entry, such as bounds.T.max")
         return path
+
+
+def _holds_words_only(lines: Iterable[Line], at: int) -> bool:
+    """A number or a comparison may be meant for the model, under a header that we do not know."""
+    column = (tidy(cells[at]) for _, cells in lines if at < len(cells))
+    return not any(
+        looks_like_a_number(cell) or re.search("[<>=]=|[≤≥]", str(cell)) for cell in column
+    )
 
 
 def _loose(header: str) -> str:

@@ -8,9 +8,9 @@ from itertools import chain, islice
 from pathlib import Path
 
 from formulations.errors import Fault, InputError
-from runners.inputs.columns import Headers
+from runners.inputs.columns import Headers, Line
 from runners.inputs.encodings import detect_encoding, unreadable
-from runners.inputs.tables import HEADER_WITHIN, MAX_ROWS, Line, Table, find_header, too_many_rows
+from runners.inputs.tables import HEADER_WITHIN, MAX_ROWS, Table, find_header, too_many_rows
 
 _DELIMITERS = ";\t,|"  # a lone column reads as the first, which leaves its decimal commas whole
 _END = "\x1f"  # a last line of our own, which an unclosed quote would swallow

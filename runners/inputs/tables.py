@@ -7,13 +7,10 @@ from typing import Any
 
 from formulations.errors import Fault, InputError
 from runners.inputs.cells import tidy
-from runners.inputs.columns import Column, Headers
+from runners.inputs.columns import Column, Headers, Line
 
 MAX_ROWS = 2_000_000
 HEADER_WITHIN = 100  # lines
-
-# A line's number as the user sees it, and its cells.
-Line = tuple[int, Sequence[Any]]
 
 
 @dataclass
@@ -36,7 +33,7 @@ def find_header(
     def body() -> Iterator[Line]:
         return (line for line in lines() if line[0] > header_line and _has_content(line[1]))
 
-    return Table(source, headers.columns(header, source), body, delimiter)
+    return Table(source, headers.columns(header, source, body), body, delimiter)
 
 
 def too_many_rows(source: str) -> InputError:

@@ -14,9 +14,10 @@ from openpyxl.utils import range_boundaries
 from openpyxl.utils.escape import unescape
 
 from formulations.errors import Fault, InputError, suggest
-from runners.inputs.columns import Headers
+from runners.inputs.annotations import Share, WholeShare
+from runners.inputs.columns import Headers, Line
 from runners.inputs.encodings import InputWarning, unreadable
-from runners.inputs.tables import HEADER_WITHIN, MAX_ROWS, Line, Table, find_header, too_many_rows
+from runners.inputs.tables import HEADER_WITHIN, MAX_ROWS, Table, find_header, too_many_rows
 
 MAX_UNPACKED_BYTES = 2_000_000_000
 _SUSPECT_BYTES, _SUSPECT_RATIO = 100_000_000, 200  # real sheets pack about ten to one
@@ -101,9 +102,14 @@ def _asks_for_calculation(path: Path) -> bool:
         return any(re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(part)) for part in parts)
 
 
-def _unescaped(value: Any) -> Any:
-    """A workbook spells a control character as _x000D_, say."""
-    return unescape(value) if isinstance(value, str) and "_x" in value else value
+def _as_shown(cell: Any) -> Any:
+    value = cell.value
+    if isinstance(value, str):  # a workbook spells a control character as _x000D_, say
+        return unescape(value) if "_x" in value else value
+    # A % in quotes or after a backslash is only a label, and scales nothing.
+    if type(value) in (int, float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format or ""):
+        return Share(value) if type(value) is float else WholeShare(value)
+    return value
 
 
 def _survey(sheet: Any) -> tuple[bool, list[tuple[int, ...]]]:
@@ -131,7 +137,7 @@ def _read(
         ):
             if number > MAX_ROWS:
                 raise too_many_rows(str(path))
-            cells = [_unescaped(cell.value) for cell in row]
+            cells = [_as_shown(cell) for cell in row]
             for at, (cell, formula) in enumerate(zip(row, source, strict=False)):
                 if formula.data_type == "f" and cell.value in unknown and cell.data_type == "n":
                     cells[at] = _NOT_CALCULATED

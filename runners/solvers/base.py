@@ -40,6 +40,10 @@ class Run:
     bound: float | None = None
 
 
+class UnknownOption(InputError):
+    pass
+
+
 class Solver(ABC):
     name: str
     is_global = False  # it proves a bound, and takes integer variables and abs
@@ -65,7 +69,7 @@ class Solver(ABC):
 
     def unknown_option(self, option: str, known: Iterable[str] = ()) -> InputError:
         remedy = suggest(option, known, f"see the manual of {self.name} for its options")
-        return InputError(f"{self.name} has no option '{option}'; {remedy}")
+        return UnknownOption(f"{self.name} has no option '{option}'; {remedy}")
 
     def bad_value(self, option: str, value: Any, reason: str = "") -> InputError:
         remedy = reason or f"see the manual of {self.name} for its values"

@@ -10,12 +10,17 @@ from typing import Any
 from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import key_path, nest
 from formulations.scenarios.schema import as_number, plain
-from runners.batch.entries import Batch, Fingerprint, refuse_faults_in_common, solver_in_common
+from runners.batch.entries import (
+    Batch,
+    Fingerprint,
+    options_in_common,
+    refuse_faults_in_common,
+    solver_in_common,
+)
 from runners.batch.table_rows import RowReader, start_layout
 from runners.inputs.cells import NumberStyle
-from runners.inputs.columns import Column
+from runners.inputs.columns import Column, Line
 from runners.inputs.files import Source
-from runners.inputs.tables import Line
 
 MAX_POINTS = 10_000_000
 
@@ -75,7 +80,16 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
     reader = RowReader(base.document, columns, NumberStyle(chosen="."), base.document.get("name"))
     solver = solver_in_common(base.document, paths)
     fingerprint = str(Fingerprint(base.document, columns, axes))
-    return Batch(reader, points, count, layout, solver, fingerprint, base.files())
+    return Batch(
+        reader,
+        points,
+        count,
+        layout,
+        solver,
+        fingerprint,
+        base.files(),
+        options=options_in_common(paths),
+    )
 
 
 def _axis(key: str, values: Any) -> Axis:

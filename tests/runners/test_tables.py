@@ -28,6 +28,8 @@ SAME = {
     "as text": "name,theta,G1\ncafé,'0.05,1.2005E+03\nplain,,\n".encode(),
     "fenced": f"```csv\n{CLEAN}```\n".encode(),
     "wide digits": CLEAN.replace("0.05", "０．０５").encode(),
+    "units": "name,theta (%/h),G1 [USD]\ncafé,5,1200.5\nplain,,\n".encode(),
+    "per cent twice": CLEAN.replace("theta", "theta in %").replace("0.05", "5%").encode(),
     "saved index": ",name,theta,G1\n0,café,0.05,1200.5\n1,plain,,\n".encode(),
 }
 
@@ -118,7 +120,10 @@ def test_an_ambiguous_number_is_never_guessed(run):
         ("name,thetta\na,1", "did you mean 'theta'"),
         ("theta,θ\n1,1", "repeats"),
         ("Q\n0.1", "Q is the lot size"),
-        ("name,note\na,b", "--keep"),
+        ("name,note\na,b\nc,5", "--keep"),
+        ("name,store\na,I1 <= 300", "--keep"),
+        ("polcy\nsell", "did you mean 'policy'"),
+        ("solver.options.maxiter\n50", "did you mean 'max_iter'"),
         ("bounds.T\n5", "bounds.T.max"),
         ("name,theta\n", "no rows"),
         ("", "empty"),
@@ -156,8 +161,44 @@ def test_cells_that_only_look_like_arithmetic(run, cell):
     assert run(f"s_p\n{cell}")["status"][0] == "invalid"
 
 
-def test_a_row_of_totals_is_no_scenario(run):
-    assert run("name,G1\na,1\nb,2\nTotal,3")["status"].tolist() == ["optimal", "optimal", "invalid"]
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (CLEAN + "Total,0.05,1200.5\n", "line 4 holds totals"),
+        ("name,theta,G1\n,%/h,USD\ncafé,5,1200.5\nplain,,\n", "line 2 holds units"),
+        ("name,theta,G1\nUnit,per h,USD\ncafé,0.05,1200.5\nplain,,\n", "line 2 holds units"),
+        ("name,theta,G1,Remarks\ncafé,0.05,1200.5,new in 2024\nplain,,,\n", "'Remarks' is no key"),
+    ],
+)
+def test_annotations_are_set_aside_aloud(run, expected, text, note):
+    with pytest.warns(InputWarning, match=note):
+        assert answers(run(text)) == expected
+
+
+def test_an_expression_in_the_first_row_is_no_unit(run):
+    assert run("theta,k2\ngamma/q,\n,55")["input.theta"][0] == "gamma/q"
+
+
+def test_a_workbooks_percentages_are_divided_once(paper, tmp_path):
+    book = Workbook()
+    for row in (["q (%)"], [10], [0.1], [10]):
+        book.active.append(row)
+    book.active["A3"].number_format, book.active["A4"].number_format = "0.0%", '0"%"'
+    book.save(tmp_path / "t.xlsx")
+    assert run_batch(tmp_path / "t.xlsx", paper)["input.q"].tolist() == [0.1] * 3
+
+
+@pytest.mark.parametrize("out", ["r.csv", "r.json"])
+@pytest.mark.filterwarnings("ignore:.*skipped")
+def test_a_batch_with_skipped_rows_resumes(epq, tmp_path, out):
+    (tmp_path / "t.csv").write_text("name,q\n,%\na,10\nSubtotal,10\nb,20\nc,5\nTotal,35")
+    batch = ["batch", "t.csv", "--base", "paper", "--out", out]
+    assert epq(*batch).err.endswith("6 optimal\n")
+    whole = (tmp_path / out).read_bytes()
+    if out == "r.csv":
+        (tmp_path / out).write_bytes(whole[:-9])
+    assert epq(*batch, "--resume").err.endswith("6 optimal\n")
+    assert (tmp_path / out).read_bytes() == whole
 
 
 def test_a_file_in_a_folder_can_remove_what_the_base_gives(tmp_path):
