@@ -145,7 +145,7 @@ def sensitivity(
     output = Output(form, out, source.files())
     output.keep_earlier_results(force)
     listed = percents and ",".join(percents).split(",")
-    rows = study_sensitivity(source, listed, parameter, Where(workers, scheduler, wait))
+    rows, _ = study_sensitivity(source, listed, parameter, Where(workers, scheduler, wait))
     output.write(
         rows, columns_of(rows), lambda: sensitivity_blocks(rows, units_in(source.document))
     )

@@ -73,16 +73,26 @@ class Graph:
             (built[approximate],) = replay(nodes, [exact], built, _OPERATIONS)
         return column(replay(nodes, roots, built, _OPERATIONS))
 
-    def size(self, root: int, known: Mapping[int, SX] | None = None) -> SX:
+    def size(
+        self, root: int, known: Mapping[int, SX] | None = None, constants_count: float = 1.0
+    ) -> SX:
         """The sum of the terms' absolute values, which rounding errors are relative to.
 
-        `known` has the sizes of some variables, by their number.
+        `known` has the sizes of some variables, by their number. A constant adds no error to a
+        slope, so where slopes are judged it may count for less.
         """
         nodes, known = self.statement.nodes, known or {}
-        terms = terms_of(nodes, root, self._data)
-        inherited = [at for at in terms if nodes[at][0] == "var" and nodes[at][1] in known]
-        own = self.at([at for at in terms if at not in inherited])
-        return sum((known[nodes[at][1]] for at in inherited), casadi.norm_1(own))
+        sizes = []
+        for at in terms_of(nodes, root, self._data):
+            if nodes[at][0] == "var" and nodes[at][1] in known:
+                sizes.append(known[nodes[at][1]])
+            else:
+                size = abs(replay(nodes, [at], self._built, _OPERATIONS)[0])
+                is_constant = at in self._data or nodes[at][0] == "number"
+                sizes.append(
+                    size * constants_count if is_constant and constants_count != 1 else size
+                )
+        return casadi.SX(sum(sizes[1:], sizes[0]))
 
 
 def _constant_nodes(statement: Statement) -> list[int]:

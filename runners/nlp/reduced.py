@@ -87,7 +87,7 @@ class Reduced:
                 behind[at] = rest / abs(definition.coefficient)
         of_rows = [graph.size(rows[number].slack, behind) for number in self.source]
         of_variables = [behind.get(at, 0) for at in range(len(self.statement.variables))]
-        of_objective = graph.size(self.statement.objective)
+        of_objective = graph.size(self.statement.objective, constants_count=1e-6)
         return self.of(of_objective), self.of(column(of_rows)), self.of(column(of_variables))
 
     @cached_property

@@ -28,7 +28,7 @@ class Surface(NamedTuple):
     t1: Array
     t2: Array
     TP: Array  # NaN where the dynamics have no such plan
-    feasible: Array
+    feasible: Array  # but for equalities, which a grid never meets
 
 
 def finished_stock(result: Result) -> list[Curve]:
@@ -66,6 +66,25 @@ def stock_ceilings(result: Result) -> dict[str, float]:
     return {row.name: bound for row, bound in rows if row.is_upper and row.variable in (I1, I2)}
 
 
+def equalities(result: Result) -> list[str]:
+    """The user's limits that are equalities."""
+    return [
+        row.name for row in _plan(result).problem.statement.rows if row.is_limit and row.equality
+    ]
+
+
+def equality_slacks(result: Result, surface: Surface) -> dict[str, Array]:
+    """Over a surface, for each equality that ties the switch times. It holds where this is 0."""
+    plan, reduced = _plan(result), _plan(result).instance.reduced
+    slack = plan.problem.values(_points(plan, surface.t1, surface.t2 - surface.t1))[1][0]
+    rows = [reduced.statement.rows[number] for number in reduced.source]
+    return {
+        row.name: np.where(np.isnan(surface.TP), np.nan, slack[:, at].reshape(surface.TP.shape))
+        for at, row in enumerate(rows)
+        if row.is_limit and reduced.side[at] > 0
+    }
+
+
 def profit_surface(result: Result) -> Surface:
     """Over t1 and t2, with any decisions held at the plan's values."""
     plan, plant = _plan(result), _plant(result)
@@ -73,7 +92,7 @@ def profit_surface(result: Result) -> Surface:
 
     def up_to(latest_t1: float) -> Surface:
         t1, t2 = np.meshgrid(*(np.linspace(0, end, _POINTS + 1) for end in (latest_t1, longest)))
-        return Surface(t1, t2, *_profit(plan, t1, t2 - t1))
+        return Surface(t1, t2, *_profit(plan, t1, t2 - t1, with_equalities=False))
 
     whole = up_to(longest)
     # Limits may leave only a sliver of small t1, which then deserves the room.
@@ -146,10 +165,11 @@ def _variables(plan: Plan, t1: Array, u: Array) -> Array:
     return plan.problem.variables(_points(plan, t1, u))[0].T.reshape(-1, *t1.shape)
 
 
-def _profit(plan: Plan, t1: Array, u: Array) -> tuple[Array, Array]:
+def _profit(plan: Plan, t1: Array, u: Array, with_equalities: bool = True) -> tuple[Array, Array]:
     """TP, and whether the user's limits allow it."""
     problem, points, reduced = plan.problem, _points(plan, t1, u), plan.instance.reduced
     holds = row_distances(problem, points).reshape(*t1.shape, -1) >= -ACTIVE
+    holds |= (reduced.side != 0) & (not with_equalities)
     is_limit = [reduced.statement.rows[number].is_limit for number in reduced.source]
     profit = problem.apply(_profit_function(reduced), points)[0].reshape(t1.shape)
     exists = (holds | is_limit).all(axis=-1) & np.isfinite(profit)

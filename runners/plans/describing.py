@@ -76,6 +76,8 @@ def explain_unbounded(problem: Problems, outcome: Unbounded) -> str:
     if isinstance(outcome.cause, int):
         name = statement.variables[outcome.cause].name
         return f"No plan is best: {objective} keeps improving as {name} runs off. Give it bounds."
+    if outcome.cause == "short" and objective != "TP":
+        return f"No cycle is best: {objective} keeps improving as T shrinks to 0. Set bounds.T.min."
     if outcome.cause == "short":
         return (
             f"No cycle is best: {objective} keeps improving as T shrinks to 0, since a new cycle "

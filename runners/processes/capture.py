@@ -6,18 +6,22 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 
 
 @contextmanager
-def captured_output() -> Iterator[io.StringIO]:
-    """The text arrives when the block ends.
+def captured_output(python_too: bool = True) -> Iterator[io.StringIO]:
+    """The text arrives when the block ends. Without `python_too`, other threads may still print.
 
     Pyomo's own capture drains a pipe from a thread, which stalls a solver that holds the GIL.
     """
     text = io.StringIO()
-    with tempfile.TemporaryFile() as file:
+    with tempfile.TemporaryFile() as file, ExitStack() as meanwhile:
         _flush()
+        if not python_too:
+            printed = io.StringIO()
+            meanwhile.callback(lambda: sys.stdout.write(printed.getvalue()))
+            meanwhile.enter_context(redirect_stdout(printed))
         original = os.dup(1)
         os.dup2(file.fileno(), 1)
         try:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from formulations.cycle.policies import POLICIES
 from runners.display.blocks import figure
+from runners.plans import curves
 from runners.plans.results import Result
 from runners.plans.summary import rate_unit, units_of, waste_percent
 
@@ -39,10 +40,14 @@ def decision(results: Sequence[Result]) -> list[str]:
         for other in results
         if other.dynamics == best.dynamics and other is not best
     ]
+    equalities = curves.equalities(best)
     for name, limit in best.constraints.items():
         if limit.binding and limit.shadow_price is not None:
+            move = "each unit by which it is eased"
+            if name in equalities:
+                move = "each unit added to its right-hand side"
             sentences.append(
-                f"The limit {name} binds: each unit by which it is eased changes the profit by "
+                f"The limit {name} binds: {move} changes the profit by "
                 f"{figure(limit.shadow_price, 4)} {rate_unit(best)}."
             )
     cautions = [warning for warning in best.warnings if "phase is empty" not in warning]

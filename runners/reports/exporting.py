@@ -1,31 +1,30 @@
 """The model as a file for other tools, under its own names."""
 
-import tempfile
+import io
 from pathlib import Path
-from typing import Any
+
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from formulations import Scenario, build_model
 from runners.reports.files import format_of, replacing
+from runners.reports.gams import write_gams
+from runners.reports.latex import as_latex
 
 
 def export(scenario: Scenario, out: Path) -> list[Path]:
     """Returns the files written: a .nl file keeps its names in .row and .col files beside it."""
     form = format_of(out, ("nl", "gms", "tex"))
     model = build_model(scenario)
-    written = []
-    with tempfile.TemporaryDirectory() as folder:
-        draft = Path(folder) / f"model.{form}"
-        if form == "tex":
-            from runners.reports.latex import as_latex
-
-            draft.write_text(as_latex(model), "utf-8")
-        else:
-            options: dict[str, Any] = {"symbolic_solver_labels": True}
-            # Presolve would substitute the five variables away.
-            options |= {"linear_presolve": False} if form == "nl" else {}
-            model.write(str(draft), format={"nl": "nl", "gms": "gams"}[form], io_options=options)
-        for part in sorted(Path(folder).iterdir(), key=lambda part: part != draft):
-            written.append(out if part == draft else out.with_suffix(part.suffix))
-            with replacing(written[-1]) as target:
-                target.write_bytes(part.read_bytes())
+    texts = {suffix: io.StringIO() for suffix in ("", ".row", ".col")[: 3 if form == "nl" else 1]}
+    if form == "nl":
+        # Presolve would substitute the five variables away.
+        NLWriter().write(model, *texts.values(), symbolic_solver_labels=True, linear_presolve=False)
+    elif form == "gms":
+        write_gams(model, texts[""])
+    else:
+        texts[""].write(as_latex(model))
+    written = [out.with_suffix(suffix) if suffix else out for suffix in texts]
+    for path, text in zip(written, texts.values(), strict=True):
+        with replacing(path) as draft:
+            draft.write_bytes(text.getvalue().encode())
     return written

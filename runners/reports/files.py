@@ -1,17 +1,21 @@
 """Rows written to CSV, JSON or XLSX, whole or not at all."""
 
 import json
+import math
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
 from formulations.errors import Fault, InputError
+from runners.inputs.encodings import InputWarning
 from runners.reports.records import CsvLines, Row, flatten, json_text
 
 FORMATS = ("csv", "json", "xlsx")
 _ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
+_LONGEST_TEXT = 32_767
 
 
 def format_of(out: Path, known: Iterable[str] = FORMATS) -> str:
@@ -86,25 +90,30 @@ def stream_rows(rows: Iterable[Row], columns: list[str], file: TextIO, form: str
 
 
 def _write_workbook(rows: Iterable[Row], columns: list[str], path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from xlsxwriter import Workbook
 
-    book = Workbook(write_only=True)
+    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
+        for at, row in enumerate(rows):
+            page, line = divmod(at, _ROWS_PER_SHEET)
+            if line == 0:
+                sheet = book.add_worksheet(f"results {page + 1}" if page else "results")
+                sheet.freeze_panes(1, 1)
+                for number, name in enumerate(columns):
+                    sheet.write_string(0, number, name)
+            flat = flatten(row)
+            for number, name in enumerate(columns):
+                _write_cell(sheet, line + 1, number, flat.get(name), name)
 
-    def append(sheet: Any, values: Iterable[Any]) -> None:
-        cells = list(values)
-        for at, value in enumerate(cells):
-            if isinstance(value, str):
-                cells[at] = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
-                cells[at].data_type = "s"  # or =1+1 would be a formula
-        sheet.append(cells)
 
-    for at, row in enumerate(rows):
-        if at % _ROWS_PER_SHEET == 0:
-            sheet = book.create_sheet(
-                "results" if at == 0 else f"results {at // _ROWS_PER_SHEET + 1}"
+def _write_cell(sheet: Any, line: int, number: int, value: Any, name: str) -> None:
+    if isinstance(value, int | float):
+        if math.isfinite(value):
+            sheet.write(line, number, value)
+    elif value is not None and value != "":
+        text = str(value).encode(errors="replace").decode()
+        if len(text) > _LONGEST_TEXT:
+            note = (
+                f"a workbook's cell holds {_LONGEST_TEXT:,} characters, so text in {name} was cut"
             )
-            sheet.freeze_panes = "B2"
-            append(sheet, columns)
-        append(sheet, map(flatten(row).get, columns))
-    book.save(path)
+            warnings.warn(note, InputWarning, stacklevel=2)
+        sheet.write_string(line, number, text[:_LONGEST_TEXT])

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from formulations import InputError
 from runners.display.blocks import figure
 from runners.plans import curves
 from runners.plans.results import Result
@@ -65,6 +66,9 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
 
 def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
     """Revenues to the right and costs to the left, for each result side by side."""
+    results = [results] if isinstance(results, Result) else list(results)
+    if not any(result.costs for result in results):
+        raise InputError("there is no ledger to draw: no result here has a plan")
     results, ax = [results] if isinstance(results, Result) else results, axes(ax)
     amounts = [r.revenues | {name: -cost for name, cost in r.costs.items()} for r in results]
     names = list(dict.fromkeys(name for terms in amounts for name in terms))
@@ -124,6 +128,11 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
         hatch_linewidth=0.4,
         label="infeasible",
     )
+    for number, (name, slack) in enumerate(curves.equality_slacks(result, surface).items()):
+        if np.nanmin(slack) < 0 < np.nanmax(slack):
+            dashes = ("-", "--", ":")[number % 3]
+            ax.contour(surface.t1, surface.t2, slack, [0], colors=RED, linestyles=dashes)
+            ax.plot([], [], color=RED, linestyle=dashes, label=f"equality {shortened(name, 16)}")
     _mark_plan(ax, result, result.t1, result.t2)
     time = units_of(result).time
     return finish(
@@ -134,7 +143,9 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
 def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
     """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7."""
     (within, ignoring), ax = curves.profit_profile(result, variable), axes(ax)
-    ax.plot(*within, **series(0), label="best plan")
+    # An equality leaves single points, which no line can join.
+    if (np.isfinite(within.y[1:]) & np.isfinite(within.y[:-1])).any():
+        ax.plot(*within, **series(0), label="best plan")
     if not np.allclose(within.y, ignoring.y, equal_nan=True):
         ax.plot(*ignoring, **series(3), label="without limits")
     _mark_plan(ax, result, getattr(result, variable), result.TP)

@@ -58,17 +58,17 @@ def sensitivity_curves(
 ) -> Axes:
     """The optimal `quantity` against the parameters that move it most: the paper's Figures 8-10."""
     (title, rows), ax = _first_case(frame, needs="rank"), axes(ax)
-    values = rows.groupby("parameter", sort=False)[quantity]
-    spread = (values.max() - values.min()).sort_values(ascending=False, kind="stable")
+    groups = rows.groupby("parameter", sort=False)[quantity]
+    spread = (groups.max() - groups.min()).sort_values(ascending=False, kind="stable")
     movers = max(1, min(most, int((spread > 1e-7 * rows[quantity].abs().max()).sum())))
+    # A frame that was read back from a file knows only TP at 0 %; other lines then have a gap.
+    case = "/".join(rows[_CASE].iloc[0])
+    unchanged = frame.attrs.get("unchanged", {}).get(case, {"TP": rows["TP_base"].iloc[0]})
     for number, name in enumerate(spread.index[:movers]):
-        line = rows[rows["parameter"] == name].sort_values("change_percent")
-        ax.plot(
-            line["change_percent"],
-            line[quantity],
-            **series(number, True),
-            label=shortened(name, 12),
-        )
+        line = rows[rows["parameter"] == name]
+        points = {0.0: unchanged.get(quantity)} | dict(line[["change_percent", quantity]].values)
+        percents, values = np.array(sorted(points.items()), dtype=float).T
+        ax.plot(percents, values, **series(number, True), label=shortened(name, 12))
     return finish(
         ax, f"Optimal {quantity}: {title}", "change in the parameter (%)", _label(quantity, frame)
     )

@@ -1,5 +1,6 @@
 """Finite bounds on every variable, which global solvers need, chosen around a good plan."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,8 @@ def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
     """All that the variables come to in plans up to `reach` times as long or as short."""
     lengths, statement = problem.reduced.lengths, problem.statement
     (values,) = problem.variables(centre[None])
-    samples = whole_grid(problem, thorough=True).points.reshape(-1, len(centre)).copy()
+    grid = whole_grid(problem, thorough=True).points
+    samples = grid.reshape(math.prod(grid.shape[:-1]), len(centre)).copy()
     is_open = (problem.range("lower") <= -FARTHEST) | (problem.range("upper") >= FARTHEST)
     far = np.where(
         is_open, reach * np.maximum(abs(centre[lengths:]), problem.range("typical")), np.inf

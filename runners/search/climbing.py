@@ -10,7 +10,7 @@ from runners.nlp.points import FEASIBLE, SAME_VALUE, linearize
 from runners.nlp.problems import Problems
 from runners.nlp.stack import Stack
 from runners.search.candidates import Candidate
-from runners.search.horizon import runaway
+from runners.search.horizon import remoteness, runaway
 from runners.search.polish import polish
 from runners.solvers.base import Run, Settings, Solver
 
@@ -73,19 +73,24 @@ def climb_once(
     ends = stack.start.copy()
     for part in _even_parts(len(x), together):
         settings.deadline.check()
-        run = solver.run(stack.take(part), settings)
+        some = stack.take(part)
+        can_move = (some.lower < some.upper).any()
+        run = solver.run(some, settings) if can_move else Run("converged", some.lower)
         runs += [run] * (part.stop - part.start)
         ends[part] = ends[part] if run.variables is None else run.variables
     settings.deadline.check()
     points, is_summit = polish(problems, problems.coordinates(ends))
     reached = np.where(points.violation <= FEASIBLE, points.value, -np.inf)
+    has_drifted = (remoteness(problems, points.x) > remoteness(problems, x) + 1).tolist()
     for at, (candidate, run) in enumerate(zip(candidates, runs, strict=True)):
         value, size = float(reached[at]), float(points.size[at])
         candidate.run, candidate.was_stacked = run, candidate.was_stacked or together > 1
         candidate.iterations += run.iterations
         candidate.size = candidate.size or float(stack.size[at])
         has_answer = run.variables is not None and run.status != "limit"
-        if has_answer and value > -np.inf and value >= candidate.value - SAME_VALUE * size:
+        # Where nothing is gained, a barrier alone can carry a plan off towards the horizon.
+        least_gain = SAME_VALUE * size * (1 if has_drifted[at] else -1)
+        if has_answer and value > -np.inf and value >= candidate.value + least_gain:
             candidate.x, candidate.value, candidate.size = points.x[at], value, size
             candidate.is_summit = bool(is_summit[at])
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from runners.nlp.functions import Array
+from runners.nlp.points import SAME_VALUE, linearize
 from runners.nlp.problems import Problems
 from runners.nlp.ranges import FARTHEST
 from runners.nlp.reduced import Reduced
@@ -46,6 +47,8 @@ def within_horizon(problem: Problems, candidates: Sequence[Candidate]) -> list[C
             continue
         if inside:
             noise = ROUNDING * (inside[0].size or abs(lead.value))
+            if isinstance(cause, int):  # limits hold only to a share of such huge values
+                noise = max(noise, SAME_VALUE * linearize(problem, lead.x[None]).size[0])
             # A tie far out is a limit being approached; one at an ordinary plan is a flat optimum.
             is_ordinary = remoteness(problem, inside[0].x[None])[0] <= _ORDINARY
             if inside[0].value >= lead.value + (-noise if is_ordinary else noise):

@@ -14,7 +14,9 @@ from runners.nlp.points import ACTIVE, FEASIBLE, Points, linearize
 from runners.nlp.problems import Problems
 
 STATIONARY = 1e-8
-_MOST_STEPS = 8
+# For each step: how far it may go where the objective is all but flat. What a solver left undone
+# along a ridge must not turn into a long step, yet a faint slope must be followed to its limit.
+_REACHES = (1e-3, 1e-3, 1e-2, 0.1, *[0.9] * 6)
 _MOST_GAIN = 1e-5  # relative to the objective's size
 _NEAR = 1e-4
 
@@ -27,13 +29,13 @@ class Polished(NamedTuple):
 def polish(problems: Problems, x: Array) -> Polished:
     points = linearize(problems, x)
     near, weights = points.slack < _NEAR, np.zeros(points.slack.shape)
-    walls = near & (_times(points.normals, points.gradient) < 0)
+    walls = near & (_times(points.normals, points.gradient) < 1e-6)
     if (near & problems.reduced.is_curved).any():  # the Hessian needs their multipliers
         points, multipliers = with_multipliers(problems, points, _NEAR)
         weights = points.weights(multipliers)
     moving, error = points.violation < _NEAR, np.full(len(x), np.inf)
-    for _ in range(_MOST_STEPS):
-        step, multipliers, moving = _newton_step(points, walls, moving)
+    for reach in _REACHES:
+        step, multipliers, moving = _newton_step(points, walls, moving, reach)
         x = np.where(moving[:, None], points.x + step * points.scale, points.x)
         np.copyto(weights, points.weights(multipliers), where=moving[:, None])
         points, walls = linearize(problems, x, weights), multipliers > 0
@@ -60,7 +62,9 @@ def with_multipliers(problems: Problems, points: Points, within: float) -> tuple
     return points._replace(imbalance=abs(unbalanced).max(axis=1, initial=0.0)), multipliers
 
 
-def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Array, Mask]:
+def _newton_step(
+    points: Points, walls: Mask, wanted: Mask, reach: float
+) -> tuple[Array, Array, Mask]:
     """The best step on the local quadratic model, its multipliers, and whether it is small."""
     ascent, curvature, normals = points.gradient, -points.hessian, points.normals
     if walls.any():
@@ -70,8 +74,7 @@ def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Arra
         stiff = normals.swapaxes(1, 2) * stiffness[:, None]
         ascent, curvature = ascent - _times(stiff, points.slack), curvature + stiff @ normals
     eigenvalues, axes = np.linalg.eigh(curvature)
-    # Along a flat ridge, what the solver left undone must not turn into a long step.
-    damping = np.minimum(1e3 * abs(_times(axes.swapaxes(1, 2), ascent)) + 1e-9, 1e-4)
+    damping = np.minimum(abs(_times(axes.swapaxes(1, 2), ascent)) / reach + 1e-9, 1e-4)
     basis = axes / np.sqrt(np.maximum(abs(eigenvalues), damping))[:, None]
     # In this basis the model is a sphere, so its best feasible point is the nearest to its top.
     move, rows = _times(basis.swapaxes(1, 2), ascent), normals @ basis
@@ -81,7 +84,7 @@ def _newton_step(points: Points, walls: Mask, wanted: Mask) -> tuple[Array, Arra
     move += _times(rows.swapaxes(1, 2), multipliers)
     step = _times(basis, move)
     gain = (points.gradient * step).sum(axis=1)
-    return step, multipliers, wanted & (abs(gain) <= _MOST_GAIN) & (abs(step) < 0.5).all(axis=1)
+    return step, multipliers, wanted & (abs(gain) <= _MOST_GAIN) & (abs(step) < 1).all(axis=1)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:

@@ -22,6 +22,7 @@ from runners.solvers.ipopt import SOLVER as IPOPT
 Verdict = Optimum | NoPlan | Unbounded
 
 _RUGGED = 6  # local optima
+_SAME_SUMMIT = 1e-7  # relative to the objective's size
 
 
 def optimise(
@@ -36,7 +37,7 @@ def optimise(
     for row, deadline in enumerate(settings.deadline.shared_out(len(problems))):
         problem, own = problems.take(slice(row, row + 1)), replace(settings, deadline=deadline)
         try:
-            if solver.is_global:
+            if solver.is_global and problem.statement.variables:
                 verdicts[row] = prove(problem, found[row], solver, own)
                 continue
             winner = _winner(problem, found[row], own)
@@ -44,8 +45,8 @@ def optimise(
         except (NoPlan, Unbounded) as outcome:
             verdicts[row] = outcome
     for winner, optimum in zip(winners, certify(problems, winners) if winners else (), strict=True):
-        if optimum.check.second_order == "flat" and winner.was_stacked:
-            optimum = _alone(problems, winner, settings) or optimum
+        if optimum.check.second_order == "flat":
+            optimum = _among_ties(problems, winner, optimum, settings)
         optimum.doubts = _uncovered(problems, winner.row) + _doubts(
             problems, found[winner.row], optimum
         )
@@ -84,17 +85,28 @@ def _confirmed(
         climb_once(problems, [again], solver, settings)
         if again.run and again.run.status == "limit":
             raise solver.stopped_early(again.run)
-        if again.is_summit and again.value >= winner.value - SAME_VALUE * winner.size:
+        if again.is_summit and again.value >= winner.value - _SAME_SUMMIT * winner.size:
+            if again.value < winner.value - SAME_VALUE * winner.size:
+                again.x = winner.x  # the slope that it left is too faint to polish away
             return again
     raise _failure(solver, again.run)
 
 
-def _alone(problems: Problems, winner: Candidate, settings: Settings) -> Optimum | None:
-    """Where plans tie, which of them IPOPT picks would depend on the rest of its stack."""
-    again = Candidate(winner.row, winner.start, winner.value)
-    climb_once(problems, [again], IPOPT, settings)
-    optimum = certify(problems, [again])[0] if again.is_summit else None
-    return optimum if optimum and optimum.check.passed else None
+def _among_ties(
+    problems: Problems, winner: Candidate, optimum: Optimum, settings: Settings
+) -> Optimum:
+    """The simplest of the plans that tie, and one that does not depend on the rest of a stack."""
+    options, lengths = [optimum], problems.reduced.lengths
+    if winner.was_stacked:
+        again = Candidate(winner.row, winner.start, winner.value)
+        climb_once(problems, [again], IPOPT, settings)
+        options += certify(problems, [again]) if again.is_summit else []
+    if np.count_nonzero(options[-1].x[:lengths]) > 1:
+        merged = replace(winner, start=options[-1].x.copy())
+        merged.x[0], merged.x[1:lengths] = merged.x[:lengths].sum(), 0.0
+        options += certify(problems, [merged])
+    floor = optimum.value - SAME_VALUE * optimum.size
+    return next((o for o in reversed(options) if o.check.passed and o.value >= floor), optimum)
 
 
 def _failure(solver: Solver, run: Run | None) -> NoPlan:

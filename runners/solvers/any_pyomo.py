@@ -1,10 +1,13 @@
 """`pyomo:NAME`: any other solver that Pyomo reaches. It counts as a local solver."""
 
 import os
+import re
 import sysconfig
+from contextlib import chdir
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pyomo.environ as pyo
@@ -30,14 +33,23 @@ class AnyPyomo(External):
 
     def solve(self, model: pyo.ConcreteModel, request: Request) -> Answer:
         solver = _find(self.pyomo_name, self.plugin)
-        results = solver.solve(
-            model, options=dict(request.options), tee=request.verbose, load_solutions=False
-        )
+        options = {name: _anchored(value) for name, value in request.options.items()}
+        # In an empty folder, as a stray ipopt.opt must not change answers.
+        with TemporaryDirectory() as folder, chdir(folder):
+            results = solver.solve(
+                model, options=options, tee=request.verbose, load_solutions=False
+            )
         condition = str(results.solver.termination_condition)
         status = _STATUSES.get(condition, "error")
         if status == "converged":
             model.solutions.load_from(results)
         return Answer(status, condition)
+
+
+def _anchored(value: Any) -> Any:
+    """An option that names a file keeps meaning the one in the working folder."""
+    is_a_file = isinstance(value, str) and (os.path.isfile(value) or re.search(r"\.[a-z]+$", value))
+    return os.path.abspath(value) if is_a_file else value
 
 
 @cache

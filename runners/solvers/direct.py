@@ -1,6 +1,7 @@
 """What the solvers behind Pyomo's newer direct interface share."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.core as pyo
@@ -16,7 +17,14 @@ _STATUSES: dict[str, Status] = {
 }
 
 
-def solve_directly(name: str, model: pyo.ConcreteModel, request: Request, own: Options) -> Answer:
+def solve_directly(
+    name: str,
+    model: pyo.ConcreteModel,
+    request: Request,
+    own: Options,
+    limit_reached: Callable[[Any], str | None],
+) -> Answer:
+    """Pyomo calls some limits unknown, so `limit_reached` asks the solver's own model for one."""
     from pyomo.contrib.solver.common.factory import SolverFactory
 
     results: Any = SolverFactory(name).solve(
@@ -31,6 +39,8 @@ def solve_directly(name: str, model: pyo.ConcreteModel, request: Request, own: O
     )
     condition = results.termination_condition.name
     status = _STATUSES.get(condition, "error")
+    if status == "error" and (limit := limit_reached(results.solution_loader._solver_model)):
+        return Answer("limit", limit)
     if status != "converged":
         return Answer(status, condition)
     results.solution_loader.load_vars()

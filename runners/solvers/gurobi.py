@@ -19,7 +19,14 @@ class Gurobi(External):
         for name in request.options:
             if name.replace("_", "").lower() not in map(str.lower, known):
                 raise self.unknown_option(name, known)
-        return solve_directly("gurobi_direct_minlp", model, request, {"Threads": 1})
+        limits = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if "_LIMIT" in name}
+        return solve_directly(
+            "gurobi_direct_minlp",
+            model,
+            request,
+            {"Threads": 1},
+            lambda own: limits.get(own.Status),
+        )
 
 
 SOLVER = Gurobi()

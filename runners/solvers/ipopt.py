@@ -2,8 +2,11 @@
 
 import re
 import sys
+import tempfile
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import cyipopt
@@ -65,18 +68,22 @@ class Ipopt(Solver):
         return _BUDGETS.isdisjoint(options)
 
     def run(self, stack: Stack, settings: Settings) -> Run:
-        if not (settings.verbose or settings.options):
+        options = dict(settings.options)
+        level = options.pop("print_level", 5 if settings.verbose else 0)
+        if not level:
             return _solve(stack, settings)
-        with captured_output() as log:
-            run = _solve(stack, settings)
-        if settings.verbose or "print_level" in settings.options:
-            sys.stderr.write(log.getvalue())
+        # Through a file, as redirecting standard output would take other threads' lines too.
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            log = Path(options.get("output_file") or Path(folder, "log"))
+            options = {"file_print_level": level, **options, "output_file": str(log)}
+            run = _solve(stack, replace(settings, options=options))
+            _nlp.cache_clear()  # which closes the file
+            sys.stderr.write(log.read_text(errors="replace") if log.exists() else "")
         return run
 
 
 def _options(stack: Stack, settings: Settings) -> dict[str, Any]:
-    options = _ALWAYS | ({"print_level": 5} if settings.verbose else {})
-    options |= _BARRIERS[settings.manner] | dict.fromkeys(_PUSHES, settings.inset)
+    options = _ALWAYS | _BARRIERS[settings.manner] | dict.fromkeys(_PUSHES, settings.inset)
     if settings.manner == "careful":  # the user's tolerances may be what went wrong
         kept = {name: value for name, value in settings.options.items() if not name.endswith("tol")}
         return options | kept
@@ -85,8 +92,6 @@ def _options(stack: Stack, settings: Settings) -> dict[str, Any]:
 
 def _solve(stack: Stack, settings: Settings) -> Run:
     lower, upper = stack.lower / stack.scale, stack.upper / stack.scale
-    if (lower == upper).all():
-        return Run("converged", stack.lower)
     options = tuple(_options(stack, settings).items())
     ends = lower.tobytes(), upper.tobytes(), *(part.tobytes() for part in stack.row_ends())
     nlp, watch = _nlp(stack.callbacks(), ends, options)
@@ -154,14 +159,14 @@ def _accepted(solver: Solver, name: str, value: Any) -> Any:
     elif isinstance(value, int | float):
         spellings = [float(value), *([int(value)] if float(value).is_integer() else [])]
     nlp = cyipopt.Problem(1, 0, _Parabola())
-    with captured_output() as complaint:
+    with captured_output(python_too=False) as complaint:
         for spelling in spellings:
             with suppress(TypeError, OverflowError):
                 nlp.add_option(name, spelling)
                 return spelling
     if "not a valid option" not in complaint.getvalue():
         raise solver.bad_value(name, value)
-    with captured_output() as manual:
+    with captured_output(python_too=False) as manual:
         nlp.add_option("print_options_documentation", "yes")
         nlp.solve([0.0])
     raise solver.unknown_option(name, re.findall(r"^([a-z]\w+) {2,}", manual.getvalue(), re.M))

@@ -22,6 +22,8 @@ class Maingo(External):
         for name, value in request.options.items():
             if isinstance(value, str):
                 raise self.bad_value(name, value, "its options take numbers")
+            if value < 0:  # MAiNGO would carry on with a value of its own
+                raise self.bad_value(name, value, "none of its options is negative")
             if not maingopy.MAiNGO(solver._solver_model).set_option(name, value):
                 raise self.unknown_option(name)
         solver.maingo_options = {

@@ -1,6 +1,7 @@
 """The models that external solvers get, as data that another process can turn into Pyomo."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pyomo.core as pyo
 
@@ -51,6 +52,7 @@ class Task:
         operations = PYOMO_OPERATIONS | (
             {} if self.takes_abs else {"abs": lambda z: pyo.sqrt(z**2)}
         )
+        operations["**"] = _power
         objective, *slacks = replay(statement.nodes, roots, built, operations)
         model.loss = pyo.Objective(expr=objective * ((-1 if statement.maximize else 1) / self.size))
         model.rows = pyo.ConstraintList()
@@ -58,6 +60,11 @@ class Task:
             if not pyo.is_constant(slack):
                 model.rows.add(slack * (1 / norm) == 0 if row.equality else slack * (1 / norm) >= 0)
         return model
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """Global solvers take no variable in an exponent, but for that of `exp`."""
+    return base**exponent if pyo.is_constant(exponent) else pyo.exp(exponent * pyo.log(base))
 
 
 class Trial:

@@ -9,7 +9,7 @@ from runners.batch.engine import run_for_rows
 from runners.batch.frames import Base, as_frame, listed, source_of
 from runners.batch.layout import units_in
 from runners.batch.pools import Where
-from runners.reports.records import columns_of
+from runners.reports.records import columns_of, flatten
 from runners.studies.sensitivities import study_sensitivity
 from runners.studies.sweeps import sweep_batch
 
@@ -43,5 +43,9 @@ def sensitivity(
     """Optimise again with each parameter moved by each of `changes`, in per cent (±10 and ±20)."""
     source = source_of(scenario)
     names = None if parameters is None else listed(parameters)
-    rows = study_sensitivity(source, changes, names, Where(workers, scheduler, wait))
-    return as_frame(rows, columns_of(rows), units_in(source.document))
+    rows, unchanged = study_sensitivity(source, changes, names, Where(workers, scheduler, wait))
+    frame = as_frame(rows, columns_of(rows), units_in(source.document))
+    frame.attrs["unchanged"] = {
+        f"{row['policy']}/{row['dynamics']}": flatten(row) for row in unchanged
+    }
+    return frame

@@ -41,8 +41,11 @@ class _ChangeReader:
 
 def study_sensitivity(
     base: Source, changes: Iterable[Any] | None, names: Sequence[str] | None, where: Where
-) -> list[Row]:
-    """Rows by dynamics and policy, then by input and change. Decisions stay the solver's."""
+) -> tuple[list[Row], list[Row]]:
+    """Rows by dynamics and policy, then by input and change; and the unchanged ones.
+
+    Decisions stay the solver's.
+    """
     scenario = first_scenario(usable_cases(base))
     given = scenario.inputs()
     inputs = {name: given[name] for name in (*PARAMETERS, *scenario.constants) if name in given}
@@ -65,7 +68,8 @@ def study_sensitivity(
     for row in run_for_rows(batch, where):
         del row["input"], row["row"]
         groups[row["dynamics"], row["policy"]].append(row)
-    return [row for unchanged, *rows in groups.values() for row in _compare(unchanged, rows, moves)]
+    changed = [row for first, *rows in groups.values() for row in _compare(first, rows, moves)]
+    return changed, [rows[0] for rows in groups.values()]
 
 
 def _percents(changes: Iterable[Any]) -> list[float]:

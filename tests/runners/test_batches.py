@@ -13,6 +13,7 @@ import pandas as pd
 import psutil
 import pytest
 from openpyxl import load_workbook
+from openpyxl.utils.escape import unescape
 
 from formulations.assembly import templates
 from runners import load_scenarios, run_batch, solve
@@ -270,3 +271,11 @@ def test_a_dask_cluster_with_a_worker_killed_midway(table, undisturbed):
         assert len(read_csv(table.with_name("r.csv"))) < 2 * COUNT
         process.communicate()
     assert (process.returncode, stored(table.with_name("r.csv"))) == (0, undisturbed)
+
+
+def test_a_workbook_takes_any_text(epq, tmp_path):
+    (tmp_path / "t.csv").write_text(f"q,note\n0.1,a\uffffb\n0.1,{'x' * 40_000}\n", "utf-8")
+    with pytest.warns(UserWarning, match="text in note was cut"):
+        assert epq(*BATCH, "--keep", "note", "--policy", "sell", "--out", "r.xlsx").code == 0
+    notes = read_excel("r.xlsx")["note"]
+    assert [unescape(notes[0]), len(notes[1])] == ["a\uffffb", 32_767]

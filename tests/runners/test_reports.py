@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from formulations import InputError
 from runners import plots, sensitivity, solve, sweep
+from runners.reports.decision import decision
 from tests.helpers import EXAMPLES, near, printed
 from tests.oracle import PAPER, best_profit, plan
 
@@ -56,13 +57,27 @@ def test_the_profit_plots(paper, ax):
         )
 
 
+def test_an_equality_is_a_curve_with_its_own_wording(paper):
+    r = solve(paper.override({"constraints.rota": "T == 60"}))
+    surface = plots.profit_surface(r)
+    t1, t2 = surface.collections[-1].get_paths()[0].vertices.T
+    assert plan(PAPER, "sell", "exact", t1, t2 - t1).T == near(np.full(len(t1), 60))
+    assert "best plan" not in [each.get_label() for each in plots.profit_against(r).lines]
+    assert "each unit added to its right-hand side changes the profit by -" in " ".join(
+        decision([r])
+    )
+
+
 def test_the_study_plots(paper):
     study = sensitivity(paper, [-20, 20], parameters=["x", "s_p"])
     prices = [best_profit(PAPER | {"s_p": price}, "sell", "exact") for price in (52.8, 79.2)]
     bars = plots.tornado(study)
     assert [label.get_text() for label in bars.get_yticklabels()] == ["s_p", "x"]
     assert [bar.get_width() + 2242.7068 for bar in bars.patches[::2]] == near(prices)
-    assert line(plots.sensitivity_curves(study), "s_p")[1] == near(prices)
+    assert line(plots.sensitivity_curves(study), "s_p")[1] == near(
+        [prices[0], 2242.7068, prices[1]]
+    )
+    assert line(plots.sensitivity_curves(study, "T"), "s_p")[:, 1] == near([0, 44.7299])
     assert line(plots.sweep(sweep(paper, {"s_p": [79.2, 52.8]})), "sell/exact")[1] == near(prices)
     heat = plots.sweep(sweep(paper, {"s_p": [52.8, 79.2], "h_r": [0.12, 0]})).images[0].get_array()
     assert (heat.mask[0].all(), heat[1].tolist()) == (True, near(prices))
@@ -73,6 +88,8 @@ def test_the_study_plots(paper):
 def test_no_plan_no_plot(paper):
     with pytest.raises(InputError, match="unbounded"):
         plots.finished_stock(solve(paper.override({"h_r": 0})))
+    with pytest.raises(InputError, match="no ledger"):
+        plots.ledger([solve(paper.override({"h_r": 0}))])
 
 
 @pytest.mark.parametrize(

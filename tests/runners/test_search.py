@@ -15,7 +15,7 @@ from runners import run_batch, solve
 from runners.solvers.ipopt import SOLVER as IPOPT
 from tests import bomberger
 from tests.decided import best_decided_profit, profit, random_decisions
-from tests.helpers import near, printed
+from tests.helpers import ALL_SOLVERS, near, printed
 from tests.oracle import PAPER, best_profit, random_plant
 
 TWO_RATES = {
@@ -218,3 +218,47 @@ def test_plans_that_tie_along_a_curved_limit(paper):
     m.waste = pyo.Objective(expr=m.spoiled, sense=pyo.maximize)
     m.cap = pyo.Constraint(expr=m.H <= 1000)
     assert (solve(m).check.second_order, pyo.value(m.waste)) == ("flat", pytest.approx(40))
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "slsqp", "pyomo:pounce"])
+@pytest.mark.parametrize("limit", ["z > 0", "z >= 1e-4"])
+def test_a_limit_that_binds_faintly(paper, solver, limit):
+    changes = {"decisions.z": {"min": -5, "max": 5}, "constraints.e": limit, "costs.c": "z*T"}
+    assert solve(paper.override(changes), solver).TP == pytest.approx(2242.7068, abs=2e-4)
+
+
+def test_an_objective_that_ignores_the_cycle_is_not_unbounded(paper):
+    m = build_model(paper.override({"constraints.lot": "Q >= 3000"}))
+    m.TP.deactivate()
+    m.any_plan = pyo.Objective(expr=0)
+    result = solve(m)
+    assert (result.status, 3000 <= result.Q < 1e6) == ("optimal", True)
+
+
+def own_model(objective, limit=None, **settings):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(**settings), pyo.Var(**settings)
+    m.f = pyo.Objective(expr=objective(m))
+    if limit:
+        m.limit = pyo.Constraint(expr=limit(m))
+    return m
+
+
+@pytest.mark.parametrize(
+    ("model", "read", "expected"),
+    [
+        (own_model(lambda m: 1e10 + (m.x - 3) ** 2, initialize=0), "x", 3),
+        (own_model(lambda m: 1e8 * m.x + 1e-8 / m.x, bounds=(0, None), initialize=1e-7), "f", 2),
+        (own_model(lambda m: m.x + m.y, lambda m: m.x + m.y >= 1), "f", 1),
+    ],
+)
+def test_awkward_models_of_a_users_own(model, read, expected):
+    assert (solve(model).status, pyo.value(model.component(read))) == ("optimal", near(expected))
+
+
+@pytest.mark.parametrize("solver", ALL_SOLVERS)
+def test_a_model_with_nothing_left_to_choose(solver):
+    m = own_model(lambda m: m.x**2, lambda m: m.x == 2)
+    assert solve(m, solver).objective == 4
+    m.x.fix(2)
+    assert solve(m, solver).objective == 4

@@ -1,7 +1,10 @@
 import json
 import os
+import re
 import subprocess
 import sys
+import threading
+import time
 
 import psutil
 import pyomo.environ as pyo
@@ -11,7 +14,7 @@ import pytest
 from formulations import InputError, build_model
 from runners import load_scenarios, solve
 from runners.solvers import find_solver
-from tests.helpers import ALL_SOLVERS, EXAMPLES, GLOBAL_SOLVERS, near, printed, wait_for
+from tests.helpers import ALL_SOLVERS, COMMAND, EXAMPLES, GLOBAL_SOLVERS, near, printed, wait_for
 
 WAREHOUSE = {"constraints.room": "max(I1, I2) <= 300"}
 
@@ -60,6 +63,9 @@ def test_statuses_and_errors_mean_the_same(paper, solver):
         ("pyomo:pounce", {"max_iter": 1}),
         pytest.param("maingo", {"BAB_maxIterations": 1}, marks=pytest.mark.needs("maingopy")),
         pytest.param("scip", {"limits/nodes": 1}, marks=pytest.mark.needs("pyscipopt")),
+        pytest.param("scip", {"limits/solutions": 1}, marks=pytest.mark.needs("pyscipopt")),
+        pytest.param("gurobi", {"SolutionLimit": 1}, marks=pytest.mark.needs("gurobipy")),
+        pytest.param("gurobi", {"WorkLimit": 1e-5}, marks=pytest.mark.needs("gurobipy")),
         pytest.param("gurobi", {"NodeLimit": 0}, marks=pytest.mark.needs("gurobipy")),
     ],
 )
@@ -177,3 +183,63 @@ def test_gams_and_latex_have_readable_names(epq, tmp_path, example):
     assert "stock_at_t1.." in gams
     assert r"y &= \frac{Q}{1 - q}" in latex
     assert r"\rho_{1} &= \left(1 - d_{1}\right)\, k_{1} - A" in latex
+
+
+def test_gams_gets_legal_names_and_whole_powers(epq, tmp_path):
+    decisions = [f"--set=decisions.{name}.max=1" for name in ("eps", "prod", "ξ", "t")]
+    costs = "--set=constants.n=2", "--set=costs.c=(T-48)^n + eps + prod + ξ + t"
+    assert epq("export", *decisions, *costs, "--out", "m.gms").code == 0
+    gams = (tmp_path / "m.gms").read_bytes().decode("ascii")
+    declared = " ".join(re.findall(r"VARIABLES(.*?);", gams, re.DOTALL)).lower().split()
+    assert (len(set(declared)), {"eps", "prod"} & set(declared)) == (10, set())
+    assert ("power(" in gams, "**" in gams) == (True, False)
+
+
+@pytest.mark.parametrize("name", ["m.nl", "m.gms", "m.tex"])
+def test_export_on_an_ascii_locale(tmp_path, name):
+    text = 'extends = "paper"\n[decisions]\n"ξ" = { min = 0, max = 1 }\n[costs]\nc = "ξ"'
+    (tmp_path / "s.toml").write_text(text, "utf-8")
+    env = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    subprocess.run([*COMMAND, "export", "s.toml", "--out", name], cwd=tmp_path, env=env, check=True)
+    assert name != "m.nl" or "ξ" in (tmp_path / "m.col").read_text("utf-8")
+
+
+@pytest.mark.needs("pyscipopt")
+def test_scip_takes_its_own_spelling_of_false(paper):
+    assert solve(paper, "scip", options={"lp/presolving": "false"}).TP == printed(2242.7068)
+
+
+@pytest.mark.needs("maingopy")
+def test_maingo_refuses_a_negative_tolerance(paper):
+    with pytest.raises(InputError, match="refuses -3 for the option 'epsilonR'"):
+        solve(paper, "maingo", options={"epsilonR": -3})
+
+
+@pytest.mark.parametrize("solver", GLOBAL_SOLVERS)
+def test_a_decided_exponent_under_a_global_solver(paper, solver):
+    changes = {"decisions.u": {"min": 1, "max": 2}, "costs.c": "t2^u", "bounds.t2.min": 2}
+    result = solve(paper.override(changes), solver)
+    assert (result.TP, result.decisions) == (
+        pytest.approx(solve(paper.override({"costs.c": "t2"})).TP),
+        {"u": 1},
+    )
+
+
+def test_a_stray_option_file_is_ignored(tmp_path):
+    (tmp_path / "ipopt.opt").write_text("max_iter 0\nnonsense 1\n")
+    command = [*COMMAND, "solve", "--solver", "pyomo:pounce", "--solver", "ipopt"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_another_threads_lines_survive_a_solve_with_options(paper, capfd):
+    def talk():
+        for _ in range(300):
+            print("line", flush=True)
+            time.sleep(1e-3)
+
+    talker = threading.Thread(target=talk)
+    talker.start()
+    while talker.is_alive():
+        solve(paper, options={"tol": 1e-9, "print_level": 3})
+    out, err = capfd.readouterr()
+    assert (out.count("line\n"), "Number of Iterations" in err) == (300, True)

@@ -112,6 +112,7 @@ def test_the_classical_epq(kind, setup, holding, demand, rate, lot, cost):
     result = solve(Scenario(parameters=dict.fromkeys(PAPER, 0) | given, dynamics=kind))
     assert (result.Q, result.TC) == pytest.approx((lot, cost), rel=2e-8)
     assert result.check.second_order == "flat"
+    assert result.t1 == result.t2  # with one rate there is no time to slow down
 
 
 def test_an_empty_phase_is_exactly_empty_and_said_in_words(paper):
