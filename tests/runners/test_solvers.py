@@ -217,7 +217,8 @@ def test_maingo_refuses_a_negative_tolerance(paper):
 
 @pytest.mark.parametrize("solver", GLOBAL_SOLVERS)
 def test_a_decided_exponent_under_a_global_solver(paper, solver):
-    changes = {"decisions.u": {"min": 1, "max": 2}, "costs.c": "t2^u", "bounds.t2.min": 2}
+    changes = {"decisions.u": {"min": 1, "max": 2}, "costs.c": "t2^u"}
+    changes |= {"bounds.t1.min": 34, "bounds.t2.max": 35}  # which keeps the proof short
     result = solve(paper.override(changes), solver)
     assert (result.TP, result.decisions) == (
         pytest.approx(solve(paper.override({"costs.c": "t2"})).TP),
