@@ -161,7 +161,7 @@ def table_batch(
     for count, (line, cells) in enumerate(table.lines(), 1):
         if count > MAX_ROWS:
             raise too_many_rows(table.source)
-        fingerprint.add(cells)
+        fingerprint.add([getattr(cell, "stored", cell) for cell in cells])
         if kind := _annotation(table.columns, cells, count == 1, flagged.document):
             warnings.warn(
                 f"{table.source}: line {line} holds {kind}, and is skipped", InputWarning, 2

@@ -21,6 +21,18 @@ class WholeShare(int):
     """The same for 0 % or 100 %. It stays an int, as a batch's fingerprint would else change."""
 
 
+class Reworded(str):
+    """Text in place of what a workbook has `stored`, which is what a batch's fingerprint takes."""
+
+    stored: Any
+
+    @classmethod
+    def of(cls, stored: Any, text: str) -> "Reworded":
+        reworded = cls(text)
+        reworded.stored = stored
+        return reworded
+
+
 def split_unit(header: str) -> tuple[str, str]:
     """`theta (1/h)` as its name and its unit, which is empty if there is none."""
     match = _IN_A_HEADER.fullmatch(header)

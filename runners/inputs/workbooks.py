@@ -14,7 +14,7 @@ from openpyxl.utils import range_boundaries
 from openpyxl.utils.escape import unescape
 
 from formulations.errors import Fault, InputError, suggest
-from runners.inputs.annotations import Share, WholeShare
+from runners.inputs.annotations import Reworded, Share, WholeShare
 from runners.inputs.columns import Headers, Line
 from runners.inputs.encodings import InputWarning, unreadable
 from runners.inputs.tables import HEADER_WITHIN, MAX_ROWS, Table, find_header, too_many_rows
@@ -105,7 +105,7 @@ def _asks_for_calculation(path: Path) -> bool:
 def _as_shown(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, str):  # a workbook spells a control character as _x000D_, say
-        return unescape(value) if "_x" in value else value
+        return Reworded.of(value, unescape(value)) if "_x" in value else value
     # A % in quotes or after a backslash is only a label, and scales nothing.
     if type(value) in (int, float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format or ""):
         return Share(value) if type(value) is float else WholeShare(value)
@@ -140,7 +140,9 @@ def _read(
             cells = [_as_shown(cell) for cell in row]
             for at, (cell, formula) in enumerate(zip(row, source, strict=False)):
                 if formula.data_type == "f" and cell.value in unknown and cell.data_type == "n":
-                    cells[at] = _NOT_CALCULATED
+                    cells[at] = Reworded.of(
+                        _NOT_CALCULATED if cell.value is None else cell.value, _NOT_CALCULATED
+                    )
             for area in merges:
                 left, top, right, bottom = area
                 if top <= number <= bottom:

@@ -173,6 +173,12 @@ def test_a_batch_interrupted_under_format_1_resumes(epq, tmp_path, name):
     assert [row[2] for row in stored(tmp_path / name)] == printed([2170.5063, 2241.6199, 2242.7068])
 
 
+def test_a_workbook_whose_cells_now_read_differently_resumes(epq, tmp_path):
+    shutil.copytree(ROOT / "tests" / "stored" / "format1", tmp_path, dirs_exist_ok=True)
+    run = epq("batch", "book.xlsx", "--base", "paper", "--out", "book.csv", "--resume")
+    assert run.err == "4 rows in book.csv: 2 optimal, 2 invalid\n"
+
+
 def test_earlier_results_and_inputs_are_safe(epq, tmp_path):
     (tmp_path / "t.csv").write_text("q\n0.1\n")
     assert epq(*BATCH, "--out", "r.xlsx").code == 0
