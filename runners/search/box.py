@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.nlp.functions import Array
-from runners.nlp.problems import Problems
-from runners.nlp.ranges import FARTHEST
-from runners.nlp.stack import Stack
+from runners.nlp.functions import Array, Function, column
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.ranges import FARTHEST, ends
+from runners.nlp.reduced import Reduced
 from runners.search.grids import whole_grid
 
 
@@ -28,12 +28,9 @@ class Box:
         high = (self.upper < self.own_upper) & (values > self.upper - clearance)
         return not (low.any() or high.any())
 
-    def around(self, stack: Stack) -> Stack:
-        return stack.within(self.lower, self.upper)
-
     def __str__(self) -> str:
-        ends = zip(self.lower, self.names, self.upper, strict=True)
-        return ", ".join(f"{low:.6g} <= {name} <= {high:.6g}" for low, name, high in ends)
+        sides = zip(self.lower, self.names, self.upper, strict=True)
+        return ", ".join(f"{low:.6g} <= {name} <= {high:.6g}" for low, name, high in sides)
 
 
 def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
@@ -60,13 +57,14 @@ def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
         highest + padding,
     )
 
-    own_lower, own_upper = np.full(len(values), -np.inf), np.full(len(values), np.inf)
-    for row, bound in zip(statement.rows, problem.bounds()[0], strict=True):
-        if row.variable is not None and (row.is_upper or row.equality):
-            own_upper[row.variable] = min(own_upper[row.variable], bound)
-        if row.variable is not None and not row.is_upper:
-            own_lower[row.variable] = max(own_lower[row.variable], bound)
+    (own_lower,), (own_upper,) = _own_ends(problem.reduced)(problem.data)
     names = [variable.name for variable in statement.variables]
     return Box(
         names, np.maximum(lower, own_lower), np.minimum(upper, own_upper), own_lower, own_upper
     )
+
+
+@compiled
+def _own_ends(reduced: Reduced) -> Function:
+    lower, upper = ends(reduced.graph, reduced.statement.rows, math.inf)
+    return Function([reduced.data], columns=[column(lower), column(upper)])

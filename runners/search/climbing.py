@@ -12,7 +12,7 @@ from runners.nlp.stack import Stack
 from runners.search.candidates import Candidate
 from runners.search.horizon import remoteness, runaway
 from runners.search.polish import polish
-from runners.solvers.base import Run, Settings, Solver
+from runners.solvers.base import INSETS, Run, Settings, Solver
 
 # Variables in one call. A stack shares each step's length, so hard problems want few neighbours.
 _STACKED = {"plain": 320, "limited": 70}
@@ -95,7 +95,7 @@ def climb_once(
             candidate.is_summit = bool(is_summit[at])
 
 
-def stack_at(problems: Problems, x: Array, inset: float = 1e-3) -> Stack:
+def stack_at(problems: Problems, x: Array, inset: float = INSETS["ordinary"]) -> Stack:
     """Empty lengths start just above 0, as an expression may have no slope on that edge."""
     lengths, inside = problems.reduced.lengths, x.copy()
     span = np.minimum(x[:, :lengths].sum(axis=1, keepdims=True), 1)

@@ -64,7 +64,8 @@ def _run(problem: Problems, centre: Array, box: Box, solver: Solver, settings: S
     # The solver sees neither bounds nor rows without a variable as constraints.
     if (box.lower > box.upper).any() or problem.breaks_a_constant_row():
         return Run("infeasible", message="the data alone break a limit")
-    return solver.run(box.around(stack_at(problem, centre[None])), settings)
+    stack = stack_at(problem, centre[None])
+    return solver.run(stack.within(box.lower, box.upper), settings)
 
 
 def _best_known(

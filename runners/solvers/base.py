@@ -13,6 +13,9 @@ from runners.nlp.stack import Stack
 Options = Mapping[str, Any]
 Status = Literal["converged", "limit", "infeasible", "error"]
 
+# How far inside its limits a start should lie, scaled, by the manner of the run.
+INSETS = {"near": 1e-8, "ordinary": 1e-3, "careful": 1e-5}
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -25,8 +28,7 @@ class Settings:
 
     @property
     def inset(self) -> float:
-        """How far inside its limits a start should lie, scaled."""
-        return {"near": 1e-8, "ordinary": 1e-3, "careful": 1e-5}[self.manner]
+        return INSETS[self.manner]
 
 
 @dataclass(frozen=True)
