@@ -27,6 +27,11 @@ class InputError(ValueError):
         return "\n".join(map(str, self.faults))
 
 
+def not_installed(what: str, extra: str) -> InputError:
+    command = f'pip install -e ".[{extra}]"'
+    return InputError(f"{what} is not installed; in the project's folder run: {command}")
+
+
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that `name` most likely stands for, whatever its letter case."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}

@@ -1,6 +1,7 @@
 """A Dask cluster, which is checked before its answers are believed."""
 
 import hashlib
+import logging
 import pickle
 import threading
 import time
@@ -11,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from formulations.errors import InputError
+from formulations.errors import InputError, not_installed
 from runners.inputs.encodings import InputWarning
 from runners.processes.workers import Worker, WorkerLost
 
@@ -58,6 +59,20 @@ class Cluster:
             time.sleep(_POLL_SECONDS / 4)
         return count
 
+    def refuse_other_versions(self) -> None:
+        """Dask's releases do not speak each other's protocol."""
+        with lost_as_input_error(self.address):
+            found = self.client.get_versions()
+        parties = {"scheduler": found["scheduler"]}
+        parties |= {f"worker {name}": versions for name, versions in found["workers"].items()}
+        ours = found["client"]["packages"]["distributed"]
+        for party, versions in parties.items():
+            if (theirs := versions["packages"]["distributed"]) != ours:
+                raise InputError(
+                    f"the Dask {party} has distributed {theirs}, and you have {ours}; install the "
+                    "same version everywhere"
+                )
+
     def call(self, function: Callable[..., Any], *args: Any, timeout: float | None) -> Any:
         from distributed import KilledWorker
 
@@ -80,6 +95,7 @@ class Cluster:
                 except TimeoutError:
                     self.threads()
                 except KilledWorker:
+                    self.refuse_other_versions()  # it may have joined late
                     raise WorkerLost(timed_out=False) from None
         if isinstance(reply, str):
             raise InputError(
@@ -93,19 +109,36 @@ class Cluster:
 
 
 @contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """It would repeat, with tracebacks, what we say in one line."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
+
+
+@contextmanager
 def connect(address: str, patience: float | None, preload: tuple[str, ...]) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            'Dask is not installed; in the project\'s folder run: pip install -e ".[dask]"'
-        ) from None
+        raise not_installed("Dask", "dask") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        with warnings.catch_warnings(action="ignore"):  # about versions, which we check ourselves
+            client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error}); check it") from None
-    with client:
-        yield Cluster(client, address, WAIT_SECONDS if patience is None else patience, preload)
+    except Exception as error:  # another release's messages fail in many ways
+        raise InputError(
+            f"the Dask scheduler at {address} cannot be understood ({error!r}); give it the same "
+            "version of distributed as here"
+        ) from None
+    with _without_dasks_log(), client:
+        cluster = Cluster(client, address, WAIT_SECONDS if patience is None else patience, preload)
+        cluster.refuse_other_versions()
+        yield cluster
 
 
 @contextmanager

@@ -9,6 +9,8 @@ from formulations.scenarios.overrides import merge, section_of
 from runners.batch.entries import Batch, Entry, Fingerprint
 from runners.batch.layout import Layout
 from runners.inputs.files import PARSERS, Source, read_source
+from runners.inputs.grids import GRID_SUFFIXES
+from runners.inputs.plant_sheets import is_plant_sheet
 from runners.reports.files import state_path
 
 Item = tuple[Source, list[Fault]]
@@ -24,9 +26,9 @@ def folder_batch(folder: Path, base: Source, flags: Mapping[str, Any]) -> Batch:
     paths = [
         path
         for path in sorted(folder.iterdir())
-        if path.suffix.lower() in PARSERS
-        and not path.name.startswith(".")
+        if not path.name.startswith((".", "~$"))  # hidden, or Excel's mark on an open workbook
         and not state_path(path).exists()  # our own results
+        and _is_scenario(path)
     ]
     if not paths:
         raise InputError(Fault(f"no file here ends in {', '.join(PARSERS)}", source=str(folder)))
@@ -43,6 +45,11 @@ def folder_batch(folder: Path, base: Source, flags: Mapping[str, Any]) -> Batch:
     return Batch(
         FileReader(), lambda: iter(items), len(items), layout, shared, str(fingerprint), files
     )
+
+
+def _is_scenario(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return suffix in PARSERS or (suffix in GRID_SUFFIXES and is_plant_sheet(path))
 
 
 def _read(path: Path, base: Source, flags: Mapping[str, Any]) -> Item:

@@ -7,13 +7,14 @@ RESULTS.partial, one line of JSON for each entry. RESULTS.resume says which inpu
 import csv
 import json
 import os
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
+
+from filelock import FileLock, Timeout
 
 from formulations.errors import Fault, InputError
 from runners.batch.entries import Batch
@@ -72,28 +73,33 @@ class Journal:
             return
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with self.path.open("a+b", buffering=0) as file:
-                self._lock(file)
-                self._prepare(file)
-                yield lambda finished: self._append(file, finished)
-                os.fsync(file.fileno())
-            self._convert()
+            with self._locked():
+                with self.path.open("a+b", buffering=0) as file:
+                    self._prepare(file)
+                    yield lambda finished: self._append(file, finished)
+                    os.fsync(file.fileno())
+                self._convert()
         except OSError as error:
             problem = f"cannot be written ({error.strerror}); mend that, then add --resume"
             raise self._refuse(self.out, problem) from None
 
-    def _lock(self, file: BinaryIO) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise self._refuse(
-                    self.out, "another run is writing this file; wait for it"
-                ) from None
-            except OSError:
-                pass  # some network file systems have no locks
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The system lifts the lock if the run is killed, so a file left behind does no harm."""
+        path = self.out.with_name(self.out.name + ".lock")
+        lock = FileLock(path, timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise self._refuse(self.out, "another run is writing this file; wait for it") from None
+        except (OSError, NotImplementedError):
+            pass  # some network file systems have no locks
+        try:
+            yield
+        finally:
+            lock.release()
+            with suppress(OSError):
+                path.unlink()
 
     def _prepare(self, file: BinaryIO) -> None:
         header = CsvLines(self.columns).header().encode() if self.format == "csv" else b""

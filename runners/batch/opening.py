@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,10 @@ from runners.batch.entries import Batch
 from runners.batch.folders import folder_batch
 from runners.batch.table_rows import table_batch
 from runners.inputs.columns import Headers
-from runners.inputs.delimited import open_delimited
 from runners.inputs.files import PARSERS, Source
+from runners.inputs.grids import open_grid
+from runners.inputs.plant_sheets import keys_run_down
+from runners.inputs.tables import HEADER_WITHIN, find_header
 
 
 @dataclass(frozen=True)
@@ -27,21 +30,18 @@ class Reading:
 def open_batch(path: Path, base: Source, flags: Mapping[str, Any], how: Reading) -> Batch:
     if path.is_dir():
         return folder_batch(path, base, flags)
-    headers = Headers(base.overridden(flags).document, how.keep)
-    suffix = path.suffix.lower()
-    if suffix in (".xlsx", ".xlsm"):
-        from runners.inputs.workbooks import open_workbook
-
-        table = open_workbook(path, headers, how.sheet)
-    elif (
-        suffix in (*PARSERS, ".xls", ".ods") or how.sheet or (path.exists() and not path.is_file())
-    ):
-        problem = (
-            "a batch is a CSV, TSV or XLSX file, or a folder of scenarios; only XLSX has sheets"
-        )
+    if path.suffix.lower() in PARSERS or (path.exists() and not path.is_file()):
+        problem = "a batch is a CSV or TSV file, a workbook, or a folder of scenarios"
         raise InputError(Fault(problem, source=str(path)))
-    else:
-        table = open_delimited(path, headers, how.encoding)
+    headers = Headers(base.overridden(flags).document, how.keep)
+    grid = open_grid(path, headers, how.sheet, how.encoding)
+    try:
+        table = find_header(grid, headers)
+    except InputError as error:
+        if not keys_run_down(list(islice(grid.lines(), HEADER_WITHIN)), headers):
+            raise
+        hint = "its keys run down a column, as for one scenario; give it to epq solve or --base"
+        raise InputError(Fault(hint, source=grid.source), *error.faults) from None
     batch = table_batch(table, base, flags, how.decimal, path.parent)
     batch.files.append(str(path))
     return batch

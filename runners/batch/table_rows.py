@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -22,9 +21,8 @@ from runners.batch.entries import (
 )
 from runners.batch.layout import Layout, units_in
 from runners.inputs.annotations import (
-    Share,
-    WholeShare,
     are_units,
+    from_percent,
     is_percent,
     is_total,
     split_unit,
@@ -59,7 +57,7 @@ class RowReader:
                 if cell is not None:
                     cell = self._value(column, cell, entry.faults)
                     values[column.path] = cell = (
-                        _from_percent(cell, raw) if at in self.in_percent else cell
+                        from_percent(cell, raw) if at in self.in_percent else cell
                     )
                 if column.path != ("name",):
                     entry.inputs[column.key] = cell
@@ -94,15 +92,6 @@ class RowReader:
             f"column {headers[0]}" if headers else fault.key,
             f"line {line}" if line else "",
         )
-
-
-def _from_percent(value: Any, cell: Any) -> Any:
-    """A cell that shows its own % has been divided already."""
-    if isinstance(cell, Share | WholeShare) or "%" in str(cell) or is_none(value):
-        return value
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(Decimal(repr(value)) / 100)
-    return f"({value})/100"
 
 
 def kept_name(column: Column) -> str:

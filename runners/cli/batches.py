@@ -26,7 +26,7 @@ from runners.cli.options import (
 def batch(
     changes: SolveChanges,
     table: Annotated[
-        Path, Argument(metavar="TABLE", help="A CSV, TSV or XLSX file, or a folder of scenarios.")
+        Path, Argument(metavar="TABLE", help="A CSV file, a workbook, or a folder of scenarios.")
     ],
     base: Annotated[
         str | None,

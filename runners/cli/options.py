@@ -25,7 +25,7 @@ def _repeatable(flag: str, metavar: str, text: str) -> Any:
     return Option(flag, metavar=metavar, help=f"{text} Repeatable.")
 
 
-File = Annotated[str, Argument(metavar="[FILE]", help="A TOML, JSON or YAML scenario, or 'paper'.")]
+File = Annotated[str, Argument(metavar="[FILE]", help="A scenario file or sheet, or 'paper'.")]
 Format = Annotated[
     Form | None,
     Option("--format", case_sensitive=False, help="Default: table, or the ending of --out."),

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection, Sequence
+from decimal import Decimal
 from typing import Any
 
+from formulations.scenarios.overrides import is_none
 from runners.inputs.cells import tidy
 
 _IN_A_HEADER = re.compile(r"(.+?)[\s,]*(?:\(([^()]+)\)|\[([^\[\]]+)\]|(?:in )?(%))")
@@ -56,3 +58,12 @@ def are_units(cells: Sequence[Any], label: Any, names: Collection[str]) -> bool:
 
 def is_total(label: Any) -> bool:
     return isinstance(label, str) and label.strip().rstrip(":").lower() in _TOTALS
+
+
+def from_percent(value: Any, cell: Any) -> Any:
+    """A cell that shows its own % has been divided already."""
+    if isinstance(cell, Share | WholeShare) or "%" in str(cell) or is_none(value):
+        return value
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(Decimal(repr(value)) / 100)
+    return f"({value})/100"

@@ -48,6 +48,7 @@ class NumberStyle:
     delimiter: str = ""
     chosen: str | None = None
     seen: set[str] = field(default_factory=set)
+    remedy: str = "settle it with --decimal . or --decimal ,"
 
     def learn(self, cells: Iterable[Any]) -> None:
         for cell in cells:
@@ -88,7 +89,7 @@ class NumberStyle:
         if len(clues) == 1:
             return next(iter(clues))
         readings = f"{re.sub('[.,]', '', digits)} or {digits.replace(',', '.')}"
-        raise InputError(f"{text} could be {readings}; settle it with --decimal . or --decimal ,")
+        raise InputError(f"{text} could be {readings}; {self.remedy}")
 
 
 def _unwrapped(text: str) -> str:

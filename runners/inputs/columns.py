@@ -111,19 +111,23 @@ class Headers:
         return bool(header) and not is_a_result and not self.is_meant_as_a_key(header)
 
     def _path(self, header: str, headers: list[str]) -> KeyPath | None:
-        loose = _loose(header)
-        kept = self.keep.get(loose)
+        kept = self.keep.get(_loose(header))
         if not header or header == kept or (kept and kept not in headers):
             return None
-        if not loose.startswith("constraints."):  # their names may hold anything
+        return self.path(header, can_keep=True)
+
+    def path(self, header: str, can_keep: bool) -> KeyPath:
+        """Where the key stands in a scenario. Only a batch can keep what is no key."""
+        if not _loose(header).startswith("constraints."):  # their names may hold anything
             header = split_unit(header)[0]
         matches = self.spellings.get(_loose(header), [])
         if header in (*PLAN_NAMES, *TOTALS):
             meaning = _MEANINGS.get(header, "a quantity of the plan")
             rename = f"write {matches[0]} for the parameter, " if matches else ""
+            keep = f", or carry it through with --keep {header}" if can_keep else ""
             raise InputError(
-                f"{header} is {meaning}, which is a result; {rename}limit it in a "
-                f"constraints.NAME column, or carry it through with --keep {header}"
+                f"{header} is {meaning}, which is a result; {rename}limit it under "
+                f"constraints.NAME{keep}"
             )
         section, dot, rest = re.sub(r"\s*\.\s*", ".", header).partition(".")
         key = matches[0] if len(matches) == 1 else (section.lower() + dot + rest if dot else header)
@@ -132,8 +136,8 @@ class Headers:
         try:
             path = key_path(key, self.base)
         except InputError as error:
-            problem = error.faults[0].problem
-            raise InputError(f"{problem} (for a column of your own, use --keep)") from None
+            keep = " (for a column of your own, use --keep)" if can_keep else ""
+            raise InputError(error.faults[0].problem + keep) from None
         if (len(path) == 1 and path[0] not in _TEXT_SECTIONS[:3]) or (
             len(path) == 2 and path[0] in ("bounds", "decisions")
         ):

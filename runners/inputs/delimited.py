@@ -10,13 +10,13 @@ from pathlib import Path
 from formulations.errors import Fault, InputError
 from runners.inputs.columns import Headers, Line
 from runners.inputs.encodings import detect_encoding, unreadable
-from runners.inputs.tables import HEADER_WITHIN, MAX_ROWS, Table, find_header, too_many_rows
+from runners.inputs.tables import HEADER_WITHIN, MAX_ROWS, Grid, too_many_rows
 
 _DELIMITERS = ";\t,|"  # a lone column reads as the first, which leaves its decimal commas whole
 _END = "\x1f"  # a last line of our own, which an unclosed quote would swallow
 
 
-def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Table:
+def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Grid:
     try:
         encoding = codecs.lookup(encoding or detect_encoding(path, "give --encoding")).name
         _refuse_huge(path)
@@ -45,7 +45,7 @@ def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Table:
     def lines() -> Iterator[Line]:
         return islice(_read(path, encoding, delimiter), 1 if declared else 0, None)
 
-    return find_header(str(path), lines, headers, delimiter)
+    return Grid(str(path), lines, delimiter)
 
 
 def _read(path: Path, encoding: str, delimiter: str) -> Iterator[Line]:

@@ -1,6 +1,8 @@
 """Which encoding a text file has."""
 
 import codecs
+import locale
+import os
 import re
 import warnings
 from pathlib import Path
@@ -16,6 +18,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_LATIN = ["cp1252", "cp1250", "cp1254", "cp1257"]
+_TWO_BYTES = ("cp932", "gb18030", "cp949", "cp950")
+# The code page in which Windows saves text, by the start of a locale's name.
+_PAGE_OF_LOCALE = {
+    "cp950": ("zh_TW", "zh_HK", "zh_MO"), "gb18030": ("zh",), "cp932": ("ja",), "cp949": ("ko",),
+    "cp1250": ("pl", "cs", "sk", "hu", "sl", "hr", "bs", "ro", "sq"),
+    "cp1251": ("ru", "uk", "be", "bg", "mk", "sr"), "cp1253": ("el",), "cp1254": ("tr",),
+    "cp1255": ("he",), "cp1256": ("ar", "fa", "ur"), "cp1257": ("lt", "lv", "et"),
+}  # fmt: skip
 _BLOCK = 1 << 20
 
 
@@ -40,10 +51,10 @@ def detect_encoding(path: Path, remedy: str) -> str:
         except UnicodeDecodeError:
             _refuse_damaged_unicode(path, block)
             encoding = _code_page(block)
-            note = (
-                f"{path} is not Unicode, and was read as {encoding}; if text looks wrong, {remedy}"
-            )
-            warnings.warn(note, InputWarning, stacklevel=2)
+            words = re.findall(r"\w*[^\x00-\x7f][^\s,;\"]*", block.decode(encoding, "replace"))
+            sample = ", ".join(list(dict.fromkeys(words))[:3])[:60]
+            note = f"{path} is not Unicode, and was read as {encoding}, which gives '{sample}'"
+            warnings.warn(f"{note}; if that is wrong, {remedy}", InputWarning, stacklevel=2)
             return encoding
     return "utf-8"
 
@@ -71,13 +82,30 @@ def _code_page(block: bytes) -> str:
     words = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", block)
     if any(word.decode("cp1253", "replace") in GREEK for word in words[:1]):
         return "cp1253"
-    latin = [page for page in ("cp1252", "cp1250") if "\ufffd" not in block.decode(page, "replace")]
+    latin = [page for page in _LATIN[:2] if _fits(block, page)]
     # Latin scripts mix accented letters with plain ones; the others run on without them.
     foreign = [word for word in words if re.search(rb"[\x80-\xff]{3}", word)]
-    if not latin or len(foreign) > len(words) / 3:
+    looks_latin = len(foreign) <= len(words) / 3
+    local = _page_of_this_system()
+    if local and _fits(block, local) and (local in _TWO_BYTES or looks_latin == (local in _LATIN)):
+        return local
+    if not (latin and looks_latin):
         from charset_normalizer import from_bytes
 
         text = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", block))
         if best := from_bytes(text, cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
     return latin[0] if latin else "latin-1"
+
+
+def _fits(block: bytes, page: str) -> bool:
+    """The block may end inside a character."""
+    return "\ufffd" not in codecs.getincrementaldecoder(page)("replace").decode(block)
+
+
+def _page_of_this_system() -> str | None:
+    own = codecs.lookup(locale.getencoding()).name.replace("gbk", "gb18030")
+    if own in (*_LATIN, *_OTHER_SCRIPTS):  # Windows
+        return own
+    name = next(filter(None, map(os.environ.get, ("LC_ALL", "LC_CTYPE", "LANG"))), "")
+    return next((page for page, names in _PAGE_OF_LOCALE.items() if name.startswith(names)), None)

@@ -12,6 +12,8 @@ from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import Document, idle_removals, merge, override
 from formulations.scenarios.schema import as_number
 from runners.inputs.encodings import detect_encoding, unreadable
+from runners.inputs.grids import GRID_SUFFIXES
+from runners.inputs.plant_sheets import read_plant_sheet
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
@@ -100,11 +102,15 @@ def _read_document(path: Path) -> Document:
     def refuse(problem: str) -> InputError:
         return InputError(Fault(problem, source=str(path)))
 
+    if path.suffix.lower() in GRID_SUFFIXES and path.is_file():
+        return read_plant_sheet(path)
     try:
         if path.stat().st_size > MAX_BYTES:
             raise refuse("a scenario file may not pass 1 MB; for a table, use epq batch")
         if path.suffix.lower() not in PARSERS or not path.is_file():
-            raise refuse(f"a scenario is a file that ends in {', '.join(PARSERS)}")
+            raise refuse(
+                f"a scenario is a file that ends in {', '.join((*PARSERS, *GRID_SUFFIXES))}"
+            )
         text = path.read_text(detect_encoding(path, "save it as UTF-8")).lstrip("\ufeff")
     except (OSError, UnicodeError) as error:
         raise unreadable(path, error) from None

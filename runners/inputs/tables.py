@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from formulations.errors import Fault, InputError
 from runners.inputs.cells import tidy
@@ -11,6 +11,12 @@ from runners.inputs.columns import Column, Headers, Line
 
 MAX_ROWS = 2_000_000
 HEADER_WITHIN = 100  # lines
+
+
+class Grid(NamedTuple):
+    source: str
+    lines: Callable[[], Iterator[Line]]  # each call starts again
+    delimiter: str = ""
 
 
 @dataclass
@@ -21,10 +27,9 @@ class Table:
     delimiter: str = ""
 
 
-def find_header(
-    source: str, lines: Callable[[], Iterator[Line]], headers: Headers, delimiter: str = ""
-) -> Table:
+def find_header(grid: Grid, headers: Headers) -> Table:
     """The header is the first line that looks most like one; a title may stand above it."""
+    source, lines, delimiter = grid
     top = [line for line in islice(lines(), HEADER_WITHIN) if _has_content(line[1])]
     if not top:
         raise InputError(Fault("the table is empty; add a header and rows", source=source))

@@ -7,7 +7,6 @@ and never imports the caller's script.
 import faulthandler
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
@@ -17,9 +16,12 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any, TypeVar
 
+import psutil
+
 Returned = TypeVar("Returned")
 
 _START_SECONDS = 300.0
+_LONGEST_WAIT = min(1e8, threading.TIMEOUT_MAX / 2)  # more overflows; on Windows this is 24 days
 # The matrices are tiny, and threads would only fight the other workers.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -73,7 +75,9 @@ class Worker:
             env=_ONE_THREAD
             | dict(os.environ)
             | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # Ctrl-C is for us, and a kill reaches the worker's children
+            # Ctrl-C is for us. The first of these counts on POSIX, and the second on Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._stop = weakref.finalize(self, _dispose, self._process, os.getpid())
 
@@ -88,9 +92,7 @@ class Worker:
             overdue.set()
             _kill(process)
 
-        timer = threading.Timer(
-            min(timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), give_up
-        )
+        timer = threading.Timer(min(timeout or _LONGEST_WAIT, _LONGEST_WAIT), give_up)
         timer.daemon = True
         timer.start()
         try:
@@ -112,8 +114,11 @@ class Worker:
 
 def _kill(process: subprocess.Popen[bytes]) -> None:
     if process.poll() is None:
-        with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+        with suppress(psutil.Error):
+            worker = psutil.Process(process.pid)
+            for member in (*worker.children(recursive=True), worker):  # a solver may be a child
+                with suppress(psutil.Error):
+                    member.kill()
 
 
 def _dispose(process: subprocess.Popen[bytes], owner: int) -> None:
@@ -128,7 +133,7 @@ def exit_after(seconds: float | None) -> Iterator[None]:
     """End this process if the block takes longer, even inside compiled code that holds the GIL."""
     with open(os.devnull, "w") as nowhere:
         if seconds is not None:
-            faulthandler.dump_traceback_later(min(seconds, 1e8), exit=True, file=nowhere)
+            faulthandler.dump_traceback_later(min(seconds, _LONGEST_WAIT), exit=True, file=nowhere)
         try:
             yield
         finally:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from formulations.errors import InputError
+from formulations.errors import InputError, not_installed
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
 from runners.nlp.stack import Stack
 from runners.processes.capture import captured_output
@@ -61,7 +61,7 @@ class External(Solver):
 
     def prepare(self, options: Options) -> Options:
         if self.package and find_spec(self.package) is None:
-            raise InputError(f"{self.name} is not installed; {install_command(self.name)}")
+            raise not_installed(self.name, self.name)
         options = {name: typed(value) for name, value in options.items()}
         _try_out(self, tuple(options.items()), _helper())
         return options
@@ -85,10 +85,6 @@ class External(Solver):
         variables = np.array([z]) * task.scale if answer.status == "converged" else None
         bound = None if answer.bound is None else -answer.bound * task.size
         return Run(answer.status, variables, answer.iterations, answer.message, bound)
-
-
-def install_command(extra: str) -> str:
-    return f'in the project\'s folder run: pip install -e ".[{extra}]"'
 
 
 def _solve(solver: External, task: Task | Trial, request: Request) -> tuple[Answer, list[Any], str]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import pandas as pd
 import psutil
 import pytest
+from filelock import FileLock
 from openpyxl import load_workbook
 from openpyxl.utils.escape import unescape
 
@@ -21,6 +22,7 @@ from runners.batch import engine
 from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
 from runners.batch.pools import Where
+from runners.processes.workers import Worker
 from tests.helpers import COMMAND, ROOT, printed, read_csv, read_excel, wait_for
 from tests.oracle import PAPER
 from tests.references import PLANTS_FILE, is_right
@@ -189,7 +191,8 @@ def test_earlier_results_and_inputs_are_safe(epq, tmp_path):
     assert "inputs changed" in epq(*BATCH, "--out", "r.xlsx", "--resume").err
     assert "never overwritten" in epq(*BATCH, "--out", tmp_path / "t.csv", "--force").err
     assert "no option" in epq(*BATCH, "--out", "r.xlsx", "--force", "--option", "toll=1").err
-    assert "results of a batch" in epq("solve", "--out", "r.xlsx").err
+    refused = epq("solve", "--out", "r.xlsx", "--verbose").err
+    assert ("results of a batch" in refused, "Number of Iterations" in refused) == (True, False)
     assert read_excel("r.xlsx")["TP"][0] == printed(2242.7068)
     assert epq(*BATCH, "--out", "r.xlsx", "--force").code == 1
     assert read_excel("r.xlsx")["status"][0] == "invalid"
@@ -285,3 +288,19 @@ def test_a_workbook_takes_any_text(epq, tmp_path):
         assert epq(*BATCH, "--keep", "note", "--policy", "sell", "--out", "r.xlsx").code == 0
     notes = read_excel("r.xlsx")["note"]
     assert [unescape(notes[0]), len(notes[1])] == ["a\uffffb", 32_767]
+
+
+def test_a_second_run_cannot_write_the_same_results(epq, tmp_path):
+    (tmp_path / "t.csv").write_text("q\n0.1\n")
+    with FileLock(tmp_path / "r.csv.lock"):
+        assert "another run is writing" in epq(*BATCH, "--out", "r.csv").err
+    assert epq(*BATCH, "--out", "r.csv", "--time-limit", "1e12").code == 0
+    assert not (tmp_path / "r.csv.lock").exists()
+
+
+def test_stopping_a_worker_stops_what_it_started():
+    worker = Worker()
+    sleeper = [sys.executable, "-c", "import time; time.sleep(600)"]
+    child = psutil.Process(worker.call(os.spawnv, os.P_NOWAIT, sleeper[0], sleeper, timeout=None))
+    worker.close()
+    assert wait_for(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)
