@@ -1,5 +1,6 @@
 """A Dask cluster, which is checked before its answers are believed."""
 
+import asyncio
 import hashlib
 import logging
 import pickle
@@ -7,8 +8,9 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from runners.processes.workers import Worker, WorkerLost
 
 WAIT_SECONDS = 60.0
 _POLL_SECONDS = 1.0
+_CONNECT_SECONDS = 10.0
 _ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -42,6 +45,7 @@ class Cluster:
         self.address = address
         self.patience = patience
         self.preload = (*preload, __name__)
+        self._checked: set[str] = set()
 
     def threads(self) -> int:
         """How many the workers have; waits for the first, and says so."""
@@ -57,21 +61,14 @@ class Cluster:
                 warnings.warn(f"waiting up to {self.patience:g} s for {waiting}", InputWarning, 2)
             has_told = True
             time.sleep(_POLL_SECONDS / 4)
+        self._check_workers()
         return count
 
-    def refuse_other_versions(self) -> None:
-        """Dask's releases do not speak each other's protocol."""
-        with lost_as_input_error(self.address):
-            found = self.client.get_versions()
-        parties = {"scheduler": found["scheduler"]}
-        parties |= {f"worker {name}": versions for name, versions in found["workers"].items()}
-        ours = found["client"]["packages"]["distributed"]
-        for party, versions in parties.items():
-            if (theirs := versions["packages"]["distributed"]) != ours:
-                raise InputError(
-                    f"the Dask {party} has distributed {theirs}, and you have {ours}; install the "
-                    "same version everywhere"
-                )
+    def _check_workers(self) -> None:
+        if (present := set(self.client.nthreads())) - self._checked:
+            self._checked = present
+            for name, versions in self.client.get_versions()["workers"].items():
+                _refuse_another_version(f"worker {name}", versions)
 
     def call(self, function: Callable[..., Any], *args: Any, timeout: float | None) -> Any:
         from distributed import KilledWorker
@@ -95,7 +92,7 @@ class Cluster:
                 except TimeoutError:
                     self.threads()
                 except KilledWorker:
-                    self.refuse_other_versions()  # it may have joined late
+                    self._check_workers()  # one may have joined late
                     raise WorkerLost(timed_out=False) from None
         if isinstance(reply, str):
             raise InputError(
@@ -126,19 +123,36 @@ def connect(address: str, patience: float | None, preload: tuple[str, ...]) -> I
     except ImportError:
         raise not_installed("Dask", "dask") from None
     try:
-        with warnings.catch_warnings(action="ignore"):  # about versions, which we check ourselves
-            client = Client(address, timeout=10, set_as_default=False)
+        _refuse_another_version("scheduler", _versions_at(address))
+        with warnings.catch_warnings(action="ignore"):  # about packages that we do not send
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error}); check it") from None
-    except Exception as error:  # another release's messages fail in many ways
-        raise InputError(
-            f"the Dask scheduler at {address} cannot be understood ({error!r}); give it the same "
-            "version of distributed as here"
-        ) from None
     with _without_dasks_log(), client:
-        cluster = Cluster(client, address, WAIT_SECONDS if patience is None else patience, preload)
-        cluster.refuse_other_versions()
-        yield cluster
+        yield Cluster(client, address, WAIT_SECONDS if patience is None else patience, preload)
+
+
+def _versions_at(address: str) -> Any:
+    """Without a Client, which another version of the scheduler would leave hanging."""
+    from distributed.core import rpc
+
+    async def ask() -> Any:
+        async with rpc(address, timeout=_CONNECT_SECONDS) as scheduler:
+            return await asyncio.wait_for(scheduler.versions(), 2 * _CONNECT_SECONDS)
+
+    with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a loop running already
+        return thread.submit(asyncio.run, ask()).result()
+
+
+def _refuse_another_version(party: str, versions: Any) -> None:
+    ours, theirs = version("distributed"), versions["packages"]["distributed"]
+    if theirs != ours:
+        raise InputError(
+            f"the Dask {party} has distributed {theirs}, and you have {ours}; install the same "
+            "version everywhere"
+        )
 
 
 @contextmanager
@@ -146,7 +160,8 @@ def lost_as_input_error(address: str) -> Iterator[None]:
     try:
         yield
     except (OSError, CancelledError) as error:
-        raise InputError(f"lost the Dask scheduler at {address} ({error}); use --resume") from None
+        cause = " ".join(str(error).split())
+        raise InputError(f"lost the Dask scheduler at {address}; use --resume ({cause})") from None
 
 
 _per_thread = threading.local()

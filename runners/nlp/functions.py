@@ -34,7 +34,9 @@ def row_lengths(matrix: SX) -> SX:
     lengths: list[SX] = [0] * matrix.shape[0]
     for row, entry in zip(rows, matrix.nonzeros(), strict=True):
         lengths[row] = (
-            abs(entry) if isinstance(lengths[row], int) else casadi.hypot(lengths[row], entry)
+            casadi.fabs(entry)
+            if isinstance(lengths[row], int)
+            else casadi.hypot(lengths[row], entry)
         )
     return column(lengths)
 

@@ -87,7 +87,7 @@ class Graph:
             if nodes[at][0] == "var" and nodes[at][1] in known:
                 sizes.append(known[nodes[at][1]])
             else:
-                size = abs(replay(nodes, [at], self._built, _OPERATIONS)[0])
+                size = casadi.fabs(replay(nodes, [at], self._built, _OPERATIONS)[0])
                 is_constant = at in self._data or nodes[at][0] == "number"
                 sizes.append(
                     size * constants_count if is_constant and constants_count != 1 else size

@@ -89,12 +89,12 @@ def start_scheduler(tmp_path):
     """In a process of its own, which first runs some code."""
     schedulers = []
 
-    def start(first):
+    def start(first, folder=tmp_path):
         code = f"{first}; from distributed.cli.dask_scheduler import main; main()"
         file = tmp_path / "scheduler.json"
         local = ["--host=127.0.0.1", "--port=0", "--dashboard-address=127.0.0.1:0"]
         command = [sys.executable, "-c", code, *local, f"--scheduler-file={file}"]
-        schedulers.append(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+        schedulers.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         return schedulers[-1], json.loads(file.read_text())["address"]
 
@@ -113,10 +113,12 @@ def test_a_scheduler_needs_none_of_our_code(start_scheduler, start_worker, tmp_p
 
 
 def test_another_version_of_dask_is_named(start_scheduler, tmp_path):
-    older = tmp_path / "distributed-2024.2.0.dist-info"  # found first, in the working folder
-    older.mkdir()
+    older = (
+        tmp_path / "older" / "distributed-2024.2.0.dist-info"
+    )  # found first, in the working folder
+    older.mkdir(parents=True)
     (older / "METADATA").write_text("Name: distributed\nVersion: 2024.2.0\n")
-    _, address = start_scheduler("pass")
+    _, address = start_scheduler("pass", older.parent)
     run = sweep(address, tmp_path)
     errors = run.communicate()[1]
     assert (run.returncode, len(errors.splitlines())) == (2, 1)

@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.integrate import trapezoid
 
 from formulations import InputError
 from runners import plots, sensitivity, solve, sweep
@@ -33,11 +34,11 @@ def test_the_stock_curves_are_the_plan(paper, ax, changes):
     assert np.interp([0, r.t1, r.t2, r.T], time, stock) == pytest.approx(
         [0, r.I1, r.I2, 0], abs=1e-8
     )
-    assert (time[-1], np.trapezoid(stock, time)) == pytest.approx((r.T, expected.H), rel=1e-5)
+    assert (time[-1], trapezoid(stock, time)) == pytest.approx((r.T, expected.H), rel=1e-5)
     assert line(ax, "limit room")[1].tolist() == [300, 300]
     time, stock = line(plots.raw_stock(r, Figure().add_subplot()), "raw material")
     assert (stock[0], stock[-1]) == pytest.approx((r.y, 0), abs=1e-8)
-    assert 0.12 * np.trapezoid(stock, time) == pytest.approx(r.costs["raw_holding"] * r.T)
+    assert 0.12 * trapezoid(stock, time) == pytest.approx(r.costs["raw_holding"] * r.T)
 
 
 def test_the_profit_plots(paper, ax):

@@ -75,6 +75,7 @@ def test_a_doubtful_line_of_a_plant_is_named(tmp_path, rows, words):
         load_scenarios(tmp_path / "plant.csv")
 
 
+@pytest.mark.filterwarnings("ignore:the column")
 def test_a_sheet_serves_wherever_a_scenario_file_does(epq, tmp_path):
     (tmp_path / "all").mkdir()
     shutil.copy(STORED / "plant.ods", tmp_path / "all")
