@@ -36,7 +36,7 @@ def run_batch(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Solve one scenario for each row of a DataFrame, a CSV, TSV or XLSX file, or a folder.
+    """Solve one scenario for each row of a DataFrame, a CSV file, a workbook, or a folder.
 
     Columns are dotted keys of the scenario file, and an empty cell inherits from `base`. A bad row
     comes back as `invalid`; a fault that all rows share raises InputError.

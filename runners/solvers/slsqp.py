@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, minimize
+from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
 from formulations.scenarios.schema import as_number
 from runners.nlp.functions import Array
@@ -34,9 +34,9 @@ class Slsqp(Solver):
         nlp, (scale,), (size,) = stack.callbacks(), stack.scale, stack.size
         (lower,), (upper,) = stack.row_ends()
 
-        def after_step(intermediate_result: OptimizeResult) -> None:
+        def after_step(z: Array) -> None:
             if settings.verbose:
-                loss = intermediate_result.fun * size
+                loss = nlp.objective(z) * size
                 objective = -loss if stack.problems.statement.maximize else loss
                 print(f"slsqp: objective {objective:.12g}", file=sys.stderr)
             settings.deadline.check()
