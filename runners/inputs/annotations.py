@@ -53,7 +53,8 @@ def are_units(cells: Sequence[Any], label: Any, names: Collection[str]) -> bool:
         return False
     if tidy(label) is not None:
         return str(tidy(label)).lower().strip("()[]") in ("unit", "units")
-    return words.isdisjoint(names) and any(map(_SURELY_A_UNIT.search, texts))
+    are_dashes = len(texts) > 1 and set(texts) == {"-"}  # for figures without a unit
+    return are_dashes or (words.isdisjoint(names) and any(map(_SURELY_A_UNIT.search, texts)))
 
 
 def is_total(label: Any) -> bool:

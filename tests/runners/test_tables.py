@@ -166,6 +166,7 @@ def test_cells_that_only_look_like_arithmetic(run, cell):
     [
         (CLEAN + "Total,0.05,1200.5\n", "line 4 holds totals"),
         ("name,theta,G1\n,%/h,USD\ncafé,5,1200.5\nplain,,\n", "line 2 holds units"),
+        ("name,theta,G1\n,-,-\ncafé,0.05,1200.5\nplain,,\n", "line 2 holds units"),
         ("name,theta,G1\nUnit,per h,USD\ncafé,0.05,1200.5\nplain,,\n", "line 2 holds units"),
         ("name,theta,G1,Remarks\ncafé,0.05,1200.5,new in 2024\nplain,,,\n", "'Remarks' is no key"),
     ],
