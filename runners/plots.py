@@ -3,10 +3,9 @@
 from runners.reports.plan_plots import (
     finished_stock,
     ledger,
-    profit_against,
-    profit_surface,
     raw_stock,
 )
+from runners.reports.profit_plots import profit_against, profit_surface
 from runners.reports.study_plots import sensitivity_curves, sweep, tornado
 
 __all__ = [

@@ -1,5 +1,6 @@
 """A second, NumPy-only statement of the model, which shares nothing with the code under test."""
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -53,18 +54,51 @@ def plan(parameters, policy, dynamics, t1, u):
     )  # fmt: skip
 
 
-def best_profit(parameters, policy, dynamics, allowed=lambda plans: True, longest=1e4):
-    """The highest TP that a dense grid, and then ever closer ones, find among allowed plans."""
+def best_profit(parameters, policy, dynamics, allowed=lambda plans: True, longest=1e4, extra=None):
+    """The highest TP that a dense grid, and then ever closer ones, find among allowed plans.
+
+    `extra` gives a further cost per cycle.
+    """
     lengths = np.append(0, np.geomspace(1e-2, longest, 400))
     t1, u = np.meshgrid(lengths, lengths)
     best = -np.inf
     for radius in 0.1 / 4.0 ** np.arange(7):
         plans = plan(parameters, policy, dynamics, t1, u)
         profit = np.where(allowed(plans), plans.TP, -np.inf)
+        if extra:
+            with np.errstate(all="ignore"):
+                profit = np.where(profit > -np.inf, profit - extra(plans) / plans.T, -np.inf)
         at = profit.argmax()
         best = max(best, profit.flat[at])
         steps = np.linspace(-radius, radius, 41) * (t1.flat[at] + u.flat[at])
         t1, u = np.meshgrid((t1.flat[at] + steps).clip(0), (u.flat[at] + steps).clip(0))
+    return best
+
+
+def best_for_orders(parameters, policy, orders):
+    """Under exact, the highest TP with each of these orders, over every split of the lot."""
+    lots = np.asarray(orders, dtype=float)[:, None] * (1 - parameters["q"])
+    share = np.linspace(0, 1, 401) + 0 * lots
+    for radius in (3e-3, 3e-5, 3e-7, 0):
+        lengths = share * lots / parameters["k1"], (1 - share) * lots / parameters["k2"]
+        profit = plan(parameters, policy, "exact", *lengths).TP
+        centre = np.take_along_axis(share, profit.argmax(axis=1)[:, None], axis=1)
+        share = (centre + np.linspace(-radius, radius, 201)).clip(0, 1)
+    return profit.max(axis=1)
+
+
+def best_with_breaks(parameters, policy, prices, orders=None):
+    """Under an all-units discount: `prices` maps the order from which each holds to that price."""
+    breaks, best = [*prices, np.inf], -np.inf
+    for low, high in itertools.pairwise(breaks):
+        p = parameters | {"c_r": prices[low]}
+        own = [low] if orders is None else [y for y in orders if low <= y < high]
+        if orders is None:
+            inside = best_profit(
+                p, policy, "exact", lambda m, a=low, b=high: (a <= m.y) & (m.y < b)
+            )
+            best = max(best, inside)
+        best = max([best, *(best_for_orders(p, policy, own) if own else ())])
     return best
 
 

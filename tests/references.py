@@ -1,7 +1,14 @@
 """The reference plants and their optima; tests/reference/README.md says where they come from."""
 
 import csv
+import json
 from pathlib import Path
+
+import pytest
+
+from formulations import Scenario
+from formulations.scenarios.overrides import merge
+from tests.oracle import PAPER
 
 PLANTS_FILE = Path(__file__).parent / "reference" / "plants.csv"
 
@@ -29,3 +36,36 @@ def is_right(case, profit):
     return abs(profit - float(expected["TP"])) <= 1e-6 * (
         float(expected["TR"]) + float(expected["TC"])
     )
+
+
+def variant(**keys):
+    """The paper's plant, with these keys of a scenario file."""
+    return Scenario(**merge({"parameters": PAPER}, keys))
+
+
+def worked_examples(family):
+    """For `parametrize`: a scenario, its answer, and a tolerance for each figure of that."""
+    examples = []
+    for name in ("variants", "published"):
+        for case in json.loads(PLANTS_FILE.with_name(f"{name}.json").read_text("utf-8")):
+            if case["family"] == family:
+                keys = {key: value for key, value in case["scenario"].items() if key != "extends"}
+                within = case.get("within") or _tolerances(case)
+                label = case.get("name", "published")
+                examples.append(pytest.param(keys, case["answer"], within, id=label))
+    return examples
+
+
+def _tolerances(case):
+    answer, scenario = case["answer"], case["scenario"]
+    share = 1e-5 if "laws" in scenario and "peak" in str(scenario) else 1e-6
+    within = {name: 1e-3 * abs(value) + 1e-9 for name, value in answer.items()}
+    return within | {"TP": share * (answer["TR"] + answer["TC"])}
+
+
+def assert_matches(result, answer, within):
+    assert result.status == "optimal", result.message
+    assert not [warning for warning in result.warnings if "local" in warning]
+    figures = result.quantities | result.decisions | result.to_dict()
+    for name, value in answer.items():
+        assert figures[name] == pytest.approx(value, abs=within[name]), name

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from pyomo.core import Block
 
+from formulations.assembly.magnitudes import value_of
 from formulations.assembly.origin import origin_of
 from formulations.cycle.dynamics import RELATIONS
 from formulations.cycle.ledger import LEDGER
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from formulations.errors import Fault, InputError
-from formulations.expressions.arithmetic import Amount, present_value
 from formulations.scenarios.validation import broken_rules
 
 _ALWAYS_READ = (
@@ -39,7 +39,8 @@ def refuse_missing_parts(m: Block) -> None:
 
 def broken_data(m: Block) -> list[Fault]:
     """The rules for valid data that the Params now break."""
-    known = {name: _value(m.component(name), only_if_fixed=True) for name in PARAMETERS}
+    parts = {name: m.component(name) for name in PARAMETERS}
+    known = {name: value_of(part) if part.is_fixed() else math.nan for name, part in parts.items()}
     faults = broken_rules(known, m._origin.scenario.dynamics)
     return [fault._replace(source=_prefix(m).rstrip(".")) for fault in faults]
 
@@ -49,8 +50,8 @@ def doubts_about(m: Block) -> Iterator[str]:
     prefix, origin = _prefix(m), m._origin
     for section, total in _TOTALS.items():
         names = dict.fromkeys((*LEDGER[section], *getattr(origin.scenario, section)))
-        terms = [_value(m.component(origin.component_name(name))) for name in names]
-        if _differ(sum(terms), _value(m.component(total)) * _value(m.T), sum(map(abs, terms))):
+        terms = [value_of(m.component(origin.component_name(name))) for name in names]
+        if _differ(sum(terms), value_of(m.component(total)) * value_of(m.T), sum(map(abs, terms))):
             yield f"{prefix}{total} was edited, so the {section} no longer add up to it."
     unchanged = [name for name in ("H", "sold") if not _departs(m, name)]
     if (changed := changed_relations(m)) and unchanged:
@@ -60,8 +61,8 @@ def doubts_about(m: Block) -> Iterator[str]:
             "Restate those too, with set_value."
         )
     for name in _AMOUNTS:
-        size = abs(_value(m.Q)) * (_value(m.T) if name == "H" else 1)
-        if (amount := _value(m.component(name))) < -_TOLERANCE * size:
+        size = abs(value_of(m.Q)) * (value_of(m.T) if name == "H" else 1)
+        if (amount := value_of(m.component(name))) < -_TOLERANCE * size:
             yield f"{prefix}{name} is {amount:.6g}, which no real plant can have. Check your edits."
 
 
@@ -71,20 +72,12 @@ def changed_relations(m: Block) -> list[str]:
 
 
 def _departs(m: Block, name: str) -> bool:
-    size = 0.0 if name in ("T", "H") else abs(_value(m.Q))
-    return _differ(_value(m.component(name)), _value(m.dynamics[name]), size)
+    size = 0.0 if name in ("T", "H") else abs(value_of(m.Q))
+    return _differ(value_of(m.component(name)), value_of(m.dynamics[name]), size)
 
 
 def _differ(first: float, second: float, size: float) -> bool:
     return not abs(first - second) <= _TOLERANCE * max(size, abs(first))
-
-
-def _value(amount: Amount, only_if_fixed: bool = False) -> float:
-    try:
-        number = None if only_if_fixed and not amount.is_fixed() else present_value(amount)
-        return math.nan if number is None else float(number)
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
 
 
 def _prefix(m: Block) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.choices import Amount
 
 
 class Length(NamedTuple):
@@ -27,6 +27,8 @@ class Guide:
     # By the name of the component: the scenario's own variables, and the model's own constraints.
     declared: Collection[str] = ()
     rules: Collection[str] = ()
+    # The binaries that choose among branches, by name.
+    binaries: Collection[str] = ()
     # What to call a variable or a constraint, where that is not the name of its component.
     labels: Mapping[str, str] = field(default_factory=dict)
     # What a result shows.

@@ -2,6 +2,7 @@
 
 from pyomo.core import ConcreteModel, Param, Reals
 
+from formulations.assembly.branches import branches_of
 from formulations.assembly.guide import Guide, Length
 from formulations.assembly.magnitudes import Typical, typical_length
 from formulations.assembly.model import dynamics_of
@@ -9,7 +10,7 @@ from formulations.cycle.dynamics import RELATIONS
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.choices import Amount
 
 _OWN_CONSTRAINTS = (*RELATIONS, "t1_before_t2", "t2_before_T", "valid_input")
 
@@ -27,14 +28,17 @@ def guide_to(m: ConcreteModel, typical: Typical) -> Guide:
     decisions = {origin.component_name(name): name for name in origin.scenario.decisions}
     order = m.component("t1_before_t2")
     ordered = order is not None and order.active and m.t1.lb is not None and m.t1.lb >= 0
+    branches = branches_of(m)
+    binaries = [branches.binaries[at].getname() for at in branches.binaries]
     return Guide(
         variables=[m.component(name) for name in VARIABLES],
         lengths=[
             Length(m.t1, typical_length(typical, m.k1)),
             Length(m.t2 - m.t1, typical_length(typical, m.k2)),
         ],
-        declared={*VARIABLES, *decisions},
-        rules=_OWN_CONSTRAINTS,
+        declared={*VARIABLES, *decisions, *binaries},
+        rules=(*_OWN_CONSTRAINTS, *([branches.rules.local_name] if binaries else [])),
+        binaries=binaries,
         labels=decisions | origin.limits,
         outputs=_outputs(m),
         approximations=_approximations(m),
@@ -56,6 +60,7 @@ def _outputs(m: ConcreteModel) -> dict[str, Amount]:
         for name in (*terms, *getattr(scenario, section)):
             outputs[f"{section}.{name}"] = own(name) / m.T
     outputs |= {f"decisions.{name}": own(name) for name in scenario.decisions}
+    outputs |= {f"branch.{at}": each for at, each in enumerate(branches_of(m).weights.values())}
     return outputs | {f"parameters.{name}": own(name) for name in PARAMETERS}
 
 

@@ -1,37 +1,23 @@
 """A scenario's parameters, constants and decisions as components of the model."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
-from pyomo.core import ConcreteModel, Expression, Param, Reals, Var
+from pyomo.core import ConcreteModel, Expression, Integers, Param, Reals, Var
 
-from formulations.cycle.dynamics import RELATIONS
+from formulations.assembly.branches import branches_of
+from formulations.assembly.components import attach
+from formulations.assembly.scope import Scope
 from formulations.cycle.parameters import PARAMETERS
-from formulations.expressions.arithmetic import Amount, amount
+from formulations.scenarios.names import definition_order
 from formulations.scenarios.schema import Range
-from formulations.scenarios.validation import definition_order
-
-Names = dict[str, Amount]
-
-_OWN_COMPONENTS = {
-    *RELATIONS, "t1_before_t2", "t2_before_T", "imperfect_held", "imperfect_price",
-    "dynamics", "valid_input", "strict_limits", "strict_margin", "rule_margin",
-}  # fmt: skip
 
 
-def attach(m: ConcreteModel, name: str, component: Any) -> Any:
-    """Add one of the user's components under its own name, or with _ appended if that is taken."""
-    while hasattr(m, name) or name in _OWN_COMPONENTS:
-        name += "_"
-    m.add_component(name, component)
-    return component
-
-
-def add_inputs(m: ConcreteModel, on_change: Callable[..., bool] | None) -> Names:
+def add_inputs(scope: Scope, on_change: Callable[..., bool] | None) -> None:
     """A number becomes a mutable Param, an expression an Expression, and a decision a Var."""
-    scenario = m._origin.scenario
+    m, scenario, names = scope.model, scope.scenario, scope.names
     inputs = scenario.inputs()
-    names: Names = {}
 
     def add(name: str, kind: type, **settings: Any) -> None:
         doc = PARAMETERS[name].meaning if name in PARAMETERS else None
@@ -41,18 +27,17 @@ def add_inputs(m: ConcreteModel, on_change: Callable[..., bool] | None) -> Names
     for name, entry in inputs.items():
         if not isinstance(entry, str):
             add(name, Param, initialize=entry, mutable=True, within=Reals, validate=on_change)
-    for name in scenario.decisions:
-        add(name, Var)
-    for name in definition_order(inputs):
-        add(name, Expression, expr=amount(inputs[name], names))
     for name, limits in scenario.decisions.items():
-        set_range(names[name], limits, names)
-    return names
+        add(name, Var, domain=Integers if limits.integer else Reals)
+    for name in definition_order(inputs):
+        add(name, Expression, expr=scope.amount(name, inputs[name]))
+    for name, limits in scenario.decisions.items():
+        set_range(names[name], limits, scope)
 
 
-def set_range(variable: Var, limits: Range, names: Names) -> None:
+def set_range(variable: Var, limits: Range, scope: Scope) -> None:
     for side, entry in limits.ends().items():
-        (variable.setlb if side == "min" else variable.setub)(amount(entry, names))
+        (variable.setlb if side == "min" else variable.setub)(scope.amount(side, entry))
 
 
 def decision_starts(m: ConcreteModel) -> list[tuple[Var, float]]:
@@ -68,6 +53,9 @@ def start_of(variable: Var, given: float | str | None = None) -> float:
     start = given
     if not isinstance(start, float):
         start = 1.0 if lower is None or upper is None else (lower + upper) / 2
+    if variable.is_integer():
+        start = float(round(start))
+        lower, upper = lower and float(math.ceil(lower)), upper and float(math.floor(upper))
     start = start if lower is None else max(start, lower)
     return start if upper is None else min(start, upper)
 
@@ -75,3 +63,4 @@ def start_of(variable: Var, given: float | str | None = None) -> float:
 def start_decisions(m: ConcreteModel) -> None:
     for variable, start in decision_starts(m):
         variable.set_value(start, skip_validation=True)
+    branches_of(m).settle()

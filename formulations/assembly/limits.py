@@ -1,25 +1,24 @@
 """The constraints that a scenario adds: the user's own, and the input rules on decisions."""
 
-from pyomo.core import ConcreteModel, Constraint, Param, Reals, Set, is_fixed
+from pyomo.core import ConcreteModel, Constraint, Param, Reals, is_fixed
 
-from formulations.assembly.inputs import Names, attach, decision_starts
+from formulations.assembly.components import attach
+from formulations.assembly.inputs import decision_starts
 from formulations.assembly.magnitudes import magnitude, trying
+from formulations.assembly.margins import STRICT_MARGIN, held_apart, size_strict_margins
+from formulations.assembly.scope import Scope
 from formulations.cycle.parameters import rules
-from formulations.expressions.arithmetic import Amount, calculate
+from formulations.expressions.choices import Amount
 from formulations.expressions.comparisons import split
-from formulations.expressions.formulas import parse
-
-# A solver cannot hold a < b, so it holds a + margin <= b, with this share of their size.
-STRICT_MARGIN = 1e-6
 
 
-def add_limits(m: ConcreteModel, names: Names) -> None:
-    m._strict_sides = {}
-    for name, text in m._origin.scenario.constraints.items():
-        formula = parse(text)
+def add_limits(scope: Scope) -> None:
+    m = scope.model
+    for name, text in scope.scenario.constraints.items():
+        calculator = scope.calculator(f"constraints.{name}", text)
         pieces = [
-            (link.name, link.relation, *(calculate(formula, side, names) for side in piece))
-            for link in split(name, formula)
+            (link.name, link.relation, *map(calculator.value, piece))
+            for link in split(name, calculator.formula, scope.signed)
             for piece in link.pieces
         ]
         relations = {number: _relate(m, *piece) for number, piece in enumerate(pieces, 1)}
@@ -33,12 +32,7 @@ def add_limits(m: ConcreteModel, names: Names) -> None:
 
 
 def size_margins(m: ConcreteModel, at_start: bool) -> None:
-    """By the side that is a plain number, or else by the smaller side at the model's start."""
-    for name, sides in m._strict_sides.items():
-        size = max((magnitude(side) for side in sides if is_fixed(side)), default=0.0)
-        if size or at_start:
-            size = size or min(filter(None, map(magnitude, sides)), default=1.0)
-            m.strict_margin[name] = STRICT_MARGIN * size
+    size_strict_margins(m, at_start)
     if m.component("rule_margin") is not None:
         _size_rule_margins(m)
 
@@ -82,15 +76,6 @@ def _add_input_rules(m: ConcreteModel) -> None:
 def _relate(m: ConcreteModel, name: str, relation: str, left: Amount, right: Amount) -> Amount:
     if relation == "==":
         return left == right
-    if relation == "<=":
-        return left <= right
-    if not m._strict_sides:
-        m.strict_limits = Set(initialize=[])
-        m.strict_margin = Param(m.strict_limits, mutable=True, within=Reals)
-    if name not in m._strict_sides:
-        m._strict_sides[name] = left, right
-        m.strict_limits.add(name)
-        m.strict_margin[name] = 0.0
-    if is_fixed(left):
-        return left + m.strict_margin[name] <= right
-    return left <= right - m.strict_margin[name]
+    if relation == "<":
+        left, right = held_apart(m, name, left, right)
+    return left <= right

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from pyomo.core import ConcreteModel
 
 from formulations.cycle.decay import Decay, choose_decay
-from formulations.expressions.arithmetic import Amount, present_value
+from formulations.expressions.arithmetic import present_value
+from formulations.expressions.choices import Amount
 
 _SETS_THE_CYCLE = ("A", "F_r", "G1", "G2", "h_p", "h_r", "c_r", "c_d", "s_p", "theta", "gamma")
 
@@ -19,12 +20,18 @@ class Typical(NamedTuple):
     demand: Amount
 
 
+def value_of(amount: Amount) -> float:
+    """At the model's current point, or NaN if there is none."""
+    try:
+        number = present_value(amount)
+        return math.nan if number is None else float(number)
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
+
+
 def magnitude(amount: Amount) -> float:
     """The absolute value at the model's current point, or 0 if there is none."""
-    try:
-        size = abs(present_value(amount) or 0.0)
-    except (ArithmeticError, ValueError):
-        return 0.0
+    size = abs(value_of(amount))
     return size if size < math.inf else 0.0
 
 

@@ -1,6 +1,6 @@
 """`build_model`: the NLP, assembled from a dynamics, a policy and the ledger."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from pyomo.core import (
@@ -13,7 +13,9 @@ from pyomo.core import (
     maximize,
 )
 
-from formulations.assembly.inputs import Names, add_inputs, attach, set_range, start_decisions
+from formulations.assembly.branches import Brancher, branches_of
+from formulations.assembly.components import attach
+from formulations.assembly.inputs import add_inputs, set_range, start_decisions
 from formulations.assembly.limits import add_limits, size_margins
 from formulations.assembly.magnitudes import (
     Typical,
@@ -23,11 +25,12 @@ from formulations.assembly.magnitudes import (
     typical_sizes,
 )
 from formulations.assembly.origin import Origin
+from formulations.assembly.scope import Scope
 from formulations.cycle.dynamics import DYNAMICS, RELATIONS, Dynamics
-from formulations.cycle.ledger import LEDGER
+from formulations.cycle.ledger import LEDGER, SETUPS
 from formulations.cycle.policies import POLICIES
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
-from formulations.expressions.arithmetic import amount
+from formulations.scenarios.names import input_values, signed_names
 from formulations.scenarios.scenario import Scenario, not_a_scenario
 
 
@@ -43,20 +46,25 @@ def build_model(scenario: Scenario) -> ConcreteModel:
 
     if not isinstance(scenario, Scenario):
         raise not_a_scenario(scenario)
-    return assemble(scenario, on_change=_follow_change)
+    return assemble(scenario, signed_names(scenario, input_values(scenario)), _follow_change)
 
 
-def assemble(scenario: Scenario, on_change: Callable[..., bool] | None = None) -> ConcreteModel:
+def assemble(
+    scenario: Scenario, signed: Collection[str], on_change: Callable[..., bool] | None = None
+) -> ConcreteModel:
     m = ConcreteModel(name="perishable_epq")
-    m._origin = Origin(scenario)
-    names = add_inputs(m, on_change)
+    m._origin, m._strict_sides = Origin(scenario), {}
+    scope = Scope(m, scenario, Brancher(m), signed)
+    add_inputs(scope, on_change)
     start_decisions(m)
     _add_cycle(m)
-    names |= {name: m.component(name) for name in (*VARIABLES, *QUANTITIES, *STOCK_QUANTITIES)}
-    _add_profit(m, names)
+    scope.names |= {
+        name: m.component(name) for name in (*VARIABLES, *QUANTITIES, *STOCK_QUANTITIES)
+    }
+    _add_profit(scope)
     for name, limits in scenario.bounds.items():
-        set_range(names[name], limits, names)
-    add_limits(m, names)
+        set_range(scope.names[name], limits, scope)
+    add_limits(scope)
     _start_plan(m)
     return m
 
@@ -115,17 +123,18 @@ def _state_dynamics(m: ConcreteModel) -> None:
         m.dynamics[name].set_value(definition)
 
 
-def _add_profit(m: ConcreteModel, names: Names) -> None:
-    scenario = m._origin.scenario
+def _add_profit(scope: Scope) -> None:
+    m, scenario, names = scope.model, scope.scenario, scope.names
     policy = POLICIES[scenario.policy]
     m.imperfect_held = Expression(expr=policy.held(m))
     m.imperfect_price = Expression(expr=policy.price(m))
     per_cycle = {}
     for section, terms in LEDGER.items():
         amounts = {name: define(m) for name, define in terms.items()}
-        amounts |= {
-            name: amount(entry, names) for name, entry in getattr(scenario, section).items()
-        }
+        entries = getattr(scenario, section)
+        if "setup" in terms and "setup" not in entries and (setup := SETUPS[scenario.setups]):
+            amounts["setup"] = scope.amount("setups", setup)
+        amounts |= {name: scope.amount(f"{section}.{name}", entries[name]) for name in entries}
         for name, expression in amounts.items():
             names[name] = attach(m, name, Expression(expr=expression))
             m._origin.components[name] = names[name].local_name
@@ -144,4 +153,5 @@ def _start_plan(m: ConcreteModel) -> None:
     m.t2.set_value(fast + slow, skip_validation=True)
     for name in RELATIONS.values():
         m.component(name).set_value(magnitude(m.dynamics[name]), skip_validation=True)
+    branches_of(m).settle()
     size_margins(m, at_start=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pyomo.core import exp, log
 
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.choices import Amount
 
 
 class Phase(NamedTuple):

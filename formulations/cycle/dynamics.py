@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from formulations.cycle.decay import Decay, Phase
 from formulations.cycle.quantities import Plant
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.choices import Amount
 
 
 @dataclass

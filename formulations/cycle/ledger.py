@@ -1,7 +1,7 @@
 """What a cycle earns and costs. Each term becomes a named Expression of the model."""
 
 from formulations.cycle.quantities import Plant, fast_output, slow_output
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.choices import Amount
 
 
 def sales(m: Plant) -> Amount:
@@ -74,4 +74,6 @@ LEDGER = {
     "revenues": {term.__name__: term for term in _REVENUES},
     "costs": {term.__name__: term for term in _COSTS},
 }
+# What stands in for `setup`. A cycle without a fast phase has a slow one.
+SETUPS = {"always": None, "if_used": "if(t1 > 0, G1 + if(t2 > t1, G2, 0), G2)"}
 TOTALS = ("TP", "TR", "TC")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from formulations.cycle.quantities import Plant
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.choices import Amount
 
 
 class Policy(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from formulations.expressions.arithmetic import Amount
+from formulations.expressions.choices import Amount
 
 # Whatever has the paper's symbols as attributes: a Pyomo model, or a namespace of numbers.
 Plant = Any

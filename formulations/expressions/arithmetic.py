@@ -2,15 +2,27 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import pyomo.core as pyo
 from pyomo.core.base.param import ParamData, ScalarParam
 
-from formulations.expressions.formulas import FUNCTIONS, Formula, Term, parse
+from formulations.expressions.choices import (
+    Amount,
+    Choose,
+    by_data,
+    condition_choice,
+    extreme_choice,
+    is_number,
+    weighted,
+)
+from formulations.expressions.formulas import FUNCTIONS, PIECES, Formula, Term, parse
 
-# A Pyomo expression, or a number.
-Amount = Any
+_MISTAKES = {
+    ZeroDivisionError: "this divides by zero",
+    OverflowError: "this is too large to compute",
+    ValueError: "this has no real value; check the sign inside it",
+}
 
 
 def present_value(amount: Amount) -> float | None:
@@ -21,31 +33,64 @@ def present_value(amount: Amount) -> float | None:
 
 
 def amount(entry: float | str, names: Mapping[str, Amount]) -> Amount:
-    """The value of a scenario's entry, which is a number or an expression."""
+    """The value of a scenario's entry, which is a number or an expression of data."""
     if not isinstance(entry, str):
         return entry
     formula = parse(entry)
-    return calculate(formula, formula.sides[0], names)
+    return Calculator(formula, names).value(formula.sides[0])
 
 
-def calculate(formula: Formula, term: Term, names: Mapping[str, Amount]) -> Amount:
-    if term.op == "number":
-        return term.number
-    if term.op == "name":
-        return names[term.name]
-    args = [calculate(formula, arg, names) for arg in term.args]
-    try:
-        value = _apply(term, args)
-        if isinstance(value, complex):
-            raise ValueError
-        if isinstance(value, float) and math.isinf(value):
-            raise OverflowError
-    except ZeroDivisionError:
-        raise formula.mistake("this divides by zero", term) from None
-    except OverflowError:
-        raise formula.mistake("this is too large to compute", term) from None
-    except ValueError:
-        raise formula.mistake("this has no real value; check the sign inside it", term) from None
+class Calculator(NamedTuple):
+    formula: Formula
+    names: Mapping[str, Amount]
+    choose: Choose = by_data
+
+    def value(self, term: Term, reached: Amount = 1) -> Amount:
+        """`reached` is the weight of the branch that the term stands in."""
+        if term.op == "number":
+            return term.number
+        if term.op == "name":
+            return self.names[term.name]
+        if term.op == "if":
+            return self._branch(term, reached)
+        args = [self.value(arg, reached) for arg in term.args]
+        if term.op in PIECES:
+            args += [-args[0]] if term.op == "abs" else []
+            return weighted(self.choose(extreme_choice(self.formula, term, args), reached), args)
+        try:
+            return _real(_apply(term, _made_safe(term, args, reached)))
+        except tuple(_MISTAKES) as error:
+            if term.names and is_number(reached) and math.isnan(reached):
+                return math.nan  # in a branch that may never be taken
+            raise self.formula.mistake(_MISTAKES[type(error)], term) from None
+
+    def _branch(self, term: Term, reached: Amount) -> Amount:
+        condition, *branches = term.args
+        sides = [self.value(side, reached) for side in condition.args]
+        holds, *breaks = self.choose(condition_choice(self.formula, condition, sides), reached)
+        fails = breaks[0] if len(breaks) == 1 else sum(breaks)
+        return sum(
+            weight * self.value(branch, weight)
+            for weight, branch in zip((holds, fails), branches, strict=True)
+            if not (is_number(weight) and weight == 0)
+        )
+
+
+def _made_safe(term: Term, args: list[Amount], reached: Amount) -> list[Amount]:
+    """A branch that is not taken need have no value, so there each risky argument becomes 1."""
+    if is_number(reached) or term.op not in (*FUNCTIONS, "/", "**"):
+        return args
+    if term.op == "**" and is_number(args[1]) and args[1] >= 0 and args[1] % 1 == 0:
+        return args
+    first = args[0]
+    return args if is_number(first) and first > 0 else [reached * first + (1 - reached), *args[1:]]
+
+
+def _real(value: Amount) -> Amount:
+    if isinstance(value, complex):
+        raise ValueError
+    if isinstance(value, float) and math.isinf(value):
+        raise OverflowError
     return value
 
 

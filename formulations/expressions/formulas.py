@@ -2,8 +2,8 @@
 
 import ast
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 from formulations.errors import InputError, suggest
@@ -11,14 +11,17 @@ from formulations.errors import InputError, suggest
 MAX_DEPTH = 50
 FUNCTIONS = ("exp", "log", "sqrt")
 EXTREMES = ("max", "min")
+PIECES = ("if", "abs", *EXTREMES)
 GREEK = {"θ": "theta", "γ": "gamma", "ζ": "zeta", "φ": "phi", "ϕ": "phi", "λ": "lam"}
 
 _SPELLINGS = {
     "^": "**", "²": "**2", "≤": "<=", "≥": ">=", "=<": "<=", "=>": ">=", "=": "==",
     "−": "-", "–": "-", "×": "*", "·": "*", "÷": "/",
+    "if": "IF",  # which Python takes for a name
 }  # fmt: skip
 _COMMA = "a comma has no meaning here; write numbers like 1200.5"
-_TOKEN = re.compile(r"[<>=!]=|=[<>]|.", re.DOTALL)
+_IF = "if(condition, a, b)"
+_TOKEN = re.compile(r"\bif(?=\s*\()|[<>=!]=|=[<>]|.", re.DOTALL)
 _RELATIONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
 _CHAINS = {ast.Add: "+", ast.Sub: "+", ast.Mult: "*", ast.Div: "*"}
 _INVERSES = {ast.Sub: "-", ast.Div: "/"}
@@ -26,18 +29,30 @@ _INVERSES = {ast.Sub: "-", ast.Div: "/"}
 
 @dataclass(frozen=True)
 class Term:
-    """A node of the tree. "+" and "*" take any number of terms; "-" and "/" invert one."""
+    """A node of the tree. "+" and "*" take any number of terms; "-" and "/" invert one.
+
+    The first argument of "if" is a "condition", which has `relations` between its own arguments.
+    """
 
     op: str
     args: tuple["Term", ...] = ()
     name: str = ""
     number: float = 0.0
+    relations: tuple[str, ...] = ()
     span: tuple[int, int] = field(default=(0, 0), compare=False)
 
     def walk(self) -> Iterator["Term"]:
         yield self
         for arg in self.args:
             yield from arg.walk()
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(term.name for term in self.walk() if term.op == "name")
+
+    def rewritten(self, change: Callable[["Term"], "Term"]) -> "Term":
+        """With `change` applied to every node, the innermost first."""
+        return change(replace(self, args=tuple(arg.rewritten(change) for arg in self.args)))
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,9 @@ class Formula:
     @cached_property
     def names(self) -> list[str]:
         return [term.name for term in self.terms if term.op == "name"]
+
+    def spelling(self, term: Term) -> str:
+        return term.name if term.op == "name" else " ".join(self.text[slice(*term.span)].split())
 
     def mistake(self, problem: str, term: Term) -> InputError:
         return _mistake(self.text, problem, term.span[0])
@@ -104,11 +122,16 @@ class _Reader:
             raise _mistake(self.text, f"this cannot be read ({error})", 0) from None
         if not isinstance(root, ast.Compare):
             return Formula(self.text, (self._term(root, 0),), ())
-        for relation, right in zip(root.ops, root.comparators, strict=True):
+        comparison = self._comparison(root, 0)
+        return Formula(self.text, comparison.args, comparison.relations)
+
+    def _comparison(self, node: ast.Compare, depth: int) -> Term:
+        for relation, right in zip(node.ops, node.comparators, strict=True):
             if type(relation) not in _RELATIONS:
                 raise self._refuse(right, "the comparison must be one of <= >= == < >")
-        sides = tuple(self._term(side, 0) for side in (root.left, *root.comparators))
-        return Formula(self.text, sides, tuple(_RELATIONS[type(op)] for op in root.ops))
+        sides = tuple(self._term(side, depth) for side in (node.left, *node.comparators))
+        relations = tuple(_RELATIONS[type(op)] for op in node.ops)
+        return Term("condition", sides, relations=relations, span=self._span(node))
 
     def _term(self, node: ast.expr, depth: int) -> Term:
         span = self._span(node)
@@ -135,10 +158,11 @@ class _Reader:
             case ast.Tuple(elts=[first, *_]):
                 raise _mistake(self.text, _COMMA, self._span(first)[1])
             case ast.BoolOp():
-                raise self._refuse(
-                    node, "'and' and 'or' are not allowed; state one limit at a time"
-                )
-        allowed = "numbers, names, + - * / ^ and the functions " + ", ".join(FUNCTIONS)
+                remedy = "state one limit at a time, or put one if inside another"
+                raise self._refuse(node, f"'and' and 'or' are not allowed; {remedy}")
+            case ast.Compare() | ast.IfExp():
+                raise self._refuse(node, f"this is not allowed; write a choice as {_IF}")
+        allowed = "numbers, names, + - * / ^ and the functions " + ", ".join(FUNCTIONS + PIECES)
         raise self._refuse(node, f"this is not allowed; use {allowed}")
 
     def _chain(self, last: ast.BinOp, depth: int) -> Term:
@@ -154,16 +178,30 @@ class _Reader:
         return Term(op, (self._term(node, depth + 1), *reversed(terms)), span=self._span(last))
 
     def _call(self, node: ast.Call, name: str, depth: int) -> Term:
-        known = FUNCTIONS + EXTREMES
+        known = FUNCTIONS + PIECES
+        if name.lower() == "if":
+            return self._if(node, depth)
         if name not in known:
             remedy = "did you mean 'log'?" if name == "ln" else suggest(name, known)
             raise self._refuse(node, f"'{name}' is not a known function; {remedy}")
-        if name in FUNCTIONS and len(node.args) != 1:
+        if name in (*FUNCTIONS, "abs") and len(node.args) != 1:
             raise self._refuse(node, f"{name} takes one argument")
         if name in EXTREMES and len(node.args) < 2:
             raise self._refuse(node, f"{name} takes two or more arguments")
         args = tuple(self._term(arg, depth + 1) for arg in node.args)
         return Term(name, args, span=self._span(node))
+
+    def _if(self, node: ast.Call, depth: int) -> Term:
+        if len(node.args) != 3:
+            count = "a branch is missing" if len(node.args) < 3 else "this has too many branches"
+            raise self._refuse(node, f"{count}; write {_IF}, which gives a if it holds, else b")
+        condition, *branches = node.args
+        if not isinstance(condition, ast.Compare):
+            self._term(condition, depth + 1)  # which may have a fault of its own to name
+            problem = "this condition compares nothing; write one such as y >= 4000"
+            raise self._refuse(condition, problem)
+        args = self._comparison(condition, depth + 1), *(self._term(b, depth + 1) for b in branches)
+        return Term("if", args, span=self._span(node))
 
     def _span(self, node: ast.expr) -> tuple[int, int]:
         encoded = self.source.encode()  # ast counts bytes

@@ -7,13 +7,13 @@ from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.formulas import GREEK
+from formulations.scenarios.names import PLAN_NAMES
 from formulations.scenarios.schema import TABLES, Shape
-from formulations.scenarios.validation import PLAN_NAMES
 
 Document = dict[str, Any]
 KeyPath = tuple[str, ...]
 
-_PLAIN_KEYS = ("name", "policy", "dynamics")
+PLAIN_KEYS = ("name", "policy", "dynamics", "setups")
 _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
 
 
@@ -111,8 +111,9 @@ def known_keys(document: Mapping[str, Any]) -> list[str]:
     return [
         *PARAMETERS,
         *own_names(document),
-        *_PLAIN_KEYS,
+        *PLAIN_KEYS,
         *(f"{name}.{side}" for name in ranges for side in ("min", "max")),
+        *(f"{name}.integer" for name in ranges if name.startswith("decisions")),
         *(f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields),
         *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
     ]
@@ -129,8 +130,9 @@ def _is_known(path: KeyPath) -> bool:
         case ("parameters", name):
             return name in PARAMETERS
         case ("bounds" | "decisions" as section, name, *side):
-            named = name in VARIABLES if section == "bounds" else bool(name)
-            return named and side in ([], ["min"], ["max"])
+            if section == "bounds":
+                return name in VARIABLES and side in ([], ["min"], ["max"])
+            return bool(name) and side in ([], ["min"], ["max"], ["integer"])
         case ("solver", "options", _):
             return True
         case ("units" | "solver" as section, key):

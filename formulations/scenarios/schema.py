@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from formulations.cycle.dynamics import DYNAMICS
+from formulations.cycle.ledger import SETUPS
 from formulations.cycle.policies import POLICIES
 from formulations.errors import Fault, InputError, suggest
 
@@ -58,6 +59,14 @@ def _text(value: Any) -> str:
     return str(value).strip()
 
 
+def _flag(value: Any) -> bool | None:
+    """As a file, a cell or a command line spells it. False is as good as nothing."""
+    word = str(plain(value)).strip().lower().removesuffix(".0")
+    if word not in ("true", "yes", "1", "false", "no", "0", "none"):
+        raise ValueError(f"{_quoted(value)} is neither true nor false; give one of them")
+    return word in ("true", "yes", "1") or None
+
+
 def _option(value: Any) -> Any:
     value = plain(value)  # solvers reject NumPy scalars
     if not isinstance(value, str | int | float):
@@ -88,6 +97,12 @@ Text = Annotated[str, BeforeValidator(_text)]
 class _Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the later keys."""
+        super().__setstate__(state)
+        for name, key in type(self).model_fields.items():
+            vars(self).setdefault(name, key.get_default(call_default_factory=True))
+
 
 class Units(_Table):
     time: Text = "time"
@@ -97,6 +112,7 @@ class Units(_Table):
 class Range(_Table):
     min: Annotated[float | str | None, PlainValidator(_end)] = None
     max: Annotated[float | str | None, PlainValidator(_end)] = None
+    integer: Annotated[bool | None, PlainValidator(_flag)] = None
 
     def ends(self) -> dict[str, float | str]:
         return {
@@ -114,6 +130,7 @@ class Shape(_Table):
     name: Text = "scenario"
     policy: Annotated[str, _one_of(POLICIES)] = "sell"
     dynamics: Annotated[str, _one_of(DYNAMICS)] = "exact"
+    setups: Annotated[str, _one_of(SETUPS)] = "always"
     units: Units = Units()
     parameters: dict[str, Entry] = Field(default_factory=dict)
     constants: dict[str, Entry] = Field(default_factory=dict)

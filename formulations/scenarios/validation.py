@@ -5,25 +5,31 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from graphlib import CycleError, TopologicalSorter
+from graphlib import CycleError
+from itertools import pairwise
 from types import SimpleNamespace
 
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.cycle.parameters import PARAMETERS, rules
-from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
+from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, nearest, suggest
-from formulations.expressions.arithmetic import amount, calculate
+from formulations.expressions.arithmetic import Calculator, amount
 from formulations.expressions.comparisons import split
-from formulations.expressions.formulas import EXTREMES, FUNCTIONS, GREEK, Formula, parse
+from formulations.expressions.formulas import EXTREMES, FUNCTIONS, GREEK, Formula, Term, parse
+from formulations.scenarios.names import (
+    PLAN_NAMES,
+    definition_order,
+    ledger_names,
+    plan_names,
+    signed_names,
+)
 from formulations.scenarios.schema import Range, Shape
 
 MAX_LENGTH = 2000
 MAX_CONSTRAINTS = 500
 MAX_EXPANSION = 20_000  # Pyomo walks a definition afresh at each use
 
-PLAN_NAMES = (*VARIABLES, *QUANTITIES, *STOCK_QUANTITIES)
 _RESERVED = {*PLAN_NAMES, *TOTALS, *FUNCTIONS, *EXTREMES, *GREEK}
-_MAY_BE_NEGATIVE = {"rho2", "sold", "TP"}
 
 
 def find_faults(scenario: Shape, unreadable: Collection[str] = ()) -> list[Fault]:
@@ -44,12 +50,6 @@ def broken_rules(values: Mapping[str, float], dynamics: str) -> list[Fault]:
             if rule.name.endswith(("_sign", "_share")):
                 setattr(plant, rule.key, math.nan)  # one wrong value is one fault
     return faults
-
-
-def definition_order(inputs: Mapping[str, float | str]) -> list[str]:
-    """The inputs given as expressions, each after those that it uses."""
-    uses = {name: parse(entry).names for name, entry in inputs.items() if isinstance(entry, str)}
-    return [name for name in TopologicalSorter(uses).static_order() if name in uses] if uses else []
 
 
 class _Audit:
@@ -170,6 +170,18 @@ class _Audit:
                     self._report(f"{key}.{side}", f"{name} is never negative; give 0 or more")
             if ends["min"] > ends["max"]:
                 self._report(key, f"min {ends['min']:g} is above max {ends['max']:g}; swap them")
+            elif limits.integer:
+                self._check_whole_range(key, ends["min"], ends["max"])
+
+    def _check_whole_range(self, key: str, lowest: float, highest: float) -> None:
+        if key.startswith("bounds"):
+            remedy = "add a whole decision, and a constraint such as T == 24*days"
+            self._report(f"{key}.integer", f"only a decision can be an integer; {remedy}")
+        elif math.isinf(lowest) or math.isinf(highest):
+            self._report(key, "an integer needs both bounds; give its min and its max")
+        elif highest // 1 < lowest:
+            problem = f"no whole number lies between {lowest:g} and {highest:g}; widen the range"
+            self._report(key, problem)
 
     def _range_end(self, entry: float | str) -> float:
         if isinstance(entry, str):
@@ -184,7 +196,9 @@ class _Audit:
             for name, entry in getattr(self.scenario, section).items():
                 if isinstance(entry, str):
                     with self._under(f"{section}.{name}"):
-                        self._read_expression(entry, [*self.input_names, *PLAN_NAMES])
+                        self._read_expression(
+                            entry, [*self.input_names, *plan_names(self.scenario)]
+                        )
                         amount(entry, self.values)
 
     def _check_constraints(self) -> None:
@@ -196,45 +210,31 @@ class _Audit:
         for name, text in constraints.items():
             with self._under(f"constraints.{name}"):
                 formula = self._read(text, self._all_names())
-                for comparison in split(name, formula, self._never_negative):
+                for comparison in split(name, formula, signed_names(self.scenario, self.values)):
                     self.limits.append(comparison.name)
                     for side in (side for piece in comparison.pieces for side in piece):
-                        calculate(formula, side, self.values)
+                        Calculator(formula, self.values).value(side)
         for name, count in Counter(self.limits).items():
             if count > 1:
                 problem = f"two limits would both be reported as '{name}'; rename one"
                 self._report("constraints", problem)
 
     def _all_names(self) -> list[str]:
-        terms = [
-            *LEDGER["revenues"],
-            *LEDGER["costs"],
-            *self.scenario.revenues,
-            *self.scenario.costs,
-        ]
-        return [*self.input_names, *PLAN_NAMES, *terms, *TOTALS]
-
-    def _never_negative(self, name: str) -> bool:
-        if name in self.scenario.decisions and name not in PARAMETERS:
-            lowest = self.scenario.decisions[name].min
-            return isinstance(lowest, float) and lowest >= 0
-        if name in self.scenario.constants:
-            return self.values[name] >= 0
-        return (name in PARAMETERS or name in PLAN_NAMES) and name not in _MAY_BE_NEGATIVE
+        scenario = self.scenario
+        return [*self.input_names, *plan_names(scenario), *ledger_names(scenario), *TOTALS]
 
     def _read_expression(self, text: str, allowed: list[str]) -> None:
         formula = self._read(text, allowed)
         if formula.relations:
             raise formula.mistake("a comparison belongs under [constraints]", formula.sides[1])
-        for term in formula.terms:
-            if term.op in EXTREMES:
-                raise formula.mistake(f"{term.op} is not smooth; only constraints may use it", term)
 
     def _read(self, text: str, allowed: list[str]) -> Formula:
         if len(text) > MAX_LENGTH:
             raise InputError(f"{len(text):,} characters is past the limit of {MAX_LENGTH:,}")
         formula = parse(text)
         for term in formula.terms:
+            if term.op == "condition":
+                self._check_equalities(formula, term)
             if term.op != "name" or term.name in allowed:
                 continue
             if term.name in self._all_names():
@@ -244,3 +244,20 @@ class _Audit:
             remedy = suggest(term.name, allowed, "give a number, or define it under [constants]")
             raise formula.mistake(f"'{term.name}' is not a number or a known name; {remedy}", term)
         return formula
+
+    def _check_equalities(self, formula: Formula, condition: Term) -> None:
+        """A quantity that moves smoothly is equal to something at one point only."""
+        for (left, right), relation in zip(
+            pairwise(condition.args), condition.relations, strict=True
+        ):
+            names = left.names | right.names if relation == "==" else ()
+            if smooth := sorted(filter(self._moves_smoothly, names)):
+                problem = f"== is for whole numbers and data, not {smooth[0]}; use <= or >="
+                raise formula.mistake(problem, left)
+
+    def _moves_smoothly(self, name: str, seen: Collection[str] = ()) -> bool:
+        if name in self.scenario.decisions:
+            return not self.scenario.decisions[name].integer
+        entry = self.scenario.inputs().get(name)
+        uses = parse(entry).names if isinstance(entry, str) and name not in seen else ()
+        return entry is None or any(self._moves_smoothly(used, (*seen, name)) for used in uses)

@@ -37,6 +37,7 @@ class Layout:
     kept: list[str] = field(default_factory=list)
     longest_solve: float = 0.0
     only_ipopt: bool = True
+    has_many_cases: bool = False
     names: dict[str, dict[str, Any]] = field(
         default_factory=lambda: {
             s: dict.fromkeys(LEDGER.get(s, ())) for s in (*LEDGER, "decisions", "constraints")
@@ -59,13 +60,17 @@ class Layout:
         for section in ("bounds", "decisions"):
             ranges = section_of(document, section)
             limits |= {
-                f"{name}_{side}": None for name in ranges for side in section_of(ranges, name)
+                f"{name}_{side}": None
+                for name in ranges
+                for side in section_of(ranges, name)
+                if side != "integer"
             }
+            self.has_many_cases |= any("integer" in section_of(ranges, name) for name in ranges)
 
     @property
     def stack(self) -> int:
         """How many entries to solve together: as many as take a fraction of a second."""
-        if not self.only_ipopt:
+        if not self.only_ipopt or self.has_many_cases:
             return 1
         return 16 if self.names["decisions"] else 32 if self.names["constraints"] else 64
 

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.formulas import GREEK
-from formulations.scenarios.overrides import KeyPath, key_path, known_keys
+from formulations.scenarios.names import PLAN_NAMES
+from formulations.scenarios.overrides import PLAIN_KEYS, KeyPath, key_path, known_keys
 from formulations.scenarios.schema import FILE_KEYS
-from formulations.scenarios.validation import PLAN_NAMES
 from runners.inputs.annotations import split_unit
 from runners.inputs.cells import looks_like_a_number, tidy
 from runners.inputs.encodings import InputWarning
 
 _FILE_ONLY = ("extends", "format")
-_TEXT_SECTIONS = ("name", "policy", "dynamics", "units", "constraints", *_FILE_ONLY)
+_TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", *_FILE_ONLY)
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
 
 # A line's number as the user sees it, and its cells.
@@ -36,9 +36,9 @@ class Column(NamedTuple):
 
     @property
     def is_numeric(self) -> bool:
-        return bool(
-            self.path and self.path[0] not in _TEXT_SECTIONS and self.path != ("solver", "name")
-        )
+        if not self.path or self.path == ("solver", "name"):
+            return False
+        return self.path[0] not in _TEXT_SECTIONS and self.path[2:] != ("integer",)
 
 
 class Headers:
@@ -138,7 +138,7 @@ class Headers:
         except InputError as error:
             keep = " (for a column of your own, use --keep)" if can_keep else ""
             raise InputError(error.faults[0].problem + keep) from None
-        if (len(path) == 1 and path[0] not in _TEXT_SECTIONS[:3]) or (
+        if (len(path) == 1 and path[0] not in PLAIN_KEYS) or (
             len(path) == 2 and path[0] in ("bounds", "decisions")
         ):
             raise InputError("this names a table; give one entry, such as bounds.T.max")

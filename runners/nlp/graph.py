@@ -99,7 +99,7 @@ def _constant_nodes(statement: Statement) -> list[int]:
     """The largest parts that hold parameters and no variable."""
     has_variable: set[int] = set()
     has_parameter: set[int] = set()
-    wanted = {statement.objective, *(node for _, node in statement.outputs)}
+    wanted = {statement.objective, *(node for _, node in (*statement.outputs, *statement.held))}
     wanted.update(node for row in statement.rows for node in (row.slack, row.bound))
     wanted.update(node for pair in (*statement.lengths, *statement.approximations) for node in pair)
     for at, (op, *args) in enumerate(statement.nodes):

@@ -10,7 +10,7 @@ import numpy as np
 
 from runners.nlp.functions import Array, Function, Indices, Mask, column
 from runners.nlp.graph import Graph
-from runners.nlp.ranges import Ranges
+from runners.nlp.ranges import Ranges, ends
 from runners.nlp.reduced import Reduced
 from runners.nlp.statement import Statement
 
@@ -59,12 +59,19 @@ class Problems:
     def restated(self, statement: Statement) -> "Problems":
         return Problems.of(compile_statement(statement), self.numbers, self.starts)
 
-    def held_at(self, x: Array) -> "Problems":
-        """Continuous problems: each integer variable is held at the whole number nearest to `x`."""
+    def held_at(self, whole: Any) -> "Problems":
+        """Continuous problems: each has its integer variables held at one row of `whole`."""
         if not self.statement.integers:
             return self
-        whole = self.variables(x)[:, self.statement.integers].round()
-        return Problems.of(_holding(self.reduced), np.hstack([self.numbers, whole]), self.starts)
+        return Problems.of(holding(self.reduced), np.hstack([self.numbers, whole]), self.starts)
+
+    def recast(self, x: Array, other: "Problems") -> Array:
+        """The same plans in the coordinates of the same problems, held or not."""
+        return x if other.reduced is self.reduced else other.coordinates(self.variables(x))
+
+    def ends(self) -> list[Array]:
+        """The lowest and the highest value that each variable's own limits allow."""
+        return _ends(self.reduced)(self.data)
 
     def range(self, part: str) -> Array:
         """One of `Ranges.PARTS`, for each added coordinate."""
@@ -106,8 +113,14 @@ def _data(reduced: Reduced) -> Function:
 
 
 @compiled
-def _holding(reduced: Reduced) -> Reduced:
+def holding(reduced: Reduced) -> Reduced:
     return compile_statement(reduced.statement.holding_integers())
+
+
+@compiled
+def _ends(reduced: Reduced) -> Function:
+    lower, upper = ends(reduced.graph, reduced.statement.rows, casadi.inf)
+    return Function([reduced.data], columns=[column(lower), column(upper)])
 
 
 @compiled

@@ -21,6 +21,8 @@ def ends(graph: Graph, rows: Sequence[Row], default: float) -> tuple[list[SX], l
             lower[row.variable] = casadi.fmax(lower[row.variable], graph.at([row.bound]))
         if row.variable is not None and (row.is_upper or row.equality):
             upper[row.variable] = casadi.fmin(upper[row.variable], graph.at([row.bound]))
+    for at, node in graph.statement.held:
+        lower[at] = upper[at] = graph.at([node])
     return lower, upper
 
 

@@ -163,7 +163,10 @@ class _Reader:
                 self._add_row(label, node, side, self._record(chosen, name), is_bound=True)
         if variable.fixed:
             self._add_row(f"{name}_fixed", node, "==", self.tape.parameter(variable), is_bound=True)
-        return Variable(name, variable.is_integer(), self._name(variable) in self.guide.declared)
+        own = self._name(variable)
+        return Variable(
+            name, variable.is_integer(), own in self.guide.declared, own in self.guide.binaries
+        )
 
     def _add_broken_bounds(self, variable: Any) -> None:
         """A fixed variable is a number, so its bounds count only if that number breaks them."""

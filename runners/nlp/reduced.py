@@ -27,13 +27,16 @@ class Reduced:
         self._in_lengths = casadi.SX.sym("length", self.lengths)
         # The rows that may define a variable.
         self._equalities = [
-            number for number, row in enumerate(statement.rows) if row.equality and not row.is_bound
+            number
+            for number, row in enumerate(statement.rows)
+            if row.equality and not (row.is_bound or row.is_settled)
         ]
         # A length is defined whether or not its variables are integers.
         in_lengths = find_definitions(self._defining()[: self.lengths, :], graph.variables, ())
         kept = set(statement.integers) - in_lengths.keys()
         self._definitions = find_definitions(self._defining(), graph.variables, kept)
-        self.added = [at for at in range(len(statement.variables)) if at not in self._definitions]
+        known = {*self._definitions, *dict(statement.held)}
+        self.added = [at for at in range(len(statement.variables)) if at not in known]
         self.n = self.lengths + len(self.added)
         self._in_added = casadi.SX.sym("added", len(self.added))
         self.x = column([self._in_lengths, self._in_added])
@@ -51,7 +54,7 @@ class Reduced:
         sides = [
             (number, side)
             for number, row in enumerate(statement.rows)
-            if number not in self.defines
+            if number not in self.defines and not row.is_settled
             for side in ((1, -1) if row.equality else (0,))
         ]
         self.m = len(sides)
@@ -158,4 +161,5 @@ class Reduced:
 
     def _solved(self, equalities: SX) -> SX:
         free = dict(zip(self.added, self._in_added.nonzeros(), strict=True))
+        free |= {at: self.graph.at([node]) for at, node in self.statement.held}
         return solve_for(equalities, self.graph.variables, self._definitions, free)

@@ -12,6 +12,7 @@ class Variable(NamedTuple):
     name: str
     integer: bool = False
     declared: bool = False  # the model's guide knows of it
+    is_branch: bool = False  # a binary that the other variables decide
 
 
 class Row(NamedTuple):
@@ -25,6 +26,7 @@ class Row(NamedTuple):
     variable: int | None  # if the row does nothing but hold this variable to `bound`
     bound: int
     is_upper: bool
+    is_settled: bool = False  # held integers and the data decide it, whatever the plan
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Statement:
     outputs: tuple[tuple[str, int], ...]
     approximations: tuple[tuple[int, int], ...]
     caveats: tuple[str, ...]
+    # Once integers are held: each such variable, and the parameter that has its value.
+    held: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def limits(self) -> list[str]:
@@ -49,6 +53,10 @@ class Statement:
     @cached_property
     def integers(self) -> list[int]:
         return [at for at, variable in enumerate(self.variables) if variable.integer]
+
+    @cached_property
+    def users_integers(self) -> list[int]:
+        return [at for at in self.integers if not self.variables[at].is_branch]
 
     @cached_property
     def kinked_parts(self) -> list[str]:
@@ -65,19 +73,44 @@ class Statement:
             )
         ]
 
+    @cached_property
+    def integer_rows(self) -> dict[int, set[int]]:
+        """By number, the rows that hold integer variables and no other; and those variables."""
+        rows = self.rows if self.integers else ()
+        within = {number: variables_in(self.nodes, row.slack) for number, row in enumerate(rows)}
+        return {number: own for number, own in within.items() if own and own <= {*self.integers}}
+
     def without(self, limits: Collection[str]) -> "Statement":
         rows = [row for row in self.rows if not (row.is_limit and row.name in limits)]
         return replace(self, rows=tuple(rows))
 
     def holding_integers(self) -> "Statement":
-        """With a new parameter for each integer variable, at which that variable is held."""
-        nodes, rows = list(self.nodes), list(self.rows)
+        """The continuous problem in which a new parameter stands for each integer variable."""
+        nodes, held = list(self.nodes), []
+        rows = [
+            row._replace(is_settled=number in self.integer_rows)
+            for number, row in enumerate(self.rows)
+        ]
+        in_lengths = {at for amount, _ in self.lengths for at in variables_in(nodes, amount)}
         for number, at in enumerate(self.integers, self.parameter_count):
-            held = len(nodes)
-            nodes += [("param", number), ("neg", held), ("+", nodes.index(("var", at)), held + 1)]
-            rows.append(Row(self.variables[at].name, held + 2, True, False, True, at, held, False))
-        count = self.parameter_count + len(self.integers)
-        return replace(self, nodes=tuple(nodes), rows=tuple(rows), parameter_count=count)
+            node = nodes.index(("var", at))
+            if at in in_lengths:  # a length needs its variables, so a row holds this one
+                value = len(nodes)
+                nodes += [("param", number), ("neg", value), ("+", node, value + 1)]
+                rows.append(
+                    Row(self.variables[at].name, value + 2, True, False, True, at, value, False)
+                )
+            else:
+                nodes[node] = ("param", number)
+                held.append((at, node))
+        return replace(
+            self,
+            nodes=tuple(nodes),
+            variables=tuple(variable._replace(integer=False) for variable in self.variables),
+            parameter_count=self.parameter_count + len(self.integers),
+            rows=tuple(rows),
+            held=tuple(held),
+        )
 
     def missing_by_least(self, limit: Sequence[Row]) -> "Statement":
         """The problem of how far some further rows must give. That is a new, last variable."""

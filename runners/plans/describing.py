@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from itertools import compress
 
 from formulations.cycle.parameters import rules
 from formulations.cycle.quantities import VARIABLES
-from runners.nlp.problems import Problems, compiled
+from runners.nlp.problems import compiled
 from runners.nlp.reduced import Reduced
+from runners.nlp.statement import Statement
+from runners.plans.branches import branches_taken, jumps
 from runners.plans.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
 from runners.plans.models import audit
 from runners.plans.plans import Plan, T
@@ -20,14 +21,14 @@ _TABLES = ("revenues", "costs", "decisions")
 
 
 def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
-    statement = plan.instance.reduced.statement
+    statement = plan.reduced.statement
     result._plan, result.objective = plan, plan.objective
     result.constraints = _limits(plan, prices)
     if statement.lengths:
         figures = plan.outputs | dict(zip(VARIABLES, plan.variables, strict=False))
         for name in PLAN_FIELDS:
             setattr(result, name, figures[name])
-        for section, name, key in _sections(plan.instance.reduced):
+        for section, name, key in _sections(plan.reduced):
             getattr(result, section)[name] = figures[key]
         result.quantities = {name: figures[name] for name in QUANTITY_FIELDS if name in figures}
         result.quantities["peak"] = max(figures["I1"], figures["I2"])
@@ -42,7 +43,10 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
     if statement.approximations:
         _compare_with_exact(result, plan)
     result.warnings += _binding_rules(result, plan)
-    if plan.instance.model is not None and plan.instance.leaves:
+    if plan.instance.branches:
+        result.branches = branches_taken(plan)
+        result.warnings += jumps(plan)
+    if plan.instance.is_users:
         doubts, plan.obeys_dynamics = audit(
             plan.instance.model, plan.instance.leaves, plan.variables
         )
@@ -50,7 +54,7 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
 
 
 def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
-    statement = plan.instance.reduced.statement
+    statement = plan.reduced.statement
     result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
     if optimum.check.second_order == "flat":
         result.warnings.append("The optimum lies on a flat ridge: other plans do just as well.")
@@ -70,8 +74,7 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
     result.message = " ".join(sentences)
 
 
-def explain_unbounded(problem: Problems, outcome: Unbounded) -> str:
-    statement = problem.statement
+def explain_unbounded(statement: Statement, outcome: Unbounded) -> str:
     objective = statement.objective_name
     if isinstance(outcome.cause, int):
         name = statement.variables[outcome.cause].name
@@ -88,7 +91,7 @@ def explain_unbounded(problem: Problems, outcome: Unbounded) -> str:
         reason = "The taylor series can credit stock with sales that never happen. Use exact, or"
     return (
         f"No cycle is best: {objective} keeps improving as T grows, and still does at T = "
-        f"{problem.variables(outcome.x[None])[0, T]:.2g}. {reason} limit the cycle, as with "
+        f"{outcome.variables[T]:.2g}. {reason} limit the cycle, as with "
         "bounds.T.max."
     )
 
@@ -102,7 +105,7 @@ def _sections(reduced: Reduced) -> list[tuple[str, str, str]]:
 
 
 def _limits(plan: Plan, prices: Mapping[str, float | None]) -> dict[str, Limit]:
-    reduced = plan.instance.reduced
+    reduced = plan.reduced
     slacks: dict[str, float] = {}
     for number, row in enumerate(reduced.statement.rows if reduced.statement.limits else ()):
         if row.is_limit:
@@ -119,7 +122,8 @@ def _empty_phases(result: Result, plan: Plan) -> list[str]:
 
     def unused(setup: str) -> str:
         is_paid = pays_both and figures[setup]
-        return f", yet the set-up cost {setup} is still paid." if is_paid else "."
+        remedy = 'If your plant would save it, say setups = "if_used".'
+        return f", yet the set-up cost {setup} is still paid. {remedy}" if is_paid else "."
 
     notes = []
     if result.t1 == 0:
@@ -146,12 +150,11 @@ def _compare_with_exact(result: Result, plan: Plan) -> None:
 
 
 def _binding_rules(result: Result, plan: Plan) -> list[str]:
-    rows = plan.instance.reduced.statement.rows
-    binding = {row.name for row in compress(rows, plan.active)}
+    binding = plan.binding()
     notes = [
         f"The strict limit {name} binds: the plan keeps a margin of {margin:.3g} from it."
         for name, margin in plan.instance.margins.items()
-        if name in binding
+        if name in binding and name in result.constraints
     ]
     if result.decisions and result.dynamics:
         notes += [

@@ -6,17 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from formulations.assembly.branches import branches_of
+from formulations.assembly.magnitudes import trying
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.scenarios.schema import as_number
+from runners.nlp.functions import Array
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.points import ACTIVE, row_distances
+from runners.nlp.problems import Problems
+from runners.plans.branches import branch_cases
 from runners.plans.describing import describe
 from runners.plans.instances import Instance, Subject, as_problems, instantiate
 from runners.plans.locating import LOT_SIZES, locate
-from runners.plans.plans import make_plans
+from runners.plans.plans import T, make_plans
 from runners.plans.results import Result
 from runners.plans.solving import ONE_AT_A_TIME, blank_result
+
+_MOST_TRIES = 32
 
 
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
@@ -35,10 +42,12 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
 
 
 def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
-    problem, reduced = as_problems([instance]), instance.reduced
-    x, matched = locate(problem, _read_values(instance, at))
-    distances = row_distances(problem, x[None])
+    problem, x, matched = _in_its_case(instance, _read_values(instance, at))
+    reduced, distances = problem.reduced, row_distances(problem, x[None])
+    # A plan may lie within the margin beside a jump.
+    margins = {rule for branch in instance.branches for rule in branch.rules}
     broken = [reduced.statement.rows[n] for n in reduced.source[distances[0] < -ACTIVE]]
+    broken = [row for row in broken if row.name not in margins]
     if rules := [row.name for row in broken if not row.is_limit]:
         raise NoPlan("infeasible", f"This plan breaks the model's own rule {rules[0]}. Change it.")
     (plan,) = make_plans([instance], problem, x[None], distances, matched)
@@ -55,13 +64,48 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     ]
 
 
+def _in_its_case(
+    instance: Instance, given: Mapping[int, float]
+) -> tuple[Problems, Array, dict[int, float]]:
+    """The branches shape the plan, and the plan decides the branches: find those that agree."""
+    problem, integers = as_problems([instance]), instance.reduced.statement.integers
+    values = [given.get(at, start) for at, start in enumerate(instance.starts)]
+    untried = [_settled(instance, values), *branch_cases(instance, values)]
+    tried: list[list[float]] = []
+    failure = NoPlan("infeasible", "A condition has no value at this plan. Check each if.")
+    while untried and len(tried) < _MOST_TRIES:
+        if (whole := untried.pop(0)) in tried:
+            continue
+        tried.append(whole)
+        case = problem.held_at([whole])
+        try:
+            x, matched = locate(
+                case, {at: given[at] for at in given if at not in integers or at <= T}
+            )
+        except NoPlan as outcome:
+            failure = outcome
+            continue
+        untried.insert(0, _settled(instance, case.variables(x[None])[0].tolist()))
+        if untried[0] == whole:
+            return case, x, matched
+    raise failure
+
+
+def _settled(instance: Instance, values: list[float]) -> list[float]:
+    """The integer variables, with the binaries of the branches that these values call for."""
+    variables = instance.leaves.variables
+    with trying(zip(variables, values, strict=True)):
+        branches_of(instance.model).settle()
+        return [float(round(variables[at].value)) for at in instance.reduced.statement.integers]
+
+
 def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     """The given values, by the position of their variable."""
     reduced = instance.reduced
     if not reduced.lengths:
         raise InputError("evaluate needs a Scenario, or a model that build_model made")
     names = [*(variable.name for variable in reduced.statement.variables), *LOT_SIZES]
-    added = [names[position] for position in reduced.added]
+    added = [names[at] for at in reduced.added if not reduced.statement.variables[at].is_branch]
     known = list(dict.fromkeys([*VARIABLES, *LOT_SIZES, *added]))
     faults = [
         Fault("missing; give this decision a value", name) for name in added if name not in at
@@ -73,6 +117,8 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
             faults.append(Fault(f"not a variable of the plan; {suggest(str(name), known)}", name))
         elif number is None or not math.isfinite(number):
             faults.append(Fault(f"{value!r} is not a finite number; give one", name))
+        elif number % 1 and names.index(name) in reduced.statement.integers:
+            faults.append(Fault(f"{value!r} is not a whole number; give one", name))
         else:
             given[names.index(name)] = number
     chosen = {name for name in at if name in (*VARIABLES, *LOT_SIZES) and name not in added}

@@ -17,7 +17,7 @@ PLAIN_FIELDS = (
 LIMIT_FIELDS = ("slack", "binding", "shadow_price")
 QUANTITY_FIELDS = ("H", "good", "sold", "spoiled", "peak")
 # These came after format 1, and so stand after every other column.
-LATE_FIELDS = ("objective", "quantities")
+LATE_FIELDS = ("objective", "quantities", "branches")
 CHECK_FIELDS = ("residual", "first_order", "second_order")
 
 
@@ -62,6 +62,7 @@ class Fields:
     check: "Check | None" = None
     objective: float | None = None
     quantities: dict[str, float] = field(default_factory=dict)
+    branches: list[str] = field(default_factory=list)
     _scenario: "Scenario | None" = field(default=None, compare=False)
     _plan: "Plan | None" = field(default=None, compare=False)
 
@@ -75,10 +76,11 @@ class Fields:
             "check": self.check and dict(vars(self.check)),
             "objective": self.objective,
             "quantities": dict(self.quantities),
+            "branches": list(self.branches),
         }
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_plan": None}  # compiled functions do not pickle
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"objective": None, "quantities": {}} | state)
+        vars(self).update({"objective": None, "quantities": {}, "branches": []} | state)

@@ -8,10 +8,11 @@ from typing import TypeAlias
 from pyomo.core import ConcreteModel
 
 from formulations import Scenario
+from formulations.assembly.branches import Branch, branches_of
 from formulations.assembly.guiding import guide_to
 from formulations.assembly.magnitudes import magnitude
 from formulations.assembly.origin import origin_of
-from formulations.assembly.templates import Template, template_for
+from formulations.assembly.templates import Template, as_written, template_for
 from formulations.cycle.decay import Decay
 from formulations.scenarios.scenario import not_a_scenario
 from runners.nlp.outcomes import Deadline
@@ -30,9 +31,11 @@ class Instance:
     starts: list[float]
     decay: type[Decay] | None
     margins: dict[str, float]  # of the strict limits
-    # For a model of the user's, which the answer is checked on and written to.
-    model: ConcreteModel | None = None
-    leaves: Leaves | None = None
+    branches: list[Branch]
+    # Scenarios share their models, so one of those holds these numbers only until the next is read.
+    model: ConcreteModel
+    leaves: Leaves
+    is_users: bool = False  # the answer is checked on such a model, and written to it
 
 
 def scenario_of(subject: Subject) -> Scenario | None:
@@ -53,7 +56,7 @@ def instantiate(subject: Subject, deadline: Deadline, to_solve: bool = True) -> 
         guide.spare_objective = subject.component("TP")
     statement, leaves = read_model(subject, guide, deadline)
     instance = _instance(subject, compile_statement(statement), leaves)
-    instance.model, instance.leaves = subject, leaves
+    instance.is_users = True
     return instance
 
 
@@ -71,8 +74,13 @@ def _read_template(template: Template, _decay: type[Decay]) -> tuple[Reduced, Le
 
 
 def _instance(model: ConcreteModel, reduced: Reduced, leaves: Leaves) -> Instance:
-    origin = origin_of(model)
-    decay = origin.decay if origin else None
-    strict = model._strict_sides if origin else ()
-    margins = {name: magnitude(model.strict_margin[name]) for name in strict}
-    return Instance(reduced, leaves.numbers(), leaves.values(), decay, margins)
+    decay, margins, branches = None, {}, []
+    if origin := origin_of(model):
+        decay = origin.decay
+        margins = {name: magnitude(model.strict_margin[name]) for name in model._strict_sides}
+        branches = [
+            branch._replace(text=as_written(branch.text, origin.scenario))
+            for branch in branches_of(model).weights
+        ]
+    numbers, starts = leaves.numbers(), leaves.values()
+    return Instance(reduced, numbers, starts, decay, margins, branches, model, leaves)

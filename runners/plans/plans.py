@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from runners.plans.instances import Instance, as_problems
 I1, I2, T1, T2, T = range(5)
 
 
-@dataclass
+@dataclass(eq=False)
 class Plan:
     instance: Instance
+    reduced: Reduced  # of the plan's own case, as is all that follows
     x: Array
     variables: list[float]
     objective: float
@@ -33,7 +35,15 @@ class Plan:
 
     @cached_property
     def problem(self) -> Problems:
-        return as_problems([self.instance])
+        return as_problems([self.instance]).held_at([self.whole])
+
+    @property
+    def whole(self) -> list[float]:
+        return [self.variables[at] for at in self.instance.reduced.statement.integers]
+
+    def binding(self) -> set[str]:
+        """The names of the rows that the plan lies on."""
+        return {row.name for row in compress(self.reduced.statement.rows, self.active)}
 
 
 def make_plans(
@@ -64,7 +74,7 @@ def make_plans(
     residuals = (abs(slacks[:, rows]) / yardsticks).max(axis=1, initial=0.0)
     parts = (snapped, objective, outputs + 0.0, slacks, active, residuals, exactly)
     return [
-        Plan(instance, own, values, best, dict(zip(names, shown, strict=True)), *rest)
+        Plan(instance, reduced, own, values, best, dict(zip(names, shown, strict=True)), *rest)
         for instance, own, values, best, shown, *rest in zip(
             instances, x, *(part.tolist() for part in parts), strict=True
         )
@@ -90,11 +100,10 @@ def _snapped(
 
     def snap(at: int, values: Array | float, where: Mask | bool = True) -> None:
         alike = (variables == variables[:, at, None]) & np.reshape(where, (-1, 1))
+        alike[:, list(dict(statement.held))] = False
         np.copyto(snapped, np.reshape(values, (-1, 1)), where=alike)
         is_set[alike] = True
 
-    for at in statement.integers:
-        snap(at, variables[:, at].round(), abs(variables[:, at] - variables[:, at].round()) < 1e-5)
     for at, value in given.items():
         snap(at, value)
     rows = {

@@ -113,19 +113,15 @@ def _is_plain(subject: Subject) -> bool:
     if not isinstance(subject, Scenario):
         return False
     sections = ("decisions", "bounds", "constraints", "costs", "revenues")
-    return not any(getattr(subject, section) for section in sections)
+    return subject.setups == "always" and not any(getattr(subject, name) for name in sections)
 
 
 def _refuse_unfit(solver: Solver, statement: Statement) -> None:
-    if solver.is_global:
-        return
-    remedy = "use the solver scip, gurobi or maingo"
-    if statement.integers:
-        names = ", ".join(statement.variables[at].name for at in statement.integers)
-        raise InputError(f"{solver.name} cannot handle the integer variable {names}; {remedy}")
-    if statement.kinked_parts:
-        parts = ", ".join(statement.kinked_parts)
-        raise InputError(f"{solver.name} needs smooth functions, but {parts} uses abs; {remedy}")
+    if statement.kinked_parts and not solver.is_global:
+        raise InputError(
+            f"{solver.name} needs smooth functions, but {', '.join(statement.kinked_parts)} uses "
+            "abs; state that part in the scenario file, or use the solver scip, gurobi or maingo"
+        )
 
 
 def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
@@ -148,7 +144,7 @@ def _solve_alike(
     optima: dict[int, Optimum] = {}
     for row, verdict in enumerate(optimise(problems, solver, settings, thorough)):
         if isinstance(verdict, Unbounded):
-            verdict = NoPlan("unbounded", explain_unbounded(problems.take([row]), verdict))
+            verdict = NoPlan("unbounded", explain_unbounded(problems.statement, verdict))
         if isinstance(verdict, NoPlan):
             _without_plan(results[row], verdict)
         else:
@@ -157,9 +153,8 @@ def _solve_alike(
         return
     x = np.array([optimum.x for optimum in optima.values()])
     distances = np.array([optimum.distances for optimum in optima.values()])
-    plans = make_plans(
-        [instances[row] for row in optima], problems.take(list(optima)), x, distances
-    )
+    cases = problems.take(list(optima)).held_at([optimum.whole for optimum in optima.values()])
+    plans = make_plans([instances[row] for row in optima], cases, x, distances)
     for (row, optimum), plan in zip(optima.items(), plans, strict=True):
         _report(results[row], plan, optimum)
 
@@ -178,7 +173,7 @@ def _report(result: Result, plan: Plan, optimum: Optimum) -> None:
     describe(result, plan, optimum.prices)
     describe_optimum(result, plan, optimum)
     model, leaves = plan.instance.model, plan.instance.leaves
-    if model is None or leaves is None:
+    if not plan.instance.is_users:
         return
     for variable, value in zip(leaves.variables, plan.variables, strict=True):
         variable.set_value(value, skip_validation=True)

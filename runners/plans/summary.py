@@ -132,11 +132,17 @@ def check_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     return sheet
 
 
+def branch_note(result: Fields) -> str:
+    """The plan itself shows which set-ups are paid."""
+    taken = [branch for branch in result.branches if not branch.startswith("setups:")]
+    return f"Branches taken: {'; '.join(taken)}." if taken else ""
+
+
 def notes(results: Sequence[Fields]) -> list[str]:
     """Messages and warnings, each once, with the results that it concerns."""
     concerns: dict[str, list[str]] = {}
     for result in results:
-        for text in filter(None, (result.message, *result.warnings)):
+        for text in filter(None, (result.message, branch_note(result), *result.warnings)):
             concerns.setdefault(text, []).append("/".join(label(result, results)))
     return [
         f"{', '.join(whom)}: {text}" if len(whom) < len(results) else text

@@ -6,7 +6,7 @@ from formulations.cycle.policies import POLICIES
 from runners.display.blocks import figure
 from runners.plans import curves
 from runners.plans.results import Result
-from runners.plans.summary import rate_unit, units_of, waste_percent
+from runners.plans.summary import branch_note, rate_unit, units_of, waste_percent
 
 
 def leading(results: Sequence[Result]) -> Result | None:
@@ -35,6 +35,7 @@ def decision(results: Sequence[Result]) -> list[str]:
             f"{name} to {figure(value, 5)}" for name, value in best.decisions.items()
         )
         sentences.append(f"Set {chosen}.")
+    sentences += filter(None, [branch_note(best)])
     sentences += [
         _against(best, other)
         for other in results
@@ -50,7 +51,11 @@ def decision(results: Sequence[Result]) -> list[str]:
                 f"The limit {name} binds: {move} changes the profit by "
                 f"{figure(limit.shadow_price, 4)} {rate_unit(best)}."
             )
-    cautions = [warning for warning in best.warnings if "phase is empty" not in warning]
+    cautions = [
+        warning
+        for warning in best.warnings
+        if "phase is empty" not in warning or "if_used" in warning
+    ]
     return [*sentences, f"These figures use the {best.dynamics} dynamics.", *cautions, *failures]
 
 

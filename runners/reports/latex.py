@@ -18,6 +18,7 @@ _GREEK = {
     "lam": r"\lambda",
     "rho": r"\rho",
 }
+_BRACKETS = {"abs": "vert", "floor": "floor", "ceil": "ceil"}
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a piece binds
 _LINE = 170  # characters of source that about fill a line
 
@@ -34,6 +35,7 @@ def as_latex(model: pyo.ConcreteModel) -> str:
         lines += [
             f"{_symbol(variable)} &{sign} {_tex(end)}" for sign, end in ends if end is not None
         ]
+        lines += [rf"{_symbol(variable)} &\in \mathbb{{Z}}"] if variable.is_integer() else []
     definitions = [
         f"{_symbol(e)} &= {_lines(e.expr)}"
         for e in model.component_data_objects(pyo.Expression)
@@ -41,7 +43,7 @@ def as_latex(model: pyo.ConcreteModel) -> str:
     ]
     data = [f"${_symbol(p)} = {_tex(p.value)}$" for p in model.component_data_objects(pyo.Param)]
     return "\n".join([
-        r"\documentclass{article}", r"\usepackage{amsmath}", r"\usepackage[margin=2cm]{geometry}",
+        r"\documentclass{article}", r"\usepackage{amsmath,amssymb}", r"\usepackage[margin=2cm]{geometry}",
         r"\allowdisplaybreaks", r"\begin{document}",
         _aligned(lines), "where", _aligned(definitions),
         r"\raggedright with", ",\n".join(data) + ".", r"\end{document}", "",
@@ -102,6 +104,13 @@ def _render(node: Any) -> tuple[str, int]:
     if not node.is_expression_type() or node.is_named_expression_type():
         return _symbol(node), _ATOM
     first, *others = node.args
+    if isinstance(node, expr.Expr_ifExpression):
+        then, otherwise = map(_tex, others)
+        cases = rf"{then} & \text{{if }} {_tex(first)} \\ {otherwise} & \text{{otherwise}}"
+        return rf"\left(\begin{{cases}} {cases} \end{{cases}}\right)", _ATOM
+    if isinstance(node, expr.InequalityExpression):
+        sign = "<" if node.strict else r"\le"
+        return f"{_tex(first)} {sign} {_tex(others[0])}", _SUM
     if isinstance(node, expr.SumExpression):
         return "".join(_terms(node)), _SUM
     if isinstance(node, expr.NegationExpression):
@@ -116,6 +125,8 @@ def _render(node: Any) -> tuple[str, int]:
         return rf"\frac{{{_tex(first)}}}{{{_tex(others[0])}}}", _PRODUCT
     if isinstance(node, expr.PowExpression):
         return f"{{{_tex(first, _ATOM)}}}^{{{_tex(others[0])}}}", _PRODUCT
+    if brackets := _BRACKETS.get(node.getname()):
+        return rf"\left\l{brackets} {_tex(first)} \right\r{brackets} ", _ATOM
     if node.getname() == "sqrt":
         return rf"\sqrt{{{_tex(first)}}}", _ATOM
     return rf"\{node.getname()}\left({_tex(first)}\right)", _PRODUCT

@@ -19,7 +19,7 @@ from runners.display.blocks import Block, Sheet
 from runners.display.html import render
 from runners.plans.results import Result
 from runners.plans.summary import check_sheet, ledger_sheet, limit_sheet, notes, plan_sheet
-from runners.reports import plan_plots, study_plots
+from runners.reports import plan_plots, profit_plots, study_plots
 from runners.reports.decision import decision, leading
 from runners.reports.records import flatten
 from runners.reports.style import blank_figure
@@ -93,13 +93,13 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
         _draw(
             "profit_surface",
             f"Profit for each pair of switch times.{held}",
-            partial(plan_plots.profit_surface, best),
+            partial(profit_plots.profit_surface, best),
         ),
         *(
             _draw(
                 f"profit_against_{name}",
                 f"The most that can be earned at each {name}.{held}",
-                partial(plan_plots.profit_against, best, name),
+                partial(profit_plots.profit_against, best, name),
             )
             for name in ("T", "I1")
         ),

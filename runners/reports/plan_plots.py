@@ -1,11 +1,10 @@
-"""Plots of a solved plan."""
+"""Plots of a plan's own cycle: its stocks and its ledger."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from formulations import InputError
 from runners.display.blocks import figure
@@ -21,7 +20,6 @@ from runners.reports.style import (
     finish,
     series,
     shortened,
-    tick_format,
 )
 
 _BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
@@ -38,7 +36,7 @@ def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
         ax.plot(curve.x[gone], curve.y[gone], color=RED, linewidth=4, solid_capstyle="butt",
                 label="imperfect share leaves", zorder=4)  # fmt: skip
     _mark_times(ax, result)
-    return finish(ax, _title("Raw material", result), _time(result), "stock (units)")
+    return finish(ax, title_of("Raw material", result), _time(result), "stock (units)")
 
 
 def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
@@ -61,7 +59,7 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
         if level <= 5 * whole.y.max():  # a higher line would flatten the curve
             ax.axhline(level, **series(number), label=f"limit {shortened(name)}")
     _mark_times(ax, result)
-    return finish(ax, _title("Finished stock", result), _time(result), "stock (units)")
+    return finish(ax, title_of("Finished stock", result), _time(result), "stock (units)")
 
 
 def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
@@ -100,80 +98,6 @@ def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
     return finish(ax, "Ledger", f"effect on profit ({rate_unit(results[0])})", "term", 2)
 
 
-def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
-    """TP over the two switch times, with the infeasible region hatched: the paper's Figure 5."""
-    surface, ax = curves.profit_surface(result), axes(ax)
-    # Profit plunges for short cycles; levels for the upper part keep the peak readable.
-    shown = surface.TP[surface.feasible > 0] if surface.feasible.sum() > 100 else surface.TP
-    low, high = np.nanpercentile(shown, [25, 100])
-    levels = MaxNLocator(10).tick_values(low, high)
-    filled = ax.contourf(surface.t1, surface.t2, surface.TP, levels, cmap="cividis", extend="both")
-    bar = ax.figure.colorbar(filled, ax=ax, format=tick_format(low, high))
-    bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
-    ax.contourf(
-        surface.t1,
-        surface.t2,
-        1.0 * surface.feasible,
-        [-0.5, 0.5],
-        hatches=["////"],
-        colors=[(1, 1, 1, 0.7)],
-    ).set_hatch_linewidth(0.4)
-    ax.fill(
-        [],
-        [],
-        facecolor="white",
-        edgecolor="black",
-        linewidth=0.4,
-        hatch="////",
-        hatch_linewidth=0.4,
-        label="infeasible",
-    )
-    for number, (name, slack) in enumerate(curves.equality_slacks(result, surface).items()):
-        if np.nanmin(slack) < 0 < np.nanmax(slack):
-            dashes = ("-", "--", ":")[number % 3]
-            ax.contour(surface.t1, surface.t2, slack, [0], colors=RED, linestyles=dashes)
-            ax.plot([], [], color=RED, linestyle=dashes, label=f"equality {shortened(name, 16)}")
-    _mark_plan(ax, result, result.t1, result.t2)
-    time = units_of(result).time
-    return finish(
-        ax, _title("Profit", result), f"t1, slow down at ({time})", f"t2, stop at ({time})"
-    )
-
-
-def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
-    """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7."""
-    (within, ignoring), ax = curves.profit_profile(result, variable), axes(ax)
-    # An equality leaves single points, which no line can join.
-    if (np.isfinite(within.y[1:]) & np.isfinite(within.y[:-1])).any():
-        ax.plot(*within, **series(0), label="best plan")
-    if not np.allclose(within.y, ignoring.y, equal_nan=True):
-        ax.plot(*ignoring, **series(3), label="without limits")
-    _mark_plan(ax, result, getattr(result, variable), result.TP)
-    across = (
-        f"T, cycle length ({units_of(result).time})"
-        if variable == "T"
-        else "I1, stock at t1 (units)"
-    )
-    return finish(
-        ax, _title(f"Profit against {variable}", result), across, f"TP ({rate_unit(result)})"
-    )
-
-
-def _mark_plan(ax: Axes, result: Result, x: float | None, y: float | None) -> None:
-    name = "optimum" if result.status == "optimal" else "this plan"
-    ax.plot(
-        np.array([x]),
-        np.array([y]),
-        "*",
-        color=RED,
-        markersize=14,
-        markeredgecolor="black",
-        label=name,
-        clip_on=False,
-        zorder=5,
-    )
-
-
 def _mark_times(ax: Axes, result: Result) -> None:
     """Name t1, t2 and T along the top, joining those too close to tell apart."""
     cycle = result.T or 0.0
@@ -194,7 +118,7 @@ def _mark_times(ax: Axes, result: Result) -> None:
     ax.set_ylim(0, ax.dataLim.y1 * 1.15 or 1)
 
 
-def _title(subject: str, result: Result) -> str:
+def title_of(subject: str, result: Result) -> str:
     return f"{subject}: {result.policy}, {result.dynamics}"
 
 

@@ -49,7 +49,7 @@ def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = 
     ]
     checks = [f"check.{field}" for field in CHECK_FIELDS]
     # A column of the user's own keeps its name, even if a later field has taken that too.
-    late = ["objective", *(f"quantities.{name}" for name in QUANTITY_FIELDS)]
+    late = ["objective", *(f"quantities.{name}" for name in QUANTITY_FIELDS), "branches"]
     late = [name for name in late if name.partition(".")[0] not in carried]
     return [*PLAIN_FIELDS, *nested, *limits, *checks, *carried, *late]
 

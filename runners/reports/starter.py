@@ -11,7 +11,7 @@ from runners.reports.files import format_of
 # Shown commented out, as things to try.
 _IDEAS = {
     "constants": ("capacity", 300, "numbers of your own, for use in expressions"),
-    "constraints": ("warehouse", "max(I1, I2) <= capacity", "limits on the plan"),
+    "constraints": ("warehouse", "peak <= capacity", "limits on the plan"),
     "bounds": ("T", {"min": 8, "max": 48}, "on I1, I2, t1, t2 and T"),
     "decisions": ("k1", {"min": 60, "max": 200}, "values for the solver to choose"),
     "costs": ("carbon", "0.4*Q", "per cycle; revenues work the same way"),
@@ -33,7 +33,7 @@ def write_starter(out: Path) -> None:
 def _text(form: str) -> str:
     paper = read_source(PAPER).document
     values = paper["parameters"] | DEFAULTS
-    top = {"format": FORMAT, "policy": ["sell", "return"], "dynamics": "exact"}
+    top = {"format": FORMAT, "policy": ["sell", "return"], "dynamics": "exact", "setups": "always"}
     if form == "json":
         return json.dumps(top | {"units": paper["units"], "parameters": values}, indent=2) + "\n"
     is_toml = form == "toml"
@@ -49,7 +49,10 @@ def _text(form: str) -> str:
         return f"{line:20} # {comment}" if comment else line
 
     lines = ["# A scenario for 'epq solve'. The numbers are the paper's: replace them with yours."]
-    remarks = {"dynamics": 'or "taylor", the paper\'s approximation'}
+    remarks = {
+        "dynamics": 'or "taylor", the paper\'s approximation',
+        "setups": 'or "if_used": an empty phase pays no set-up cost',
+    }
     lines += [entry(key, value, remarks.get(key, ""), nested=False) for key, value in top.items()]
     lines += ["", "# Labels only: any consistent units give the same plan.", heading("units")]
     lines += [entry(key, value) for key, value in paper["units"].items()]

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runners.nlp.functions import Array, Function, column
-from runners.nlp.problems import Problems, compiled
-from runners.nlp.ranges import FARTHEST, ends
-from runners.nlp.reduced import Reduced
+from runners.nlp.functions import Array
+from runners.nlp.problems import Problems
+from runners.nlp.ranges import FARTHEST
 from runners.search.grids import whole_grid
 
 
@@ -57,14 +56,8 @@ def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
         highest + padding,
     )
 
-    (own_lower,), (own_upper,) = _own_ends(problem.reduced)(problem.data)
+    (own_lower,), (own_upper,) = problem.ends()
     names = [variable.name for variable in statement.variables]
     return Box(
         names, np.maximum(lower, own_lower), np.minimum(upper, own_upper), own_lower, own_upper
     )
-
-
-@compiled
-def _own_ends(reduced: Reduced) -> Function:
-    lower, upper = ends(reduced.graph, reduced.statement.rows, math.inf)
-    return Function([reduced.data], columns=[column(lower), column(upper)])

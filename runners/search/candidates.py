@@ -1,5 +1,6 @@
 """A start, and how far a solver has climbed from it."""
 
+import math
 from dataclasses import dataclass, field
 
 from runners.nlp.functions import Array
@@ -17,6 +18,7 @@ class Candidate:
     run: Run | None = None  # the latest
     iterations: int = 0
     was_stacked: bool = False
+    hope: float = math.inf  # what the scan suggests that its peak cannot pass
 
     def __post_init__(self) -> None:
         self.x = self.start

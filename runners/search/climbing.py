@@ -26,11 +26,8 @@ def climb(
     """Brings each candidate to the summit above it, as far as the solver can."""
     reduced = problems.reduced
     room = _STACKED["limited" if reduced.added or reduced.statement.limits else "plain"]
-    together = (
-        room // max(1, len(reduced.statement.variables))
-        if solver.can_stack(settings.options)
-        else 1
-    )
+    variables = len(reduced.statement.variables) - len(reduced.statement.held)
+    together = room // max(1, variables) if solver.can_stack(settings.options) else 1
 
     def unfinished() -> list[Candidate]:
         return [each for each in candidates if _is_worth_a_run(problems, each)]
@@ -65,7 +62,7 @@ def climb_once(
     if not candidates:
         return
     x = np.array([each.x for each in candidates])
-    problems = problems.take([each.row for each in candidates]).held_at(x)
+    problems = problems.take([each.row for each in candidates])
     stack = stack_at(problems, x, settings.inset)
     if leash:
         stack = stack.within(stack.start - leash * stack.scale, stack.start + leash * stack.scale)

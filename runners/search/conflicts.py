@@ -1,14 +1,17 @@
 """Why no plan exists: an irreducible set of limits, and how far each would have to move."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems
+from runners.nlp.tape import variables_in
 from runners.search.candidates import Candidate
+from runners.search.cases import cases_of
 from runners.search.climbing import climb_once
+from runners.search.exploring import in_portions
 from runners.search.grids import rough_grid
 from runners.search.projection import MOST_MOVED
 from runners.search.remedies import remedy
@@ -31,27 +34,30 @@ class _Diagnosis:
     def __init__(self, problem: Problems, settings: Settings) -> None:
         self.problem = problem
         self.settings = settings
-        self.limits = problem.statement.limits
-        self._scans: dict[frozenset[str], tuple[Problems, Scan]] = {}
+        statement = problem.statement
+        # Without their ranges there would be no end to the cases, so those are taken as given.
+        self.ranges = [
+            (row, end)
+            for row, end in zip(statement.rows, problem.bounds()[0].tolist(), strict=True)
+            if row.is_limit and row.is_bound and row.variable in statement.integers
+        ]
+        given = {row.name for row, _ in self.ranges}
+        self.limits = [name for name in statement.limits if name not in given]
+        self._admits: dict[frozenset[str], bool] = {}
 
     def explain(self) -> str:
         if not self._admits_a_plan([]):
             return (
-                "No plan exists even without your limits: the model's own rules cannot hold, or "
-                "an expression has no value anywhere. Check the decisions, and each log and sqrt."
-            )
-        if self.problem.statement.integers and self._admits_a_plan(self.limits):
-            names = [
-                self.problem.statement.variables[at].name for at in self.problem.statement.integers
-            ]
-            return (
-                f"No plan meets the limits with whole numbers for {', '.join(names)}. Loosen one."
+                "No plan exists even without your limits: the model's own rules cannot hold"
+                f"{self._whole_numbers(None)}, or an expression has no value anywhere. Check the "
+                "decisions, and each log and sqrt."
             )
         conflict = self._conflict([], self.limits)
         if len(conflict) == 1:
-            cause = f"No plan meets the limit {conflict[0]}."
+            cause = f"No plan meets the limit {conflict[0]}"
         else:
-            cause = f"These limits conflict, and no fewer of them do: {', '.join(conflict)}."
+            cause = f"These limits conflict, and no fewer of them do: {', '.join(conflict)}"
+        cause += f"{self._whole_numbers(conflict)}."
         for kept, lead in (
             (self.limits, "To admit a plan"),
             (conflict, "Other limits conflict as well. To settle this conflict"),
@@ -61,25 +67,48 @@ class _Diagnosis:
                 return f"{cause} {lead}, {', or '.join(filter(None, moves))}."
         return f"{cause} Loosen or remove one of them."
 
-    def _plans_keeping(self, limits: Sequence[str]) -> tuple[Problems, Scan]:
-        """The problem with these limits only, and a scan of it."""
-        self.settings.deadline.check()
-        if (key := frozenset(limits)) not in self._scans:
-            relaxed = self.problem.restated(self.problem.statement.without(set(self.limits) - key))
-            self._scans[key] = relaxed, self._scan(relaxed)
-        return self._scans[key]
+    def _whole_numbers(self, conflict: Collection[str] | None) -> str:
+        """A clause on the integers that the limits in conflict hold, or on all of them."""
+        statement, clauses = self.problem.statement, []
+        rows = [row for row in statement.rows if conflict and row.name in conflict]
+        involved = {at for row in rows for at in variables_in(statement.nodes, row.slack)}
+        for at in statement.users_integers:
+            ends = [
+                f"{'to' if row.is_upper else 'from'} {end:g} ({row.name})"
+                for row, end in self.ranges
+                if row.variable == at
+            ]
+            if at in involved or involved.isdisjoint(statement.users_integers):
+                clauses.append(" ".join([statement.variables[at].name, *ends]))
+        return f", with whole numbers for {', '.join(clauses)}" if clauses else ""
 
-    def _scan(self, problem: Problems) -> Scan:
-        if problem.reduced.n <= MOST_MOVED:
-            return scan_for_a_plan(problem, rough_grid(problem))
-        # Too many coordinates for a scan to find a way in, so IPOPT looks for one.
-        x = np.append(np.ones(problem.reduced.lengths), own_values(problem))
-        climb_once(problem, [only := Candidate(0, x, -np.inf)], IPOPT, self.settings)
-        values = np.array([[only.value]])
-        return Scan(only.x[None, None], values, values > -np.inf, np.zeros((1, 1), np.intp), {})
+    def _scans(
+        self, limits: Sequence[str], on_limits: bool = False
+    ) -> Iterator[tuple[Problems, Scan]]:
+        """The cases of the problem with these limits only, a few at a time, and their scan."""
+        relaxed = self.problem.restated(self.problem.statement.without({*self.limits} - {*limits}))
+        for _, some in in_portions(
+            cases_of(relaxed, may_sample=True).problems, True, self.settings
+        ):
+            if some.reduced.n <= MOST_MOVED:
+                yield some, scan_for_a_plan(some, rough_grid(some), on_limits)
+            else:
+                yield some, self._way_in(some)
+
+    def _way_in(self, problems: Problems) -> Scan:
+        """With too many coordinates for a scan to find one, IPOPT looks for it."""
+        x = np.hstack([np.ones((len(problems), problems.reduced.lengths)), own_values(problems)])
+        starts = [Candidate(row, own, -np.inf) for row, own in enumerate(x)]
+        climb_once(problems, starts, IPOPT, self.settings)
+        points, values = np.array([[s.x] for s in starts]), np.array([[s.value] for s in starts])
+        return Scan(points, values, values > -np.inf, np.zeros((1, 1), np.intp), {})
 
     def _admits_a_plan(self, limits: Sequence[str]) -> bool:
-        return bool(self._plans_keeping(limits)[1].values.max() > -np.inf)
+        if (key := frozenset(limits)) not in self._admits:
+            self._admits[key] = any(
+                found.values.max() > -np.inf for _, found in self._scans(limits)
+            )
+        return self._admits[key]
 
     def _conflict(self, given: list[str], suspects: list[str]) -> list[str]:
         """Junker's QuickXplain: the suspects needed to rule out every plan that `given` admits."""
@@ -98,8 +127,5 @@ class _Diagnosis:
         if not self._admits_a_plan(others):
             return ""
         limit = [row for row in self.problem.statement.rows if row.is_limit and row.name == name]
-        relaxed, found = self._plans_keeping(others)
-        if relaxed.reduced.n <= MOST_MOVED and found.is_inside.any():
-            # The least miss is often on another limit.
-            found = scan_for_a_plan(relaxed, rough_grid(relaxed), on_limits=True)
-        return remedy(relaxed, found, limit, self.settings)
+        # The least miss is often on another limit.
+        return remedy(self._scans(others, on_limits=True), limit, self.settings)

@@ -8,10 +8,12 @@ from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
 from runners.search import grids
 from runners.search.candidates import Candidate
+from runners.search.cases import Cases
 from runners.search.climbing import climb
 from runners.search.horizon import LONGEST, ROUNDING
 from runners.search.peaks import beyond_gaps, promising_peaks
 from runners.search.projection import MOST_MOVED
+from runners.search.rivals import contenders, last_resorts, leaders_of
 from runners.search.samples import MOST_CROSSED, own_values
 from runners.search.scan import Scan, scan
 from runners.solvers.base import Settings
@@ -22,34 +24,38 @@ _NEAR_MISSES_TRIED = 2
 _CLOSE = 1e-3  # relative to the objective's size
 
 
-def explore(problems: Problems, settings: Settings, thorough: bool) -> list[list[Candidate]]:
-    """Each problem's candidates. Without `thorough`, one coarse scan is enough."""
-    found: list[list[Candidate]] = [[] for _ in range(len(problems))]
+def explore(cases: Cases, count: int, settings: Settings, thorough: bool) -> list[list[Candidate]]:
+    """The candidates for each of `count` problems, from all its cases. A candidate's row is that
+    of its case. Without `thorough`, one coarse scan is enough."""
+    problems, owners = cases.problems, cases.owners.tolist()
+    found: list[list[Candidate]] = [[] for _ in range(count)]
+    has_rivals = len(set(owners)) < len(owners)
 
     def follow(starts: list[Candidate]) -> None:
         for start in starts:
-            if not _is_whole(problems, start):
-                start.value = -np.inf
-            found[start.row].append(start)
+            found[owners[start.row]].append(start)
         climb(problems, starts, IPOPT, settings)
 
-    starts, near_misses = first_starts(problems, settings, thorough)
-    follow(starts)
-    if last_resorts := [each for each in near_misses if _best(found[each.row]) is None]:
-        follow(last_resorts)
-    leaders = [best for own in found if (best := _best(own))] if thorough else []
+    starts, near_misses = first_starts(problems, settings, thorough, has_rivals)
+    follow(contenders(starts, owners) if has_rivals else starts)
+    if has_rivals:
+        follow(last_resorts(problems, near_misses, owners, found))
+    elif stranded := [each for each in near_misses if not leaders_of(found[owners[each.row]])]:
+        follow(stranded)
+    leaders = [best for own in found for best in leaders_of(own)] if thorough else []
     for _ in range(_MOST_LOOKS):
         leaders = [best for best in leaders if best.is_summit]
         if not leaders:
             break
         follow(better := _better_nearby(problems, leaders, settings))
-        rows = dict.fromkeys(each.row for each in better)
-        leaders = [best for row in rows if (best := _best(found[row])) and best not in leaders]
+        rows = {each.row for each in better}
+        now = (best for own in found for best in leaders_of(own)) if rows else ()
+        leaders = [best for best in now if best.row in rows and best not in leaders]
     return found
 
 
 def first_starts(
-    problems: Problems, settings: Settings, thorough: bool
+    problems: Problems, settings: Settings, thorough: bool, has_rivals: bool = False
 ) -> tuple[list[Candidate], list[Candidate]]:
     """Those to climb; and for problems that showed no plan, the points that came nearest."""
     reduced = problems.reduced
@@ -63,9 +69,10 @@ def first_starts(
         starts = [Candidate(row, x, -np.inf) for row, x in enumerate(own_values(problems))]
         if reduced.n > MOST_MOVED:  # no sample of so many would be worth its time
             return starts, near_misses
-    for first, some in _in_portions(problems, thorough, settings):
+    for first, some in in_portions(problems, thorough, settings):
         whole = scan(some, grids.whole_grid(some, thorough))
-        peaks = promising_peaks(some, whole) + (_on_the_rim(some, whole) if reduced.lengths else [])
+        peaks = promising_peaks(some, whole, has_rivals)
+        peaks += _on_the_rim(some, whole) if reduced.lengths else []
         misses = [
             Candidate(row, x, -np.inf)
             for row, points in whole.near_misses.items()
@@ -78,7 +85,7 @@ def first_starts(
     return starts, near_misses
 
 
-def _in_portions(
+def in_portions(
     problems: Problems, thorough: bool, settings: Settings
 ) -> Iterator[tuple[int, Problems]]:
     """Few enough at a time that their grids stay in the processor's cache."""
@@ -116,7 +123,7 @@ def _better_nearby(
 ) -> list[Candidate]:
     """A gap in the feasible set or a narrow peak can hide within one cell of the first grid."""
     better = []
-    for first, some in _in_portions(problems.take([each.row for each in leaders]), True, settings):
+    for first, some in in_portions(problems.take([each.row for each in leaders]), True, settings):
         own = leaders[first : first + len(some)]
         for start in _look_around(some, own):
             start.row = own[start.row].row
@@ -143,16 +150,3 @@ def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candi
         for row, (leader, value) in enumerate(zip(leaders, values.tolist(), strict=True)):
             if value > leader.value + SAME_VALUE * leader.size:
                 yield Candidate(row, tops[row], value)
-
-
-def _best(candidates: list[Candidate]) -> Candidate | None:
-    best = max(candidates, key=lambda each: each.value, default=None)
-    return best if best and best.value > -np.inf else None
-
-
-def _is_whole(problems: Problems, start: Candidate) -> bool:
-    """A scan keeps integer coordinates whole, but not integers that follow from the lengths."""
-    if not problems.statement.integers:
-        return True
-    values = problems.take([start.row]).variables(start.x[None])[0, problems.statement.integers]
-    return bool((values == values.round()).all())

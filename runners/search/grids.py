@@ -105,9 +105,7 @@ def along_the_rim(problems: Problems, x: Array, radius: float) -> Grid:
     """The plans as long as `x` that lie within a relative `radius` of it."""
     lengths, steps = problems.reduced.lengths, np.linspace(-radius, radius, 9)
     own = x[:, lengths:]
-    moves = np.where(
-        problems.reduced.is_integer[lengths:], 0, np.maximum(abs(own), problems.range("least"))
-    )
+    moves = np.maximum(abs(own), problems.range("least"))
     moved = _one_at_a_time(own, own[..., None] + moves[..., None] * steps)
     span, shares = _layout(x[:, :lengths])
     samples = np.concatenate([own[:, None], moved], axis=1)

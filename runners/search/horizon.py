@@ -19,12 +19,12 @@ _ORDINARY = 3.0  # powers of ten
 
 
 class Unbounded(Exception):
-    """The objective still improves at `x`, where `cause` has run off."""
+    """The objective still improves at these `variables`, where `cause` has run off."""
 
-    def __init__(self, cause: str | int, x: Array) -> None:
-        super().__init__(cause, x)
+    def __init__(self, cause: str | int, variables: list[float]) -> None:
+        super().__init__(cause, variables)
         self.cause = cause
-        self.x = x
+        self.variables = variables
 
 
 def runaway(reduced: Reduced, x: Array) -> str | int | None:
@@ -37,10 +37,10 @@ def runaway(reduced: Reduced, x: Array) -> str | int | None:
     return "long" if span >= LONGEST / 2 else "short" if span <= SHORTEST * 2 else None
 
 
-def within_horizon(problem: Problems, candidates: Sequence[Candidate]) -> list[Candidate]:
+def within_horizon(problems: Problems, candidates: Sequence[Candidate]) -> list[Candidate]:
     """One problem's candidates off the rim, best first. Raises Unbounded if one on the rim wins."""
     ranked = sorted(candidates, key=lambda candidate: -candidate.value)
-    causes = {each: runaway(problem.reduced, each.x) for each in ranked}
+    causes = {each: runaway(problems.reduced, each.x) for each in ranked}
     inside = [each for each, cause in causes.items() if cause is None]
     for lead, cause in causes.items():
         if cause is None or lead.value == -np.inf:
@@ -48,12 +48,16 @@ def within_horizon(problem: Problems, candidates: Sequence[Candidate]) -> list[C
         if inside:
             noise = ROUNDING * (inside[0].size or abs(lead.value))
             if isinstance(cause, int):  # limits hold only to a share of such huge values
-                noise = max(noise, SAME_VALUE * linearize(problem, lead.x[None]).size[0])
+                noise = max(
+                    noise, SAME_VALUE * linearize(problems.take([lead.row]), lead.x[None]).size[0]
+                )
             # A tie far out is a limit being approached; one at an ordinary plan is a flat optimum.
-            is_ordinary = remoteness(problem, inside[0].x[None])[0] <= _ORDINARY
+            is_ordinary = (
+                remoteness(problems.take([inside[0].row]), inside[0].x[None])[0] <= _ORDINARY
+            )
             if inside[0].value >= lead.value + (-noise if is_ordinary else noise):
                 break
-        raise Unbounded(cause, lead.x)
+        raise Unbounded(cause, problems.take([lead.row]).variables(lead.x[None])[0].tolist())
     return inside
 
 

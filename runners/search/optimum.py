@@ -26,6 +26,7 @@ class Optimum:
     prices: Prices
     weights: Array | None  # each row's multiplier, in the model's own units; None on a kink
     iterations: int
+    whole: Sequence[float] = ()  # the integer variables, of the case that all this belongs to
     bound: float | None = None
     box: str = ""
     doubts: list[str] = field(default_factory=list)  # why it may only be local
@@ -38,13 +39,12 @@ def certify(problems: Problems, summits: Sequence[Candidate]) -> list[Optimum]:
     x = np.array([each.x for each in summits])
     fractions, exponents = np.frexp(x)
     rounded = np.ldexp(np.ldexp(fractions, _KEPT_BITS).round(), exponents - _KEPT_BITS)
-    rows = problems.reduced.m
-    problems = problems.take([each.row for each in summits]).held_at(x)
+    problems = problems.take([each.row for each in summits])
     points, is_summit = polish(problems, rounded)
     if not is_summit.all():  # on a steep summit every digit counts
         points = linearize(problems, np.where(is_summit[:, None], points.x, x))
     checks, multipliers = check_points(problems, points)
     prices = shadow_prices(problems, points, multipliers)
-    figures = points.x, points.value.tolist(), points.size.tolist(), points.slack[:, :rows]
-    weights, iterations = points.weights(multipliers)[:, :rows], [s.iterations for s in summits]
+    figures = points.x, points.value.tolist(), points.size.tolist(), points.slack
+    weights, iterations = points.weights(multipliers), [s.iterations for s in summits]
     return list(map(Optimum, *figures, checks, prices, weights, iterations))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from runners.nlp.functions import Array, Mask
+from runners.nlp.functions import Array
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
 from runners.search.horizon import ROUNDING, remoteness
@@ -13,27 +13,31 @@ _MOST_PEAKS = 12
 _MOST_PER_SHAPE = 5
 
 
-def promising_peaks(problems: Problems, found: Scan) -> list[Candidate]:
+def promising_peaks(problems: Problems, found: Scan, has_rivals: bool = False) -> list[Candidate]:
     """Every peak that could lead to the best plan, each problem's highest first."""
     lengths = problems.reduced.lengths
     if not (lengths and problems.reduced.added):
-        return _peaks(problems, found, found.values, _MOST_PEAKS)
+        return _peaks(problems, found, found.values, _MOST_PEAKS, needs_hope=has_rivals)
     # The best decisions differ with which lengths are 0, so each such shape has its own peaks.
     shape_of = (found.points[..., :lengths] > 0) @ 2 ** np.arange(lengths)
     peaks = []
     for shape in range(1, 2**lengths):
         own = np.where(shape_of == shape, found.values, -np.inf)
-        peaks += _peaks(problems, found, own, _MOST_PER_SHAPE)
+        peaks += _peaks(problems, found, own, _MOST_PER_SHAPE, needs_hope=True)
     return sorted(peaks, key=lambda peak: (peak.row, -peak.value))
 
 
-def _peaks(problems: Problems, found: Scan, values: Array, most: int) -> list[Candidate]:
+def _peaks(
+    problems: Problems, found: Scan, values: Array, most: int, needs_hope: bool
+) -> list[Candidate]:
     """The points that no neighbour beats, with one for each plateau."""
     is_peak = (values == spread(values, np.maximum, found.neighbours)) & (values > -np.inf)
     where = np.nonzero(is_peak)
-    if values is found.values and (np.diff(where[0]) > 0).all():  # each problem's only one
+    if not needs_hope and (np.diff(where[0]) > 0).all():  # each problem's only one
         return list(map(Candidate, where[0].tolist(), found.points[where], values[where].tolist()))
-    where = np.nonzero(is_peak & _can_win(found))
+    best = found.values.max(axis=tuple(range(1, values.ndim)), keepdims=True)
+    hope = _hope(found, best)
+    where = np.nonzero(is_peak & (hope >= best))
     rows, heights, points = where[0], values[where], found.points[where]
     order = np.lexsort((-heights, rows))
     falls = np.diff(heights[order], prepend=np.inf) < -ROUNDING * abs(heights[order])
@@ -41,17 +45,17 @@ def _peaks(problems: Problems, found: Scan, values: Array, most: int) -> list[Ca
     ordinary_first = np.lexsort((remoteness(problems.take(rows), points[order]), plateaus))
     order = order[ordinary_first][first_of_each(plateaus, 1)]
     order = order[first_of_each(rows[order], most)]
-    return list(map(Candidate, rows[order].tolist(), points[order], heights[order].tolist()))
+    parts = rows[order].tolist(), points[order], heights[order].tolist(), hope[where][order]
+    return [Candidate(row, x, top, hope=reach) for row, x, top, reach in zip(*parts, strict=True)]
 
 
-def _can_win(found: Scan) -> Mask:
+def _hope(found: Scan, best: Array) -> Array:
     """A smooth function rises between grid points by far less than twice its fall to one."""
     values = found.values
     lowest = spread(np.where(values > -np.inf, values, np.inf), np.minimum, found.neighbours)
-    best = values.max(axis=tuple(range(1, values.ndim)), keepdims=True)
     # Neighbours that were moved onto a limit may have landed too close to tell much.
     allowance = np.where(found.is_inside, ROUNDING, 0.02) * abs(best)
-    return (3 * values - 2 * lowest >= best - allowance) | (lowest == values)
+    return np.where(lowest == values, np.inf, 3 * values - 2 * lowest + allowance)
 
 
 def beyond_gaps(found: Scan) -> list[Candidate]:

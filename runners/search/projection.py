@@ -60,7 +60,7 @@ def _step_in_decisions(reduced: Reduced) -> Function:
 
 def _step(reduced: Reduced, rows: list[int], value: SX) -> Function:
     x, (lower, upper), movable = reduced.x, reduced.box, min(reduced.n, MOST_MOVED)
-    scale = (reduced.scale * casadi.DM(1.0 * ~reduced.is_integer))[:movable, :]
+    scale = reduced.scale[:movable, :]
     jacobian = finite(casadi.jacobian(reduced.slack[rows, :], x[:movable, :]))
     slack, normals, _ = distances(reduced, rescale(jacobian, by_column=scale), rows)
     is_free = column([x[k] > 0 if k < reduced.lengths else 1 for k in range(movable)])

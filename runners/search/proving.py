@@ -22,15 +22,17 @@ _BOUND_ACCURACY = 1e-5  # relative; global solvers let constraints slip by about
 _MOST_BOXES = 4
 
 
-def prove(problem: Problems, found: list[Candidate], solver: Solver, settings: Settings) -> Optimum:
-    """Run a global solver on a box around the best candidate, and move the box if that binds."""
-    found = within_horizon(problem, found)
-    known = (
-        [replace(found[0], row=0, start=found[0].x)] if found and found[0].value > -np.inf else []
-    )
+def prove(
+    problem: Problems, cases: Problems, found: list[Candidate], solver: Solver, settings: Settings
+) -> Optimum:
+    """Run a global solver on a box around the best candidate, and move the box if that binds.
+
+    The candidates are those of the `cases`, but the solver gets the problem as a whole.
+    """
+    found = within_horizon(problem, [_in_the_whole(problem, cases, each) for each in found])
     if not found:
         raise NoPlan("infeasible", explain_infeasibility(problem, settings))
-    centre = found[0].x
+    known, centre = found[:1] if found[0].value > -np.inf else [], found[0].x
     for _ in range(_MOST_BOXES):
         box = box_around(problem, centre)
         run = _run(problem, centre, box, solver, settings)
@@ -47,9 +49,10 @@ def prove(problem: Problems, found: list[Candidate], solver: Solver, settings: S
             raise NoPlan(
                 "failed", f"{solver.name} proved nothing ({run.message}). Try another solver."
             )
-        optimum = _best_known(problem, run.variables, known, settings)
-        known = within_horizon(problem, [Candidate(0, optimum.x, optimum.value)])
-        centre = optimum.x
+        plans = [Candidate(0, problem.coordinates(run.variables)[0], -np.inf), *known]
+        optimum = _best_known(problem, plans, settings)
+        (centre,) = problem.held_at([optimum.whole]).recast(optimum.x[None], problem)
+        known = within_horizon(problem, [Candidate(0, centre, optimum.value)])
         if box.surrounds(problem.variables(centre[None])[0]):
             if optimum.value > run.bound + _BOUND_ACCURACY * optimum.size:
                 raise NoPlan(
@@ -60,6 +63,11 @@ def prove(problem: Problems, found: list[Candidate], solver: Solver, settings: S
     raise NoPlan("failed", "The optimum keeps leaving the box searched. Give each variable bounds.")
 
 
+def _in_the_whole(problem: Problems, cases: Problems, candidate: Candidate) -> Candidate:
+    (x,) = cases.take([candidate.row]).recast(candidate.x[None], problem)
+    return Candidate(0, x, candidate.value, size=candidate.size)
+
+
 def _run(problem: Problems, centre: Array, box: Box, solver: Solver, settings: Settings) -> Run:
     # The solver sees neither bounds nor rows without a variable as constraints.
     if (box.lower > box.upper).any() or problem.breaks_a_constant_row():
@@ -68,17 +76,22 @@ def _run(problem: Problems, centre: Array, box: Box, solver: Solver, settings: S
     return solver.run(stack.within(box.lower, box.upper), settings)
 
 
-def _best_known(
-    problem: Problems, variables: Array, known: list[Candidate], settings: Settings
-) -> Optimum:
+def _best_known(problem: Problems, plans: list[Candidate], settings: Settings) -> Optimum:
     """A global solver stops within its gap, so IPOPT finishes its plan, and the search's too."""
-    (x,) = problem.coordinates(variables)
-    starts = [Candidate(0, x, -np.inf), *known]
-    climb(problem, starts, IPOPT, replace(settings, options={}, verbose=False))
-    summits = [each for each in starts if each.is_summit]
-    options = [each for each in (certify(problem, summits) if summits else ()) if each.check.passed]
-    if problem.statement.kinked_parts:
-        options += _on_a_kink(problem, x)
+    options: list[Optimum] = []
+    kinks: list[Optimum] = []
+    for plan in plans:
+        whole = problem.variables(plan.x[None])[:, problem.statement.integers].round()
+        case = problem.held_at(whole)
+        start = Candidate(0, problem.recast(plan.x[None], case)[0], plan.value)
+        climb(case, [start], IPOPT, replace(settings, options={}, verbose=False))
+        summits = certify(case, [start]) if start.is_summit else []
+        options += [replace(each, whole=whole[0].tolist()) for each in summits if each.check.passed]
+        if problem.statement.kinked_parts and plan is plans[0]:
+            kinks = [
+                replace(each, whole=whole[0].tolist()) for each in _on_a_kink(case, start.start)
+            ]
+    options += kinks
     if not options:
         raise NoPlan("failed", "The solver's plan does not pass the optimality check. Try another.")
     highest = max(optimum.value for optimum in options)
@@ -88,7 +101,7 @@ def _best_known(
 
 def _on_a_kink(problem: Problems, x: Array) -> list[Optimum]:
     """`abs` has no slope at 0, so there the solver's bound is the only proof."""
-    point = linearize(problem, np.where(problem.reduced.is_integer, x.round(), x)[None])
+    point = linearize(problem, x[None])
     value, size, violation = (float(part[0]) for part in (point.value, point.size, point.violation))
     check = Check(violation, np.nan, "kink")
     kink = Optimum(point.x[0], value, size, point.slack[0], check, {}, None, 0)

@@ -36,8 +36,7 @@ def sample_decisions(problems: Problems) -> tuple[Array, Indices]:
 
 
 def own_values(problems: Problems) -> Array:
-    values = problems.range("start").clip(problems.range("lower"), problems.range("upper"))
-    return np.where(problems.reduced.is_integer[problems.reduced.lengths :], values.round(), values)
+    return problems.range("start").clip(problems.range("lower"), problems.range("upper"))
 
 
 def axes(problems: Problems, count: int, far_ends: bool = True) -> Array:
@@ -46,14 +45,14 @@ def axes(problems: Problems, count: int, far_ends: bool = True) -> Array:
     ranges = np.stack([problems.range(part) for part in ("lower", "upper", "start", "typical")], -1)
     integer = reduced.is_integer[reduced.lengths :].tolist()
     values = [
-        [_axis(*ends, whole, count, far_ends) for ends, whole in zip(row, integer, strict=True)]
+        [axis(*ends, whole, count, far_ends) for ends, whole in zip(row, integer, strict=True)]
         for row in ranges.tolist()
     ]
     return np.reshape(values, (len(problems), len(integer), count))
 
 
 @lru_cache(maxsize=1024)
-def _axis(
+def axis(
     lower: float,
     upper: float,
     start: float,

@@ -50,7 +50,11 @@ def scan_for_a_plan(problems: Problems, grid: Grid, on_limits: bool = False) -> 
     found, shortfall, broken = _survey_grid(problems, grid)
     if on_limits or not found.is_inside.any():
         where = _next_to_feasible(shortfall, broken, grid.neighbours)
-        chosen = np.sort(np.random.default_rng(0).permutation(len(where[0]))[:_ENOUGH_FOR_A_PLAN])
+        chosen = np.sort(
+            np.random.default_rng(0).permutation(len(where[0]))[
+                : _ENOUGH_FOR_A_PLAN * len(problems)
+            ]
+        )
         _onto_limits(problems, found, tuple(index[chosen] for index in where))
     return found
 

@@ -9,6 +9,7 @@ from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
 from runners.nlp.ranges import FARTHEST
 from runners.search.candidates import Candidate
+from runners.search.cases import cases_of
 from runners.search.climbing import climb_once
 from runners.search.conflicts import explain_infeasibility
 from runners.search.exploring import explore
@@ -31,41 +32,42 @@ def optimise(
     """IPOPT ranks the peaks for every solver. Raises NoPlan if time runs out for all of them."""
     settings = settings if thorough else replace(settings, manner="near")
     ranking = settings if solver is IPOPT else replace(settings, options={}, verbose=False)
-    found = explore(problems, ranking, thorough)
+    cases = cases_of(problems, may_sample=solver.is_global)
+    found = explore(cases, len(problems), ranking, thorough)
     verdicts: dict[int, Verdict] = {}
-    winners: list[Candidate] = []
+    winners: dict[int, Candidate] = {}
     for row, deadline in enumerate(settings.deadline.shared_out(len(problems))):
         problem, own = problems.take(slice(row, row + 1)), replace(settings, deadline=deadline)
         try:
             if solver.is_global and problem.statement.variables:
-                verdicts[row] = prove(problem, found[row], solver, own)
-                continue
-            winner = _winner(problem, found[row], own)
-            winners.append(winner if solver is IPOPT else _confirmed(problems, winner, solver, own))
+                verdicts[row] = prove(problem, cases.problems, found[row], solver, own)
+            elif (winner := _winner(cases.problems, found[row])) is None:
+                verdicts[row] = _infeasible(problem, cases.problems, own)
+            elif solver is IPOPT:
+                winners[row] = winner
+            else:
+                winners[row] = _confirmed(cases.problems, winner, solver, own)
         except (NoPlan, Unbounded) as outcome:
             verdicts[row] = outcome
-    for winner, optimum in zip(winners, certify(problems, winners) if winners else (), strict=True):
+    optima = certify(cases.problems, list(winners.values())) if winners else []
+    for (row, winner), optimum in zip(winners.items(), optima, strict=True):
         if optimum.check.second_order == "flat":
-            optimum = _among_ties(problems, winner, optimum, settings)
-        optimum.doubts = _uncovered(problems, winner.row) + _doubts(
-            problems, found[winner.row], optimum
-        )
-        verdicts[winner.row] = optimum if optimum.check.passed else _failure(solver, winner.run)
+            optimum = _among_ties(cases.problems, winner, optimum, settings)
+        optimum.whole = cases.whole[winner.row].tolist()
+        optimum.doubts = _uncovered(cases.problems, winner.row)
+        optimum.doubts += _doubts(cases.problems, found[row], winner, optimum)
+        verdicts[row] = optimum if optimum.check.passed else _failure(solver, winner.run)
     return [verdicts[row] for row in range(len(problems))]
 
 
-def _winner(problem: Problems, candidates: list[Candidate], settings: Settings) -> Candidate:
-    """The first summit that no feasible point seen anywhere beats."""
+def _winner(problems: Problems, candidates: list[Candidate]) -> Candidate | None:
+    """The first summit that no feasible point seen anywhere beats; None if there is no point."""
     for each in candidates:
         if each.run and each.run.status == "limit":
             raise IPOPT.stopped_early(each.run)
-    inside = within_horizon(problem, candidates)
+    inside = within_horizon(problems, candidates)
     if not inside or inside[0].value == -np.inf:
-        doubts = _uncovered(problem, 0)
-        caveat = (
-            f" The search may miss a plan, as {doubts[0]}; try the solver scip." if doubts else ""
-        )
-        raise NoPlan("infeasible", explain_infeasibility(problem, settings) + caveat)
+        return None
     for each in candidates:
         if (
             each.is_summit
@@ -74,6 +76,12 @@ def _winner(problem: Problems, candidates: list[Candidate], settings: Settings) 
         ):
             return each
     raise _failure(IPOPT, inside[0].run)
+
+
+def _infeasible(problem: Problems, cases: Problems, settings: Settings) -> NoPlan:
+    doubts = _uncovered(cases if problem.statement.integers else problem, 0) if len(cases) else []
+    caveat = f" The search may miss a plan, as {doubts[0]}; try the solver scip." if doubts else ""
+    return NoPlan("infeasible", explain_infeasibility(problem, settings) + caveat)
 
 
 def _confirmed(
@@ -118,8 +126,11 @@ def _failure(solver: Solver, run: Run | None) -> NoPlan:
     )
 
 
-def _doubts(problems: Problems, candidates: list[Candidate], best: Optimum) -> list[str]:
-    summits = {round(each.value / (1e-6 * best.size)) for each in candidates if each.is_summit}
+def _doubts(
+    problems: Problems, candidates: list[Candidate], winner: Candidate, best: Optimum
+) -> list[str]:
+    in_its_case = (each for each in candidates if each.row == winner.row and each.is_summit)
+    summits = {round(each.value / (1e-6 * best.size)) for each in in_its_case}
     doubts = ["the objective has many peaks"] if len(summits) >= _RUGGED else []
     is_stuck = any(
         not each.is_summit

@@ -82,7 +82,7 @@ def test_reference_plants_whatever_the_workers_and_neighbours():
 def test_rows_that_differ_in_numbers_share_one_model(paper, monkeypatch):
     built = []
     monkeypatch.setattr(
-        templates, "assemble", lambda s, real=templates.assemble: built.append(s) or real(s)
+        templates, "assemble", lambda *s, real=templates.assemble: built.append(s) or real(*s)
     )
     limits = [300, 540, 999]
     table = pd.DataFrame(

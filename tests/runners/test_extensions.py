@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq, minimize, minimize_scalar
 
 from formulations import Scenario
 from runners import load_scenarios, solve
 from tests.helpers import EXAMPLES, near, printed
-from tests.oracle import PAPER, best_profit, plan, random_limits, random_plant
+from tests.oracle import PAPER, best_profit, best_with_breaks, plan, random_limits, random_plant
 
 
 def limited(scenario, *texts, **changes):
@@ -78,6 +78,28 @@ def best_with_waste_cap():
     return best
 
 
+def best_in_pallets_and_days():
+    def at(share, lot):
+        return plan(PAPER, "sell", "exact", share * lot / 85, (1 - share) * lot / 55)
+
+    return max(
+        at(brentq(lambda s, Q=lot, T=cycle: at(s, Q).T - T, 0, 1), lot).TP
+        for lot in 190 * 0.9 * np.arange(1, 101)
+        for cycle in 24 * np.arange(1, 15)
+        if at(1, lot).T <= cycle <= at(0, lot).T
+    )
+
+
+def best_with_adverts():
+    def loss(z, adverts):
+        data = PAPER | {"s_p": z[0], "A": adverts**0.05 * (96 - 0.9 * z[0])}
+        return 25 * adverts - plan(data, "sell", "exact", abs(z[1]), abs(z[2])).TP
+
+    options = {"xatol": 1e-6, "fatol": 1e-9}
+    runs = (minimize(loss, [65, 30, 1], (n,), "Nelder-Mead", options=options) for n in range(1, 13))
+    return max(-run.fun for run in runs)
+
+
 GALLERY = {
     "warehouse": lambda: 2170.5063,
     "maintenance": lambda: 2238.1042,
@@ -90,6 +112,18 @@ GALLERY = {
     "waste_cap": best_with_waste_cap,
     "refund": lambda: best_profit(PAPER | {"refund": 9}, "return", "exact"),
     "preservation": best_with_preservation,
+    "all_units_discount": lambda: best_with_breaks(PAPER, "sell", {0: 5, 4000: 4.25, 9000: 4}),
+    "incremental_discount": lambda: best_profit(
+        PAPER,
+        "sell",
+        "exact",
+        extra=lambda m: -0.75 * ((m.y - 2000).clip(0) + (m.y - 4000).clip(0)),
+    ),
+    "overflow_store": lambda: best_profit(
+        PAPER, "sell", "exact", extra=lambda m: 0.05 * (np.maximum(m.I1, m.I2) - 330).clip(0) * m.T
+    ),
+    "pallets_and_days": best_in_pallets_and_days,
+    "advertising": best_with_adverts,
 }
 
 

@@ -42,10 +42,12 @@ def test_the_stock_curves_are_the_plan(paper, ax, changes):
 
 
 def test_the_profit_plots(paper, ax):
-    from runners.plans.curves import profit_surface
+    from runners.plans.landscapes import Landscape
 
     r = solve(paper.override(WAREHOUSE))
-    t1, t2, profit, feasible = (part[5::20, 7::20] for part in profit_surface(r))
+    t1, t2, figures, _ = Landscape(r._plan).surface()
+    parts = t1, t2, figures.TP, figures.meets_inequalities
+    t1, t2, profit, feasible = (part[5::20, 7::20] for part in parts)
     expected = plan(PAPER, "sell", "exact", t1, t2 - t1)
     assert profit[t1 <= t2] == pytest.approx(expected.TP[t1 <= t2])
     assert (feasible == ((t1 <= t2) & (expected.I1 <= 300))).all()

@@ -126,7 +126,7 @@ def test_whole_switch_times(paper, solver):
     result = solve(m, solver)
     assert (result.t1, result.t2, result.TP) == (35, 35, printed(2242.6918))
     m.gap = pyo.Constraint(expr=pyo.inequality(10.2, m.t1, 10.8))
-    assert "whole numbers for t1, t2" in solve(m, solver).message
+    assert "gap_min, gap_max, with whole numbers for t1." in solve(m, solver).message
 
 
 def test_a_variable_without_a_start_is_not_read_as_zero(paper):

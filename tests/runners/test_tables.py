@@ -285,9 +285,17 @@ def test_new_columns_come_last_and_yield_to_a_users_own(paper):
     table = pd.DataFrame({"q": [0.1], "owner": ["x"]})
     late = [f"quantities.{name}" for name in ("H", "good", "sold", "spoiled", "peak")]
     columns = run_batch(table, paper, keep="owner").columns.tolist()
-    assert columns[-10:] == ["check.second_order", "input.q", "owner", "row", "objective", *late]
+    assert columns[-11:] == [
+        "check.second_order",
+        "input.q",
+        "owner",
+        "row",
+        "objective",
+        *late,
+        "branches",
+    ]
     own = run_batch(table.rename(columns={"owner": "objective"}), paper, keep="objective")
-    assert (own["objective"].tolist(), own.columns[-6]) == (["x"], "row")
+    assert (own["objective"].tolist(), own.columns[-7]) == (["x"], "row")
 
 
 def test_a_workbook_that_is_damaged_or_unpacks_hugely(run, paper, tmp_path):

@@ -226,8 +226,9 @@ def test_what_a_solver_cannot_handle_is_refused_by_name(m):
     stepped.whole = pyo.Constraint(expr=pyo.floor(stepped.T) <= 4)
     special.z = pyo.Var(range(2))
     special.one = pyo.SOSConstraint(var=special.z, sos=1)
+    with_whole_shifts(m).shifts.setub(None)
     for model, name in (
-        (with_whole_shifts(m), "shifts"),
+        (m, "shifts"),
         (kinked, "gap"),
         (stepped, "whole"),
         (special, "one"),

@@ -1,0 +1,109 @@
+"""`if`, `max`, `min` and `abs` as choices among alternatives, of which exactly one is taken."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from pyomo.core import ceil, floor, is_fixed
+
+from formulations.expressions.formulas import Formula, Term
+
+# A Pyomo expression, or a number.
+Amount = Any
+
+
+class Relation(NamedTuple):
+    """`low <= high`, or `low < high`."""
+
+    low: Amount
+    high: Amount
+    strict: bool = False
+
+    def negated(self) -> "Relation":
+        return Relation(self.high, self.low, not self.strict)
+
+    def holds(self) -> Amount:
+        """1 or 0, for data. Pyomo's .nl writer fails on an Expr_if that compares Params."""
+        if is_number(self.low) and is_number(self.high):
+            return int(self.low < self.high if self.strict else self.low <= self.high)
+        room = self.high - self.low
+        sign = room / (1 + 2 * abs(room))
+        return ceil(sign) if self.strict else 1 + floor(sign)
+
+
+class Alternative(NamedTuple):
+    text: str
+    relations: Sequence[Relation]
+
+
+class Choice(NamedTuple):
+    """The first alternative whose relations all hold is taken. There always is one."""
+
+    alternatives: Sequence[Alternative]
+    identity: Hashable = None  # equal for choices that always go the same way
+    jumps: bool = False  # the value may leap from one alternative to the next
+
+    def sides(self) -> list[Amount]:
+        relations = (each for alternative in self.alternatives for each in alternative.relations)
+        return [side for low, high, _ in relations for side in (low, high)]
+
+    def is_data(self) -> bool:
+        return all(map(is_fixed, self.sides()))
+
+
+# Gives each alternative a weight: 1 if it is taken, else 0. The second argument is the weight of
+# the alternative that the choice stands in, and is what the weights add up to.
+Choose = Callable[[Choice, Amount], list[Amount]]
+
+
+def is_number(amount: Amount) -> bool:
+    return isinstance(amount, int | float)
+
+
+def by_data(choice: Choice, reached: Amount = 1) -> list[Amount]:
+    """For sides that are numbers or Params. NaN stands for what is not known yet."""
+    if any(is_number(side) and math.isnan(side) for side in choice.sides()):
+        return [math.nan] * len(choice.alternatives)
+    weights: list[Amount] = []
+    for alternative in choice.alternatives[:-1]:
+        holds = math.prod(relation.holds() for relation in alternative.relations)
+        weights.append((reached - sum(weights)) * holds)
+    return [*weights, reached - sum(weights)]
+
+
+def weighted(weights: Sequence[Amount], amounts: Sequence[Amount]) -> Amount:
+    return sum(weight * amount for weight, amount in zip(weights, amounts, strict=True))
+
+
+def condition_choice(formula: Formula, condition: Term, sides: Sequence[Amount]) -> Choice:
+    """First that the condition holds, and then each link at which its chain can break."""
+    links: list[tuple[Relation, str]] = []
+    texts = pairwise(map(formula.spelling, condition.args))
+    for (a, b), sign, (left, right) in zip(
+        pairwise(sides), condition.relations, texts, strict=True
+    ):
+        for part in ("<=", ">=") if sign == "==" else (sign,):
+            relation = Relation(*((a, b) if "<" in part else (b, a)), strict="=" not in part)
+            opposite = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}[part]
+            links.append((relation, f"{left} {opposite} {right}"))
+    relations = [relation for relation, _ in links]
+    breaks = [
+        Alternative(text, [*relations[:at], relation.negated()])
+        for at, (relation, text) in enumerate(links)
+    ]
+    return Choice([Alternative(formula.spelling(condition), relations), *breaks], condition, True)
+
+
+def extreme_choice(formula: Formula, term: Term, amounts: Sequence[Amount]) -> Choice:
+    """Which of the amounts is the `max` or the `min`. For `abs` they are z and -z."""
+    names = list(map(formula.spelling, term.args))
+    texts = [f"{name} is the {'smallest' if term.op == 'min' else 'largest'}" for name in names]
+    if term.op == "abs":
+        texts = [f"{names[0]} >= 0", f"{names[0]} <= 0"]
+    alternatives = []
+    for at, (text, own) in enumerate(zip(texts, amounts, strict=True)):
+        others = (*amounts[:at], *amounts[at + 1 :])
+        pairs = ((own, other) if term.op == "min" else (other, own) for other in others)
+        alternatives.append(Alternative(text, [Relation(*pair) for pair in pairs]))
+    return Choice(alternatives, term)

@@ -1,0 +1,88 @@
+"""Plots of the profit around a plan."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from runners.plans.curves import plan_of
+from runners.plans.landscapes import Landscape, Surface, whole_number_plans
+from runners.plans.results import Result
+from runners.plans.summary import rate_unit, units_of
+from runners.reports.plan_plots import title_of
+from runners.reports.style import GREEN, RED, axes, finish, series, shortened, tick_format
+
+
+def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
+    """TP over the two switch times, with the infeasible region hatched: the paper's Figure 5."""
+    with np.errstate(all="ignore"):
+        surface, ax = Landscape(plan_of(result)).surface(), axes(ax)
+    grid, profit, feasible = surface[:2], surface.figures.TP, surface.figures.meets_inequalities
+    # Profit plunges for short cycles; levels for the upper part keep the peak readable.
+    low, high = np.nanpercentile(
+        profit[feasible > 0] if feasible.sum() > 100 else profit, [25, 100]
+    )
+    levels = MaxNLocator(10).tick_values(low, high)
+    filled = ax.contourf(*grid, profit, levels, cmap="cividis", extend="both")
+    bar = ax.figure.colorbar(filled, ax=ax, format=tick_format(low, high))
+    bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
+    if not feasible.all():
+        ax.contourf(
+            *grid, feasible, [-0.5, 0.5], hatches=["////"], colors=[(1, 1, 1, 0.7)]
+        ).set_hatch_linewidth(0.4)
+        ax.fill([], [], facecolor="white", edgecolor="black", linewidth=0.4, hatch="////",
+                hatch_linewidth=0.4, label="infeasible")  # fmt: skip
+    _draw_equalities(ax, surface)
+    _draw_jumps(ax, surface)
+    _mark_plans(ax, result, "t1", "t2")
+    time = units_of(result).time
+    return finish(
+        ax, title_of("Profit", result), f"t1, slow down at ({time})", f"t2, stop at ({time})"
+    )
+
+
+def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
+    """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7."""
+    with np.errstate(all="ignore"):
+        (within, ignoring), ax = Landscape(plan_of(result)).profiles(variable), axes(ax)
+    # An equality leaves single points, which no line can join.
+    if (np.isfinite(within.y[1:]) & np.isfinite(within.y[:-1])).any():
+        ax.plot(*within, **series(0), label="best plan")
+    if len(within.y) != len(ignoring.y) or not np.allclose(within.y, ignoring.y, equal_nan=True):
+        ax.plot(*ignoring, **series(3), label="without limits")
+    _mark_plans(ax, result, variable, "TP")
+    time = units_of(result).time
+    across = f"T, cycle length ({time})" if variable == "T" else "I1, stock at t1 (units)"
+    title = title_of(f"Profit against {variable}", result)
+    return finish(ax, title, across, f"TP ({rate_unit(result)})")
+
+
+def _draw_equalities(ax: Axes, surface: Surface) -> None:
+    for number, (name, slack) in enumerate(surface.equalities.items()):
+        slack = np.where(np.isnan(surface.figures.TP), np.nan, slack)
+        if np.nanmin(slack) < 0 < np.nanmax(slack):
+            dashes = ("-", "--", ":")[number % 3]
+            ax.contour(*surface[:2], slack, [0], colors=RED, linestyles=dashes)
+            ax.plot([], [], color=RED, linestyle=dashes, label=f"equality {shortened(name, 16)}")
+
+
+def _draw_jumps(ax: Axes, surface: Surface) -> None:
+    sides = np.ma.masked_where(np.isnan(surface.figures.TP), surface.figures.side)
+    others = np.unique(sides.compressed())[1:]
+    for side in others:
+        ax.contour(*surface[:2], 1.0 * (sides == side), [0.5], colors="black", linewidths=1.2)
+    if len(others):
+        ax.plot([], [], color="black", linewidth=1.2, label="jump")
+
+
+def _mark_plans(ax: Axes, result: Result, across: str, up: str) -> None:
+    """The result's own, and the best for other whole numbers that lie in view."""
+    with np.errstate(all="ignore"):
+        others = whole_number_plans(plan_of(result))
+    if others:
+        x, y, (left, right) = getattr(others, across), getattr(others, up), ax.get_xlim()
+        shown = (left <= x) & (x <= right) & (up == "TP" or y <= ax.get_ylim()[1])
+        ax.plot(x[shown], y[shown], "o", color=GREEN, markeredgecolor="black", markersize=4,
+                markeredgewidth=0.4, clip_on=False, label="whole-number plans")  # fmt: skip
+    name = "optimum" if result.status == "optimal" else "this plan"
+    ax.plot([getattr(result, across)], [getattr(result, up)], "*", color=RED, markersize=14,
+            markeredgecolor="black", label=name, clip_on=False, zorder=5)  # fmt: skip

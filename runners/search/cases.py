@@ -1,0 +1,97 @@
+"""A problem with integer variables as its cases: one smooth problem for each way to set them."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.errors import InputError
+from runners.nlp.functions import Array, Function, Indices, Mask, column
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.ranges import FARTHEST
+from runners.nlp.reduced import Reduced
+from runners.search.samples import axis
+
+MOST_CASES = 10_000
+_MOST_LISTED = 1_000_000  # before the rows among the integers have thinned them out
+_SAMPLED_VALUES, _SAMPLED_CASES = 65, 1000
+_ROUNDING = 1e-12  # relative
+
+
+class Cases(NamedTuple):
+    problems: Problems
+    owners: Indices  # the problem that each is a case of
+    whole: Array  # the values of its integer variables
+
+
+def cases_of(
+    problems: Problems, may_sample: bool = False, given: Mapping[int, float] | None = None
+) -> Cases:
+    """Those that no row among the integers rules out. `may_sample` thins what is too many,
+    and `given` fixes some of the variables."""
+    if not problems.statement.integers:
+        return Cases(problems, np.arange(len(problems)), np.zeros((len(problems), 0)))
+    own = [
+        _whole_values(problems.take([row]), may_sample, given or {}) for row in range(len(problems))
+    ]
+    owners, whole = np.arange(len(own)).repeat(list(map(len, own))), np.vstack(own)
+    return Cases(problems.take(owners).held_at(whole), owners, whole)
+
+
+def _whole_values(problem: Problems, may_sample: bool, given: Mapping[int, float]) -> Array:
+    statement = problem.statement
+    (lower,), (upper,) = problem.ends()
+    lower[list(given)] = upper[list(given)] = list(given.values())
+    whole = np.zeros((1, 0))
+    for at in statement.integers:
+        first, last = np.ceil(lower[at] - 1e-9), np.floor(upper[at] + 1e-9)
+        count = max(0.0, last - first + 1)
+        if may_sample and count > _SAMPLED_VALUES and count * max(1, len(whole)) > MOST_CASES:
+            start = problem.starts[0, at]
+            ends = max(first, -FARTHEST), min(last, FARTHEST)
+            values = np.unique(axis(*ends, start, abs(start) or 1.0, True, _SAMPLED_VALUES, True))
+        elif count * max(1, len(whole)) > _MOST_LISTED:
+            raise _too_many(problem, at if count == math.inf else None)
+        else:
+            values = np.arange(first, last + 1)
+        whole = np.column_stack([whole.repeat(len(values), axis=0), np.tile(values, len(whole))])
+        whole = whole[_is_allowed(problem, whole)]
+        if may_sample and len(whole) > MOST_CASES:
+            whole = np.random.default_rng(0).permutation(whole)[:_SAMPLED_CASES]
+    if len(whole) > MOST_CASES:
+        raise _too_many(problem)
+    return whole + 0.0
+
+
+def _is_allowed(problem: Problems, whole: Array) -> Mask:
+    """By the rows that the integers so far are enough to decide."""
+    statement = problem.statement
+    known = statement.integers[: whole.shape[1]]
+    variables = np.zeros((1, len(whole), len(statement.variables)))
+    variables[0][:, known] = whole
+    (slack,), (size,) = problem.apply(_integer_rows(problem.reduced), variables)
+    is_equality = [statement.rows[number].equality for number in statement.integer_rows]
+    is_open = [not own <= {*known} for own in statement.integer_rows.values()]
+    holds = np.where(is_equality, -abs(slack), slack) >= -_ROUNDING * size
+    return (holds | np.array(is_open, dtype=bool)).all(axis=1)
+
+
+@compiled
+def _integer_rows(reduced: Reduced) -> Function:
+    graph, statement = reduced.graph, reduced.statement
+    slacks = [statement.rows[number].slack for number in statement.integer_rows]
+    sizes = column([graph.size(slack) for slack in slacks])
+    return Function([graph.variables, reduced.data], columns=[graph.at(slacks), sizes])
+
+
+def _too_many(problem: Problems, unbounded: int | None = None) -> InputError:
+    statement, remedy = problem.statement, "use a global solver: scip, gurobi or maingo"
+    if unbounded is not None:
+        name = statement.variables[unbounded].name
+        return InputError(f"the integer variable {name} lacks a bound; give it both, or {remedy}")
+    names = [statement.variables[at].name.partition("[")[0] for at in statement.integers]
+    return InputError(
+        f"the whole numbers and branches ({', '.join(dict.fromkeys(names))}) make more than "
+        f"{MOST_CASES:,} cases, which is the limit; narrow their ranges, or {remedy}"
+    )
