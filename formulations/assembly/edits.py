@@ -8,11 +8,11 @@ from pyomo.core import Block
 from formulations.assembly.magnitudes import value_of
 from formulations.assembly.origin import origin_of
 from formulations.cycle.dynamics import RELATIONS
-from formulations.cycle.ledger import LEDGER
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from formulations.errors import Fault, InputError
-from formulations.scenarios.validation import broken_rules
+from formulations.scenarios.audit import broken_rules
+from formulations.scenarios.names import ledger_of
 
 _ALWAYS_READ = (
     *PARAMETERS, *VARIABLES, *QUANTITIES, *STOCK_QUANTITIES,
@@ -49,7 +49,7 @@ def doubts_about(m: Block) -> Iterator[str]:
     """What edits have put at odds, at the plan that the variables now hold."""
     prefix, origin = _prefix(m), m._origin
     for section, total in _TOTALS.items():
-        names = dict.fromkeys((*LEDGER[section], *getattr(origin.scenario, section)))
+        names = ledger_of(origin.scenario)[section]
         terms = [value_of(m.component(origin.component_name(name))) for name in names]
         if _differ(sum(terms), value_of(m.component(total)) * value_of(m.T), sum(map(abs, terms))):
             yield f"{prefix}{total} was edited, so the {section} no longer add up to it."
@@ -60,7 +60,7 @@ def doubts_about(m: Block) -> Iterator[str]:
             f"still give {' and '.join(unchanged)}, and so the sales and the costs of stock. "
             "Restate those too, with set_value."
         )
-    for name in _AMOUNTS:
+    for name in _AMOUNTS[1:] if origin.scenario.shortages else _AMOUNTS:
         size = abs(value_of(m.Q)) * (value_of(m.T) if name == "H" else 1)
         if (amount := value_of(m.component(name))) < -_TOLERANCE * size:
             yield f"{prefix}{name} is {amount:.6g}, which no real plant can have. Check your edits."

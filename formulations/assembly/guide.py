@@ -17,6 +17,14 @@ class Length(NamedTuple):
     typical: Amount
 
 
+class Step(NamedTuple):
+    """Equalities that together determine as many variables, once all earlier ones are known."""
+
+    variables: Sequence[Any]
+    equalities: Sequence[Any]
+    guess: Amount  # for each of the variables, which are never negative in a plan that counts
+
+
 @dataclass
 class Guide:
     """The default says nothing, which is all that is known of a model that someone else made."""
@@ -24,6 +32,9 @@ class Guide:
     # These come first, and stay variables when they are fixed, so that they get a shadow price.
     variables: Sequence[Any] = ()
     lengths: Sequence[Length] = ()
+    steps: Sequence[Step] = ()
+    # Parts that hold an Expr_if and yet have a slope that is continuous wherever it matters.
+    smooth_enough: Sequence[Amount] = ()
     # By the name of the component: the scenario's own variables, and the model's own constraints.
     declared: Collection[str] = ()
     rules: Collection[str] = ()

@@ -16,6 +16,7 @@ class Origin:
     components: dict[str, str] = field(default_factory=dict)
     # The reported limit that each piece of a constraint belongs to.
     limits: dict[str, str] = field(default_factory=dict)
+    fineness: int = 1  # of the meshes and quadratures
 
     def component_name(self, name: str) -> str:
         return self.components.get(name, name)

@@ -1,12 +1,13 @@
 """What the names in a scenario's entries stand for while its model is built."""
 
-from collections.abc import Collection
+from collections.abc import Collection, MutableMapping
 from dataclasses import dataclass, field
 from functools import partial
 
 from pyomo.core import ConcreteModel
 
 from formulations.assembly.branches import Brancher
+from formulations.assembly.parts import Parts
 from formulations.expressions.arithmetic import Calculator
 from formulations.expressions.choices import Amount
 from formulations.scenarios.names import read
@@ -19,7 +20,9 @@ class Scope:
     scenario: Scenario
     brancher: Brancher
     signed: Collection[str]  # the names that may be negative
-    names: dict[str, Amount] = field(default_factory=dict)
+    parts: Parts
+    names: MutableMapping[str, Amount] = field(default_factory=dict)
+    terms: dict[str, Amount] = field(default_factory=dict)  # of the ledger, as a variant has them
 
     def calculator(self, key: str, text: str) -> Calculator:
         formula = read(text, self.scenario, self.names)

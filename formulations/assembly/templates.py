@@ -21,8 +21,10 @@ _templates: OrderedDict[str, "Template"] = OrderedDict()
 
 
 class Template:
-    def __init__(self, scenario: Scenario, numbers: dict[str, float], signed: list[str]) -> None:
-        self.model = m = assemble(scenario, signed)
+    def __init__(
+        self, scenario: Scenario, numbers: dict[str, float], signed: list[str], fineness: int
+    ) -> None:
+        self.model = m = assemble(scenario, signed, fineness)
         self.typical = as_params(typical_sizes(m))
         self._numbers = numbers
         self._params = {name: m.component(m._origin.component_name(name)) for name in numbers}
@@ -39,9 +41,10 @@ class Template:
             ParamData.set_value(param, size)
 
 
-def template_for(scenario: Scenario) -> Template:
+def template_for(scenario: Scenario, fineness: int) -> Template:
     """Its model is that of this scenario, until the next call."""
-    signed = signed_names(scenario, input_values(scenario)) if scenario.constraints else []
+    needs_signs = scenario.constraints or scenario.laws or scenario.shortages
+    signed = signed_names(scenario, input_values(scenario)) if needs_signs else []
     scenario = _with_named_numbers(scenario)
     inputs = scenario.inputs()
     numbers = {name: entry for name, entry in inputs.items() if not isinstance(entry, str)}
@@ -49,9 +52,9 @@ def template_for(scenario: Scenario) -> Template:
         scenario.policy, scenario.dynamics, sorted(numbers),
         {name: entry for name, entry in inputs.items() if name not in numbers},
         scenario.decisions, scenario.bounds, scenario.constraints, scenario.costs,
-        scenario.revenues, scenario.setups, signed,
+        scenario.revenues, scenario.setups, scenario.laws, scenario.shortages, signed, fineness,
     ))  # fmt: skip
-    template = _templates.pop(structure, None) or Template(scenario, numbers, signed)
+    template = _templates.pop(structure, None) or Template(scenario, numbers, signed, fineness)
     template.take(scenario, numbers)
     _templates[structure] = template
     if len(_templates) > _MOST_KEPT:
@@ -85,7 +88,7 @@ def _with_named_numbers(scenario: Scenario) -> Scenario:
     for section in ("parameters", "constants"):
         entries = getattr(scenario, section)
         changes[section] = {k: lift(v) if isinstance(v, str) else v for k, v in entries.items()}
-    for section in ("constraints", *LEDGER):
+    for section in ("constraints", *LEDGER, "laws", "shortages"):
         changes[section] = {name: lift(entry) for name, entry in getattr(scenario, section).items()}
     for section in ("decisions", "bounds"):
         changes[section] = {

@@ -11,8 +11,8 @@ from formulations.expressions.choices import (
     Amount,
     Choose,
     by_data,
-    condition_choice,
-    extreme_choice,
+    choice_in,
+    compared,
     is_number,
     weighted,
 )
@@ -51,12 +51,9 @@ class Calculator(NamedTuple):
             return term.number
         if term.op == "name":
             return self.names[term.name]
-        if term.op == "if":
-            return self._branch(term, reached)
-        args = [self.value(arg, reached) for arg in term.args]
         if term.op in PIECES:
-            args += [-args[0]] if term.op == "abs" else []
-            return weighted(self.choose(extreme_choice(self.formula, term, args), reached), args)
+            return self._piece(term, reached)
+        args = [self.value(arg, reached) for arg in term.args]
         try:
             return _real(_apply(term, _made_safe(term, args, reached)))
         except tuple(_MISTAKES) as error:
@@ -64,10 +61,12 @@ class Calculator(NamedTuple):
                 return math.nan  # in a branch that may never be taken
             raise self.formula.mistake(_MISTAKES[type(error)], term) from None
 
-    def _branch(self, term: Term, reached: Amount) -> Amount:
-        condition, *branches = term.args
-        sides = [self.value(side, reached) for side in condition.args]
-        holds, *breaks = self.choose(condition_choice(self.formula, condition, sides), reached)
+    def _piece(self, term: Term, reached: Amount) -> Amount:
+        sides = [self.value(side, reached) for side in compared(term)]
+        weights = self.choose(choice_in(self.formula, term, sides), reached)
+        if term.op != "if":
+            return weighted(weights, sides)
+        (holds, *breaks), branches = weights, term.args[1:]
         fails = breaks[0] if len(breaks) == 1 else sum(breaks)
         return sum(
             weight * self.value(branch, weight)

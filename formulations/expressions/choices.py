@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -65,10 +66,15 @@ def by_data(choice: Choice, reached: Amount = 1) -> list[Amount]:
     """For sides that are numbers or Params. NaN stands for what is not known yet."""
     if any(is_number(side) and math.isnan(side) for side in choice.sides()):
         return [math.nan] * len(choice.alternatives)
+    return first_that_holds(choice, reached, Relation.holds)
+
+
+def first_that_holds(
+    choice: Choice, reached: Amount, holds: Callable[[Relation], Amount]
+) -> list[Amount]:
     weights: list[Amount] = []
     for alternative in choice.alternatives[:-1]:
-        holds = math.prod(relation.holds() for relation in alternative.relations)
-        weights.append((reached - sum(weights)) * holds)
+        weights.append((reached - sum(weights)) * math.prod(map(holds, alternative.relations)))
     return [*weights, reached - sum(weights)]
 
 
@@ -76,7 +82,21 @@ def weighted(weights: Sequence[Amount], amounts: Sequence[Amount]) -> Amount:
     return sum(weight * amount for weight, amount in zip(weights, amounts, strict=True))
 
 
-def condition_choice(formula: Formula, condition: Term, sides: Sequence[Amount]) -> Choice:
+def compared(piece: Term) -> tuple[Term, ...]:
+    """The terms that decide an `if`, `max`, `min` or `abs`."""
+    if piece.op == "abs":
+        return piece.args[0], replace(piece, op="-")
+    return piece.args[0].args if piece.op == "if" else piece.args
+
+
+def choice_in(formula: Formula, piece: Term, amounts: Sequence[Amount]) -> Choice:
+    """`amounts` stand for the terms that the piece compares."""
+    if piece.op == "if":
+        return _condition_choice(formula, piece.args[0], amounts)
+    return _extreme_choice(formula, piece, amounts)
+
+
+def _condition_choice(formula: Formula, condition: Term, sides: Sequence[Amount]) -> Choice:
     """First that the condition holds, and then each link at which its chain can break."""
     links: list[tuple[Relation, str]] = []
     texts = pairwise(map(formula.spelling, condition.args))
@@ -95,8 +115,7 @@ def condition_choice(formula: Formula, condition: Term, sides: Sequence[Amount])
     return Choice([Alternative(formula.spelling(condition), relations), *breaks], condition, True)
 
 
-def extreme_choice(formula: Formula, term: Term, amounts: Sequence[Amount]) -> Choice:
-    """Which of the amounts is the `max` or the `min`. For `abs` they are z and -z."""
+def _extreme_choice(formula: Formula, term: Term, amounts: Sequence[Amount]) -> Choice:
     names = list(map(formula.spelling, term.args))
     texts = [f"{name} is the {'smallest' if term.op == 'min' else 'largest'}" for name in names]
     if term.op == "abs":

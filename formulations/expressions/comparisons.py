@@ -5,7 +5,9 @@ from dataclasses import replace
 from itertools import islice, product
 from typing import NamedTuple
 
+from formulations.expressions.choices import compared
 from formulations.expressions.formulas import EXTREMES, FUNCTIONS, Formula, Term
+from formulations.expressions.shapes import sign_of
 
 MAX_PIECES = 64
 
@@ -60,7 +62,7 @@ class _Splitter(NamedTuple):
         if extreme is None or not any(inner.op in ("abs", *EXTREMES) for inner in term.walk()):
             return [term]
         if (term.op, extreme) == ("abs", "max"):
-            term = replace(term, op="max", args=(*term.args, replace(term, op="-")))
+            term = replace(term, op="max", args=compared(term))
         if term.op == extreme:
             return [piece for arg in term.args for piece in self._pieces(arg, extreme)]
         opposite = {"max": "min", "min": "max"}[extreme]
@@ -73,23 +75,8 @@ class _Splitter(NamedTuple):
     def _slope(self, term: Term, at: int) -> int:
         """1 if `term` rises with its argument, -1 if it falls, 0 if that is not certain."""
         if term.op == "*":
-            return self._sign(replace(term, args=term.args[:at] + term.args[at + 1 :]))
+            return sign_of(replace(term, args=term.args[:at] + term.args[at + 1 :]), self.signed)
         return 1 if term.op in ("+", *FUNCTIONS) else -1 if term.op == "-" else 0
-
-    def _sign(self, term: Term) -> int:
-        signs = [self._sign(arg) for arg in term.args]
-        match term.op:
-            case "number" | "exp" | "sqrt" | "abs":
-                return 1
-            case "name":
-                return int(term.name not in self.signed)
-            case "-":
-                return -signs[0]
-            case "*" | "/":
-                return 0 if 0 in signs else (-1) ** signs.count(-1)
-            case "+":
-                return signs[0] if len(set(signs)) == 1 else 0
-        return int(term.op == "**" and signs[0] == 1)
 
 
 def _combine(choices: list[list[Term]]) -> list[tuple[Term, ...]]:

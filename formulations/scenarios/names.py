@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 from graphlib import TopologicalSorter
 
+from formulations.cycle import shortages
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
@@ -17,25 +18,46 @@ from formulations.scenarios.schema import Shape
 PLAN_NAMES = (*VARIABLES, *QUANTITIES, *STOCK_QUANTITIES)
 
 
+# Under laws the stock may turn within a phase. No name of the user's has a space in it.
+TOPS = ("the fast phase's top", "the slow phase's top")
+
+
 def plan_names(scenario: Shape) -> list[str]:
     """What costs, revenues and constraints may use beside the inputs."""
-    return [*PLAN_NAMES, "peak"]
+    return [*PLAN_NAMES, "peak", *(shortages.QUANTITIES if scenario.shortages else ())]
+
+
+def ledger_of(scenario: Shape) -> dict[str, list[str]]:
+    """The names of the terms in each section, the user's own included."""
+    ours = {"revenues": (), "costs": shortages.COSTS if scenario.shortages else ()}
+    return {
+        section: list(dict.fromkeys((*terms, *ours[section], *getattr(scenario, section))))
+        for section, terms in LEDGER.items()
+    }
 
 
 def ledger_names(scenario: Shape) -> list[str]:
-    return [name for section in LEDGER for name in (*LEDGER[section], *getattr(scenario, section))]
+    return [name for names in ledger_of(scenario).values() for name in names]
 
 
-def phase_tops(scenario: Shape) -> tuple[str, str]:
-    """The names of the two stocks of which `peak` is the larger."""
-    return "I1", "I2"
+def uses_peak(scenario: Shape) -> bool:
+    entries = (
+        *scenario.costs.values(),
+        *scenario.revenues.values(),
+        *scenario.constraints.values(),
+    )
+    return any(isinstance(entry, str) and "peak" in parse(entry).names for entry in entries)
 
 
 def read(text: str, scenario: Shape, own_names: Collection[str]) -> Formula:
     """With `peak` written out, unless the user has given that name another meaning."""
     formula = parse(text)
     is_ours = "peak" in formula.names and "peak" not in own_names
-    return _with_peak_as_max(formula.text, phase_tops(scenario)) if is_ours else formula
+    return (
+        _with_peak_as_max(formula.text, TOPS if scenario.laws else ("I1", "I2"))
+        if is_ours
+        else formula
+    )
 
 
 @lru_cache(maxsize=256)
@@ -71,4 +93,5 @@ def signed_names(scenario: Shape, values: Mapping[str, float]) -> list[str]:
     for name, limits in scenario.decisions.items():
         lowest[name] = limits.min if isinstance(limits.min, float) else math.nan
     own = [name for name, low in lowest.items() if name not in PARAMETERS and not low >= 0]
+    own += ["I1", TOPS[0]] if scenario.shortages else []
     return [*own, "rho2", "sold", *ledger_names(scenario), *TOTALS]

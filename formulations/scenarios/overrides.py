@@ -1,8 +1,10 @@
 """The one override rule, on scenarios as plain nested dictionaries."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from formulations.cycle import shortages
+from formulations.cycle.laws import LAWS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, nearest, suggest
@@ -15,6 +17,9 @@ KeyPath = tuple[str, ...]
 
 PLAIN_KEYS = ("name", "policy", "dynamics", "setups")
 _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
+
+
+_VARIANT_KEYS: dict[str, Collection[str]] = {"laws": LAWS, "shortages": shortages.KEYS}
 
 
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
@@ -115,6 +120,7 @@ def known_keys(document: Mapping[str, Any]) -> list[str]:
         *(f"{name}.{side}" for name in ranges for side in ("min", "max")),
         *(f"{name}.integer" for name in ranges if name.startswith("decisions")),
         *(f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields),
+        *(f"{name}.{key}" for name, keys in _VARIANT_KEYS.items() for key in keys),
         *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
     ]
 
@@ -137,6 +143,8 @@ def _is_known(path: KeyPath) -> bool:
             return True
         case ("units" | "solver" as section, key):
             return key in TABLES[section].model_fields
+        case (section, key) if section in _VARIANT_KEYS:
+            return key in _VARIANT_KEYS[section]
         case (section, name):
             return section in _OPEN_SECTIONS and bool(name)
     return False

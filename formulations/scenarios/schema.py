@@ -139,6 +139,8 @@ class Shape(_Table):
     constraints: dict[str, Text] = Field(default_factory=dict)
     costs: dict[str, Entry] = Field(default_factory=dict)
     revenues: dict[str, Entry] = Field(default_factory=dict)
+    laws: dict[str, Entry] = Field(default_factory=dict)
+    shortages: dict[str, Entry] = Field(default_factory=dict)
     solver: SolverChoice = Field(default_factory=SolverChoice)
 
     def inputs(self) -> dict[str, float | str]:

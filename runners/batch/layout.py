@@ -9,9 +9,9 @@ from formulations.cycle.ledger import LEDGER
 from formulations.errors import InputError
 from formulations.expressions.comparisons import limit_names
 from formulations.expressions.formulas import parse
+from formulations.scenarios.audit import MAX_LENGTH
 from formulations.scenarios.overrides import is_none, section_of
 from formulations.scenarios.schema import Units, as_number
-from formulations.scenarios.validation import MAX_LENGTH
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
 from runners.reports.records import result_columns
 

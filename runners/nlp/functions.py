@@ -21,6 +21,7 @@ SX = Any  # a CasADi expression: a number, a column or a sparse matrix of them
 _SHORT_MAP = 32
 _MANY = 360  # points, from which NumPy is the faster
 _CACHED = 8192  # points whose intermediate results fit the processor's cache
+_LONG_ROW = 24  # variables
 _USING_A_BUFFER = threading.Lock()
 
 
@@ -39,6 +40,17 @@ def row_lengths(matrix: SX) -> SX:
             else casadi.hypot(lengths[row], entry)
         )
     return column(lengths)
+
+
+def sparse_jacobian(rows: SX, variables: SX) -> SX:
+    """CasADi takes a sweep for each variable if some rows and some columns are both full, so
+    the long rows are taken apart."""
+    lengths = np.diff(casadi.jacobian_sparsity(rows, variables).T.colind())
+    parts = [np.flatnonzero(own).tolist() for own in (lengths <= _LONG_ROW, lengths > _LONG_ROW)]
+    if not all(parts):
+        return casadi.jacobian(rows, variables)
+    stacked = casadi.vertcat(*(casadi.jacobian(rows[own, :], variables) for own in parts))
+    return stacked[np.argsort(parts[0] + parts[1]).tolist(), :]
 
 
 def finite(matrix: SX) -> SX:
@@ -83,7 +95,9 @@ class Function:
         scalars: Sequence[SX] = (),
         columns: Sequence[SX] = (),
         matrices: Sequence[SX] = (),
+        merge: bool = True,
     ) -> None:
+        """With `merge`, equal parts are worked out once. Finding them is slow in a large graph."""
         parts = [casadi.densify(casadi.SX(part)) for part in (*scalars, *columns)]
         parts += [column(matrix.nonzeros()) for matrix in matrices]
         ends = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
@@ -95,7 +109,7 @@ class Function:
             for span, matrix in zip(spans[len(dense) :], matrices, strict=True)
         ]
         self._widths, self._width = [part.numel() for part in inputs], ends[-1]
-        self._function = casadi.Function("f", list(inputs), [column(parts)], {"cse": True})
+        self._function = casadi.Function("f", list(inputs), [column(parts)], {"cse": merge})
         self._buffers: dict[int, Buffer] = {}
 
     def __call__(self, *arrays: Array) -> list[Array]:
@@ -120,8 +134,7 @@ class Function:
         """For many points of each problem; `points` and the results have an axis for each."""
         count, each, _ = points.shape
         if count * each < _MANY or not self._on_arrays.is_possible:
-            flat = self(points.reshape(count * each, points.shape[2]), data.repeat(each, axis=0))
-            return [part.reshape(count, each, *part.shape[1:]) for part in flat]
+            return self.point_by_point(points, data)
         results, rows = np.empty((self._width, count, each)), max(1, _CACHED // each)
         for row, first in product(range(0, count, rows), range(0, each, _CACHED)):
             block = slice(row, row + rows), slice(first, first + _CACHED)
@@ -129,6 +142,11 @@ class Function:
             inputs = points[block].transpose(2, 0, 1).copy(), own
             self._on_arrays(inputs, results[:, *block])
         return self._unpack(results.transpose(1, 2, 0))
+
+    def point_by_point(self, points: Array, data: Array) -> list[Array]:
+        count, each, width = points.shape
+        flat = self(points.reshape(count * each, width), data.repeat(each, axis=0))
+        return [part.reshape(count, each, *part.shape[1:]) for part in flat]
 
     def buffer(self, inputs: Sequence[Array]) -> Buffer:
         """For a solver's inner loop, which fills `inputs` itself."""

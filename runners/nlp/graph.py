@@ -38,6 +38,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = PYOMO_OPERATIONS | {
     **{name: getattr(casadi, name, casadi.fabs) for name in FUNCTIONS},
     "+": _sum,
     "log": _log,
+    "<=": lambda low, high: casadi.SX(low) <= high,
+    "if": casadi.if_else,
     # With two plain numbers, Python would raise an error where these give no value.
     "/": lambda above, below: casadi.SX(above) / below,
     "**": lambda base, power: casadi.SX(base) ** power,
@@ -73,6 +75,10 @@ class Graph:
             (built[approximate],) = replay(nodes, [exact], built, _OPERATIONS)
         return column(replay(nodes, roots, built, _OPERATIONS))
 
+    def replacing(self, values: Mapping[int, SX], roots: Sequence[int]) -> SX:
+        """With these values in place of some nodes."""
+        return column(replay(self.statement.nodes, roots, {**self._leaves, **values}, _OPERATIONS))
+
     def size(
         self, root: int, known: Mapping[int, SX] | None = None, constants_count: float = 1.0
     ) -> SX:
@@ -102,6 +108,7 @@ def _constant_nodes(statement: Statement) -> list[int]:
     wanted = {statement.objective, *(node for _, node in (*statement.outputs, *statement.held))}
     wanted.update(node for row in statement.rows for node in (row.slack, row.bound))
     wanted.update(node for pair in (*statement.lengths, *statement.approximations) for node in pair)
+    wanted.update(step.guess for step in statement.steps)
     for at, (op, *args) in enumerate(statement.nodes):
         if op == "var" or (op not in LEAVES and not has_variable.isdisjoint(args)):
             has_variable.add(at)

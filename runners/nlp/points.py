@@ -64,7 +64,7 @@ def row_distances(problems: Problems, x: Array) -> Array:
 @compiled
 def _row_distances(reduced: Reduced) -> Function:
     jacobian = rescale(finite(casadi.jacobian(reduced.slack, reduced.x)), by_column=reduced.scale)
-    return Function([reduced.x, reduced.data], columns=[distances(reduced, jacobian)[0]])
+    return reduced.function(columns=[distances(reduced, jacobian)[0]], order=1)
 
 
 def distances(
@@ -101,8 +101,10 @@ def _linearize(reduced: Reduced) -> Function:
     columns = [x, scale, gradient * scale / size, slack, norms]
     results = [casadi.SX(part) for part in (*scalars, *columns, hessian, normals)]
     results = casadi.substitute(results, [x], [_snapped(reduced, inset)])
-    return Function(
-        [x, reduced.data, weights, inset],
+    return reduced.function(
+        weights,
+        inset,
+        order=2,
         scalars=results[:4],
         columns=results[4:9],
         matrices=results[9:],
@@ -133,6 +135,8 @@ def _balanced(reduced: Reduced, gradient: SX, curvature: SX) -> tuple[SX, SX]:
 
 def _ordinary_size(reduced: Reduced) -> SX:
     """The objective's largest finite value at a few points of typical size."""
+    if reduced.is_large:  # not worth two more passes through it
+        return 0
     lower, upper = reduced.box
     typical, sizes = column([*[1] * reduced.lengths, reduced.ranges.typical]), []
     for share in (0.3, 1.0):

@@ -125,7 +125,7 @@ def _ends(reduced: Reduced) -> Function:
 
 @compiled
 def _variables(reduced: Reduced) -> Function:
-    return Function([reduced.x, reduced.data], columns=[reduced.variables])
+    return reduced.function(columns=[reduced.variables])
 
 
 @compiled
@@ -135,7 +135,7 @@ def _coordinates(reduced: Reduced) -> Function:
 
 @compiled
 def _values(reduced: Reduced) -> Function:
-    return Function([reduced.x, reduced.data], scalars=[reduced.objective], columns=[reduced.slack])
+    return reduced.function(scalars=[reduced.objective], columns=[reduced.slack])
 
 
 @compiled

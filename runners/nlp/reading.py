@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
-from pyomo.common.collections import ComponentSet
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.gc_manager import PauseGC
 
 from formulations.assembly.guide import Guide
 from formulations.errors import InputError
 from formulations.expressions.arithmetic import present_value
 from runners.nlp.outcomes import Deadline, NoPlan
-from runners.nlp.statement import Row, Statement, Variable
+from runners.nlp.statement import Row, Statement, Step, Variable
 from runners.nlp.tape import Tape, UnsupportedExpression
 
 _UNDERSTOOD = (
@@ -86,6 +86,10 @@ class _Reader:
         guide, record = self.guide, self.tape.record
         for variable in guide.variables:
             record(variable)
+        self.tape.takes_switches = True
+        for part in guide.smooth_enough:
+            record(part)
+        self.tape.takes_switches = False
         objective = self._objective()
         objective_node = self._record(objective.expr, self._name(objective))
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
@@ -95,6 +99,7 @@ class _Reader:
         outputs = tuple((name, self._record(part, name)) for name, part in guide.outputs.items())
         lengths = tuple((record(amount), record(typical)) for amount, typical in guide.lengths)
         approximations = tuple((record(a), record(b)) for a, b in guide.approximations)
+        steps = self._steps()
         taken = {row.name for row in self.rows}
         variables = tuple(self._add_variable(each, taken) for each in list(self.tape.variables))
         for source in list(self.tape.parameters):
@@ -112,6 +117,20 @@ class _Reader:
             outputs=outputs,
             approximations=approximations,
             caveats=tuple(guide.caveats),
+            steps=steps,
+        )
+
+    def _steps(self) -> tuple[Step, ...]:
+        """Those that the user has left as they were."""
+        record, nodes, rows = self.tape.record, self.tape.nodes, ComponentMap(self.constraints)
+        return tuple(
+            Step(
+                tuple(nodes[record(variable)][1] for variable in variables),
+                tuple(self.rows[rows[equality][0]].slack for equality in equalities),
+                record(guess),
+            )
+            for variables, equalities, guess in self.guide.steps
+            if all(each in rows for each in equalities) and not any(v.fixed for v in variables)
         )
 
     def _objective(self) -> Any:
@@ -150,6 +169,7 @@ class _Reader:
 
     def _add_variable(self, variable: Any, taken: set[str]) -> Variable:
         name = self._label(variable)
+        own, group = self._name(variable), self._name(variable.parent_component())
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(f"the domain of '{name}' has gaps; use integer variables and scip")
         node = self.tape.record(variable)
@@ -160,13 +180,17 @@ class _Reader:
                 end = self.tape.record(natural)
                 self._add_row(label, node, side, end, is_limit=False, is_bound=True)
             if _limits(chosen, side, label) and not (pyo.is_constant(chosen) and chosen == natural):
-                self._add_row(label, node, side, self._record(chosen, name), is_bound=True)
+                # The bounds on the points of a mesh are rules of the model.
+                is_limit = not (
+                    variable.parent_component().is_indexed() and group in self.guide.rules
+                )
+                self._add_row(
+                    label, node, side, self._record(chosen, name), is_limit, is_bound=True
+                )
         if variable.fixed:
             self._add_row(f"{name}_fixed", node, "==", self.tape.parameter(variable), is_bound=True)
-        own = self._name(variable)
-        return Variable(
-            name, variable.is_integer(), own in self.guide.declared, own in self.guide.binaries
-        )
+        is_declared = own in self.guide.declared or group in self.guide.declared
+        return Variable(name, variable.is_integer(), is_declared, group in self.guide.binaries)
 
     def _add_broken_bounds(self, variable: Any) -> None:
         """A fixed variable is a number, so its bounds count only if that number breaks them."""

@@ -5,17 +5,20 @@ variable that no equality defines. The objective is maximised, and every row rea
 an equality is two rows.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import casadi
 import numpy as np
 
-from runners.nlp.elimination import find_definitions, solve_for
-from runners.nlp.functions import SX, Mask, column, fit_to_divide, rescale, row_lengths
+from runners.nlp.anchors import Anchored, Anchors
+from runners.nlp.elimination import Group, SolveGroup, find_definitions, solve_for
+from runners.nlp.functions import SX, Function, Mask, column, fit_to_divide, rescale, row_lengths
 from runners.nlp.graph import Graph
 from runners.nlp.ranges import FARTHEST, Ranges
+
+_MANY_DEFINED = 30  # variables; past this, each plan takes long to work out
 
 
 class Reduced:
@@ -34,7 +37,10 @@ class Reduced:
         # A length is defined whether or not its variables are integers.
         in_lengths = find_definitions(self._defining()[: self.lengths, :], graph.variables, ())
         kept = set(statement.integers) - in_lengths.keys()
-        self._definitions = find_definitions(self._defining(), graph.variables, kept)
+        self._definitions = find_definitions(
+            self._defining(), graph.variables, kept, self._groups()
+        )
+        self.is_large = len(self._definitions) > _MANY_DEFINED
         known = {*self._definitions, *dict(statement.held)}
         self.added = [at for at in range(len(statement.variables)) if at not in known]
         self.n = self.lengths + len(self.added)
@@ -62,6 +68,33 @@ class Reduced:
         self.source, self.side = np.array(sides, dtype=np.intp).reshape(-1, 2).T
 
     @cached_property
+    def anchors(self) -> Anchors | None:
+        """None if formulas give every variable."""
+        groups = {
+            each.group.variables: each.group for each in self._definitions.values() if each.group
+        }
+        if not groups:
+            return None
+        equalities, inside = (
+            self._defining(),
+            casadi.fmin(casadi.fmax(self.x, self.box[0]), self.box[1]),
+        )
+
+        def solved(solve_group: SolveGroup) -> SX:
+            return self._solved(casadi.substitute(equalities, self.x, inside), solve_group, inside)
+
+        return Anchors(
+            [*groups.values()], equalities, self.graph.variables, [self.x, self.data], solved
+        )
+
+    def function(self, *more: SX, order: int = 0, **parts: Sequence[SX]) -> Function:
+        """Of the coordinates, the data and any `more`. `order` is that of its highest derivative."""
+        inputs = [self.x, self.data, *more]
+        if self.anchors:
+            return Anchored(self.anchors, inputs, order, **parts)
+        return Function(inputs, **parts, merge=not self.is_large)
+
+    @cached_property
     def variables(self) -> SX:
         return self._solved(self._defining())
 
@@ -85,7 +118,7 @@ class Reduced:
         behind: dict[int, SX] = {}
         row_defining = {at: number for number, at in self.defines.items()}
         for at, definition in self._definitions.items():
-            if at in row_defining:
+            if at in row_defining and definition.group is None:
                 rest = graph.size(rows[row_defining[at]].slack, behind | {at: 0})
                 behind[at] = rest / abs(definition.coefficient)
         of_rows = [graph.size(rows[number].slack, behind) for number in self.source]
@@ -153,13 +186,24 @@ class Reduced:
         slack = self.graph.at([self.statement.rows[number].slack for number in self.source])
         return slack * casadi.DM(np.where(self.side < 0, -1.0, 1.0))
 
+    def _groups(self) -> list[Group]:
+        rows = self.statement.rows
+        place = {rows[number].slack: at for at, number in enumerate(self._equalities, self.lengths)}
+        return [
+            Group(variables, tuple(place[slack] for slack in slacks), self.graph.at([guess]))
+            for variables, slacks, guess in self.statement.steps
+        ]
+
     def _defining(self) -> SX:
         graph, statement = self.graph, self.statement
         amounts, typical = (graph.at([pair[n] for pair in statement.lengths]) for n in (0, 1))
         slacks = graph.at([statement.rows[number].slack for number in self._equalities])
         return column([amounts - self._in_lengths * typical, slacks])
 
-    def _solved(self, equalities: SX) -> SX:
-        free = dict(zip(self.added, self._in_added.nonzeros(), strict=True))
+    def _solved(self, equalities: SX, solve_group: SolveGroup | None = None, x: SX = None) -> SX:
+        added = self._in_added if x is None else x[self.lengths :, :]
+        free = dict(zip(self.added, added.nonzeros(), strict=True))
         free |= {at: self.graph.at([node]) for at, node in self.statement.held}
-        return solve_for(equalities, self.graph.variables, self._definitions, free)
+        if self.anchors and not solve_group:
+            solve_group = partial(self.anchors.corrected, equalities)
+        return solve_for(equalities, self.graph.variables, self._definitions, free, solve_group)

@@ -17,6 +17,7 @@ from runners.nlp.functions import (
     fit_to_divide,
     rescale,
     row_lengths,
+    sparse_jacobian,
 )
 from runners.nlp.points import Points
 from runners.nlp.problems import Problems, compiled
@@ -38,7 +39,7 @@ class Stack(NamedTuple):
 
     @classmethod
     def at(cls, problems: Problems, points: Points) -> "Stack":
-        scaling = stated(problems.reduced).scaling(points.x, points.scale, problems.data)
+        scaling = stated(problems.reduced).scaling(points.x, problems.data, points.scale)
         start, lower, upper, scale, norms = scaling
         return cls(problems, start, lower, upper, scale, norms, points.size)
 
@@ -90,12 +91,12 @@ class Stated:
         reduced, graph = self._reduced, self._reduced.graph
         unit = casadi.SX.sym("unit", reduced.n)
         scales = reduced.variable_scales(unit)
-        slopes = reduced.of(casadi.jacobian(self._slack, graph.variables))
+        slopes = reduced.of(sparse_jacobian(self._slack, graph.variables))
         norms = fit_to_divide(row_lengths(rescale(slopes, by_column=scales)))
         bounds = ends(graph, [row for row in reduced.statement.rows if row.is_bound], casadi.inf)
         lower, upper = map(column, bounds)
         results = [reduced.variables, lower, casadi.fmax(lower, upper), scales, norms]
-        return Function([reduced.x, unit, reduced.data], columns=results)
+        return reduced.function(unit, columns=results, order=1)
 
     @cached_property
     def functions(self) -> tuple[dict[str, Function], dict[str, casadi.Sparsity]]:
@@ -106,7 +107,7 @@ class Stated:
         weights = casadi.SX.sym("weight", m + 1)  # the objective's is the last
         loss = graph.at([statement.objective]) / (-size if statement.maximize else size)
         loss, rows = casadi.substitute([loss, self._slack / norms], [graph.variables], [z * scale])
-        jacobian = casadi.jacobian(rows, z)
+        jacobian = sparse_jacobian(rows, z)
         hessian = casadi.tril(casadi.hessian(casadi.dot(weights, column([rows, loss])), z)[0])
         results = {
             "objective": loss,
@@ -117,7 +118,10 @@ class Stated:
         }
         inputs = [z, column([self._reduced.data, scale, norms, size]), weights]
         self.widths = [part.numel() for part in inputs]
-        functions = {name: Function(inputs, columns=[part]) for name, part in results.items()}
+        merge = not self._reduced.is_large
+        functions = {
+            name: Function(inputs, columns=[part], merge=merge) for name, part in results.items()
+        }
         return functions, {"jacobian": jacobian.sparsity(), "hessian": hessian.sparsity()}
 
 

@@ -29,6 +29,14 @@ class Row(NamedTuple):
     is_settled: bool = False  # held integers and the data decide it, whatever the plan
 
 
+class Step(NamedTuple):
+    """The equalities with these slacks together determine these variables."""
+
+    variables: tuple[int, ...]
+    slacks: tuple[int, ...]
+    guess: int
+
+
 @dataclass(frozen=True)
 class Statement:
     nodes: tuple[Node, ...]
@@ -43,6 +51,7 @@ class Statement:
     outputs: tuple[tuple[str, int], ...]
     approximations: tuple[tuple[int, int], ...]
     caveats: tuple[str, ...]
+    steps: tuple[Step, ...]
     # Once integers are held: each such variable, and the parameter that has its value.
     held: tuple[tuple[int, int], ...] = ()
 
@@ -79,6 +88,10 @@ class Statement:
         rows = self.rows if self.integers else ()
         within = {number: variables_in(self.nodes, row.slack) for number, row in enumerate(rows)}
         return {number: own for number, own in within.items() if own and own <= {*self.integers}}
+
+    @cached_property
+    def has_switches(self) -> bool:
+        return any(node[0] == "if" for node in self.nodes)
 
     def without(self, limits: Collection[str]) -> "Statement":
         rows = [row for row in self.rows if not (row.is_limit and row.name in limits)]

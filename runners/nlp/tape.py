@@ -23,6 +23,7 @@ _OPERATIONS = {
     expr.PowExpression: "**",
     expr.NegationExpression: "neg",
 }
+_SWITCHES = {expr.Expr_ifExpression: "if", expr.InequalityExpression: "<="}
 FUNCTIONS = (
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs",
@@ -35,6 +36,8 @@ PYOMO_OPERATIONS: dict[str, Callable[..., Any]] = {
     "**": operator.pow,
     "neg": operator.neg,
     "named": lambda inner: inner,
+    "<=": operator.le,
+    "if": pyo.Expr_if,
 }
 
 
@@ -47,6 +50,7 @@ class Tape:
         self.nodes: list[Node] = []
         self.variables: list[Any] = []
         self.parameters: list[Any] = []
+        self.takes_switches = False
         self._is_variable = is_variable
         self._positions: dict[Node, int] = {}
         self._seen: dict[int, tuple[int, Any]] = {}  # holds each object, so its id stays unique
@@ -92,6 +96,8 @@ class Tape:
                 return op
         if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in FUNCTIONS:
             return item.getname()
+        if self.takes_switches and type(item) in _SWITCHES:
+            return _SWITCHES[type(item)]
         if not item.is_fixed():
             raise UnsupportedExpression(item.getname())
         return None

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping
 
+from formulations.cycle import shortages
 from formulations.cycle.parameters import rules
-from formulations.cycle.quantities import VARIABLES
+from formulations.scenarios.names import TOPS
 from runners.nlp.problems import compiled
 from runners.nlp.reduced import Reduced
 from runners.nlp.statement import Statement
+from runners.plans.accuracy import course_of
 from runners.plans.branches import branches_taken, jumps
 from runners.plans.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
-from runners.plans.models import audit
-from runners.plans.plans import Plan, T
+from runners.plans.plans import T2, Plan, T
 from runners.plans.results import Result
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
@@ -25,13 +26,14 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
     result._plan, result.objective = plan, plan.objective
     result.constraints = _limits(plan, prices)
     if statement.lengths:
-        figures = plan.outputs | dict(zip(VARIABLES, plan.variables, strict=False))
+        figures = plan.figures()
         for name in PLAN_FIELDS:
             setattr(result, name, figures[name])
         for section, name, key in _sections(plan.reduced):
             getattr(result, section)[name] = figures[key]
-        result.quantities = {name: figures[name] for name in QUANTITY_FIELDS if name in figures}
-        result.quantities["peak"] = max(figures["I1"], figures["I2"])
+        figures["peak"] = _peak(plan)
+        names = (*QUANTITY_FIELDS, *shortages.QUANTITIES)
+        result.quantities = {name: figures[name] for name in names if name in figures}
         result.warnings += _empty_phases(result, plan)
         if abs(figures["TR"] - figures["TC"] - figures["TP"]) > 1e-9 * abs(figures["TC"]):
             result.warnings.append("TP was edited, so the ledger no longer adds up to it.")
@@ -46,11 +48,7 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
     if plan.instance.branches:
         result.branches = branches_taken(plan)
         result.warnings += jumps(plan)
-    if plan.instance.is_users:
-        doubts, plan.obeys_dynamics = audit(
-            plan.instance.model, plan.instance.leaves, plan.variables
-        )
-        result.warnings += doubts
+    result.warnings += plan.doubts
 
 
 def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
@@ -86,6 +84,12 @@ def explain_unbounded(statement: Statement, outcome: Unbounded) -> str:
             f"No cycle is best: {objective} keeps improving as T shrinks to 0, since a new cycle "
             "costs nothing. Give a set-up or ordering cost, or set bounds.T.min."
         )
+    if len(statement.lengths) > 2 and outcome.variables[T2] < 1e-3 * outcome.variables[T]:
+        return (
+            "No cycle is best: losing every sale beats producing, so the time without stock should "
+            "never end. Check the prices, raise shortages.penalty, or add a limit such as "
+            "T - t3 <= 0.1*T."
+        )
     reason = "The line should never stop. Check the holding costs h_r and h_p, or"
     if statement.approximations:
         reason = "The taylor series can credit stock with sales that never happen. Use exact, or"
@@ -102,6 +106,14 @@ def _sections(reduced: Reduced) -> list[tuple[str, str, str]]:
     keys = [key for key, _ in reduced.statement.outputs]
     parts = [(key.partition("."), key) for key in keys]
     return [(table, name, key) for (table, _, name), key in parts if table in _TABLES]
+
+
+def _peak(plan: Plan) -> float:
+    figures, scenario = plan.figures(), plan.instance.scenario
+    if TOPS[0] in figures:
+        return max(figures[top] for top in TOPS)
+    is_known = scenario and scenario.laws and plan.obeys_dynamics
+    return course_of(plan).figures["peak"] if is_known else max(figures["I1"], figures["I2"])
 
 
 def _limits(plan: Plan, prices: Mapping[str, float | None]) -> dict[str, Limit]:

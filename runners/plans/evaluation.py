@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from formulations import Scenario
 from formulations.assembly.branches import branches_of
 from formulations.assembly.magnitudes import trying
+from formulations.cycle.collocation import MOST_FINENESS
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.scenarios.schema import as_number
@@ -22,6 +24,7 @@ from runners.plans.locating import LOT_SIZES, locate
 from runners.plans.plans import T, make_plans
 from runners.plans.results import Result
 from runners.plans.solving import ONE_AT_A_TIME, blank_result
+from runners.plans.vetting import TooCoarse, vet
 
 _MOST_TRIES = 32
 
@@ -34,10 +37,16 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     """
     result = blank_result(subject, None)
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
-        try:
-            _cost(result, instantiate(subject, Deadline(None), to_solve=False), dict(at))
-        except NoPlan as outcome:
-            result.status, result.message = outcome.status, outcome.message
+        for fineness in range(1, MOST_FINENESS + 1):
+            try:
+                _cost(
+                    result, instantiate(subject, Deadline(None), fineness, to_solve=False), dict(at)
+                )
+            except NoPlan as outcome:
+                result.status, result.message = outcome.status, outcome.message
+                if isinstance(outcome, TooCoarse) and isinstance(subject, Scenario):
+                    continue
+            break
     return result
 
 
@@ -55,8 +64,9 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
         raise NoPlan(
             "infeasible", "An expression has no value at this plan. Check each log and sqrt."
         )
+    vet(plan)
     describe(result, plan, {})
-    result.status = "evaluated"
+    result.status, result.message = "evaluated", ""
     result.warnings += [
         f"The plan breaks {name} by {-limit.slack:.6g}."
         for name, limit in result.constraints.items()

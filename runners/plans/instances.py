@@ -29,6 +29,7 @@ class Instance:
     reduced: Reduced
     numbers: list[float]
     starts: list[float]
+    scenario: Scenario | None  # as the model has it, which may be with names for its numbers
     decay: type[Decay] | None
     margins: dict[str, float]  # of the strict limits
     branches: list[Branch]
@@ -47,9 +48,11 @@ def scenario_of(subject: Subject) -> Scenario | None:
     return origin.scenario if origin else None
 
 
-def instantiate(subject: Subject, deadline: Deadline, to_solve: bool = True) -> Instance:
+def instantiate(
+    subject: Subject, deadline: Deadline, fineness: int = 1, to_solve: bool = True
+) -> Instance:
     if isinstance(subject, Scenario):
-        template = template_for(subject)
+        template = template_for(subject, fineness)
         return _instance(template.model, *_read_template(template, template.model._origin.decay))
     guide = checked_guide(subject)
     if not to_solve:  # a product's own objective is usually off where it is one of several
@@ -74,13 +77,13 @@ def _read_template(template: Template, _decay: type[Decay]) -> tuple[Reduced, Le
 
 
 def _instance(model: ConcreteModel, reduced: Reduced, leaves: Leaves) -> Instance:
-    decay, margins, branches = None, {}, []
+    scenario, decay, margins, branches = None, None, {}, []
     if origin := origin_of(model):
-        decay = origin.decay
+        scenario, decay = origin.scenario, origin.decay
         margins = {name: magnitude(model.strict_margin[name]) for name in model._strict_sides}
         branches = [
             branch._replace(text=as_written(branch.text, origin.scenario))
             for branch in branches_of(model).weights
         ]
     numbers, starts = leaves.numbers(), leaves.values()
-    return Instance(reduced, numbers, starts, decay, margins, branches, model, leaves)
+    return Instance(reduced, numbers, starts, scenario, decay, margins, branches, model, leaves)

@@ -130,7 +130,7 @@ class Landscape:
         return within, best(within_limits=False) if self.plan.reduced.statement.limits else within
 
     def _of_length(self, cycle: Array, share: Array, span: float) -> Figures:
-        """The plans in which T is `cycle` and the fast phase has this share. T rises with the span."""
+        """The plans with this T and this share for the fast phase. T rises with the span."""
         low = np.full(share.shape, 1e-2 * span)
         high = 2e3 * low
         for _ in range(16 if self._is_large else 45):
@@ -213,4 +213,4 @@ def _weights(reduced: Reduced) -> Function:
 @compiled
 def _typical(reduced: Reduced) -> Function:
     sizes = reduced.graph.at([typical for _, typical in reduced.statement.lengths[:2]])
-    return Function([reduced.x, reduced.data], columns=[reduced.of(sizes)])
+    return reduced.function(columns=[reduced.of(sizes)])

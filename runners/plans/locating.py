@@ -36,7 +36,7 @@ def locate(problem: Problems, given: Mapping[int, float]) -> tuple[Array, dict[i
 def _figures(reduced: Reduced) -> Function:
     outputs = dict(reduced.statement.outputs)
     lot_sizes = reduced.of(reduced.graph.at([outputs[name] for name in LOT_SIZES]))
-    return Function([reduced.x, reduced.data], columns=[column([reduced.variables, lot_sizes])])
+    return reduced.function(columns=[column([reduced.variables, lot_sizes])])
 
 
 class _Locator:

@@ -7,6 +7,7 @@ from itertools import compress
 
 import numpy as np
 
+from formulations.cycle.quantities import VARIABLES
 from runners.nlp.functions import Array, Function, Mask, column
 from runners.nlp.points import ACTIVE
 from runners.nlp.problems import Problems, compiled
@@ -32,6 +33,7 @@ class Plan:
     # Under approximate dynamics: T and TP when the same lengths run through the exact ones.
     exactly: list[float]
     obeys_dynamics: bool = True  # a user may have replaced the defining relations
+    doubts: Sequence[str] = ()  # about the user's edits
 
     @cached_property
     def problem(self) -> Problems:
@@ -40,6 +42,10 @@ class Plan:
     @property
     def whole(self) -> list[float]:
         return [self.variables[at] for at in self.instance.reduced.statement.integers]
+
+    def figures(self) -> dict[str, float]:
+        """The outputs and the five variables, by name."""
+        return self.outputs | dict(zip(VARIABLES, self.variables, strict=False))
 
     def binding(self) -> set[str]:
         """The names of the rows that the plan lies on."""
@@ -79,6 +85,13 @@ def make_plans(
             instances, x, *(part.tolist() for part in parts), strict=True
         )
     ]
+
+
+def outputs_at_start(instance: Instance) -> dict[str, float]:
+    """Enough to learn the inputs, with the decisions as they start."""
+    data, names = as_problems([instance]).data, dict(instance.reduced.statement.outputs)
+    outputs = _report(instance.reduced)(np.array([instance.starts]), data)[1]
+    return dict(zip(names, outputs[0].tolist(), strict=True))
 
 
 def coordinates_of(
@@ -130,6 +143,7 @@ def _report(reduced: Reduced) -> Function:
         [graph.variables, reduced.data],
         scalars=[graph.at([statement.objective])],
         columns=[outputs, graph.at(slacks), column([graph.size(slack) for slack in slacks])],
+        merge=not reduced.is_large,
     )
 
 
@@ -142,4 +156,4 @@ def _unfold(reduced: Reduced) -> Function:
         exactly = [exact[T], exact[-1]]
     bounds = reduced.graph.at([row.bound for row in statement.rows])
     columns = [reduced.variables, reduced.variable_scales(reduced.scale), bounds, column(exactly)]
-    return Function([reduced.x, reduced.data], columns=columns)
+    return reduced.function(columns=columns, order=1)

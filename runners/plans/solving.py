@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError, Scenario
+from formulations.cycle.collocation import MOST_FINENESS
 from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import SolverChoice, read_solver_choice
 from runners.nlp.outcomes import Deadline, NoPlan
@@ -20,6 +21,7 @@ from runners.plans.instances import Instance, Subject, as_problems, instantiate,
 from runners.plans.models import dual_suffix, load_duals
 from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
+from runners.plans.vetting import TooCoarse, limits_of_the_model, vet
 from runners.search.duals import duals
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
@@ -112,11 +114,16 @@ def _is_plain(subject: Subject) -> bool:
     """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
     if not isinstance(subject, Scenario):
         return False
-    sections = ("decisions", "bounds", "constraints", "costs", "revenues")
+    sections = ("decisions", "bounds", "constraints", "costs", "revenues", "laws", "shortages")
     return subject.setups == "always" and not any(getattr(subject, name) for name in sections)
 
 
 def _refuse_unfit(solver: Solver, statement: Statement) -> None:
+    if solver.is_global and (statement.steps or statement.has_switches):
+        raise InputError(
+            f"{solver.name} cannot prove a model that is integrated on a mesh, as one with [laws] "
+            "is; use ipopt, whose search covers every case"
+        )
     if statement.kinked_parts and not solver.is_global:
         raise InputError(
             f"{solver.name} needs smooth functions, but {', '.join(statement.kinked_parts)} uses "
@@ -124,39 +131,58 @@ def _refuse_unfit(solver: Solver, statement: Statement) -> None:
         )
 
 
-def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
+def _solve(
+    subjects: Sequence[Subject], solver: Solver, settings: Settings, fineness: int = 1
+) -> list[Result]:
     results = [blank_result(subject, solver.name) for subject in subjects]
     alike = defaultdict(list)
-    for subject, result in zip(subjects, results, strict=True):
-        instance = instantiate(subject, settings.deadline)
-        alike[instance.reduced, not _is_plain(subject)].append((instance, result))
+    for at, subject in enumerate(subjects):
+        instance = instantiate(subject, settings.deadline, fineness)
+        alike[instance.reduced, not _is_plain(subject)].append((at, instance))
+    coarse = []
     for (reduced, thorough), members in alike.items():
         _refuse_unfit(solver, reduced.statement)
-        _solve_alike(members, solver, settings, thorough)
+        outcomes = _outcomes([instance for _, instance in members], solver, settings, thorough)
+        for (at, instance), outcome in zip(members, outcomes, strict=True):
+            try:
+                if isinstance(outcome, NoPlan):
+                    raise outcome
+                _report(results[at], *outcome)
+            except NoPlan as failure:
+                _without_plan(results[at], failure)
+                coarse += [at] if isinstance(failure, TooCoarse) and not instance.is_users else []
+    if coarse and fineness < MOST_FINENESS:
+        finer = _solve([subjects[at] for at in coarse], solver, settings, fineness + 1)
+        for at, result in zip(coarse, finer, strict=True):
+            results[at] = result
     return results
 
 
-def _solve_alike(
-    members: Sequence[tuple[Instance, Result]], solver: Solver, settings: Settings, thorough: bool
-) -> None:
-    instances, results = zip(*members, strict=True)
+def _outcomes(
+    instances: Sequence[Instance], solver: Solver, settings: Settings, thorough: bool
+) -> list[tuple[Plan, Optimum] | NoPlan]:
+    """For instances of one structure."""
     problems = as_problems(instances)
+    outcomes: dict[int, tuple[Plan, Optimum] | NoPlan] = {}
     optima: dict[int, Optimum] = {}
     for row, verdict in enumerate(optimise(problems, solver, settings, thorough)):
-        if isinstance(verdict, Unbounded):
-            verdict = NoPlan("unbounded", explain_unbounded(problems.statement, verdict))
-        if isinstance(verdict, NoPlan):
-            _without_plan(results[row], verdict)
-        else:
+        if isinstance(verdict, Optimum):
             optima[row] = verdict
-    if not optima:
-        return
-    x = np.array([optimum.x for optimum in optima.values()])
-    distances = np.array([optimum.distances for optimum in optima.values()])
-    cases = problems.take(list(optima)).held_at([optimum.whole for optimum in optima.values()])
-    plans = make_plans([instances[row] for row in optima], cases, x, distances)
-    for (row, optimum), plan in zip(optima.items(), plans, strict=True):
-        _report(results[row], plan, optimum)
+        elif isinstance(verdict, Unbounded):
+            outcomes[row] = NoPlan("unbounded", explain_unbounded(problems.statement, verdict))
+        elif verdict.status == "infeasible":
+            outcomes[row] = NoPlan(
+                "infeasible", verdict.message + limits_of_the_model(instances[row])
+            )
+        else:
+            outcomes[row] = verdict
+    if optima:
+        x = np.array([optimum.x for optimum in optima.values()])
+        distances = np.array([optimum.distances for optimum in optima.values()])
+        cases = problems.take(list(optima)).held_at([optimum.whole for optimum in optima.values()])
+        plans = make_plans([instances[row] for row in optima], cases, x, distances)
+        outcomes |= zip(optima, zip(plans, optima.values(), strict=True), strict=True)
+    return [outcomes[row] for row in range(len(instances))]
 
 
 def _without_plan(result: Result, outcome: NoPlan) -> Result:
@@ -168,8 +194,9 @@ def _report(result: Result, plan: Plan, optimum: Optimum) -> None:
     if plan.residual > optimum.check.residual:
         optimum.check = replace(optimum.check, residual=plan.residual)
     if not optimum.check.passed and optimum.check.second_order != "kink":
-        result.message = "Rounding spoils the plan's own equations. Rescale extreme data."
-        return
+        raise NoPlan("failed", "Rounding spoils the plan's own equations. Rescale extreme data.")
+    if (error := vet(plan)) is not None:
+        optimum.check = replace(optimum.check, integration=error)
     describe(result, plan, optimum.prices)
     describe_optimum(result, plan, optimum)
     model, leaves = plan.instance.model, plan.instance.leaves

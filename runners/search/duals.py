@@ -27,4 +27,4 @@ def _gains(reduced: Reduced) -> Function:
     weights = casadi.SX.sym("weight", reduced.m)
     lagrangian = casadi.dot(column([1, weights]), reduced.shifted(lambda row: shifts[row]))
     gains = casadi.substitute(casadi.gradient(lagrangian, shifts), shifts, 0 * shifts)
-    return Function([reduced.x, reduced.data, weights], columns=[gains])
+    return reduced.function(weights, columns=[gains], order=1)

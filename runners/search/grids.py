@@ -1,5 +1,5 @@
-"""Where the search looks. Plans are laid out by their span, the sum of their lengths, and by the
-share of it that each length takes."""
+"""Where the search looks. Plans are laid out by their span, the sum of the first two lengths,
+and by the first one's share of it. A further length has a share s too: it is s/(1 - s) spans."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -40,16 +40,23 @@ _SPACINGS = {
         _spans((1e-2, 2), (0.2, 3), (20, 14), (200, 4), (1e4, 2), (LONGEST, 3)),
         _shares(7),
     ),
+    "large": (_spans((1e-2, 2), (0.1, 2), (20, 14), (1e3, 3), (LONGEST, 3)), _shares(7)),
 }
 _INSIDE = np.array([0, 1e-2, 1e-3, 0, 1e-1])
+
+
+def _spacing(problems: Problems, wanted: str) -> str:
+    if problems.reduced.is_large:
+        return "large"
+    return "plain" if wanted == "fine" and problems.reduced.lengths > 2 else wanted
 
 
 def whole_grid(problems: Problems, thorough: bool) -> Grid:
     lengths = problems.reduced.lengths
     if not problems.reduced.added:
-        return plain_grid(lengths, "fine" if thorough else "plain")
+        return plain_grid(lengths, _spacing(problems, "fine" if thorough else "plain"))
     samples, neighbours = sample_decisions(problems)
-    spans, shares = _SPACINGS["decided"]
+    spans, shares = _SPACINGS[_spacing(problems, "decided")]
     return Grid(
         _cross(lengths, _allowed(problems, samples), spans, [shares] * (lengths - 1)), neighbours
     )
@@ -59,7 +66,7 @@ def rough_grid(problems: Problems) -> Grid:
     """Enough to learn whether any plan exists."""
     lengths = problems.reduced.lengths
     if not problems.reduced.added:
-        return plain_grid(lengths, "fine")
+        return plain_grid(lengths, _spacing(problems, "fine"))
     samples, neighbours = sample_decisions(problems)
     shares = [_shares(4)] * (lengths - 1)
     return Grid(_cross(lengths, samples, _SPACINGS["decided"][0], shares), neighbours)
@@ -74,16 +81,17 @@ def plain_grid(lengths: int, spacing: str = "plain") -> Grid:
 
 def every_plan(problems: Problems, x: Array) -> Grid:
     """The fine grid, with the decisions as they are at `x`."""
-    lengths, (spans, shares) = problems.reduced.lengths, _SPACINGS["fine"]
+    lengths, (spans, shares) = problems.reduced.lengths, _SPACINGS[_spacing(problems, "fine")]
     return _apart(_cross(lengths, x[:, None, lengths:], spans, [shares] * (lengths - 1)))
 
 
 def plans_around(problems: Problems, x: Array) -> Grid:
     """Three ever closer looks at the plans near `x`."""
     lengths, radii = problems.reduced.lengths, np.array([[0.25], [0.05], [0.01]])
+    radii, counts = (radii[:1], (7, 3)) if problems.reduced.is_large else (radii, (21, 7))
     span, shares = _layout(x[:, :lengths])
-    spans = span * np.exp(radii * np.linspace(-1, 1, 21))
-    shares = [share + radii * np.linspace(-0.5, 0.5, 7) for share in shares]
+    spans = span * np.exp(radii * np.linspace(-1, 1, counts[0]))
+    shares = [share + radii * np.linspace(-0.5, 0.5, counts[1]) for share in shares]
     return _apart(_cross(lengths, x[:, None, lengths:].repeat(len(radii), 1), spans, shares))
 
 
@@ -93,10 +101,12 @@ def decisions_through(problems: Problems, x: Array) -> Grid:
     An empty phase makes its rate irrelevant, so shares just off the edges are tried too.
     """
     lengths = problems.reduced.lengths
-    samples = _one_at_a_time(x[:, lengths:], axes(problems, 41))
+    samples = _one_at_a_time(
+        x[:, lengths:], axes(problems, 15 if problems.reduced.is_large else 41)
+    )
     span, own = _layout(x[:, :lengths])
     others = np.broadcast_to([0, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1], (len(x), 1, 7))
-    shares = [np.sort(np.concatenate([share, others], axis=-1)) for share in own]
+    shares = [np.sort(np.concatenate([share, others], axis=-1)) for share in own[:1]] + own[1:]
     spans = span * np.exp(np.linspace(-0.6, 0.6, 5))
     return _apart(_cross(lengths, _allowed(problems, samples), spans, shares))
 
@@ -135,12 +145,10 @@ def _allowed(problems: Problems, samples: Array) -> Array:
 
 
 def _layout(lengths: Array) -> tuple[Array, list[Array]]:
-    """The span and the shares, shaped to stand for every sample. Each share is of what is left."""
-    left = lengths[:, ::-1].cumsum(axis=1)[:, ::-1, None, None]
-    shares = [
-        lengths[:, k, None, None] / np.maximum(left[:, k], 1e-300) for k in range(left.shape[1] - 1)
-    ]
-    return lengths.sum(axis=1)[:, None, None], shares
+    """The span and the shares, shaped to stand for every sample."""
+    span = lengths[:, :2].sum(axis=1)[:, None, None]
+    first, further = lengths[:, :1].T[..., None, None], lengths[:, 2:].T[..., None, None]
+    return span, [*(first / np.maximum(span, 1e-300)), *(further / (further + span))]
 
 
 def _cross(lengths: int, samples: Array, spans: Array, shares: Sequence[Array]) -> Array:
@@ -151,15 +159,14 @@ def _cross(lengths: int, samples: Array, spans: Array, shares: Sequence[Array]) 
     def own_axis(values: Array, axis: int) -> Array:
         return np.expand_dims(values, [k - lengths for k in range(lengths) if k != axis])
 
-    left, parts = own_axis(spans, 0), []
-    for axis, share in enumerate(shares, 1):
-        share = own_axis(share.clip(0, 1), axis)
-        parts.append(left * share)
-        left = left * (1 - share)
+    span = own_axis(spans, 0)
+    first, *further = (own_axis(share.clip(0, 1), axis) for axis, share in enumerate(shares, 1))
+    parts = [span * first, span * (1 - first)]
+    parts += [np.minimum(span * share / (1 - share + 1e-30), LONGEST) for share in further]
     decisions = np.expand_dims(samples, list(range(2, 2 + lengths)))
-    shape = np.broadcast_shapes(left.shape, decisions.shape[:-1])
+    shape = np.broadcast_shapes(*(part.shape for part in parts), decisions.shape[:-1])
     points = np.empty((*shape, lengths + samples.shape[-1]))
-    for k, part in enumerate([*parts, left]):
+    for k, part in enumerate(parts):
         points[..., k] = part
     points[..., lengths:] = decisions
     return points

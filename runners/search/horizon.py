@@ -15,6 +15,7 @@ from runners.search.candidates import Candidate
 SHORTEST, LONGEST = 1e-6, 1e9
 # Two values this close, relative to their size, may differ by rounding alone.
 ROUNDING = 1e-12
+_INTEGRATED = 1e-6  # and these by the error of a numerical integration
 _ORDINARY = 3.0  # powers of ten
 
 
@@ -55,6 +56,8 @@ def within_horizon(problems: Problems, candidates: Sequence[Candidate]) -> list[
             is_ordinary = (
                 remoteness(problems.take([inside[0].row]), inside[0].x[None])[0] <= _ORDINARY
             )
+            if problems.statement.steps and not is_ordinary:
+                noise = max(noise, _INTEGRATED * (inside[0].size or abs(lead.value)))
             if inside[0].value >= lead.value + (-noise if is_ordinary else noise):
                 break
         raise Unbounded(cause, problems.take([lead.row]).variables(lead.x[None])[0].tolist())

@@ -11,22 +11,26 @@ from runners.nlp.points import ACTIVE, FEASIBLE, Points
 from runners.nlp.problems import Problems
 from runners.search.polish import STATIONARY, with_multipliers
 
+ACCURATE = 1e-6
 _FLAT = 1e-10
 _MOST_FACES = 256
 
 
 @dataclass(frozen=True)
 class Check:
-    """The outcome of the optimality check. Both errors are relative."""
+    """The outcome of the optimality check. The errors are relative."""
 
     residual: float
     first_order: float
     # "maximum", "flat" (other plans tie), "corner" (no direction is free), or a failure: "saddle".
     second_order: str
+    # Of a mesh or a quadrature, against a finer method. None where the model needs neither.
+    integration: float | None = None
 
     @property
     def passed(self) -> bool:
         small = self.residual <= FEASIBLE * 100 and self.first_order <= STATIONARY
+        small &= (self.integration or 0.0) <= ACCURATE
         return small and self.second_order != "saddle"
 
 

@@ -66,4 +66,4 @@ def _effects(reduced: Reduced) -> Function:
 
     shifted = reduced.shifted(loosening)
     effects = casadi.substitute(casadi.jacobian(shifted, loosened), loosened, 0 * loosened)
-    return Function([reduced.x, reduced.data], matrices=[effects])
+    return reduced.function(matrices=[effects], order=1)

@@ -151,4 +151,4 @@ def _survey(reduced: Reduced) -> Function:
         for first in range(0, reduced.m, _BITS)
     ]
     scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall]
-    return Function([reduced.x, reduced.data], scalars=scalars, columns=[column(words)])
+    return reduced.function(scalars=scalars, columns=[column(words)])

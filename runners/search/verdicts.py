@@ -104,14 +104,14 @@ def _among_ties(
     problems: Problems, winner: Candidate, optimum: Optimum, settings: Settings
 ) -> Optimum:
     """The simplest of the plans that tie, and one that does not depend on the rest of a stack."""
-    options, lengths = [optimum], problems.reduced.lengths
+    options, phases = [optimum], min(2, problems.reduced.lengths)
     if winner.was_stacked:
         again = Candidate(winner.row, winner.start, winner.value)
         climb_once(problems, [again], IPOPT, settings)
         options += certify(problems, [again]) if again.is_summit else []
-    if np.count_nonzero(options[-1].x[:lengths]) > 1:
+    if np.count_nonzero(options[-1].x[:phases]) > 1:
         merged = replace(winner, start=options[-1].x.copy())
-        merged.x[0], merged.x[1:lengths] = merged.x[:lengths].sum(), 0.0
+        merged.x[:phases] = merged.x[:phases].sum(), 0.0
         options += certify(problems, [merged])
     floor = optimum.value - SAME_VALUE * optimum.size
     return next((o for o in reversed(options) if o.check.passed and o.value >= floor), optimum)

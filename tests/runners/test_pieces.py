@@ -231,8 +231,8 @@ def test_a_users_own_name_wins():
 
 def test_studies_reach_every_key(paper):
     table = pd.DataFrame({
-        "setups": ["if_used", None], "decisions.k1.min": [None, 60], "decisions.k1.max": [None, 200],
-        "decisions.k1.integer": [None, "TRUE"],
+        "setups": ["if_used", None], "decisions.k1.min": [None, 60],
+        "decisions.k1.max": [None, 200], "decisions.k1.integer": [None, "TRUE"],
     })  # fmt: skip
     frame = run_batch(table, paper)
     assert (frame["TP"][0], frame["decisions.k1"][1]) == (printed(2278.0889), 97)

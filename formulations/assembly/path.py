@@ -1,0 +1,223 @@
+"""The stock under a scenario's laws: a variable at each point of a mesh, tied by collocation."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo.core import (
+    Block,
+    ConstraintList,
+    Expression,
+    Param,
+    PositiveIntegers,
+    Reals,
+    VarList,
+    is_fixed,
+    quicksum,
+)
+
+from formulations.assembly.crests import Element, top_of
+from formulations.assembly.guide import Step
+from formulations.assembly.magnitudes import Typical
+from formulations.assembly.margins import STRICT_MARGIN
+from formulations.assembly.regimes import Laws, Regime
+from formulations.assembly.scope import Scope
+from formulations.assembly.timeline import Stretch, Timeline
+from formulations.cycle import laws
+from formulations.cycle.collocation import WEIGHTS, Point, run_out_mesh, time_mesh
+from formulations.cycle.laws import STATE, Flows
+from formulations.cycle.shortages import Clearing, stock_at_t1
+from formulations.expressions.choices import Amount
+from formulations.expressions.formulas import PIECES
+from formulations.expressions.shapes import sign_of
+from formulations.scenarios.names import TOPS, uses_peak
+
+# A law may have no value or no slope at 0, so it is taken this far inside, in typical sizes.
+_INSET = 1e-10
+_FAST, _SLOW, _IDLE = "fast phase", "slow phase", "idle phase"
+_CLEARING = "backlog, at the fast rate", "backlog, at the slow rate"
+
+
+def size_insets(path: Block, typical: Typical) -> None:
+    path.least_time.set_value(_INSET * typical.cycle)
+    path.least_stock.set_value(_INSET * typical.cycle * typical.demand)
+
+
+class Path:
+    """Serves while a model is built. The components go into the block `path`."""
+
+    def __init__(self, scope: Scope) -> None:
+        m, parts = self._m, self._parts = scope.model, scope.parts
+        self._scope, self._mesh = scope, time_mesh(m._origin.fineness)
+        block = self._block = parts.path = parts.add(m, "path", Block())
+        block.least_time = Param(initialize=_INSET, mutable=True, within=Reals)
+        block.least_stock = Param(initialize=_INSET, mutable=True, within=Reals)
+        block.part = Expression(PositiveIntegers)
+        self._laws = Laws(scope, self._named)
+        kinds = {
+            "stock": VarList,
+            "time": VarList,
+            "steps": ConstraintList,
+            "valid": ConstraintList,
+        }
+        for name, kind in kinds.items():
+            parts.add(block, name, kind())
+        self._timeline = self._lay_out()
+        self._totals: dict[str, list[Amount]] = {"H": [], "spoiled": [], "good": []}
+
+    @property
+    def has_defect_laws(self) -> bool:
+        return not self._scope.scenario.laws.keys().isdisjoint(("defects1", "defects2"))
+
+    def clearing(self, demand: Amount) -> Clearing:
+        """Of the backlog, under laws for the defects."""
+        m, shortage = self._m, self._parts.shortage
+        assert shortage
+        cleared, area = [], shortage.B * shortage.t0
+        for phase, rate, law in zip(_CLEARING, (m.k1, m.k2), ("defects1", "defects2"), strict=True):
+            gains = []
+            for stretch in self._timeline.stretches(phase):
+                for element in self._mesh:
+                    for weight, point in zip(WEIGHTS[-1], element, strict=True):
+                        time, duration = (
+                            self._time(stretch, point),
+                            weight * point.pace * (stretch.end - stretch.start),
+                        )
+                        good = (
+                            1 - self._law(law, self._block.least_stock, time, stretch.regime)
+                        ) * rate
+                        self._totals["good"].append(duration * good)
+                        gains.append((time, duration * (good - demand)))
+            cleared.append(quicksum(gain for _, gain in gains))
+            area -= quicksum((shortage.t0 - time) * gain for time, gain in gains)
+        return Clearing(cleared[0], cleared[1], area)
+
+    def state_dynamics(self, clearing: Clearing | None) -> None:
+        m, shortage = self._m, self._parts.shortage
+        fast = self._follow(0, self._timeline.stretches(_FAST), m.k1, "defects1")
+        at_t1 = shortage.is_early * m.I1 if shortage else m.I1
+        slow = self._follow(at_t1, self._timeline.stretches(_SLOW), m.k2, "defects2")
+        waits = self._timeline.idle_stretches()
+        idle = self._follow(m.I2, waits, 0, None)
+        end = (
+            self._run_out(idle[-1].stocks[-1], waits[-1].end) if idle else self._run_out(m.I2, m.t2)
+        )
+        I1 = fast[-1].stocks[-1]
+        if shortage and clearing:
+            I1, end = stock_at_t1(shortage, I1, clearing.fast), end + shortage.t_out
+        m.spoiled.set_value(quicksum(self._totals["spoiled"]))
+        if self.has_defect_laws:
+            m.good.set_value(quicksum(self._totals["good"]))
+            self._scope.terms["imperfect_sales"] = laws.imperfect_sales(m)
+        area, sold = quicksum(self._totals["H"]), laws.sold(m)
+        for name, value in {
+            "I1": I1,
+            "I2": slow[-1].stocks[-1],
+            "T": end,
+            "H": area,
+            "sold": sold,
+        }.items():
+            m.dynamics[name].set_value(value)
+        if uses_peak(self._scope.scenario):
+            for name, elements in zip(TOPS, (fast, slow), strict=True):
+                self._scope.names[name] = self._parts.outputs[name] = top_of(elements, self._named)
+                self._parts.smooth_enough.append(self._scope.names[name])
+
+    def _lay_out(self) -> Timeline:
+        m, s = self._m, self._parts.shortage
+        start, ends = 0, {_FAST: m.t1, _SLOW: m.t2, _IDLE: m.T}
+        if s:
+            start, ends = s.t0, ends | {_FAST: s.slow_from(m), _IDLE: s.t3}
+        if s and self.has_defect_laws:
+            start, ends = 0, dict(zip(_CLEARING, (s.fast_until(m), s.t0), strict=True)) | ends
+        return Timeline(self._scope.brancher, start, ends, self._laws.times)
+
+    def _follow(
+        self, stock: Amount, stretches: Sequence[Stretch], rate: Amount, defects: str | None
+    ) -> list[Element]:
+        """With the time as the clock."""
+        elements = []
+        for stretch in stretches:
+            length = stretch.end - stretch.start
+            for points in self._mesh:
+                stocks = [self._block.stock.add() for _ in points]
+                flows = []
+                for own, point in zip(stocks, points, strict=True):
+                    own.setlb(-self._block.least_stock / 2)
+                    seen = own + self._block.least_stock, self._time(stretch, point), stretch.regime
+                    shares = (self._law(defects, *seen),) if defects else ()
+                    rates = (self._law(name, *seen) for name in ("demand", "spoilage"))
+                    flows.append(Flows(own, *rates, rate, *shares))
+                paces = [point.pace * length for point in points]
+                slopes = [each.slope for each in flows]
+                self._collocate(stock, stocks, [a * b for a, b in zip(paces, slopes, strict=True)])
+                self._add_up(flows, paces)
+                elements.append(Element([stock, *stocks], slopes, stretch.regime.exists))
+                stock = stocks[-1]
+        return elements
+
+    def _run_out(self, stock: Amount, time: Amount) -> Amount:
+        """With the stock as the clock. Gives the time at which none is left."""
+        regime = self._timeline.last_regime()
+        for points in run_out_mesh(self._m._origin.fineness):
+            times = [self._block.time.add() for _ in points]
+            flows = []
+            for own, point in zip(times, points, strict=True):
+                seen = (
+                    (stock + self._block.least_stock) * point.place,
+                    own + self._block.least_time,
+                    regime,
+                )
+                rates = (self._law(name, *seen) for name in ("demand", "spoilage"))
+                flows.append(Flows(stock * point.place, *rates))
+            paces = [
+                point.pace * stock / each.slope for point, each in zip(points, flows, strict=True)
+            ]
+            self._collocate(time, times, paces)
+            self._add_up(flows, paces)
+            time = times[-1]
+        if (
+            "demand" in self._scope.scenario.laws
+        ):  # the last of the stock must take no time to speak of
+            self._block.valid.add(paces[-1] <= STRICT_MARGIN * time)
+        return time
+
+    def _collocate(self, start: Amount, unknowns: Sequence[Any], changes: Sequence[Amount]) -> None:
+        equalities = [
+            self._block.steps.add(
+                own == start + quicksum(w * c for w, c in zip(row, changes, strict=True))
+            )
+            for own, row in zip(unknowns, WEIGHTS, strict=True)
+        ]
+        self._parts.steps.append(Step(unknowns, equalities, start))
+
+    def _add_up(self, flows: Sequence[Flows], paces: Sequence[Amount]) -> None:
+        for weight, each, pace in zip(WEIGHTS[-1], flows, paces, strict=True):
+            for name, flow in (("H", each.stock), ("spoiled", each.spoiled), ("good", each.good)):
+                self._totals[name].append(weight * pace * flow)
+
+    def _time(self, stretch: Stretch, point: Point) -> Amount:
+        """Just inside the stretch, as a law may have no value at either end."""
+        elapsed = (1 - 1e-8) * point.place * (stretch.end - stretch.start)
+        return stretch.start + elapsed + self._block.least_time
+
+    def _law(self, name: str, stock: Amount, time: Amount, regime: Regime) -> Amount:
+        """Its value; and the constraints under which a plan counts, unless its form meets them."""
+        value, formula = self._laws.value(name, stock, time, regime), self._laws.formulas[name]
+        if name not in self._scope.scenario.laws or (
+            {*STATE}.isdisjoint(formula.names) and is_fixed(value)
+        ):
+            return value
+        exists, require = regime.exists, self._block.valid.add
+        is_signed = sign_of(formula.sides[0], self._scope.signed) != 1
+        if name == "demand" and (is_signed or any(term.op in PIECES for term in formula.terms)):
+            require(exists * (value - _INSET * self._m.k1 * stock / self._m.Q) + (1 - exists) >= 0)
+        elif is_signed:
+            require(exists * value + (1 - exists) >= 0)
+        if name.startswith("defects"):
+            require(exists * value <= 1 - STRICT_MARGIN)
+        return value
+
+    def _named(self, amount: Amount) -> Amount:
+        parts = self._block.part
+        parts[len(parts) + 1] = amount
+        return parts[len(parts)]

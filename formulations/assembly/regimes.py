@@ -1,0 +1,135 @@
+"""A scenario's laws in Pyomo. Their switches part the time into regimes, in each of which they
+are smooth."""
+
+from collections import ChainMap
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from formulations.assembly.scope import Scope
+from formulations.cycle.laws import LAWS
+from formulations.expressions.arithmetic import Calculator
+from formulations.expressions.choices import (
+    Alternative,
+    Amount,
+    Choice,
+    Relation,
+    choice_in,
+    compared,
+    first_that_holds,
+    is_number,
+    weighted,
+)
+from formulations.expressions.formulas import PIECES, Term, parse
+from formulations.expressions.switches import Switch, switches_in
+
+
+class Regime(NamedTuple):
+    exists: Amount  # 1 if the plan spends any time in it, else 0
+    passed: Sequence[Amount]  # for each switch, in the order of time: 1 if it lies behind
+
+
+class _Timed(NamedTuple):
+    """The weights with which a switch's comparison holds: before it, and after it."""
+
+    time: Amount
+    before: Amount
+    after: Amount
+
+
+class Laws:
+    def __init__(self, scope: Scope, named: Callable[[Amount], Amount]) -> None:
+        """`named` wraps an expression that is used many times."""
+        self._scope, self._named = scope, named
+        self.formulas = {
+            name: parse(str(law)) for name, law in (LAWS | scope.scenario.laws).items()
+        }
+        self._weights: dict[Hashable, list[Amount]] = {}  # of the choices that time does not decide
+        self._choices: dict[Hashable, Choice] = {}  # those that it does, with terms for sides
+        self._steady: dict[Relation, Amount] = {}  # such as 0 <= a in max(0, a, t)
+        self._switches: dict[Switch, _Timed] = {}
+        for name, formula in self.formulas.items():
+            calculator = scope.calculator(f"laws.{name}", formula.text)
+            for piece in (term for term in formula.terms if term.op in PIECES):
+                self._note_choice(calculator, piece)
+            for switch in switches_in(formula):
+                if not {switch, switch[::-1]} & self._switches.keys():
+                    self._switches[switch] = self._time(calculator, switch)
+        self.times, self._members = self._sorted()
+
+    def value(self, name: str, stock: Amount, time: Amount, regime: Regime) -> Amount:
+        formula, names = self.formulas[name], ChainMap({"I": stock, "t": time}, self._scope.names)
+        calculator = Calculator(formula, names, partial(self._choose, regime))
+        return calculator.value(formula.sides[0], regime.exists)
+
+    def _note_choice(self, calculator: Calculator, piece: Term) -> None:
+        sides = compared(piece)
+        if any("t" in side.names for side in sides):
+            choice = choice_in(calculator.formula, piece, sides)
+            self._choices[choice.identity] = choice
+            for relation in (each for option in choice.alternatives for each in option.relations):
+                if "t" not in relation.low.names | relation.high.names:
+                    self._steady[relation] = _weight_of(calculator, relation)
+        else:
+            choice = choice_in(calculator.formula, piece, list(map(calculator.value, sides)))
+            self._weights[choice.identity] = calculator.choose(choice, 1)
+
+    def _time(self, calculator: Calculator, switch: Switch) -> _Timed:
+        room, slope = calculator.value(switch.room_at_start()), calculator.value(switch.slope())
+        trends = [
+            Alternative("its condition comes true", [Relation(0, slope, strict=True)]),
+            Alternative("its condition ceases to hold", [Relation(slope, 0, strict=True)]),
+            Alternative(
+                "it always holds", [Relation(slope, 0), Relation(0, slope), Relation(0, room)]
+            ),
+            Alternative(
+                "it never holds", [Relation(slope, 0), Relation(0, slope), Relation(room, 0)]
+            ),
+        ]
+        rises, falls, always, never = map(self._kept, calculator.choose(Choice(trends), 1))
+        return _Timed(self._named(-room / (slope + always + never)), falls + always, rises + always)
+
+    def _sorted(self) -> tuple[list[Amount], list[list[Amount]]]:
+        """The times in order, and for each of them a weight for each switch: 1 if it is that one."""
+        slots: list[list[Amount]] = []
+        for at, timed in enumerate(self._switches.values()):
+            new = [timed.time, *(int(at == other) for other in range(len(self._switches)))]
+            for place, old in enumerate(slots):
+                orders = [
+                    Alternative("two switches keep their order", [Relation(old[0], new[0])]),
+                    Alternative("two switches change places", [Relation(new[0], old[0])]),
+                ]
+                weights = self._scope.brancher.choose("laws", Choice(orders))
+                pairs = list(zip(old, new, strict=True))
+                slots[place] = [self._kept(weighted(weights, pair)) for pair in pairs]
+                new = [self._kept(weighted(weights, pair[::-1])) for pair in pairs]
+            slots.append(new)
+        return [slot[0] for slot in slots], [slot[1:] for slot in slots]
+
+    def _kept(self, amount: Amount) -> Amount:
+        return amount if is_number(amount) else self._named(amount)
+
+    def _choose(self, regime: Regime, choice: Choice, reached: Amount) -> list[Amount]:
+        weights = self._weights.get(choice.identity) or first_that_holds(
+            self._choices[choice.identity], 1, partial(self._holds, regime)
+        )
+        return [0 if is_number(weight) and not weight else reached * weight for weight in weights]
+
+    def _holds(self, regime: Regime, relation: Relation) -> Amount:
+        low, high, _ = relation
+        for at, (switch, timed) in enumerate(self._switches.items()):
+            if switch in ((low, high), (high, low)):
+                passed = weighted(regime.passed, [slot[at] for slot in self._members])
+                holds = passed * timed.after + (1 - passed) * timed.before
+                return holds if switch == (low, high) else 1 - holds
+        return self._steady[relation]
+
+
+def _weight_of(calculator: Calculator, terms: Relation) -> Amount:
+    low, high = map(calculator.formula.spelling, terms[:2])
+    relation = Relation(calculator.value(terms.low), calculator.value(terms.high), terms.strict)
+    options = [
+        Alternative(f"{low} is below {high}", [relation]),
+        Alternative(f"{low} is above {high}", [relation.negated()]),
+    ]
+    return calculator.choose(Choice(options, terms), 1)[0]

@@ -1,0 +1,97 @@
+"""What every check of a scenario works with. NaN stands for each value that is not known yet."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import pairwise
+from types import SimpleNamespace
+
+from formulations.cycle.ledger import TOTALS
+from formulations.cycle.parameters import PARAMETERS, rules
+from formulations.errors import Fault, InputError, suggest
+from formulations.expressions.formulas import Formula, Term, parse
+from formulations.scenarios.names import ledger_names, plan_names
+from formulations.scenarios.schema import Shape
+
+MAX_LENGTH = 2000
+
+
+def broken_rules(values: Mapping[str, float], dynamics: str) -> list[Fault]:
+    plant = SimpleNamespace(**values)
+    faults = []
+    for rule in rules(dynamics):
+        low, high = rule.sides(plant)
+        # Rounding in x*(1-q) must not refuse a line that is balanced exactly.
+        if low >= high if rule.strict else low > high + 1e-14 * abs(high):
+            needed = f"{low:.6g} {'<' if rule.strict else '<='} {high:.6g}"
+            problem = f"needs {rule.text}, but {needed} is false; {rule.remedy}"
+            faults.append(Fault(problem, f"parameters.{rule.key}"))
+            if rule.name.endswith(("_sign", "_share")):
+                setattr(plant, rule.key, math.nan)  # one wrong value is one fault
+    return faults
+
+
+class Audit:
+    def __init__(self, scenario: Shape, unreadable: Collection[str]) -> None:
+        self.scenario = scenario
+        self.unreadable = unreadable
+        self.faults: list[Fault] = []
+        self.values: dict[str, float] = defaultdict(lambda: math.nan)
+        self.limits: list[str] = []
+        spoilt = [key.split(".")[1] for key in unreadable if "." in key]
+        self.input_names = [*PARAMETERS, *scenario.constants, *scenario.decisions, *spoilt]
+
+    def report(self, key: str, problem: str) -> None:
+        self.faults.append(Fault(problem, key))
+
+    @contextmanager
+    def under(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.faults += [fault._replace(key=key) for fault in error.faults]
+
+    def all_names(self) -> list[str]:
+        scenario = self.scenario
+        return [*self.input_names, *plan_names(scenario), *ledger_names(scenario), *TOTALS]
+
+    def read_expression(self, text: str, allowed: list[str]) -> None:
+        formula = self.read(text, allowed)
+        if formula.relations:
+            raise formula.mistake("a comparison belongs under [constraints]", formula.sides[1])
+
+    def read(self, text: str, allowed: list[str]) -> Formula:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"{len(text):,} characters is past the limit of {MAX_LENGTH:,}")
+        formula = parse(text)
+        for term in formula.terms:
+            if term.op == "condition":
+                self._check_equalities(formula, term)
+            if term.op != "name" or term.name in allowed:
+                continue
+            if term.name in self.all_names():
+                scope = "parameters, constants and decisions"
+                scope += ", and the plan's quantities" if "Q" in allowed else ""
+                scope += ", and I and t" if "t" in allowed and "I" in allowed else ""
+                raise formula.mistake(f"'{term.name}' cannot be used here, only {scope}", term)
+            remedy = suggest(term.name, allowed, "give a number, or define it under [constants]")
+            raise formula.mistake(f"'{term.name}' is not a number or a known name; {remedy}", term)
+        return formula
+
+    def _check_equalities(self, formula: Formula, condition: Term) -> None:
+        """A quantity that moves smoothly is equal to something at one point only."""
+        for (left, right), relation in zip(
+            pairwise(condition.args), condition.relations, strict=True
+        ):
+            names = left.names | right.names if relation == "==" else ()
+            if smooth := sorted(filter(self._moves_smoothly, names)):
+                problem = f"== is for whole numbers and data, not {smooth[0]}; use <= or >="
+                raise formula.mistake(problem, left)
+
+    def _moves_smoothly(self, name: str, seen: Collection[str] = ()) -> bool:
+        if name in self.scenario.decisions:
+            return not self.scenario.decisions[name].integer
+        entry = self.scenario.inputs().get(name)
+        uses = parse(entry).names if isinstance(entry, str) and name not in seen else ()
+        return entry is None or any(self._moves_smoothly(used, (*seen, name)) for used in uses)
