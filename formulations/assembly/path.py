@@ -1,6 +1,7 @@
 """The stock under a scenario's laws: a variable at each point of a mesh, tied by collocation."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 from pyomo.core import (
@@ -11,7 +12,6 @@ from pyomo.core import (
     PositiveIntegers,
     Reals,
     VarList,
-    is_fixed,
     quicksum,
 )
 
@@ -19,26 +19,27 @@ from formulations.assembly.crests import Element, top_of
 from formulations.assembly.guide import Step
 from formulations.assembly.magnitudes import Typical
 from formulations.assembly.margins import STRICT_MARGIN
-from formulations.assembly.regimes import Laws, Regime
+from formulations.assembly.regimes import Laws, Moment
 from formulations.assembly.scope import Scope
 from formulations.assembly.timeline import Stretch, Timeline
 from formulations.cycle import laws
 from formulations.cycle.collocation import WEIGHTS, Point, run_out_mesh, time_mesh
-from formulations.cycle.laws import STATE, Flows
+from formulations.cycle.laws import Flows
 from formulations.cycle.shortages import Clearing, stock_at_t1
 from formulations.expressions.choices import Amount
-from formulations.expressions.formulas import PIECES
-from formulations.expressions.shapes import sign_of
 from formulations.scenarios.names import TOPS, uses_peak
 
 # A law may have no value or no slope at 0, so it is taken this far inside, in typical sizes.
 _INSET = 1e-10
 _FAST, _SLOW, _IDLE = "fast phase", "slow phase", "idle phase"
+_DEFECTS = "defects1", "defects2"
+_WATCHED = slice(2, None, 2)  # the points of an element at which a plan must make sense
 _CLEARING = "backlog, at the fast rate", "backlog, at the slow rate"
 
 
 def size_insets(path: Block, typical: Typical) -> None:
-    path.least_time.set_value(_INSET * typical.cycle)
+    closer = 1e-4 if path.parent_block()._origin.fineness > 1 else 1.0
+    path.least_time.set_value(closer * _INSET * typical.cycle)
     path.least_stock.set_value(_INSET * typical.cycle * typical.demand)
 
 
@@ -66,27 +67,22 @@ class Path:
 
     @property
     def has_defect_laws(self) -> bool:
-        return not self._scope.scenario.laws.keys().isdisjoint(("defects1", "defects2"))
+        return not self._scope.scenario.laws.keys().isdisjoint(_DEFECTS)
 
     def clearing(self, demand: Amount) -> Clearing:
         """Of the backlog, under laws for the defects."""
         m, shortage = self._m, self._parts.shortage
         assert shortage
         cleared, area = [], shortage.B * shortage.t0
-        for phase, rate, law in zip(_CLEARING, (m.k1, m.k2), ("defects1", "defects2"), strict=True):
+        for phase, rate, law in zip(_CLEARING, (m.k1, m.k2), _DEFECTS, strict=True):
             gains = []
-            for stretch in self._timeline.stretches(phase):
-                for element in self._mesh:
-                    for weight, point in zip(WEIGHTS[-1], element, strict=True):
-                        time, duration = (
-                            self._time(stretch, point),
-                            weight * point.pace * (stretch.end - stretch.start),
-                        )
-                        good = (
-                            1 - self._law(law, self._block.least_stock, time, stretch.regime)
-                        ) * rate
-                        self._totals["good"].append(duration * good)
-                        gains.append((time, duration * (good - demand)))
+            for stretch, points in product(self._timeline.stretches(phase), self._mesh):
+                for weight, point in zip(WEIGHTS[-1], points, strict=True):
+                    moment = self._moment(stretch, point, 0, point in points[_WATCHED])
+                    duration = weight * point.pace * (stretch.end - stretch.start)
+                    good = (1 - self._law(law, moment)) * rate
+                    self._totals["good"].append(duration * good)
+                    gains.append((moment.time, duration * (good - demand)))
             cleared.append(quicksum(gain for _, gain in gains))
             area -= quicksum((shortage.t0 - time) * gain for time, gain in gains)
         return Clearing(cleared[0], cleared[1], area)
@@ -136,49 +132,42 @@ class Path:
     ) -> list[Element]:
         """With the time as the clock."""
         elements = []
-        for stretch in stretches:
-            length = stretch.end - stretch.start
-            for points in self._mesh:
-                stocks = [self._block.stock.add() for _ in points]
-                flows = []
-                for own, point in zip(stocks, points, strict=True):
+        for stretch, points in product(stretches, self._mesh):
+            if points is self._mesh[0]:  # in a very long phase, even the first point comes late
+                first = self._moment(stretch, Point(0, 0), stock, is_watched=True)
+                for name in filter(None, ("demand", "spoilage", defects)):
+                    self._law(name, first)
+            stocks, flows = [self._block.stock.add() for _ in points], []
+            for own, point in zip(stocks, points, strict=True):
+                moment = self._moment(stretch, point, own, point in points[_WATCHED])
+                if moment.is_watched or self._laws.need_positive_stock:
                     own.setlb(-self._block.least_stock / 2)
-                    seen = own + self._block.least_stock, self._time(stretch, point), stretch.regime
-                    shares = (self._law(defects, *seen),) if defects else ()
-                    rates = (self._law(name, *seen) for name in ("demand", "spoilage"))
-                    flows.append(Flows(own, *rates, rate, *shares))
-                paces = [point.pace * length for point in points]
-                slopes = [each.slope for each in flows]
-                self._collocate(stock, stocks, [a * b for a, b in zip(paces, slopes, strict=True)])
-                self._add_up(flows, paces)
-                elements.append(Element([stock, *stocks], slopes, stretch.regime.exists))
-                stock = stocks[-1]
+                share = self._law(defects, moment) if defects else 0
+                flows.append(self._outflows(own, moment)._replace(rate=rate, defects=share))
+            paces = [point.pace * (stretch.end - stretch.start) for point in points]
+            slopes = [each.slope for each in flows]
+            self._collocate(stock, stocks, [a * b for a, b in zip(paces, slopes, strict=True)])
+            self._add_up(flows, paces)
+            elements.append(Element([stock, *stocks], slopes, stretch.regime.exists))
+            stock = stocks[-1]
         return elements
 
     def _run_out(self, stock: Amount, time: Amount) -> Amount:
         """With the stock as the clock. Gives the time at which none is left."""
-        regime = self._timeline.last_regime()
+        block, regime, start = self._block, self._timeline.last_regime(), time
         for points in run_out_mesh(self._m._origin.fineness):
-            times = [self._block.time.add() for _ in points]
-            flows = []
+            times, flows = [block.time.add() for _ in points], []
             for own, point in zip(times, points, strict=True):
-                seen = (
-                    (stock + self._block.least_stock) * point.place,
-                    own + self._block.least_time,
-                    regime,
-                )
-                rates = (self._law(name, *seen) for name in ("demand", "spoilage"))
-                flows.append(Flows(stock * point.place, *rates))
-            paces = [
-                point.pace * stock / each.slope for point, each in zip(points, flows, strict=True)
-            ]
+                left = (stock + block.least_stock) * point.place
+                moment = Moment(left, own + block.least_time, regime, point is points[-1])
+                flows.append(self._outflows(stock * point.place, moment))
+            paces = [p.pace * stock / each.slope for p, each in zip(points, flows, strict=True)]
             self._collocate(time, times, paces)
             self._add_up(flows, paces)
             time = times[-1]
-        if (
-            "demand" in self._scope.scenario.laws
-        ):  # the last of the stock must take no time to speak of
-            self._block.valid.add(paces[-1] <= STRICT_MARGIN * time)
+        # The stock runs out in a finite time only if the last of it takes none to speak of.
+        if "demand" in self._scope.scenario.laws:
+            block.valid.add(paces[-1] <= STRICT_MARGIN * (time - start))
         return time
 
     def _collocate(self, start: Amount, unknowns: Sequence[Any], changes: Sequence[Amount]) -> None:
@@ -195,26 +184,19 @@ class Path:
             for name, flow in (("H", each.stock), ("spoiled", each.spoiled), ("good", each.good)):
                 self._totals[name].append(weight * pace * flow)
 
-    def _time(self, stretch: Stretch, point: Point) -> Amount:
+    def _moment(self, stretch: Stretch, point: Point, stock: Amount, is_watched: bool) -> Moment:
         """Just inside the stretch, as a law may have no value at either end."""
         elapsed = (1 - 1e-8) * point.place * (stretch.end - stretch.start)
-        return stretch.start + elapsed + self._block.least_time
+        time = stretch.start + elapsed + self._block.least_time
+        return Moment(stock + self._block.least_stock, time, stretch.regime, is_watched)
 
-    def _law(self, name: str, stock: Amount, time: Amount, regime: Regime) -> Amount:
-        """Its value; and the constraints under which a plan counts, unless its form meets them."""
-        value, formula = self._laws.value(name, stock, time, regime), self._laws.formulas[name]
-        if name not in self._scope.scenario.laws or (
-            {*STATE}.isdisjoint(formula.names) and is_fixed(value)
-        ):
-            return value
-        exists, require = regime.exists, self._block.valid.add
-        is_signed = sign_of(formula.sides[0], self._scope.signed) != 1
-        if name == "demand" and (is_signed or any(term.op in PIECES for term in formula.terms)):
-            require(exists * (value - _INSET * self._m.k1 * stock / self._m.Q) + (1 - exists) >= 0)
-        elif is_signed:
-            require(exists * value + (1 - exists) >= 0)
-        if name.startswith("defects"):
-            require(exists * value <= 1 - STRICT_MARGIN)
+    def _outflows(self, stock: Amount, moment: Moment) -> Flows:
+        return Flows(stock, self._law("demand", moment), self._law("spoilage", moment))
+
+    def _law(self, name: str, moment: Moment) -> Amount:
+        value = self._laws.value(name, moment)
+        for rule in self._laws.rules(name, value, moment) if moment.is_watched else ():
+            self._block.valid.add(rule)
         return value
 
     def _named(self, amount: Amount) -> Amount:

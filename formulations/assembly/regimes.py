@@ -2,12 +2,15 @@
 are smooth."""
 
 from collections import ChainMap
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from pyomo.core import is_fixed
+
+from formulations.assembly.margins import STRICT_MARGIN
 from formulations.assembly.scope import Scope
-from formulations.cycle.laws import LAWS
+from formulations.cycle.laws import LAWS, STATE
 from formulations.expressions.arithmetic import Calculator
 from formulations.expressions.choices import (
     Alternative,
@@ -20,13 +23,21 @@ from formulations.expressions.choices import (
     is_number,
     weighted,
 )
-from formulations.expressions.formulas import PIECES, Term, parse
+from formulations.expressions.formulas import FUNCTIONS, PIECES, Term, parse
+from formulations.expressions.shapes import sign_of
 from formulations.expressions.switches import Switch, switches_in
 
 
 class Regime(NamedTuple):
     exists: Amount  # 1 if the plan spends any time in it, else 0
     passed: Sequence[Amount]  # for each switch, in the order of time: 1 if it lies behind
+
+
+class Moment(NamedTuple):
+    stock: Amount
+    time: Amount
+    regime: Regime
+    is_watched: bool  # the rules for a plan that counts are imposed here
 
 
 class _Timed(NamedTuple):
@@ -56,11 +67,33 @@ class Laws:
                 if not {switch, switch[::-1]} & self._switches.keys():
                     self._switches[switch] = self._time(calculator, switch)
         self.times, self._members = self._sorted()
+        terms = [term for formula in self.formulas.values() for term in formula.terms]
+        risky = (*FUNCTIONS, "**", "/")
+        self.need_positive_stock = any(term.op in risky and "I" in term.names for term in terms)
 
-    def value(self, name: str, stock: Amount, time: Amount, regime: Regime) -> Amount:
-        formula, names = self.formulas[name], ChainMap({"I": stock, "t": time}, self._scope.names)
-        calculator = Calculator(formula, names, partial(self._choose, regime))
-        return calculator.value(formula.sides[0], regime.exists)
+    def value(self, name: str, moment: Moment) -> Amount:
+        formula = self.formulas[name]
+        names = ChainMap({"I": moment.stock, "t": moment.time}, self._scope.names)
+        calculator = Calculator(formula, names, partial(self._choose, moment.regime))
+        return calculator.value(formula.sides[0], moment.regime.exists)
+
+    def rules(self, name: str, value: Amount, moment: Moment) -> Iterator[Amount]:
+        """What a law's value must meet in a plan that counts, unless its form sees to that."""
+        m, (law,), exists = self._scope.model, self.formulas[name].sides, moment.regime.exists
+        is_data = law.names.isdisjoint(STATE) and is_fixed(value)
+        if is_data or name not in self._scope.scenario.laws:
+            return
+        roots = [term.args[0] for term in law.walk() if term.op in ("sqrt", "log", "**")]
+        is_signed = any(sign_of(term, self._scope.signed) != 1 for term in (law, *roots))
+        summands = law.args if law.op == "+" else [law]
+        may_vanish = all(any(term.op in PIECES for term in each.walk()) for each in summands)
+        if name == "demand" and (is_signed or may_vanish):  # positive, wherever there is stock
+            least = STRICT_MARGIN**2 * m.A * moment.stock / m.Q
+            yield exists * (value - least) + (1 - exists) >= 0
+        elif is_signed:
+            yield exists * value + (1 - exists) >= 0
+        if name.startswith("defects"):
+            yield exists * value <= 1 - STRICT_MARGIN
 
     def _note_choice(self, calculator: Calculator, piece: Term) -> None:
         sides = compared(piece)

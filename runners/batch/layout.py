@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from formulations.cycle import shortages
 from formulations.cycle.ledger import LEDGER
 from formulations.errors import InputError
 from formulations.expressions.comparisons import limit_names
@@ -13,7 +14,7 @@ from formulations.scenarios.audit import MAX_LENGTH
 from formulations.scenarios.overrides import is_none, section_of
 from formulations.scenarios.schema import Units, as_number
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
-from runners.reports.records import result_columns
+from runners.reports.records import INTEGRATION, result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
 
@@ -40,7 +41,8 @@ class Layout:
     has_many_cases: bool = False
     names: dict[str, dict[str, Any]] = field(
         default_factory=lambda: {
-            s: dict.fromkeys(LEDGER.get(s, ())) for s in (*LEDGER, "decisions", "constraints")
+            s: dict.fromkeys(LEDGER.get(s, ()))
+            for s in (*LEDGER, "decisions", "constraints", "variants")
         }
     )
 
@@ -52,6 +54,11 @@ class Layout:
             self.only_ipopt &= str(solver.get("name", "ipopt")).lower() == "ipopt"
         for section in (*LEDGER, "decisions"):
             self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
+        if section_of(document, "shortages"):
+            self.names["costs"] |= dict.fromkeys(shortages.COSTS)
+            self.names["variants"] |= {f"quantities.{name}": None for name in shortages.QUANTITIES}
+        if section_of(document, "laws") or section_of(document, "shortages"):
+            self.names["variants"][INTEGRATION] = None
         limits = self.names["constraints"]
         for name, text in section_of(document, "constraints").items():
             if isinstance(text, str) and len(text) <= MAX_LENGTH and not is_none(text):
@@ -72,6 +79,8 @@ class Layout:
         """How many entries to solve together: as many as take a fraction of a second."""
         if not self.only_ipopt or self.has_many_cases:
             return 1
+        if self.names["variants"]:
+            return 2 if self.names["decisions"] else 8
         return 16 if self.names["decisions"] else 32 if self.names["constraints"] else 64
 
     def columns(self) -> list[str]:

@@ -41,7 +41,7 @@ class Anchors:
 
     def corrected(self, equalities: SX, group: Group, used: Mapping[int, SX]) -> SX:
         own, solve = self._values[group.variables], _solving(len(group.variables))
-        for share in self.corrections.nonzeros():
+        for share in casadi.vertsplit(self.corrections):
             errors = self._at(equalities[list(group.equalities), :], group, own, used)
             own = own - share * solve(self._factors[group.variables], errors)
         return own
@@ -104,7 +104,8 @@ class Anchors:
         group: Group,
         used: Mapping[int, SX],
     ) -> SX:
-        old, is_curved = self._values[group.variables], self._is_curved(group)
+        old: SX = self._values[group.variables]
+        is_curved = self._is_curved(group)
         if not (is_first or is_curved or steps):
             return old
         size, guess = old.numel(), self._at(group.guess, group, old, used)

@@ -222,7 +222,7 @@ class _Reader:
         slack = tape.add("+", above, tape.add("neg", below))
         variable = tape.nodes[body][1] if tape.nodes[body][0] == "var" else None
         self.rows.append(
-            Row(name, slack, side == "==", is_limit, is_bound, variable, bound, side == "max")
+            Row(name, slack, side == "==", is_limit, is_bound, variable, bound, side == "max", body)
         )
 
 

@@ -26,6 +26,7 @@ class Row(NamedTuple):
     variable: int | None  # if the row does nothing but hold this variable to `bound`
     bound: int
     is_upper: bool
+    body: int = -1  # what is compared with `bound`
     is_settled: bool = False  # held integers and the data decide it, whatever the plan
 
 

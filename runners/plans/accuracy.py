@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import casadi
+import numpy as np
 
 from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.names import TOPS
@@ -45,7 +46,8 @@ def integration_error(plan: Plan) -> float:
     """In TP, relative to TR + TC. A tenth of that in T, I1, I2 or the peak counts if it is more."""
     true, own = course_of(plan).figures, plan.figures()
     names, function = _profit_from(plan.reduced)
-    (profit,) = function([plan.variables], plan.problem.data, [[true[name] for name in names]])
+    values = np.array([[true[name] for name in names]])
+    (profit,) = function(np.array([plan.variables]), plan.problem.data, values)
     errors = [
         abs(true[name] - own[name]) / max(true["peak"], true["B"], 1e-9 * own["Q"])
         for name in ("I1", "I2")

@@ -104,7 +104,8 @@ class Course:
             self.figures["backlog_area"] -= area
             self.figures["t0"] = self._time if course.status else 0.0
         else:
-            self._inspect(trace.stock[1::4], [time_at(s) for s in clock[1::4].tolist()])
+            seen = np.union1d(clock[2::3], np.linspace(0, 0.3, 13)[1:])
+            self._inspect(course.sol(seen)[0], list(map(time_at, seen.tolist())))
             self.figures["peak"] = max(self.figures["peak"], _top(course.sol, clock, trace.stock))
 
     def _run_out(self) -> None:

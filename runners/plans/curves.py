@@ -1,5 +1,7 @@
 """The stocks over a cycle, taken from the model that a Result was solved on."""
 
+from collections.abc import Iterable
+from itertools import groupby
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -8,8 +10,10 @@ import numpy as np
 from formulations import InputError
 from formulations.cycle.dynamics import DYNAMICS
 from formulations.cycle.quantities import VARIABLES, Q
+from formulations.scenarios.names import TOPS
 from runners.nlp.functions import Array
-from runners.plans.plans import I1, I2, Plan
+from runners.plans.accuracy import course_of, is_integrated
+from runners.plans.plans import Plan
 from runners.plans.results import Result
 
 _POINTS = 200
@@ -20,19 +24,26 @@ class Curve(NamedTuple):
     y: Array
 
 
-def finished_stock(result: Result) -> list[Curve]:
-    """One curve for each phase: fast, slow and idle."""
+def finished_stock(result: Result) -> dict[str, Curve]:
+    """One curve for each phase: fast, slow, idle and, with shortages, short."""
     plan, plant = plan_of(result), _plant(result)
     if not plan.obeys_dynamics:
         raise InputError("the stock curve is not known, as the model's dynamics were edited")
+    if is_integrated(plan):
+        phases = groupby(course_of(plan).traces, key=lambda trace: trace.phase)
+        return {name: joined([Curve(*trace[1:]) for trace in own]) for name, own in phases}
     assert plan.instance.decay
     dynamics = DYNAMICS[str(result.dynamics)](plant, plan.instance.decay(plant.lam))
-    curves = []
-    for phase, start in zip(dynamics.phases(), (0.0, plant.t1, plant.t2), strict=True):
+    curves, starts = {}, {"fast": 0.0, "slow": plant.t1, "idle": plant.t2}
+    for phase, (name, start) in zip(dynamics.phases(), starts.items(), strict=True):
         elapsed = np.linspace(0, phase.length, _POINTS)
         stock = [dynamics.stock(phase._replace(length=t)) for t in elapsed.tolist()]
-        curves.append(Curve(start + elapsed, np.array(stock)))
+        curves[name] = Curve(start + elapsed, np.array(stock))
     return curves
+
+
+def joined(curves: Iterable[Curve]) -> Curve:
+    return Curve(*(np.concatenate(part) for part in zip(*curves, strict=True)))
 
 
 def raw_stock(result: Result) -> Curve:
@@ -49,10 +60,18 @@ def raw_stock(result: Result) -> Curve:
 
 
 def stock_ceilings(result: Result) -> dict[str, float]:
-    """The limits that cap I1 or I2, and their levels."""
+    """The limits that cap I1, I2 or the peak, and their levels."""
     problem = plan_of(result).problem
-    rows = zip(problem.statement.rows, problem.bounds()[0].tolist(), strict=True)
-    return {row.name: bound for row, bound in rows if row.is_upper and row.variable in (I1, I2)}
+    statement = problem.statement
+    tops = {node for name, node in statement.outputs if name in TOPS}
+    stocks = {
+        at for at, variable in enumerate(statement.variables) if variable.name in ("I1", "I2")
+    }
+    return {
+        row.name: bound
+        for row, bound in zip(statement.rows, problem.bounds()[0].tolist(), strict=True)
+        if row.is_upper and row.is_limit and (row.variable in stocks or row.body in tops)
+    }
 
 
 def equalities(result: Result) -> list[str]:

@@ -20,11 +20,11 @@ from runners.nlp.problems import Problems
 from runners.plans.branches import branch_cases
 from runners.plans.describing import describe
 from runners.plans.instances import Instance, Subject, as_problems, instantiate
-from runners.plans.locating import LOT_SIZES, locate
+from runners.plans.locating import LOT_SIZES, SHORTFALLS, figure_names, locate
 from runners.plans.plans import T, make_plans
 from runners.plans.results import Result
 from runners.plans.solving import ONE_AT_A_TIME, blank_result
-from runners.plans.vetting import TooCoarse, vet
+from runners.plans.vetting import TooCoarse, limits_of_the_model, vet
 
 _MOST_TRIES = 32
 
@@ -32,20 +32,23 @@ _MOST_TRIES = 32
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     """Cost the plan that `at` fixes: two of I1, I2, t1, t2, T, y and Q, and each decision.
 
+    With shortages, give B too. Under chance, give y and fast_share.
+
     A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
     `evaluated`, with a negative slack and a warning. A model is left as it was.
     """
-    result = blank_result(subject, None)
+    result, instance = blank_result(subject, None), None
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         for fineness in range(1, MOST_FINENESS + 1):
             try:
-                _cost(
-                    result, instantiate(subject, Deadline(None), fineness, to_solve=False), dict(at)
-                )
+                instance = instantiate(subject, Deadline(None), fineness, to_solve=False)
+                _cost(result, instance, dict(at))
             except NoPlan as outcome:
                 result.status, result.message = outcome.status, outcome.message
                 if isinstance(outcome, TooCoarse) and isinstance(subject, Scenario):
                     continue
+                if instance and outcome.status == "infeasible":
+                    result.message += limits_of_the_model(instance)
             break
     return result
 
@@ -58,7 +61,8 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     broken = [reduced.statement.rows[n] for n in reduced.source[distances[0] < -ACTIVE]]
     broken = [row for row in broken if row.name not in margins]
     if rules := [row.name for row in broken if not row.is_limit]:
-        raise NoPlan("infeasible", f"This plan breaks the model's own rule {rules[0]}. Change it.")
+        rule = "that the laws must make sense" if rules[0].startswith("path") else rules[0]
+        raise NoPlan("infeasible", f"This plan breaks the model's own rule {rule}. Change it.")
     (plan,) = make_plans([instance], problem, x[None], distances, matched)
     if not math.isfinite(plan.objective + sum(plan.slacks)):
         raise NoPlan(
@@ -114,9 +118,9 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     reduced = instance.reduced
     if not reduced.lengths:
         raise InputError("evaluate needs a Scenario, or a model that build_model made")
-    names = [*(variable.name for variable in reduced.statement.variables), *LOT_SIZES]
+    names, shortfalls = figure_names(reduced), SHORTFALLS * (reduced.lengths > 2)
     added = [names[at] for at in reduced.added if not reduced.statement.variables[at].is_branch]
-    known = list(dict.fromkeys([*VARIABLES, *LOT_SIZES, *added]))
+    known = list(dict.fromkeys([*VARIABLES, *LOT_SIZES, *shortfalls, *added]))
     faults = [
         Fault("missing; give this decision a value", name) for name in added if name not in at
     ]
@@ -138,6 +142,8 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
         reason = f"{tie}, so these do not fix a plan; " if tie else ""
         choices = ", ".join((*VARIABLES, *LOT_SIZES))
         faults.append(Fault(f"{reason}give two of {choices}, such as t1 and t2"))
+    if shortfalls and not faults and len(at.keys() & shortfalls) != 1:
+        faults.append(Fault("with shortages, also give either the backlog B or the sales lost"))
     if faults:
         raise InputError(*(fault._replace(source="--at") for fault in faults))
     return given

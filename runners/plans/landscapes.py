@@ -199,9 +199,7 @@ def _figures(reduced: Reduced) -> Function:
     names = [variable.name for variable in statement.variables]
     variables = [reduced.variables[names.index(name)] for name in Figures._fields[1:5]]
     scalars = [casadi.if_else(exists, profit, np.nan), *variables]
-    return Function(
-        [reduced.x, reduced.data], scalars=[*scalars, *(exists * met for met in limits)]
-    )
+    return reduced.function(scalars=[*scalars, *(exists * met for met in limits)])
 
 
 @compiled

@@ -1,55 +1,99 @@
 """The phase lengths of a plan that is given by any two of its five variables and its lot sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import brentq, least_squares
 
 from formulations.errors import InputError
-from runners.nlp.functions import Array, Function, column
+from runners.nlp.functions import SX, Array, Function, column
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 from runners.plans.plans import I1, I2, T1, T2, T, coordinates_of
 from runners.search.grids import plain_grid
 
-LOT_SIZES = ("Q", "y")  # a position past the last variable stands for one of these
+LOT_SIZES = ("Q", "y")
+SHORTFALLS = ("B", "lost")  # each follows from the time without stock alone
 SNAP = 1e-4  # relative; published plans are rounded to about five digits
 _EXACT = 1e-10
 # Each edge of the feasible plans, as two variables that are equal on it; None stands for 0.
 _EDGES = ((T1, None), (T1, T2), (T2, T))
 
 
+def figure_names(reduced: Reduced) -> list[str]:
+    """What may fix a plan. Past the variables' own positions stand those of some outputs."""
+    return [*(variable.name for variable in reduced.statement.variables), *_further(reduced)]
+
+
 def locate(problem: Problems, given: Mapping[int, float]) -> tuple[Array, dict[int, float]]:
     """The coordinates, and those of the given values that the plan matches without snapping."""
-    added = problem.reduced.added
-    locator = _Locator(problem, {at: value for at, value in given.items() if at not in added},
-                       [given[at] for at in added])  # fmt: skip
+    names, added = figure_names(problem.reduced), problem.reduced.added
+    rest = [given[at] for at in added]
+    targets = {at: value for at, value in given.items() if at not in added}
+    for at in [at for at in targets if names[at] in SHORTFALLS]:
+        rest.insert(0, _time_without_stock(problem, at, targets.pop(at), rest))
+    locator = _Locator(problem, targets, rest)
     x = locator.find()
     misfits = locator.misfits(x)
     matched = [at for at in locator.targets if abs(misfits[at]) <= _EXACT]
     return x, {at: given[at] for at in matched if at < len(problem.statement.variables)}
 
 
+def _time_without_stock(problem: Problems, at: int, target: float, added: list[float]) -> float:
+    """As a coordinate: the shortest at which the figure comes to its target."""
+
+    def excess(lengths: Array) -> Array:
+        points = np.array([[[1.0, 1.0, length, *added] for length in lengths.flat]])
+        return (
+            problem.apply(_shortfall(problem.reduced), points)[0][0, :, SHORTFALLS.index(name)]
+            - target
+        )
+
+    name, lengths = figure_names(problem.reduced)[at], np.append(0, np.geomspace(1e-6, 1e6, 61))
+    reached = np.flatnonzero(excess(lengths) >= 0)
+    if target < 0 or not len(reached):
+        raise NoPlan(
+            "infeasible", f"No plan has {name} = {target:g}, however long it runs short. Change it."
+        )
+    if not reached[0]:
+        return 0.0
+    ends = lengths[reached[0] - 1], lengths[reached[0]]
+    return brentq(lambda length: excess(np.array(length))[0], *ends, xtol=1e-300, rtol=1e-15)
+
+
+def _further(reduced: Reduced) -> tuple[str, ...]:
+    return LOT_SIZES + SHORTFALLS * (reduced.lengths > 2)
+
+
+def _outputs(reduced: Reduced, names: Sequence[str]) -> SX:
+    outputs = dict(reduced.statement.outputs)
+    return reduced.of(reduced.graph.at([outputs[name] for name in names]))
+
+
+@compiled
+def _shortfall(reduced: Reduced) -> Function:
+    return reduced.function(columns=[_outputs(reduced, SHORTFALLS)])
+
+
 @compiled
 def _figures(reduced: Reduced) -> Function:
-    outputs = dict(reduced.statement.outputs)
-    lot_sizes = reduced.of(reduced.graph.at([outputs[name] for name in LOT_SIZES]))
-    return reduced.function(columns=[column([reduced.variables, lot_sizes])])
+    return reduced.function(
+        columns=[column([reduced.variables, _outputs(reduced, _further(reduced))])]
+    )
 
 
 class _Locator:
     def __init__(self, problem: Problems, targets: dict[int, float], added: list[float]) -> None:
+        """`added` has every coordinate past the first two."""
         self.problem = problem
         self.targets = targets
         self.added = added
 
     def find(self) -> Array:
         if self.targets.keys() == {T1, T2}:
-            x = coordinates_of(
-                self.problem, np.array(self.targets[T1]), np.array(self.targets[T2]), self.added
-            )
+            x = coordinates_of(self.problem, self.targets[T1], self.targets[T2], self.added)
         else:
             x = self._fit(self._nearest_on_grid())
         v = self._variables(x)
@@ -140,7 +184,7 @@ class _Locator:
             raise InputError(f"many plans have {self._wanted()}; give t1 and t2 instead")
 
     def _wanted(self) -> str:
-        names = [*(each.name for each in self.problem.statement.variables), *LOT_SIZES]
+        names = figure_names(self.problem.reduced)
         return " and ".join(f"{names[at]} = {value:g}" for at, value in self.targets.items())
 
     def _explain(self, fits: bool, gaps: list[float]) -> str:

@@ -52,7 +52,7 @@ class NumericLaws:
     def checked(self, name: str, stock: float, time: float) -> float:
         """Raises BrokenLaw for a value with which no plan counts."""
         value = self.value(name, stock, time)
-        unit = {"demand": self.inputs["k2"], "spoilage": 1 / (time or 1.0)}.get(name, 1.0)
+        unit = {"demand": self.inputs["A"], "spoilage": 1 / (time or 1.0)}.get(name, 1.0)
         if value < -_SLACK * unit or (name == "demand" and value == 0 and stock > 0):
             change = "turns negative" if value else "falls to 0"
             raise BrokenLaw(f"laws.{name} {change} at t = {time:.4g}")
@@ -68,6 +68,16 @@ class NumericLaws:
 
     def stretches(self, start: float, end: float) -> list[tuple[float, float]]:
         return list(pairwise([start, *(time for time in self.switches if start < time < end), end]))
+
+    def demand_dies_away(self, cycle: float, stock: float) -> bool:
+        """Whether it tends to 0 with time, so that a stock can linger for as long as one likes."""
+        with suppress(BrokenLaw):
+            return (
+                0
+                < self.value("demand", stock, 200 * cycle)
+                < 1e-3 * self.value("demand", stock, cycle)
+            )
+        return False
 
     def first_faults(self, cycle: float) -> list[str]:
         """What each law does wrong first, from the empty store on. `cycle` is a typical one."""
@@ -95,7 +105,11 @@ class NumericLaws:
                 for _ in range(30 if sound else 0):
                     middle = (sound + broken) / 2
                     sound, broken = (sound, middle) if fault(middle) else (middle, broken)
-                return fault(broken) if sound else f"{str(fault(broken)).partition(' = ')[0]} = 0"
+                return (
+                    fault(broken)
+                    if sound > 1e-5 * cycle
+                    else f"{str(fault(broken)).partition(' = ')[0]} = 0"
+                )
         return None
 
     def _switch_times(self) -> set[float]:

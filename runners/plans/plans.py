@@ -94,14 +94,11 @@ def outputs_at_start(instance: Instance) -> dict[str, float]:
     return dict(zip(names, outputs[0].tolist(), strict=True))
 
 
-def coordinates_of(
-    problem: Problems, t1: Array, t2: Array, decisions: Sequence[float] | Array
-) -> Array:
-    """Of one problem's plans with these switch times. The coordinates are a new, last axis."""
-    variables = np.zeros((1, t1.size, len(problem.statement.variables)))
-    variables[..., T1], variables[..., T2] = t1.ravel(), t2.ravel()
-    variables[..., problem.reduced.added] = decisions
-    return problem.coordinates(variables).reshape(*t1.shape, -1)
+def coordinates_of(problem: Problems, t1: float, t2: float, rest: Sequence[float]) -> Array:
+    """Of one problem's plan with these switch times, and these coordinates past the first two."""
+    reduced, variables = problem.reduced, np.zeros(len(problem.statement.variables))
+    variables[[T1, T2, *reduced.added]] = t1, t2, *rest[reduced.lengths - 2 :]
+    return np.append(problem.coordinates(variables[None])[0, :2], rest)
 
 
 def _snapped(

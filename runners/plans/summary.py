@@ -30,6 +30,12 @@ def waste_percent(result: Fields) -> float | None:
     return 100 * spoiled / result.Q if spoiled is not None and result.Q else None
 
 
+def lost_percent(result: Fields) -> float | None:
+    """The sales that are lost, as a share of the demand."""
+    lost = result.quantities.get("lost")
+    return None if lost is None else 100 * lost / (lost + result.quantities["sold"])
+
+
 def label(result: Fields, among: Sequence[Fields]) -> list[str]:
     solver = [result.solver] if len({other.solver for other in among} - {None}) > 1 else []
     return [part for part in (result.policy, result.dynamics, *solver) if part]
@@ -88,6 +94,12 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         _add(sheet, f"{name:2} {meaning}".strip(), unit, values, 8 if unit == rate else 6)
     _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
     _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
+    for name, meaning, unit in (
+        ("t0", "backlog gone", time), ("t3", "stock-out at", time), ("B", "backlog", "units"),
+        ("lost", "sales", "units"),
+    ):  # fmt: skip
+        _add(sheet, f"{name:2} {meaning}", unit, [result.quantities.get(name) for result in some])
+    _add(sheet, "  of demand", "%", [lost_percent(result) for result in some], 3)
     for name in _names(result.decisions for result in some):
         _add(sheet, name, "", [result.decisions.get(name) for result in some])
     return sheet
@@ -126,6 +138,7 @@ def check_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         "residual": lambda check: check.residual,
         "first order": lambda check: None if check.second_order == "kink" else check.first_order,
         "second order": lambda check: _SECOND_ORDER[check.second_order],
+        "integration": lambda check: check.integration,
     }
     for name, read in lines.items():
         _add(sheet, name, "", [result.check and read(result.check) for result in some], 1)
@@ -133,8 +146,10 @@ def check_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
 
 
 def branch_note(result: Fields) -> str:
-    """The plan itself shows which set-ups are paid."""
-    taken = [branch for branch in result.branches if not branch.startswith("setups:")]
+    """The plan itself shows which set-ups are paid, and where t0 falls."""
+    taken = [
+        branch for branch in result.branches if not branch.startswith(("setups:", "shortages:"))
+    ]
     return f"Branches taken: {'; '.join(taken)}." if taken else ""
 
 

@@ -1,12 +1,17 @@
 """What a plan must pass, beside the solver's check, before a result may show it."""
 
 from runners.nlp.outcomes import NoPlan
-from runners.plans.accuracy import integration_error, is_integrated
+from runners.plans.accuracy import course_of, integration_error, is_integrated
 from runners.plans.instances import Instance
 from runners.plans.models import audit
 from runners.plans.numeric_laws import BrokenLaw, NumericLaws
-from runners.plans.plans import T2, Plan, outputs_at_start
+from runners.plans.plans import T2, Plan, T, outputs_at_start
 from runners.search.optimality import ACCURATE
+
+_LINGERING = (
+    "The plan makes a loss, and demand dies away with time, so a cycle whose stock lingers almost "
+    "for ever may lose less per unit of time. Set bounds.T.max to rule that out."
+)
 
 
 class TooCoarse(NoPlan):
@@ -32,7 +37,15 @@ def vet(plan: Plan) -> float | None:
         raise TooCoarse(str(broken), instance) from None
     if not error <= ACCURATE:
         raise TooCoarse(f"its integration is off by {error:.1g} of TR + TC", instance)
+    if plan.outputs["TP"] < 0 and _may_linger(plan):
+        plan.doubts = [*plan.doubts, _LINGERING]
     return error
+
+
+def _may_linger(plan: Plan) -> bool:
+    assert plan.instance.scenario
+    laws = NumericLaws(plan.instance.scenario, plan.outputs)
+    return laws.demand_dies_away(plan.variables[T], course_of(plan).figures["peak"])
 
 
 def limits_of_the_model(instance: Instance) -> str:

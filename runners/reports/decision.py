@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+from formulations.cycle import shortages
 from formulations.cycle.policies import POLICIES
 from runners.display.blocks import figure
 from runners.plans import curves
 from runners.plans.results import Result
-from runners.plans.summary import branch_note, rate_unit, units_of, waste_percent
+from runners.plans.summary import branch_note, lost_percent, rate_unit, units_of, waste_percent
 
 
 def leading(results: Sequence[Result]) -> Result | None:
@@ -30,6 +31,8 @@ def decision(results: Sequence[Result]) -> list[str]:
     action = POLICIES[str(best.policy)].action
     sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}."]
     sentences.append(_schedule(best))
+    if "B" in best.quantities:
+        sentences.append(_shortage(best))
     if best.decisions:
         chosen = ", ".join(
             f"{name} to {figure(value, 5)}" for name, value in best.decisions.items()
@@ -70,6 +73,18 @@ def _schedule(best: Result) -> str:
     if spoiled := best.quantities.get("spoiled"):
         made += f", of which {figure(spoiled, 4)} ({figure(waste_percent(best), 3)} %) spoil"
     return f"{order} {run} {made}."
+
+
+def _shortage(best: Result) -> str:
+    B, lost, t0, t3 = (best.quantities[name] for name in shortages.QUANTITIES)
+    if not B and not lost:
+        return "Running short does not pay, so no customer waits and no sale is lost."
+    time = units_of(best).time
+    return (
+        f"Let the stock run out at {figure(t3, 4)} {time}. The backlog then grows to "
+        f"{figure(B, 4)} units, and is cleared {figure(t0, 4)} {time} into the next cycle; "
+        f"{figure(lost_percent(best), 3)} % of the demand is lost."
+    )
 
 
 def _against(best: Result, other: Result) -> str:

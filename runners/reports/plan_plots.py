@@ -22,6 +22,7 @@ from runners.reports.style import (
     shortened,
 )
 
+_PHASES = {"fast": (BLUE, ""), "slow": (ORANGE, "//"), "idle": (GREEN, ".."), "short": (RED, "xx")}
 _BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
 
 
@@ -42,10 +43,10 @@ def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
 def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     """Finished stock over one cycle, with any capacity: the paper's Figure 2."""
     phases, ax = curves.finished_stock(result), axes(ax)
-    whole = curves.Curve(*(np.concatenate(part) for part in zip(*phases, strict=True)))
+    whole = curves.joined(phases.values())
     ax.plot(*whole, color="black", linewidth=1.5)
-    looks = (("fast", BLUE, ""), ("slow", ORANGE, "//"), ("idle", GREEN, ".."))
-    for phase, (name, colour, hatch) in zip(phases, looks, strict=True):
+    for name, phase in phases.items():
+        colour, hatch = _PHASES[name]
         if phase.x[-1] > phase.x[0]:
             ax.fill_between(
                 *phase,
@@ -53,13 +54,14 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
                 edgecolor="0.6",
                 linewidth=0,
                 hatch=hatch,
-                label=f"{name} phase",
+                label="out of stock" if name == "short" else f"{name} phase",
             )
     for number, (name, level) in enumerate(curves.stock_ceilings(result).items(), 1):
         if level <= 5 * whole.y.max():  # a higher line would flatten the curve
             ax.axhline(level, **series(number), label=f"limit {shortened(name)}")
     _mark_times(ax, result)
-    return finish(ax, title_of("Finished stock", result), _time(result), "stock (units)")
+    up = "stock, or backlog below 0 (units)" if "short" in phases else "stock (units)"
+    return finish(ax, title_of("Finished stock", result), _time(result), up)
 
 
 def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
@@ -99,12 +101,16 @@ def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
 
 
 def _mark_times(ax: Axes, result: Result) -> None:
-    """Name t1, t2 and T along the top, joining those too close to tell apart."""
+    """Name the switch times along the top, joining those too close to tell apart."""
     cycle = result.T or 0.0
     marks: dict[float, str] = {}
     last = None
-    for name in ("t1", "t2", "T"):
-        time = getattr(result, name)
+    times = {"t1": result.t1, "t2": result.t2, "T": result.T}
+    if result.quantities.get("B") or result.quantities.get("lost"):
+        times = {name: result.quantities[name] for name in ("t0", "t3")} | times
+    for time, name in sorted(
+        ((time or 0.0, name) for name, time in times.items()), key=lambda mark: mark[0]
+    ):
         ax.axvline(time, ymax=0.92, color="0.5", linewidth=0.6, zorder=0)
         if last is not None and time - last < cycle / 9:
             marks[last] += f"{' =' if time == last else ','} {name}"
@@ -115,7 +121,10 @@ def _mark_times(ax: Axes, result: Result) -> None:
         side = "right" if time > cycle * 0.97 else side
         ax.text(time, 0.93, text, transform=ax.get_xaxis_transform(), ha=side, fontsize=9)
     ax.set_xlim(0, cycle * 1.02)
-    ax.set_ylim(0, ax.dataLim.y1 * 1.15 or 1)
+    lowest = ax.dataLim.y0 if ax.dataLim.y0 < -1e-6 * ax.dataLim.y1 else 0.0
+    ax.set_ylim(1.05 * lowest, ax.dataLim.y1 + 0.15 * ax.dataLim.height or 1)
+    if lowest:
+        ax.axhline(0, color="black", linewidth=0.8)
 
 
 def title_of(subject: str, result: Result) -> str:

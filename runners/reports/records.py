@@ -19,6 +19,7 @@ from runners.plans.fields import (
 
 Row = dict[str, Any]
 
+INTEGRATION = "check.integration"
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?%?")
 
@@ -40,7 +41,8 @@ def with_carried(row: Row, carried: Row) -> Row:
 
 
 def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = ()) -> list[str]:
-    """`names` has the entries of revenues, costs, decisions and constraints."""
+    """`names` has the entries of revenues, costs, decisions and constraints; and under `variants`,
+    the columns that only some scenarios have."""
     nested = [
         f"{part}.{name}" for part in ("revenues", "costs", "decisions") for name in names[part]
     ]
@@ -50,6 +52,7 @@ def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = 
     checks = [f"check.{field}" for field in CHECK_FIELDS]
     # A column of the user's own keeps its name, even if a later field has taken that too.
     late = ["objective", *(f"quantities.{name}" for name in QUANTITY_FIELDS), "branches"]
+    late += names["variants"]
     late = [name for name in late if name.partition(".")[0] not in carried]
     return [*PLAIN_FIELDS, *nested, *limits, *checks, *carried, *late]
 
@@ -58,7 +61,12 @@ def columns_of(rows: Sequence[Row]) -> list[str]:
     """For rows that are all at hand: those of a study first, then those of a result."""
     parts = ("revenues", "costs", "decisions", "constraints")
     own = [key for key in rows[0] if key not in (*PLAIN_FIELDS, *parts, "check", *LATE_FIELDS)]
-    return own + result_columns({part: {n: 0 for row in rows for n in row[part]} for part in parts})
+    names = {part: {name: 0 for row in rows for name in row[part]} for part in parts}
+    further = [
+        f"quantities.{n}" for row in rows for n in row["quantities"] if n not in QUANTITY_FIELDS
+    ]
+    further += [INTEGRATION for row in rows if (row["check"] or {}).get("integration") is not None]
+    return own + result_columns(names | {"variants": dict.fromkeys(further, 0)})
 
 
 def json_text(value: Any) -> str:

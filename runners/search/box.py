@@ -43,9 +43,14 @@ def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
         is_open, reach * np.maximum(abs(centre[lengths:]), problem.range("typical")), np.inf
     )
     samples[:, lengths:] = samples[:, lengths:].clip(-far, far)
+    if lengths > 2:  # far from a plan's own case, what follows from a third length runs wild
+        samples[:, 2] = samples[:, 2].clip(0, reach * samples[:, :2].sum(axis=1))
     if lengths:
         spans, span = samples[:, :lengths].sum(axis=1, keepdims=True), centre[:lengths].sum()
         samples[:, :lengths] *= spans.clip(span / reach, span * reach) / spans
+    if lengths > 2:
+        is_rule = [not statement.rows[number].is_limit for number in problem.reduced.source]
+        samples = samples[(problem.values(samples[None])[1][0][:, is_rule] >= 0).all(axis=1)]
     reached = problem.variables(samples[None])[0]
     reached = np.vstack([reached[np.isfinite(reached).all(axis=1)], values])
     lowest, highest = reached.min(axis=0), reached.max(axis=0)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from runners.nlp.functions import Array
 from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
 from runners.search import grids
@@ -43,15 +44,22 @@ def explore(cases: Cases, count: int, settings: Settings, thorough: bool) -> lis
     elif stranded := [each for each in near_misses if not leaders_of(found[owners[each.row]])]:
         follow(stranded)
     leaders = [best for own in found for best in leaders_of(own)] if thorough else []
+    looked_around: list[Candidate] = []
     for _ in range(_MOST_LOOKS):
-        leaders = [best for best in leaders if best.is_summit]
+        leaders = [best for best in leaders if best.is_summit and _is_new(best, looked_around)]
+        looked_around += leaders
         if not leaders:
             break
         follow(better := _better_nearby(problems, leaders, settings))
         rows = {each.row for each in better}
         now = (best for own in found for best in leaders_of(own)) if rows else ()
-        leaders = [best for best in now if best.row in rows and best not in leaders]
+        leaders = [best for best in now if best.row in rows]
     return found
+
+
+def _is_new(summit: Candidate, earlier: list[Candidate]) -> bool:
+    alike = (each for each in earlier if each.row == summit.row)
+    return all(summit.value > each.value + SAME_VALUE * each.size for each in alike)
 
 
 def first_starts(
@@ -142,6 +150,13 @@ def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candi
                 # A solver might leap the gap, so first see how high this side of it goes.
                 (value,), (top,) = scan(problem, grids.plans_around(problem, start.x[None])).best()
                 yield Candidate(start.row, top, value) if value > leader.value else start
+    if reduced.lengths > 2 or (reduced.lengths and reduced.is_large):
+        # The first grid was too coarse to tell two peaks of much the same height apart.
+        for start in promising_peaks(problems, scan(problems, grids.plans_across(problems, x))):
+            leader = leaders[start.row]
+            is_elsewhere = abs(_split(start.x) - _split(leader.x)) > 0.15
+            if is_elsewhere and start.value > leader.value - 5 * _CLOSE * leader.size:
+                yield start
     if reduced.lengths and reduced.added:
         scans.append(scan(problems, grids.every_plan(problems, x)))
     if reduced.added and reduced.n <= MOST_MOVED:
@@ -150,3 +165,7 @@ def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candi
         for row, (leader, value) in enumerate(zip(leaders, values.tolist(), strict=True)):
             if value > leader.value + SAME_VALUE * leader.size:
                 yield Candidate(row, tops[row], value)
+
+
+def _split(x: Array) -> float:
+    return x[0] / (x[0] + x[1])

@@ -41,13 +41,14 @@ _SPACINGS = {
         _shares(7),
     ),
     "large": (_spans((1e-2, 2), (0.1, 2), (20, 14), (1e3, 3), (LONGEST, 3)), _shares(7)),
+    "larger": (_spans((1e-2, 1), (0.1, 2), (20, 11), (1e3, 2), (LONGEST, 2)), _shares(5)),
 }
 _INSIDE = np.array([0, 1e-2, 1e-3, 0, 1e-1])
 
 
 def _spacing(problems: Problems, wanted: str) -> str:
     if problems.reduced.is_large:
-        return "large"
+        return "larger" if problems.reduced.lengths > 2 else "large"
     return "plain" if wanted == "fine" and problems.reduced.lengths > 2 else wanted
 
 
@@ -93,6 +94,16 @@ def plans_around(problems: Problems, x: Array) -> Grid:
     spans = span * np.exp(radii * np.linspace(-1, 1, counts[0]))
     shares = [share + radii * np.linspace(-0.5, 0.5, counts[1]) for share in shares]
     return _apart(_cross(lengths, x[:, None, lengths:].repeat(len(radii), 1), spans, shares))
+
+
+def plans_across(problems: Problems, x: Array) -> Grid:
+    """Every split between the first two lengths, in plans that are otherwise much like `x`."""
+    lengths = problems.reduced.lengths
+    span, (_, *further) = _layout(x[:, :lengths])
+    shares = [np.linspace(0, 1, 9), *(share + np.array([-0.08, 0, 0.08]) for share in further)]
+    return _apart(
+        _cross(lengths, x[:, None, lengths:], span * np.exp(np.linspace(-0.6, 0.6, 5)), shares)
+    )
 
 
 def decisions_through(problems: Problems, x: Array) -> Grid:

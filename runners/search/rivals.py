@@ -11,7 +11,7 @@ from runners.search.candidates import Candidate
 from runners.search.horizon import remoteness
 from runners.search.projection import project
 
-_ALWAYS_CLIMBED = 8  # of each problem's highest peaks
+_ALWAYS_CLIMBED = 4  # of each problem's highest peaks
 _MOST_LEADERS = 16
 _CLOSE = 1e-2  # relative to the objective's size
 _MOST_RESORTS = 6

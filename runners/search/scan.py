@@ -39,7 +39,10 @@ def scan(problems: Problems, grid: Grid) -> Scan:
     """Points next to the feasible set are moved onto it, and those next to a crest onto that."""
     found, shortfall, broken = _survey_grid(problems, grid)
     if not found.is_inside.all():
-        _onto_limits(problems, found, _next_to_feasible(shortfall, broken, grid.neighbours))
+        where = _next_to_feasible(shortfall, broken, grid.neighbours)
+        _onto_limits(
+            problems, found, _few_of(where, problems, found) if problems.reduced.is_large else where
+        )
     if problems.reduced.lengths:
         _onto_crests(problems, found)
     return found
@@ -67,6 +70,15 @@ def _survey_grid(problems: Problems, grid: Grid) -> tuple[Scan, Array, Array]:
     values, shortfall, broken = problems.apply(_survey(problems.reduced), flat)
     values, shortfall = values.reshape(shape).copy(), shortfall.reshape(shape)
     return Scan(points, values, shortfall == 0, grid.neighbours, {}), shortfall, broken
+
+
+def _few_of(where: tuple[Indices, ...], problems: Problems, found: Scan) -> tuple[Indices, ...]:
+    """Of each problem, the points of the most ordinary size. A user's limits get more of them."""
+    remote = remoteness(problems.take(where[0]), found.points[where]).round(1)
+    order = np.lexsort((remote, where[0]))
+    most = found.values.shape[1] * (80 if problems.statement.limits else 16)
+    chosen = np.sort(order[first_of_each(where[0][order], most)])
+    return tuple(index[chosen] for index in where)
 
 
 def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) -> None:

@@ -1,7 +1,8 @@
-"""What each variant of the model costs: python -m tests.benchmarks.variants"""
+"""What each variant of the model costs: python -m tests.benchmarks.variants [FAMILY...]"""
 
 import os
 import statistics
+import sys
 import time
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -9,7 +10,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pandas as pd
 
 from formulations.assembly import templates
-from runners import load_scenarios, run_batch, solve
+from runners import load_scenarios, run_batch, solve, sweep
 from runners.nlp.problems import compile_statement
 from tests.benchmarks.per_row import store_rooms
 from tests.references import OPTIMA, PLANTS, PLANTS_FILE, variant, worked_examples
@@ -32,6 +33,11 @@ def first_solve(scenario):
         assert solve(scenario).status == "optimal"
 
     return statistics.median(seconds(solve_afresh) for _ in range(3))
+
+
+def further_row(scenario):
+    costs = [scenario.parameters["G1"] * (1 + step / 100) for step in range(8)]
+    return min(seconds(lambda: sweep(scenario, {"G1": costs})) for _ in range(2)) / len(costs)
 
 
 def discount_against_store():
@@ -58,11 +64,13 @@ def discount_against_store():
 
 def main():
     solve(PAPER[0])  # imports
-    discount_against_store()
-    for family in ("pieces",):
-        print(f"\n{family:56}first solve, s")
+    if not sys.argv[1:]:
+        discount_against_store()
+    for family in sys.argv[1:] or ("pieces", "laws", "shortages"):
+        print(f"\n{family:56}first solve, s   further row, s")
         for example in worked_examples(family):
-            print(f"{example.id:56}{first_solve(variant(**example.values[0])):14.2f}")
+            scenario = variant(**example.values[0])
+            print(f"{example.id:56}{first_solve(scenario):14.2f}{further_row(scenario):17.3f}")
 
 
 if __name__ == "__main__":

@@ -124,13 +124,24 @@ GALLERY = {
     ),
     "pallets_and_days": best_in_pallets_and_days,
     "advertising": best_with_adverts,
+    # These are among the worked examples of tests/reference/variants.json.
+    "weibull_spoilage": lambda: 2175.895909,
+    "fresh_period": lambda: 2192.904261,
+    "power_demand": lambda: 2120.903331,
+    "expiry_date": lambda: 1943.210992,
+    "fading_display": lambda: 2034.905718,
+    "growing_defects": lambda: 1984.68504,
+    "full_backlog": lambda: 221.437446,
+    "impatient_customers": lambda: 188.3987799,
 }
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_gallery(path):
     results = [solve(scenario) for scenario in load_scenarios(path)]
-    assert max(result.TP for result in results) == pytest.approx(GALLERY[path.stem](), abs=1e-4)
+    best = max(results, key=lambda result: result.TP)
+    within = 1e-4 if best.check.integration is None else 1e-6 * (best.TR + best.TC)
+    assert best.TP == pytest.approx(GALLERY[path.stem](), abs=within)
     assert not any("local" in warning for result in results for warning in result.warnings)
 
 

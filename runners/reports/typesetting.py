@@ -1,0 +1,139 @@
+"""Expressions as LaTeX. Pyomo's own printer fails on any product of mutable Params."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pyomo.core import Var, expr
+
+from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.quantities import QUANTITIES, VARIABLES
+from formulations.expressions.arithmetic import Calculator
+from formulations.expressions.formulas import PIECES, Term, parse
+
+_GREEK = {
+    "theta": r"\theta",
+    "gamma": r"\gamma",
+    "zeta": r"\zeta",
+    "phi": r"\phi",
+    "lam": r"\lambda",
+    "rho": r"\rho",
+}
+_BRACKETS = {"abs": "vert", "floor": "floor", "ceil": "ceil"}
+_RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "<": "<", ">": ">"}
+_SUM, _PRODUCT, _ATOM = range(3)  # how tightly a piece binds
+_LINE = 170  # characters of source that about fill a line
+
+
+def stand_in(typeset: str) -> Any:
+    """A variable of no model, which is printed as this."""
+    variable = Var()
+    variable.construct()
+    variable.typeset = typeset
+    return variable
+
+
+def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
+    """A scenario's entry as it was written: with its pieces, and not with binaries for them."""
+    formula, names = parse(str(entry)), dict(names)
+
+    def text(term: Term) -> str:
+        return tex(Calculator(formula, names).value(term))
+
+    def named(term: Term) -> Term:
+        if term.op not in PIECES:
+            return term
+        if term.op == "if":
+            (first, *sides), signs = map(text, term.args[0].args), term.args[0].relations
+            condition = first + "".join(
+                f" {_RELATIONS[r]} {s}" for r, s in zip(signs, sides, strict=True)
+            )
+            then, otherwise = map(text, term.args[1:])
+            cases = rf"{then} & \text{{if }} {condition} \\ {otherwise} & \text{{otherwise}}"
+            typeset = rf"\left.\begin{{cases}} {cases} \end{{cases}}\right\}}"
+        else:
+            inner = ", ".join(map(text, term.args))
+            typeset = (
+                rf"\left|{inner}\right|" if term.op == "abs" else rf"\{term.op}\left({inner}\right)"
+            )
+        names[typeset] = stand_in(typeset)
+        return Term("name", name=typeset)
+
+    return text(formula.sides[0].rewritten(named))
+
+
+def opened(node: Any) -> Any:
+    """The dynamics read best in place, and not under a name."""
+    return node.expr if getattr(node, "name", "").startswith(("dynamics[", "path.")) else node
+
+
+def words(name: str) -> str:
+    return re.sub(r"[^\w .,<>=()\[\]-]|[^ -~]", "?", name).replace("_", r"\_")
+
+
+def symbol(component: Any) -> str:
+    if own := getattr(component, "typeset", None):
+        return own
+    name = component.name
+    if name not in (*PARAMETERS, *VARIABLES, *QUANTITIES, "H", "B", "t0", "t3", "D0") or name in (
+        "good",
+        "refund",
+    ):
+        return rf"\text{{{words(name)}}}"
+    letter, index = re.findall(r"([A-Za-z]+)_?(\w*)", name)[0]
+    return _GREEK.get(letter, letter) + (f"_{{{index}}}" if index else "")
+
+
+def broken_up(node: Any) -> str:
+    """A long sum is broken between its terms."""
+    node = opened(node)
+    if isinstance(node, expr.DivisionExpression) and len(tex(node)) > _LINE:
+        return rf"\frac{{1}}{{{tex(node.args[1])}}} \Bigl( {broken_up(node.args[0])} \Bigr)"
+    lines = [""]
+    for term in _terms(node):
+        if lines[-1] and len(lines[-1] + term) > _LINE:
+            lines.append("")
+        lines[-1] += term
+    return " \\\\\n&\\quad ".join(lines)
+
+
+def _terms(node: Any) -> Iterator[str]:
+    for at, term in enumerate(node.args if isinstance(node, expr.SumExpression) else [node]):
+        text = tex(term)
+        if at and re.fullmatch(r"-?\\lambda \\cdot 0", text):  # the empty stock at a cycle's start
+            continue
+        yield text if not at else f" - {text[1:]}" if text.startswith("-") else f" + {text}"
+
+
+def tex(node: Any, least: int = _SUM) -> str:
+    text, binding = _render(node)
+    return rf"\left({text}\right)" if binding < least else text
+
+
+def _render(node: Any) -> tuple[str, int]:
+    node = opened(node)
+    if isinstance(node, int | float):
+        text = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{node:.15g}")
+        return text, _SUM if node < 0 else _PRODUCT if "cdot" in text else _ATOM
+    if not node.is_expression_type() or node.is_named_expression_type():
+        return symbol(node), _ATOM
+    first, *others = node.args
+    if isinstance(node, expr.SumExpression):
+        return "".join(_terms(node)), _SUM
+    if isinstance(node, expr.NegationExpression):
+        return f"-{tex(first, _PRODUCT)}", _SUM
+    if isinstance(node, expr.ProductExpression):
+        if isinstance(first, int | float) and first == -1:
+            return f"-{tex(others[0], _PRODUCT)}", _SUM
+        right = tex(others[0], _PRODUCT)
+        times = r" \cdot " if right[0].isdigit() or right.startswith(r"\text") else r"\, "
+        return tex(first, _PRODUCT) + times + right, _PRODUCT
+    if isinstance(node, expr.DivisionExpression):
+        return rf"\frac{{{tex(first)}}}{{{tex(others[0])}}}", _PRODUCT
+    if isinstance(node, expr.PowExpression):
+        return f"{{{tex(first, _ATOM)}}}^{{{tex(others[0])}}}", _PRODUCT
+    if brackets := _BRACKETS.get(node.getname()):
+        return rf"\left\l{brackets} {tex(first)} \right\r{brackets} ", _ATOM
+    if node.getname() == "sqrt":
+        return rf"\sqrt{{{tex(first)}}}", _ATOM
+    return rf"\{node.getname()}\left({tex(first)}\right)", _PRODUCT
