@@ -42,6 +42,8 @@ class Guide:
     binaries: Collection[str] = ()
     # What to call a variable or a constraint, where that is not the name of its component.
     labels: Mapping[str, str] = field(default_factory=dict)
+    # Where a variable or a constraint belongs, if a limit holds in many places.
+    places: Mapping[str, str] = field(default_factory=dict)
     # What a result shows.
     outputs: Mapping[str, Amount] = field(default_factory=dict)
     # Each approximation in the model, and the exact expression that it stands for.

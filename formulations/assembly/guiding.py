@@ -1,11 +1,13 @@
 """The guide to a model that `build_model` made."""
 
+from typing import Any
+
 from pyomo.core import ConcreteModel, Param, Reals
 
 from formulations.assembly.branches import branches_of
+from formulations.assembly.cycles import dynamics_of, plants_of
 from formulations.assembly.guide import Guide, Length
 from formulations.assembly.magnitudes import Typical, typical_length
-from formulations.assembly.model import dynamics_of
 from formulations.assembly.parts import parts_of
 from formulations.cycle.dynamics import RELATIONS
 from formulations.cycle.ledger import TOTALS
@@ -28,29 +30,54 @@ def as_params(typical: Typical) -> Typical:
 def guide_to(m: ConcreteModel, typical: Typical) -> Guide:
     origin = m._origin
     decisions = {origin.component_name(name): name for name in origin.scenario.decisions}
-    order = m.component("t1_before_t2")
-    ordered = order is not None and order.active and m.t1.lb is not None and m.t1.lb >= 0
     branches, parts = branches_of(m), parts_of(m)
     binaries = [branches.binaries] if branches.weights else []
     ours = [*parts.components, *binaries, *([branches.rules] if binaries else [])]
-    names = [component.getname(fully_qualified=True, relative_to=m) for component in ours]
+    names = [_name(component, m) for component in ours]
+    places = (
+        [(_name(part, m), part, place) for part, place in parts.chance.places]
+        if parts.chance
+        else []
+    )
+    bounded = {name: part.local_name for name, part, _ in places if part.is_variable_type()}
+    fixed_in_advance = [m.y, m.fast_share] if parts.chance else []
     return Guide(
-        variables=[m.component(name) for name in VARIABLES],
-        lengths=[
-            Length(m.t1, typical_length(typical, m.k1)),
-            Length(m.t2 - m.t1, typical_length(typical, m.k2)),
-            *([Length(parts.shortage.t_out, typical.cycle / 2)] if parts.shortage else []),
-        ],
+        variables=[*(m.component(name) for name in VARIABLES), *fixed_in_advance],
+        lengths=_lengths(m, typical),
         steps=parts.steps,
         smooth_enough=parts.smooth_enough,
         declared={*VARIABLES, *decisions, *names},
         rules={*_OWN_CONSTRAINTS, *names},
         binaries=[component.local_name for component in binaries],
-        labels=decisions | origin.limits,
+        labels=decisions | origin.limits | bounded,
+        places={name: place for name, _, place in places},
         outputs=_outputs(m),
         approximations=_approximations(m),
-        caveats=() if ordered else ("phases of negative length are allowed, but not scanned",),
+        caveats=()
+        if _is_ordered(m)
+        else ("phases of negative length are allowed, but not scanned",),
     )
+
+
+def _name(component: Any, m: ConcreteModel) -> str:
+    return component.getname(fully_qualified=True, relative_to=m)
+
+
+def _lengths(m: ConcreteModel, typical: Typical) -> list[Length]:
+    parts, (fast, slow) = parts_of(m), (typical_length(typical, rate) for rate in (m.k1, m.k2))
+    if parts.chance:
+        y_fast = parts.chance.y_fast
+        return [Length(y_fast, m.k1 * fast), Length(m.y - y_fast, m.k2 * slow)]
+    lengths = [Length(m.t1, fast), Length(m.t2 - m.t1, slow)]
+    return (
+        [*lengths, Length(parts.shortage.t_out, typical.cycle / 2)] if parts.shortage else lengths
+    )
+
+
+def _is_ordered(m: ConcreteModel) -> bool:
+    order, chance = m.component("t1_before_t2"), parts_of(m).chance
+    lowest = (chance.y_fast if chance else m.t1).lb
+    return order is not None and order.active and lowest is not None and lowest >= 0
 
 
 def _outputs(m: ConcreteModel) -> dict[str, Amount]:
@@ -78,5 +105,8 @@ def _outputs(m: ConcreteModel) -> dict[str, Amount]:
 def _approximations(m: ConcreteModel) -> list[tuple[Amount, Amount]]:
     if m._origin.scenario.dynamics == "exact":
         return []
-    exact = dynamics_of(m, "exact").definitions()
-    return [(m.dynamics[name], definition) for name, definition in exact.items()]
+    return [
+        (plant.dynamics[name], definition)
+        for plant in plants_of(m)
+        for name, definition in dynamics_of(m, plant, "exact").definitions().items()
+    ]

@@ -8,6 +8,7 @@ from pyomo.core import ConcreteModel, Expression, Integers, Param, Reals, Var
 
 from formulations.assembly.branches import branches_of
 from formulations.assembly.components import attach
+from formulations.assembly.draws import distributions_of
 from formulations.assembly.scope import Scope
 from formulations.cycle.parameters import PARAMETERS
 from formulations.scenarios.names import definition_order
@@ -24,7 +25,8 @@ def add_inputs(scope: Scope, on_change: Callable[..., bool] | None) -> None:
         names[name] = attach(m, name, kind(doc=doc, **settings))
         m._origin.components[name] = names[name].local_name
 
-    for name, entry in inputs.items():
+    means = {name: each.mean for name, each in distributions_of(scenario).items()}
+    for name, entry in (inputs | means).items():
         if not isinstance(entry, str):
             add(name, Param, initialize=entry, mutable=True, within=Reals, validate=on_change)
     for name, limits in scenario.decisions.items():

@@ -1,34 +1,61 @@
 """The constraints that a scenario adds: the user's own, and the input rules on decisions."""
 
-from pyomo.core import ConcreteModel, Constraint, Param, Reals, is_fixed
+from itertools import product
+from typing import Any
+
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Param, Reals, is_fixed
 
 from formulations.assembly.components import attach
-from formulations.assembly.inputs import decision_starts
+from formulations.assembly.inputs import decision_starts, set_range
 from formulations.assembly.magnitudes import magnitude, trying
 from formulations.assembly.margins import STRICT_MARGIN, held_apart, size_strict_margins
+from formulations.assembly.parts import parts_of
 from formulations.assembly.scope import Scope
-from formulations.cycle.parameters import rules
+from formulations.cycle.parameters import Rule, rules
+from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
 from formulations.expressions.comparisons import split
+from formulations.scenarios.names import drawn_names, names_outside_means
 
 
 def add_limits(scope: Scope) -> None:
-    m = scope.model
-    for name, text in scope.scenario.constraints.items():
-        calculator = scope.calculator(f"constraints.{name}", text)
-        pieces = [
-            (link.name, link.relation, *map(calculator.value, piece))
-            for link in split(name, calculator.formula, scope.signed)
-            for piece in link.pieces
-        ]
-        relations = {number: _relate(m, *piece) for number, piece in enumerate(pieces, 1)}
-        if len(relations) == 1:
-            constraint = attach(m, name, Constraint(expr=relations[1]))
-        else:
-            constraint = attach(m, name, Constraint(list(relations), rule=relations))
-        for data, (limit, *_) in zip(constraint.values(), pieces, strict=True):
-            m._origin.limits[data.name] = limit
+    """Under chance, a limit on anything that is drawn is stated once for each outcome."""
+    m, scenario = scope.model, scope.scenario
+    for (name, limits), own in product(scenario.bounds.items(), scope.outcomes or [scope]):
+        set_range(own.names[name], limits, scope)
+        _note_place(own, own.names[name])
+    drawn = drawn_names(scenario) if scenario.random else set()
+    for name, text in scenario.constraints.items():
+        _add_constraint(scope, name, text, drawn)
     _add_input_rules(m)
+
+
+def _add_constraint(scope: Scope, name: str, text: str, drawn: set[str]) -> None:
+    m, key = scope.model, f"constraints.{name}"
+    pieces = [
+        (link, piece, own)
+        for link in split(name, scope.calculator(key, text).formula, scope.signed)
+        for piece in link.pieces
+        for own in (
+            scope.outcomes if any(names_outside_means(s) & drawn for s in piece) else [scope]
+        )
+    ]
+    relations = {
+        number: _relate(m, link.name, link.relation, *map(own.calculator(key, text).value, piece))
+        for number, (link, piece, own) in enumerate(pieces, 1)
+    }
+    if len(relations) == 1:
+        constraint = attach(m, name, Constraint(expr=relations[1]))
+    else:
+        constraint = attach(m, name, Constraint(list(relations), rule=relations))
+    for data, (link, _, own) in zip(constraint.values(), pieces, strict=True):
+        m._origin.limits[data.name] = link.name
+        _note_place(own, data)
+
+
+def _note_place(scope: Scope, limit: Any) -> None:
+    if scope.parts.chance and scope.block is not None:
+        scope.parts.chance.places.append((limit, scope.block.getname()))
 
 
 def size_margins(m: ConcreteModel, at_start: bool) -> None:
@@ -62,15 +89,24 @@ def _add_input_rules(m: ConcreteModel) -> None:
     own_size = [rule.name for rule in in_force if rule.strict and not rule.yardstick]
     if own_size:
         m.rule_margin = Param(own_size, initialize=0.0, mutable=True, within=Reals)
-    relations = {}
-    for rule in in_force:
-        low, high = rule.sides(m)
-        margin = STRICT_MARGIN * rule.yardstick(m) if rule.yardstick else 0
-        relations[rule.name] = (
-            low + (m.rule_margin[rule.name] if rule.name in own_size else margin) <= high
-        )
-    if relations:
+
+    def relation(rule: Rule, plant: Plant) -> Amount:
+        low, high = rule.sides(plant)
+        margin = STRICT_MARGIN * rule.yardstick(plant) if rule.yardstick else 0
+        return low + (m.rule_margin[rule.name] if rule.name in own_size else margin) <= high
+
+    if in_force:
+        relations = {rule.name: relation(rule, m) for rule in in_force}
         m.valid_input = Constraint(list(relations), rule=relations)
+    if in_force and (chance := parts_of(m).chance):
+        at_corners, stated = (
+            parts_of(m).add(m, "valid_draws", ConstraintList()),
+            {*map(str, relations.values())},
+        )
+        for rule, corner in product(in_force, chance.corners):
+            if (text := str(own := relation(rule, corner))) not in stated:
+                stated.add(text)
+                m._origin.limits[at_corners.add(own).name] = f"valid_input[{rule.name}]"
 
 
 def _relate(m: ConcreteModel, name: str, relation: str, left: Amount, right: Amount) -> Amount:

@@ -73,15 +73,19 @@ def _typical_cycle(m: ConcreteModel) -> float:
     return min(times, default=1.0)
 
 
-def suitable_decay(m: ConcreteModel, cycle: float) -> type[Decay]:
-    """The form of the exact dynamics that is accurate wherever `lam` can go."""
-    if m.lam.is_fixed():
-        lam = magnitude(m.lam)
-        return choose_decay(lam, lam, cycle)
+def suitable_decay(rates: Iterable[Amount], cycle: float) -> type[Decay]:
+    """The form of the exact dynamics that is accurate wherever these values of `lam` can go."""
+    ends = [end for lam in rates for end in _range_of(lam)]
+    return choose_decay(min(ends), max(ends), cycle)
+
+
+def _range_of(lam: Amount) -> tuple[float, float]:
+    if lam.is_fixed():
+        return (magnitude(lam),) * 2
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
     try:
-        lowest, highest = compute_bounds_on_expr(m.lam)
+        lowest, highest = compute_bounds_on_expr(lam)
     except Exception:  # interval arithmetic gives up in many ways; the general form is always right
         lowest = highest = None
-    return choose_decay(lowest or 0.0, math.inf if highest is None else highest, cycle)
+    return lowest or 0.0, math.inf if highest is None else highest

@@ -7,15 +7,12 @@ from typing import Any
 from pyomo.core import (
     ConcreteModel,
     Constraint,
-    Expression,
-    NonNegativeReals,
-    Reals,
-    Var,
 )
 
 from formulations.assembly.backlog import declare_shortage, state_shortage
 from formulations.assembly.branches import Brancher, branches_of
-from formulations.assembly.inputs import add_inputs, set_range, start_decisions
+from formulations.assembly.cycles import add_cycle, state_dynamics
+from formulations.assembly.inputs import add_inputs, start_decisions
 from formulations.assembly.limits import add_limits, size_margins
 from formulations.assembly.magnitudes import (
     Typical,
@@ -26,14 +23,14 @@ from formulations.assembly.magnitudes import (
     value_of,
 )
 from formulations.assembly.origin import Origin
+from formulations.assembly.outcomes import add_outcomes
 from formulations.assembly.parts import Parts, parts_of
 from formulations.assembly.path import Path, size_insets
 from formulations.assembly.profit import add_profit, ledger_terms
 from formulations.assembly.scope import Scope
 from formulations.cycle.collocation import MOST_FINENESS
-from formulations.cycle.dynamics import DYNAMICS, RELATIONS, Dynamics
-from formulations.cycle.quantities import QUANTITIES, VARIABLES
-from formulations.cycle.shortages import Backlogged
+from formulations.cycle.dynamics import RELATIONS
+from formulations.cycle.quantities import lam
 from formulations.errors import InputError
 from formulations.scenarios.names import PLAN_NAMES, input_values, signed_names
 from formulations.scenarios.scenario import Scenario, not_a_scenario
@@ -69,11 +66,10 @@ def assemble(
     scope = Scope(m, scenario, Brancher(m), signed, m._parts)
     add_inputs(scope, on_change)
     start_decisions(m)
-    _add_cycle(scope)
-    scope.names.update({name: m.component(name) for name in PLAN_NAMES})
-    add_profit(scope, ledger_terms(scope, m, m))
-    for name, limits in scenario.bounds.items():
-        set_range(scope.names[name], limits, scope)
+    if scenario.random:
+        add_outcomes(scope)
+    else:
+        _add_certain_cycle(scope)
     add_limits(scope)
     refresh(m)
     _start_plan(m)
@@ -94,18 +90,16 @@ def refresh(m: ConcreteModel) -> Typical:
     typical = typical_sizes(m)
     if (path := parts_of(m).path) is not None:
         size_insets(path, typical)
-    elif (decay := suitable_decay(m, typical.cycle)) is not m._origin.decay:
+    elif (decay := suitable_decay(_decay_rates(m), typical.cycle)) is not m._origin.decay:
         m._origin.decay = decay
-        _state_dynamics(m)
+        state_dynamics(m)
     size_margins(m, at_start=False)
     return typical
 
 
-def dynamics_of(m: ConcreteModel, name: str | None = None) -> Dynamics:
-    decay, shortage = m._origin.decay(m.lam), parts_of(m).shortage
-    if shortage:
-        return Backlogged(m, decay, shortage)
-    return DYNAMICS[name or m._origin.scenario.dynamics](m, decay)
+def _decay_rates(m: ConcreteModel) -> list[Any]:
+    chance = parts_of(m).chance
+    return [lam(corner) for corner in chance.corners] if chance else [m.lam]
 
 
 def _follow_change(m: ConcreteModel, _value: Any) -> bool:
@@ -115,20 +109,9 @@ def _follow_change(m: ConcreteModel, _value: Any) -> bool:
     return True
 
 
-def _add_cycle(scope: Scope) -> None:
+def _add_certain_cycle(scope: Scope) -> None:
     m, scenario = scope.model, scope.scenario
-    for name, meaning in VARIABLES.items():
-        is_signed = name == "I1" and scenario.shortages
-        m.add_component(name, Var(domain=Reals if is_signed else NonNegativeReals, doc=meaning))
-    for name, define in QUANTITIES.items():
-        m.add_component(name, Expression(expr=define(m), doc=define.__doc__))
-    # The form of these changes with `lam`. Held apart, that spares what a user builds on them.
-    m.dynamics = Expression([*RELATIONS.values(), "H", "sold"], initialize=0)
-    m.H = Expression(expr=m.dynamics["H"])
-    m.sold = Expression(expr=m.dynamics["sold"])
-    m.spoiled = Expression(expr=m.theta * m.H)
-    for name, variable in RELATIONS.items():
-        m.add_component(name, Constraint(expr=m.component(variable) == m.dynamics[variable]))
+    add_cycle(m, m, signed=["I1"] if scenario.shortages else [])
     m.t1_before_t2 = Constraint(expr=m.t1 <= m.t2)
     m.t2_before_T = Constraint(expr=m.t2 <= m.T)
     if scenario.shortages:
@@ -137,11 +120,8 @@ def _add_cycle(scope: Scope) -> None:
     clearing = state_shortage(scope, path) if scenario.shortages else None
     if path:
         path.state_dynamics(clearing)
-
-
-def _state_dynamics(m: ConcreteModel) -> None:
-    for name, definition in dynamics_of(m).definitions().items():
-        m.dynamics[name].set_value(definition)
+    scope.names.update({name: m.component(name) for name in PLAN_NAMES})
+    add_profit(scope, ledger_terms(scope, m, m))
 
 
 def _start_plan(m: ConcreteModel) -> None:

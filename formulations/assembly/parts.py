@@ -12,6 +12,17 @@ from formulations.expressions.choices import Amount
 
 
 @dataclass
+class Chance:
+    outcomes: Any  # an indexed Block
+    y_fast: Any
+    corners: list[Any] = field(default_factory=list)  # the inputs, at each corner of the ranges
+    draws: dict[str, Any] = field(default_factory=dict)  # the first outcome's Params, by name
+    # For messages: what is drawn in each outcome, and which outcome a variable or a limit is of.
+    labels: dict[str, str] = field(default_factory=dict)
+    places: list[tuple[Any, str]] = field(default_factory=list)
+
+
+@dataclass
 class Parts:
     components: list[Any] = field(default_factory=list)  # ours, and so no limit of the user's
     outputs: dict[str, Amount] = field(default_factory=dict)
@@ -20,6 +31,7 @@ class Parts:
     starts: list[tuple[Any, Amount]] = field(default_factory=list)  # of variables, in order
     shortage: Shortage | None = None
     path: Block | None = None
+    chance: Chance | None = None
 
     def add(self, block: Block, name: str, component: Any) -> Any:
         self.components.append(attach(block, name, component))

@@ -1,7 +1,7 @@
 """The value of an expression tree: a number if its names are numbers, else a Pyomo expression."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import pyomo.core as pyo
@@ -44,6 +44,7 @@ class Calculator(NamedTuple):
     formula: Formula
     names: Mapping[str, Amount]
     choose: Choose = by_data
+    mean: Callable[[Term, Amount], Amount] | None = None  # where nothing is random, none is needed
 
     def value(self, term: Term, reached: Amount = 1) -> Amount:
         """`reached` is the weight of the branch that the term stands in."""
@@ -51,6 +52,8 @@ class Calculator(NamedTuple):
             return term.number
         if term.op == "name":
             return self.names[term.name]
+        if term.op == "mean":
+            return (self.mean or self.value)(term.args[0], reached)
         if term.op in PIECES:
             return self._piece(term, reached)
         args = [self.value(arg, reached) for arg in term.args]

@@ -178,13 +178,13 @@ class _Reader:
         return Term(op, (self._term(node, depth + 1), *reversed(terms)), span=self._span(last))
 
     def _call(self, node: ast.Call, name: str, depth: int) -> Term:
-        known = FUNCTIONS + PIECES
+        known = (*FUNCTIONS, *PIECES, "mean")
         if name.lower() == "if":
             return self._if(node, depth)
         if name not in known:
             remedy = "did you mean 'log'?" if name == "ln" else suggest(name, known)
             raise self._refuse(node, f"'{name}' is not a known function; {remedy}")
-        if name in (*FUNCTIONS, "abs") and len(node.args) != 1:
+        if name in (*FUNCTIONS, "abs", "mean") and len(node.args) != 1:
             raise self._refuse(node, f"{name} takes one argument")
         if name in EXTREMES and len(node.args) < 2:
             raise self._refuse(node, f"{name} takes two or more arguments")

@@ -60,6 +60,8 @@ class Audit:
         formula = self.read(text, allowed)
         if formula.relations:
             raise formula.mistake("a comparison belongs under [constraints]", formula.sides[1])
+        for term in (term for term in formula.terms if term.op == "mean"):
+            raise formula.mistake("mean belongs under [constraints]", term)
 
     def read(self, text: str, allowed: list[str]) -> Formula:
         if len(text) > MAX_LENGTH:

@@ -8,6 +8,7 @@ from functools import lru_cache
 from graphlib import TopologicalSorter
 
 from formulations.cycle import shortages
+from formulations.cycle.chance import MOVED_BY
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
@@ -24,7 +25,24 @@ TOPS = ("the fast phase's top", "the slow phase's top")
 
 def plan_names(scenario: Shape) -> list[str]:
     """What costs, revenues and constraints may use beside the inputs."""
-    return [*PLAN_NAMES, "peak", *(shortages.QUANTITIES if scenario.shortages else ())]
+    names = [*PLAN_NAMES, "peak", *(shortages.QUANTITIES if scenario.shortages else ())]
+    return [*names, "fast_share"] if scenario.random else names
+
+
+def drawn_names(scenario: Shape) -> set[str]:
+    """Those whose value differs from one cycle to the next."""
+    drawn, inputs = {*scenario.random}, scenario.inputs()
+    for name in definition_order(inputs):
+        drawn |= {name} if drawn.intersection(parse(str(inputs[name])).names) else set()
+    moved = (name for name, causes in MOVED_BY.items() if drawn.intersection(causes))
+    own = {*scenario.constants, *scenario.decisions}
+    return drawn | {*moved} - own | {*ledger_names(scenario)} if drawn else drawn
+
+
+def names_outside_means(term: Term) -> set[str]:
+    if term.op in ("name", "mean"):
+        return {term.name} - {""}
+    return {name for arg in term.args for name in names_outside_means(arg)}
 
 
 def ledger_of(scenario: Shape) -> dict[str, list[str]]:

@@ -23,7 +23,8 @@ _VARIANT_KEYS: dict[str, Collection[str]] = {"laws": LAWS, "shortages": shortage
 
 
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
-    """`child` over `parent`, key by key. `none` removes an entry; a value fixes a decision."""
+    """`child` over `parent`, key by key. `none` removes an entry; a value fixes a name that
+    was decided or random."""
     merged = _merge_tables(parent, child)
     solvers = [
         str(section_of(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)
@@ -31,16 +32,22 @@ def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
     if solvers[0] != solvers[1] and section_of(parent, "solver").get("options"):
         inherited = {key: value for key, value in parent["solver"].items() if key != "options"}
         merged = _merge_tables({**parent, "solver": inherited}, child)  # they were another solver's
-    decisions = merged.get("decisions")
-    if decisions and isinstance(decisions, dict):
-        fixed = {
-            name
-            for section in ("parameters", "constants")
-            for name, value in section_of(child, section).items()
-            if not is_none(value) and name not in section_of(child, "decisions")
-        }
-        merged["decisions"] = {name: ends for name, ends in decisions.items() if name not in fixed}
+    for section in ("decisions", "random"):
+        if chosen := section_of(merged, section):
+            fixed = {*_given_values(child)} - section_of(child, section).keys()
+            merged[section] = {name: own for name, own in chosen.items() if name not in fixed}
     return merged
+
+
+def _given_values(document: Mapping[str, Any]) -> list[str]:
+    sections = (section_of(document, section) for section in ("parameters", "constants"))
+    return [name for entries in sections for name, value in entries.items() if not is_none(value)]
+
+
+def _is_another_distribution(parent: Mapping[str, Any], child: Mapping[str, Any]) -> bool:
+    if "distribution" in child:
+        return str(child["distribution"]).lower() != str(parent.get("distribution")).lower()
+    return "values" in child and "distribution" in parent
 
 
 def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Document:
@@ -120,6 +127,11 @@ def known_keys(document: Mapping[str, Any]) -> list[str]:
         *(f"{name}.{side}" for name in ranges for side in ("min", "max")),
         *(f"{name}.integer" for name in ranges if name.startswith("decisions")),
         *(f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields),
+        *(
+            f"random.{name}.{key}"
+            for name in section_of(document, "random")
+            for key in TABLES["random"].model_fields
+        ),
         *(f"{name}.{key}" for name, keys in _VARIANT_KEYS.items() for key in keys),
         *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
     ]
@@ -139,6 +151,8 @@ def _is_known(path: KeyPath) -> bool:
             if section == "bounds":
                 return name in VARIABLES and side in ([], ["min"], ["max"])
             return bool(name) and side in ([], ["min"], ["max"], ["integer"])
+        case ("random", name, *key):
+            return bool(name) and {*key} <= TABLES["random"].model_fields.keys()
         case ("solver", "options", _):
             return True
         case ("units" | "solver" as section, key):
@@ -161,7 +175,10 @@ def _merge_tables(
     merged = dict(parent)
     for key, value in child.items():
         if isinstance(value, dict) and len(path) < 2:
-            merged[key] = _merge_tables(section_of(parent, key), value, (*path, key))
+            inherited = section_of(parent, key)
+            if path == ("random",) and _is_another_distribution(inherited, value):
+                inherited = {}
+            merged[key] = _merge_tables(inherited, value, (*path, key))
         # For IPOPT, "none" is an ordinary value of an option.
         elif is_none(value) and (path != ("solver", "options") or key in parent or value is None):
             merged.pop(key, None)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
+from formulations.cycle import distributions
 from formulations.cycle.dynamics import DYNAMICS
 from formulations.cycle.ledger import SETUPS
 from formulations.cycle.policies import POLICIES
@@ -57,6 +59,24 @@ def _text(value: Any) -> str:
     if isinstance(value, Mapping | list | tuple) or value is None:
         raise ValueError(f"{_quoted(value)} is not text; put one value in quotes")
     return str(value).strip()
+
+
+def _figure(value: Any) -> float | None:
+    number = as_number(value)
+    if value is not None and (number is None or not math.isfinite(number)):
+        raise ValueError(f"{_quoted(value)} is not a finite number; give one")
+    return number
+
+
+def _figures(value: Any) -> list[float] | None:
+    """A list, or one in a piece of text, as from a cell."""
+    if isinstance(value, str):
+        value = re.findall(r"[^\s,;|\[\]]+", value)
+    if value is None:
+        return None
+    is_list = isinstance(plain(value), Iterable) and not isinstance(value, Mapping)
+    items = value if is_list else [value]
+    return [_figure("none" if item is None else item) or 0.0 for item in items]
 
 
 def _flag(value: Any) -> bool | None:
@@ -120,6 +140,30 @@ class Range(_Table):
         }
 
 
+Figure = Annotated[float | None, PlainValidator(_figure)]
+Figures = Annotated[list[float] | None, PlainValidator(_figures)]
+
+
+class Random(_Table):
+    """A distribution with its keys, or records."""
+
+    distribution: Annotated[str | None, _one_of(distributions.KEYS)] = None
+    min: Figure = None
+    mode: Figure = None
+    max: Figure = None
+    a: Figure = None
+    b: Figure = None
+    mean: Figure = None
+    sd: Figure = None
+    shape: Figure = None
+    scale: Figure = None
+    values: Figures = None
+    weights: Figures = None
+
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None}
+
+
 class SolverChoice(_Table):
     name: Text = "ipopt"
     time_limit: Annotated[float | None, PlainValidator(_seconds)] = None
@@ -141,18 +185,30 @@ class Shape(_Table):
     revenues: dict[str, Entry] = Field(default_factory=dict)
     laws: dict[str, Entry] = Field(default_factory=dict)
     shortages: dict[str, Entry] = Field(default_factory=dict)
+    random: dict[str, Random] = Field(default_factory=dict)
     solver: SolverChoice = Field(default_factory=SolverChoice)
 
     def inputs(self) -> dict[str, float | str]:
-        """The parameters and constants that the solver does not choose."""
+        """The parameters and constants that neither the solver nor chance chooses."""
         given = self.constants | self.parameters
-        return {name: entry for name, entry in given.items() if name not in self.decisions}
+        return {
+            name: entry
+            for name, entry in given.items()
+            if name not in self.decisions and name not in self.random
+        }
 
 
 FILE_KEYS = (*Shape.model_fields, "format", "extends")
 TABLES: dict[str, type[_Table]] = {
     "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,
+    "random": Random,
 }  # fmt: skip
+
+
+_EXAMPLES: dict[Any, str] = {
+    Range: "min = 8, max = 48",
+    Random: 'distribution = "uniform", min = 0, max = 0.3',
+}
 
 
 def shape_faults(error: ValidationError) -> dict[tuple[Any, ...], Fault]:
@@ -166,8 +222,8 @@ def shape_faults(error: ValidationError) -> dict[tuple[Any, ...], Fault]:
         elif finding["type"] == "value_error":
             problem = str(finding["ctx"]["error"])
         elif finding["type"] in ("dict_type", "model_type"):
-            is_range = len(path) == 2 and TABLES.get(str(path[0])) is Range
-            problem = "must be a table" + (", such as { min = 8, max = 48 }" if is_range else "")
+            example = _EXAMPLES.get(TABLES.get(str(path[0]))) if len(path) == 2 else None
+            problem = "must be a table" + (f", such as {{ {example} }}" if example else "")
         else:
             problem = finding["msg"].lower()
         faults[path] = Fault(problem, ".".join(map(str, path)))

@@ -20,6 +20,7 @@ from formulations.scenarios.names import (
     plan_names,
     signed_names,
 )
+from formulations.scenarios.randomness import check_chance
 from formulations.scenarios.schema import Range, Shape
 from formulations.scenarios.variants import check_laws, check_shortages
 
@@ -35,6 +36,7 @@ def find_faults(scenario: Shape, unreadable: Collection[str] = ()) -> list[Fault
     audit.run()
     check_laws(audit)
     check_shortages(audit)
+    check_chance(audit)
     return audit.faults
 
 
@@ -59,6 +61,7 @@ class _CoreAudit(Audit):
             for name in PARAMETERS
             if name not in given
             and name not in self.scenario.decisions
+            and name not in self.scenario.random
             and f"parameters.{name}" not in self.unreadable
         ]
         for name in (name for name in given if name not in PARAMETERS):
@@ -155,7 +158,9 @@ class _CoreAudit(Audit):
             self.read_expression(entry, self.input_names)
         end = amount(entry, self.values)
         if math.isnan(end) and not self.faults and not self.unreadable:
-            raise InputError("this depends on a decision; state it under [constraints]")
+            raise InputError(
+                "this depends on a decision or on chance; state it under [constraints]"
+            )
         return end
 
     def _check_ledger(self) -> None:

@@ -18,6 +18,7 @@ from runners.inputs.encodings import InputWarning
 
 _FILE_ONLY = ("extends", "format")
 _TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", *_FILE_ONLY)
+_TEXT_KEYS = {"integer", "distribution", "values", "weights"}
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
 
 # A line's number as the user sees it, and its cells.
@@ -38,7 +39,7 @@ class Column(NamedTuple):
     def is_numeric(self) -> bool:
         if not self.path or self.path == ("solver", "name"):
             return False
-        return self.path[0] not in _TEXT_SECTIONS and self.path[2:] != ("integer",)
+        return self.path[0] not in _TEXT_SECTIONS and not {*self.path[2:]} & _TEXT_KEYS
 
 
 class Headers:
@@ -139,7 +140,7 @@ class Headers:
             keep = " (for a column of your own, use --keep)" if can_keep else ""
             raise InputError(error.faults[0].problem + keep) from None
         if (len(path) == 1 and path[0] not in PLAIN_KEYS) or (
-            len(path) == 2 and path[0] in ("bounds", "decisions")
+            len(path) == 2 and path[0] in ("bounds", "decisions", "random")
         ):
             raise InputError("this names a table; give one entry, such as bounds.T.max")
         return path

@@ -95,6 +95,7 @@ class _Reader:
         for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
             first = len(self.rows)
             self._add_constraint(constraint)
+            self._place(first, constraint)
             self.constraints.append((constraint, range(first, len(self.rows))))
         outputs = tuple((name, self._record(part, name)) for name, part in guide.outputs.items())
         lengths = tuple((record(amount), record(typical)) for amount, typical in guide.lengths)
@@ -172,7 +173,7 @@ class _Reader:
         own, group = self._name(variable), self._name(variable.parent_component())
         if not (variable.is_continuous() or variable.is_integer()):
             raise InputError(f"the domain of '{name}' has gaps; use integer variables and scip")
-        node = self.tape.record(variable)
+        node, first = self.tape.record(variable), len(self.rows)
         ends = zip(variable.domain.bounds(), (variable.lower, variable.upper), strict=True)
         for side, (natural, chosen) in zip(("min", "max"), ends, strict=True):
             label = f"{name}_{side}" + "_bound" * (f"{name}_{side}" in taken)
@@ -189,6 +190,7 @@ class _Reader:
                 )
         if variable.fixed:
             self._add_row(f"{name}_fixed", node, "==", self.tape.parameter(variable), is_bound=True)
+        self._place(first, variable)
         is_declared = own in self.guide.declared or group in self.guide.declared
         return Variable(name, variable.is_integer(), is_declared, group in self.guide.binaries)
 
@@ -200,6 +202,10 @@ class _Reader:
                 self._add_row(
                     f"{name}_{side}", self.tape.record(variable), side, self.tape.record(end)
                 )
+
+    def _place(self, first: int, component: Any) -> None:
+        if self.guide.places and (place := self.guide.places.get(self._name(component))):
+            self.rows[first:] = [row._replace(place=place) for row in self.rows[first:]]
 
     def _name(self, component: Any) -> str:
         """Within the block that is read, which may itself be part of a model."""

@@ -27,6 +27,7 @@ class Row(NamedTuple):
     bound: int
     is_upper: bool
     body: int = -1  # what is compared with `bound`
+    place: str = ""  # if a limit holds in many
     is_settled: bool = False  # held integers and the data decide it, whatever the plan
 
 

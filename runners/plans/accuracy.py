@@ -13,6 +13,7 @@ from runners.nlp.reduced import Reduced
 from runners.plans.courses import Course
 from runners.plans.numeric_laws import NumericLaws
 from runners.plans.plans import T1, T2, Plan, T
+from runners.plans.spread import spread_of
 
 _INTEGRATED = (
     "I1",
@@ -59,6 +60,21 @@ def integration_error(plan: Plan) -> float:
         )
     size = abs(own["TR"]) + abs(own["TC"]) or 1.0
     return max(abs(float(profit[0]) - own["TP"]) / size, max(errors) / 10)
+
+
+def is_random(plan: Plan) -> bool:
+    return bool(plan.instance.scenario and plan.instance.scenario.random)
+
+
+def quadrature_error(plan: Plan) -> float:
+    """In TP, relative to TR + TC. The ledger's terms count, as a user may have added to TP itself."""
+    (cycles, weights), own = spread_of(plan).finer, plan.figures()
+    terms = {
+        s: sum(v for k, v in own.items() if k.startswith(f"{s}.")) for s in ("revenues", "costs")
+    }
+    true = weights @ cycles["profit"] / (weights @ cycles["T"])
+    size = abs(terms["revenues"]) + abs(terms["costs"]) or 1.0
+    return abs(float(true) - terms["revenues"] + terms["costs"]) / size
 
 
 @compiled

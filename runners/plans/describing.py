@@ -9,11 +9,12 @@ from formulations.scenarios.names import TOPS
 from runners.nlp.problems import compiled
 from runners.nlp.reduced import Reduced
 from runners.nlp.statement import Statement
-from runners.plans.accuracy import course_of
+from runners.plans.accuracy import course_of, is_random
 from runners.plans.branches import branches_taken, jumps
 from runners.plans.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
 from runners.plans.plans import T2, Plan, T
 from runners.plans.results import Result
+from runners.plans.spread import spread_of
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 
@@ -34,6 +35,7 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
         figures["peak"] = _peak(plan)
         names = (*QUANTITY_FIELDS, *shortages.QUANTITIES)
         result.quantities = {name: figures[name] for name in names if name in figures}
+        result.quantities |= spread_of(plan).quantities() if is_random(plan) else {}
         result.warnings += _empty_phases(result, plan)
         if abs(figures["TR"] - figures["TC"] - figures["TP"]) > 1e-9 * abs(figures["TC"]):
             result.warnings.append("TP was edited, so the ledger no longer adds up to it.")

@@ -7,26 +7,20 @@ from typing import Any
 import numpy as np
 
 from formulations import Scenario
-from formulations.assembly.branches import branches_of
-from formulations.assembly.magnitudes import trying
 from formulations.cycle.collocation import MOST_FINENESS
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.scenarios.schema import as_number
-from runners.nlp.functions import Array
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.points import ACTIVE, row_distances
-from runners.nlp.problems import Problems
-from runners.plans.branches import branch_cases
+from runners.plans.blanks import blank_result
 from runners.plans.describing import describe
-from runners.plans.instances import Instance, Subject, as_problems, instantiate
-from runners.plans.locating import LOT_SIZES, SHORTFALLS, figure_names, locate
-from runners.plans.plans import T, make_plans
+from runners.plans.instances import ONE_AT_A_TIME, Instance, Subject, instantiate
+from runners.plans.locating import LOT_SIZES, SHORTFALLS, figure_names
+from runners.plans.placing import place
+from runners.plans.plans import make_plans
 from runners.plans.results import Result
-from runners.plans.solving import ONE_AT_A_TIME, blank_result
 from runners.plans.vetting import TooCoarse, limits_of_the_model, vet
-
-_MOST_TRIES = 32
 
 
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
@@ -54,7 +48,7 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
 
 
 def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
-    problem, x, matched = _in_its_case(instance, _read_values(instance, at))
+    problem, x, matched = place(instance, _read_values(instance, at))
     reduced, distances = problem.reduced, row_distances(problem, x[None])
     # A plan may lie within the margin beside a jump.
     margins = {rule for branch in instance.branches for rule in branch.rules}
@@ -68,7 +62,7 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
         raise NoPlan(
             "infeasible", "An expression has no value at this plan. Check each log and sqrt."
         )
-    vet(plan)
+    vet(plan, is_optimum=False)
     describe(result, plan, {})
     result.status, result.message = "evaluated", ""
     result.warnings += [
@@ -78,41 +72,6 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     ]
 
 
-def _in_its_case(
-    instance: Instance, given: Mapping[int, float]
-) -> tuple[Problems, Array, dict[int, float]]:
-    """The branches shape the plan, and the plan decides the branches: find those that agree."""
-    problem, integers = as_problems([instance]), instance.reduced.statement.integers
-    values = [given.get(at, start) for at, start in enumerate(instance.starts)]
-    untried = [_settled(instance, values), *branch_cases(instance, values)]
-    tried: list[list[float]] = []
-    failure = NoPlan("infeasible", "A condition has no value at this plan. Check each if.")
-    while untried and len(tried) < _MOST_TRIES:
-        if (whole := untried.pop(0)) in tried:
-            continue
-        tried.append(whole)
-        case = problem.held_at([whole])
-        try:
-            x, matched = locate(
-                case, {at: given[at] for at in given if at not in integers or at <= T}
-            )
-        except NoPlan as outcome:
-            failure = outcome
-            continue
-        untried.insert(0, _settled(instance, case.variables(x[None])[0].tolist()))
-        if untried[0] == whole:
-            return case, x, matched
-    raise failure
-
-
-def _settled(instance: Instance, values: list[float]) -> list[float]:
-    """The integer variables, with the binaries of the branches that these values call for."""
-    variables = instance.leaves.variables
-    with trying(zip(variables, values, strict=True)):
-        branches_of(instance.model).settle()
-        return [float(round(variables[at].value)) for at in instance.reduced.statement.integers]
-
-
 def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     """The given values, by the position of their variable."""
     reduced = instance.reduced
@@ -120,7 +79,11 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
         raise InputError("evaluate needs a Scenario, or a model that build_model made")
     names, shortfalls = figure_names(reduced), SHORTFALLS * (reduced.lengths > 2)
     added = [names[at] for at in reduced.added if not reduced.statement.variables[at].is_branch]
-    known = list(dict.fromkeys([*VARIABLES, *LOT_SIZES, *shortfalls, *added]))
+    is_random = bool(instance.scenario and instance.scenario.random)
+    added += ["y", "fast_share"] if is_random else []
+    known = (
+        added if is_random else list(dict.fromkeys([*VARIABLES, *LOT_SIZES, *shortfalls, *added]))
+    )
     faults = [
         Fault("missing; give this decision a value", name) for name in added if name not in at
     ]
@@ -138,7 +101,7 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     chosen = {name for name in at if name in (*VARIABLES, *LOT_SIZES) and name not in added}
     tied = {frozenset(("I1", "t1")): "I1 follows from t1", frozenset(LOT_SIZES): "y follows from Q"}
     tie = tied.get(frozenset(chosen))
-    if not faults and (len(chosen) != 2 or tie):
+    if not faults and not is_random and (len(chosen) != 2 or tie):
         reason = f"{tie}, so these do not fix a plan; " if tie else ""
         choices = ", ".join((*VARIABLES, *LOT_SIZES))
         faults.append(Fault(f"{reason}give two of {choices}, such as t1 and t2"))

@@ -1,5 +1,6 @@
 """A Scenario or a model, made ready to solve."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,6 +23,8 @@ from runners.nlp.reduced import Reduced
 from runners.plans.models import checked_guide
 
 Subject: TypeAlias = Scenario | ConcreteModel
+# MUMPS is not thread-safe, and scenarios of one structure share one model.
+ONE_AT_A_TIME = threading.RLock()
 
 
 @dataclass
@@ -37,6 +40,7 @@ class Instance:
     model: ConcreteModel
     leaves: Leaves
     is_users: bool = False  # the answer is checked on such a model, and written to it
+    source: Scenario | None = None  # as the user gave it
 
 
 def scenario_of(subject: Subject) -> Scenario | None:
@@ -53,13 +57,17 @@ def instantiate(
 ) -> Instance:
     if isinstance(subject, Scenario):
         template = template_for(subject, fineness)
-        return _instance(template.model, *_read_template(template, template.model._origin.decay))
+        instance = _instance(
+            template.model, *_read_template(template, template.model._origin.decay)
+        )
+        instance.source = subject
+        return instance
     guide = checked_guide(subject)
     if not to_solve:  # a product's own objective is usually off where it is one of several
         guide.spare_objective = subject.component("TP")
     statement, leaves = read_model(subject, guide, deadline)
     instance = _instance(subject, compile_statement(statement), leaves)
-    instance.is_users = True
+    instance.is_users, instance.source = True, instance.scenario
     return instance
 
 

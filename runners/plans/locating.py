@@ -31,6 +31,8 @@ def locate(problem: Problems, given: Mapping[int, float]) -> tuple[Array, dict[i
     """The coordinates, and those of the given values that the plan matches without snapping."""
     names, added = figure_names(problem.reduced), problem.reduced.added
     rest = [given[at] for at in added]
+    if "y_fast" in dict(problem.statement.outputs):
+        return _under_chance(problem, given), {}
     targets = {at: value for at, value in given.items() if at not in added}
     for at in [at for at in targets if names[at] in SHORTFALLS]:
         rest.insert(0, _time_without_stock(problem, at, targets.pop(at), rest))
@@ -39,6 +41,17 @@ def locate(problem: Problems, given: Mapping[int, float]) -> tuple[Array, dict[i
     misfits = locator.misfits(x)
     matched = [at for at in locator.targets if abs(misfits[at]) <= _EXACT]
     return x, {at: given[at] for at in matched if at < len(problem.statement.variables)}
+
+
+def _under_chance(problem: Problems, given: Mapping[int, float]) -> Array:
+    statement = problem.statement
+    names, variables = figure_names(problem.reduced), np.zeros(len(statement.variables))
+    variables[list(given)] = list(given.values())
+    order, share = (given[names.index(name)] for name in ("y", "fast_share"))
+    if not (order > 0 and 0 <= share <= 1):
+        raise NoPlan("infeasible", "A plan has y above 0, and fast_share from 0 to 1. Change them.")
+    variables[statement.nodes[dict(statement.outputs)["y_fast"]][1]] = order * share
+    return problem.coordinates(variables[None])[0]
 
 
 def _time_without_stock(problem: Problems, at: int, target: float, added: list[float]) -> float:

@@ -1,11 +1,12 @@
 """`solve`: from a Scenario or a model to a checked Result."""
 
 import sys
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,28 @@ from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import SolverChoice, read_solver_choice
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.statement import Statement
+from runners.plans.blanks import blank_result
 from runners.plans.describing import describe, describe_optimum, explain_unbounded
-from runners.plans.instances import Instance, Subject, as_problems, instantiate, scenario_of
+from runners.plans.evaluation import evaluate
+from runners.plans.ignoring import describe_ignoring, without_chance
+from runners.plans.instances import (
+    ONE_AT_A_TIME,
+    Instance,
+    Subject,
+    as_problems,
+    instantiate,
+    scenario_of,
+)
 from runners.plans.models import dual_suffix, load_duals
 from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
-from runners.plans.vetting import TooCoarse, limits_of_the_model, vet
+from runners.plans.vetting import TooCoarse, limits_of_the_model, naming_outcomes, vet
 from runners.search.duals import duals
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 from runners.search.verdicts import optimise
 from runners.solvers import find_solver
 from runners.solvers.base import Settings, Solver
-
-# MUMPS is not thread-safe, and scenarios of one structure share one model.
-ONE_AT_A_TIME = threading.RLock()
 
 
 def solve(
@@ -69,7 +77,11 @@ def solve_together(
         def attempt(some: Sequence[Subject]) -> list[Result]:
             deadline = Deadline(time_limit or solver.default_time_limit)
             try:
-                return _solve(some, solver, Settings(options, deadline, verbose))
+                results = _solve(some, solver, settings := Settings(options, deadline, verbose))
+                for subject, result in zip(some, results, strict=True):
+                    if isinstance(subject, Scenario) and subject.random and result.TP is not None:
+                        _add_cost_of_ignoring_chance(result, subject, settings)
+                return results
             except NoPlan as outcome:
                 if len(some) > 1:
                     return one_by_one(some)
@@ -79,20 +91,6 @@ def solve_together(
             return [result for subject in some for result in attempt([subject])]
 
         return attempt(subjects) if solver.can_stack(options) else one_by_one(subjects)
-
-
-def blank_result(subject: Subject, solver: str | None) -> Result:
-    scenario = scenario_of(subject)
-    if scenario is None:
-        return Result(subject.name, None, None, "failed", solver=solver)
-    return Result(
-        scenario.name,
-        scenario.policy,
-        scenario.dynamics,
-        "failed",
-        solver=solver,
-        _scenario=scenario,
-    )
 
 
 def _choose(
@@ -114,15 +112,24 @@ def _is_plain(subject: Subject) -> bool:
     """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
     if not isinstance(subject, Scenario):
         return False
-    sections = ("decisions", "bounds", "constraints", "costs", "revenues", "laws", "shortages")
+    sections = (
+        "decisions",
+        "bounds",
+        "constraints",
+        "costs",
+        "revenues",
+        "laws",
+        "shortages",
+        "random",
+    )
     return subject.setups == "always" and not any(getattr(subject, name) for name in sections)
 
 
 def _refuse_unfit(solver: Solver, statement: Statement) -> None:
     if solver.is_global and (statement.steps or statement.has_switches):
         raise InputError(
-            f"{solver.name} cannot prove a model that is integrated on a mesh, as one with [laws] "
-            "is; use ipopt, whose search covers every case"
+            f"{solver.name} cannot prove a model with [laws], or with a shift within a range; use "
+            "ipopt, whose search covers every case"
         )
     if statement.kinked_parts and not solver.is_global:
         raise InputError(
@@ -152,10 +159,20 @@ def _solve(
                 _without_plan(results[at], failure)
                 coarse += [at] if isinstance(failure, TooCoarse) and not instance.is_users else []
     if coarse and fineness < MOST_FINENESS:
-        finer = _solve([subjects[at] for at in coarse], solver, settings, fineness + 1)
-        for at, result in zip(coarse, finer, strict=True):
-            results[at] = result
+        with suppress(InputError):  # a finer quadrature may have too many outcomes
+            finer = _solve([subjects[at] for at in coarse], solver, settings, fineness + 1)
+            for at, result in zip(coarse, finer, strict=True):
+                results[at] = result
     return results
+
+
+def _add_cost_of_ignoring_chance(result: Result, scenario: Scenario, settings: Settings) -> None:
+    (certain,) = _solve(
+        [without_chance(scenario)],
+        find_solver("ipopt"),
+        replace(settings, options={}, verbose=False),
+    )
+    describe_ignoring(result, certain, partial(evaluate, scenario))
 
 
 def _outcomes(
@@ -172,7 +189,9 @@ def _outcomes(
             outcomes[row] = NoPlan("unbounded", explain_unbounded(problems.statement, verdict))
         elif verdict.status == "infeasible":
             outcomes[row] = NoPlan(
-                "infeasible", verdict.message + limits_of_the_model(instances[row])
+                "infeasible",
+                naming_outcomes(verdict.message, instances[row])
+                + limits_of_the_model(instances[row]),
             )
         else:
             outcomes[row] = verdict
@@ -195,7 +214,7 @@ def _report(result: Result, plan: Plan, optimum: Optimum) -> None:
         optimum.check = replace(optimum.check, residual=plan.residual)
     if not optimum.check.passed and optimum.check.second_order != "kink":
         raise NoPlan("failed", "Rounding spoils the plan's own equations. Rescale extreme data.")
-    if (error := vet(plan)) is not None:
+    if (error := vet(plan, is_optimum=True)) is not None:
         optimum.check = replace(optimum.check, integration=error)
     describe(result, plan, optimum.prices)
     describe_optimum(result, plan, optimum)

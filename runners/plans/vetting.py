@@ -1,13 +1,30 @@
 """What a plan must pass, beside the solver's check, before a result may show it."""
 
+import re
+
+from formulations.assembly.draws import shift_of
+from formulations.assembly.magnitudes import value_of
+from formulations.assembly.parts import parts_of
+from formulations.cycle.quantities import rho2
 from runners.nlp.outcomes import NoPlan
-from runners.plans.accuracy import course_of, integration_error, is_integrated
+from runners.plans.accuracy import (
+    course_of,
+    integration_error,
+    is_integrated,
+    is_random,
+    quadrature_error,
+)
 from runners.plans.instances import Instance
 from runners.plans.models import audit
 from runners.plans.numeric_laws import BrokenLaw, NumericLaws
 from runners.plans.plans import T2, Plan, T, outputs_at_start
+from runners.plans.spread import spread_of
 from runners.search.optimality import ACCURATE
 
+_EDITED = (
+    "The ledger or the cycles were edited, so the quadrature could not be confirmed, and the "
+    "percentiles are those of the scenario without your edits."
+)
 _LINGERING = (
     "The plan makes a loss, and demand dies away with time, so a cycle whose stock lingers almost "
     "for ever may lose less per unit of time. Set bounds.T.max to rule that out."
@@ -24,22 +41,48 @@ class TooCoarse(NoPlan):
         super().__init__("failed", f"On a closer look at the plan, {finding}. {remedy}")
 
 
-def vet(plan: Plan) -> float | None:
+def vet(plan: Plan, is_optimum: bool) -> float | None:
     """Notes any doubts in the plan, and gives the error of its integration, if it needs any."""
     instance = plan.instance
     if instance.is_users:
         plan.doubts, plan.obeys_dynamics = audit(instance.model, instance.leaves, plan.variables)
-    if not (is_integrated(plan) and plan.obeys_dynamics):
+    if is_random(plan):
+        error = _vet_quadrature(plan, is_optimum)
+    elif is_integrated(plan) and plan.obeys_dynamics:
+        error = _vet_mesh(plan)
+    else:
         return None
+    if error is not None and not error <= ACCURATE:
+        raise TooCoarse(f"its integration is off by {error:.1g} of TR + TC", instance)
+    return error
+
+
+def _vet_mesh(plan: Plan) -> float:
     try:
         error = integration_error(plan)
     except BrokenLaw as broken:
-        raise TooCoarse(str(broken), instance) from None
-    if not error <= ACCURATE:
-        raise TooCoarse(f"its integration is off by {error:.1g} of TR + TC", instance)
+        raise TooCoarse(str(broken), plan.instance) from None
     if plan.outputs["TP"] < 0 and _may_linger(plan):
         plan.doubts = [*plan.doubts, _LINGERING]
     return error
+
+
+def _vet_quadrature(plan: Plan, is_optimum: bool) -> float | None:
+    if plan.instance.is_users and _has_edited_cycles(plan):
+        plan.doubts = [*plan.doubts, _EDITED]
+        return None
+    worst = spread_of(plan).finer[0]["worst"].min()
+    if is_optimum and not plan.instance.is_users and worst < -ACCURATE:
+        raise TooCoarse("a limit is broken between the outcomes of the quadrature", plan.instance)
+    return quadrature_error(plan)
+
+
+def _has_edited_cycles(plan: Plan) -> bool:
+    """Whether the scenario's own model gives this plan another ledger."""
+    own = plan.figures()
+    fresh = spread_of(plan).on_the_models_rule(plan.instance.model._origin.fineness)
+    size = abs(own["TR"]) + abs(own["TC"])
+    return any(abs(own[key] - value) > 1e-9 * size for key, value in fresh.items())
 
 
 def _may_linger(plan: Plan) -> bool:
@@ -51,6 +94,8 @@ def _may_linger(plan: Plan) -> bool:
 def limits_of_the_model(instance: Instance) -> str:
     """For a problem without a plan: sentences on what its variants rule out."""
     scenario = instance.scenario
+    if scenario and "shift" in scenario.random:
+        return _slow_line(instance)
     if not (scenario and scenario.laws):
         return ""
     laws = NumericLaws(scenario, outputs_at_start(instance))
@@ -59,4 +104,26 @@ def limits_of_the_model(instance: Instance) -> str:
         f" Note that {', and that '.join(faults)}: no plan that goes there counts."
         if faults
         else ""
+    )
+
+
+def naming_outcomes(message: str, instance: Instance) -> str:
+    """With what is drawn in each outcome, in place of the name of its block."""
+    if not (chance := parts_of(instance.model).chance):
+        return message
+    return re.sub(
+        r"outcome_*\[\d+\]", lambda name: f"the outcome {chance.labels[name[0]]}", message
+    )
+
+
+def _slow_line(instance: Instance) -> str:
+    chance, shift = (
+        parts_of(instance.model).chance,
+        instance.scenario and shift_of(instance.scenario),
+    )
+    if not (chance and shift and any(value_of(rho2(corner)) < 0 for corner in chance.corners)):
+        return ""
+    return (
+        f" The machine may slow down as early as shift = {shift.ends[0]:g}, and at k2 the line cannot "
+        "meet demand, so in that outcome the stock runs out while it runs. Raise k2."
     )

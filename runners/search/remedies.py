@@ -40,7 +40,8 @@ def remedy(scans: Iterable[tuple[Problems, Scan]], limit: Sequence[Row], setting
         return ""
     name, move = limit[0].name, _rounded_up(-nearest.min())
     if not limit[0].equality:
-        return f"loosen {name} by {move}"
+        place = limit[nearest.argmin()].place
+        return f"loosen {name} by {move}" + (f" (for {place})" if place else "")
     return f"{('lower', 'raise')[nearest.argmin() % 2]} the right-hand side of {name} by {move}"
 
 

@@ -1,0 +1,203 @@
+"""The model under chance, in its extensive form: one plan, and a block for each outcome's cycle.
+
+The five variables and the quantities of the model itself are then means over the outcomes, so `TP`
+is the mean profit of a cycle over its mean length.
+"""
+
+from collections import ChainMap
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from types import SimpleNamespace
+
+from pyomo.core import (
+    Block,
+    Constraint,
+    ConstraintList,
+    Expression,
+    NonNegativeReals,
+    Param,
+    PositiveIntegers,
+    Reals,
+    Var,
+    VarList,
+    quicksum,
+)
+
+from formulations.assembly import draws
+from formulations.assembly.components import attach
+from formulations.assembly.cycles import Drawn, add_cycle
+from formulations.assembly.draws import Draw
+from formulations.assembly.parts import Chance
+from formulations.assembly.profit import add_profit, ledger_terms, name_terms
+from formulations.assembly.scope import Scope
+from formulations.cycle import chance
+from formulations.cycle.distributions import LIFETIMES
+from formulations.cycle.dynamics import RELATIONS
+from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.quantities import QUANTITIES, VARIABLES
+from formulations.errors import InputError
+from formulations.expressions.choices import Amount, is_number
+from formulations.scenarios.names import PLAN_NAMES, definition_order, drawn_names, ledger_names
+
+MOST_OUTCOMES = 6000
+
+
+def add_outcomes(scope: Scope) -> None:
+    builder = _Outcomes(scope)
+    builder.add_cycles()
+    builder.add_means()
+
+
+class _Outcomes:
+    def __init__(self, scope: Scope) -> None:
+        m, parts = self._m, self._parts = scope.model, scope.parts
+        self._scope, self._drawn = scope, drawn_names(scope.scenario)
+        parts.add(m, "y", Var(doc="order size"))
+        y_fast = parts.add(
+            m, "y_fast", Var(domain=NonNegativeReals, doc="of it, for the fast rate")
+        )
+        share = parts.add(m, "fast_share", Var(doc="y_fast as a share of y"))
+        add_cycle(m, m, signed=VARIABLES, given=["y"])
+        m.t1_before_t2 = Constraint(expr=y_fast <= m.y)
+        parts.add(m, "share_of_y", Constraint(expr=share == y_fast / m.y))
+        # The plan starts from the typical t1 and t2.
+        parts.starts += [
+            (y_fast, m.k1 * m.t1),
+            (m.y, y_fast + m.k2 * (m.t2 - m.t1)),
+            (share, y_fast / m.y),
+        ]
+        scope.names.update(y=m.y, fast_share=share)
+        scope.mean = self._mean_variable
+        self._data = attach(m, "draw", Param(PositiveIntegers, mutable=True, within=Reals))
+        self._named = attach(m, "shift_part", Expression(PositiveIntegers))
+        self._means = parts.add(m, "means", VarList())
+        self._mean_rules = parts.add(m, "mean_rules", ConstraintList())
+        self._means_made: dict[Hashable, Amount] = {}
+        self._weights: list[tuple[Amount, Scope]] = []
+        self._chance = parts.chance = Chance(
+            attach(m, "outcome", Block(PositiveIntegers, dense=False)), y_fast
+        )
+
+    def add_cycles(self) -> None:
+        scenario, fineness = self._scope.scenario, self._m._origin.fineness
+        inputs, shift = draws.distributions_of(scenario), draws.shift_of(scenario)
+        weighted, count = draws.quadrature(inputs, fineness), draws.FOR_THE_SHIFT[fineness]
+        for draw in weighted:
+            names, plant = self._inputs(draw)
+            weight, planned = self._keep(draw.weight), chance.planned_t1(plant)
+            shifts: list[chance.Shift] = [(planned, 1)]
+            if shift and fineness:
+                shifts = chance.shifts(shift, planned, count, self._keep)
+            elif shift:
+                self._chance.draws["shift"] = time = self._keep(0.0)
+                shifts = [(self._keep(chance.earlier(planned, time)), 1)]
+            if len(weighted) * len(shifts) > MOST_OUTCOMES:
+                raise InputError(
+                    f"random: this takes {len(weighted) * len(shifts):,} outcomes, past the limit of "
+                    f"{MOST_OUTCOMES:,}; group the records of shift, or make fewer inputs random"
+                )
+            for t1, share in shifts:
+                self._add_cycle(
+                    names, t1, weight * share, _label(draw, "a likely shift" if shift else "")
+                )
+        for draw in draws.corners(inputs):
+            names, plant = self._inputs(draw)
+            self._chance.corners.append(plant)
+            planned = chance.planned_t1(plant)
+            if shift and fineness:
+                for t1, end in zip(
+                    chance.extreme_shifts(shift, planned, self._keep), shift.ends, strict=False
+                ):
+                    text = "no shift" if shift.kind in LIFETIMES and end else f"shift = {end:g}"
+                    self._add_cycle(names, t1, None, _label(draw, text))
+            elif fineness and all(draw.values != other.values for other in weighted):
+                self._add_cycle(names, planned, None, _label(draw, ""))
+
+    def add_means(self) -> None:
+        m, scope, parts = self._m, self._scope, self._parts
+        for name in (*RELATIONS.values(), "H", "sold"):
+            m.dynamics[name].set_value(self._mean_of(name))
+        for name in ("t1", "t2"):
+            parts.add(m, f"mean_{name}", Constraint(expr=m.component(name) == self._mean_of(name)))
+        for name in (*(name for name in QUANTITIES if name != "y"), "spoiled"):
+            m.component(name).set_value(self._mean_of(name))
+        m.imperfect_held = Expression(expr=self._mean(lambda outcome: outcome.block.imperfect_held))
+        scope.names.update({name: m.component(name) for name in PLAN_NAMES})
+        add_profit(scope, {name: self._mean_of(name) for name in ledger_names(scope.scenario)})
+        parts.outputs |= {
+            "decisions.fast_share": scope.names["fast_share"],
+            "y_fast": self._chance.y_fast,
+        }
+        parts.outputs |= {f"drawn.{name}": self._mean_of(name) for name in ("A", "q", "k1", "k2")}
+
+    def _inputs(self, draw: Draw) -> tuple[dict[str, Amount], SimpleNamespace]:
+        """Those that differ in this draw; and the plant that it makes."""
+        names = {name: self._keep(value) for name, value in draw.values.items()}
+        for name, param in names.items():
+            self._chance.draws.setdefault(name, param)
+        inner, entries = self._within(names), self._scope.scenario.inputs()
+        for name in (name for name in definition_order(entries) if name in self._drawn):
+            names[name] = inner.amount(name, entries[name])
+        parameters = {name: inner.names[name] for name in PARAMETERS}
+        return names, SimpleNamespace(**parameters, y_fast=self._chance.y_fast)
+
+    def _add_cycle(
+        self, inputs: dict[str, Amount], t1: Amount, weight: Amount | None, label: str
+    ) -> None:
+        outcomes, parts = self._chance.outcomes, self._parts
+        block = outcomes[len(outcomes) + 1]
+        plant, inner = Drawn(block), self._within({})
+        block.y_fast = Expression(expr=self._chance.y_fast)
+        block.weight = Expression(expr=0 if weight is None else weight)
+        for name, value in inputs.items():
+            inner.names[name] = (
+                attach(block, name, Expression(expr=value)) if name in PARAMETERS else value
+            )
+        # I2 >= 0 is the only bound that does not follow from the others.
+        add_cycle(block, plant, signed=VARIABLES.keys() - {"I2"}, given=["y"])
+        block.slows_at = Constraint(expr=block.t1 == t1)
+        block.stops_at = Constraint(expr=block.t2 == chance.t2(plant))
+        parts.components += block.component_objects((Var, Constraint))
+        parts.starts += [(block.t1, t1), (block.t2, chance.t2(plant))]
+        parts.starts += [
+            (block.component(name), block.dynamics[name]) for name in RELATIONS.values()
+        ]
+        inner.names.update({name: getattr(plant, name) for name in PLAN_NAMES})
+        inner.block = block
+        if self._scope.scenario.setups == "if_used" and "setup" not in self._scope.scenario.costs:
+            inner.terms = {"setup": inner.amount("setups", chance.SETUP_IF_USED)}
+        name_terms(inner, block, ledger_terms(inner, block, plant))
+        self._scope.outcomes.append(inner)
+        self._weights += [] if weight is None else [(block.weight, inner)]
+        self._chance.labels[block.getname()] = label
+
+    def _within(self, names: dict[str, Amount]) -> Scope:
+        return replace(self._scope, names=ChainMap(names, self._scope.names), outcomes=[])
+
+    def _keep(self, amount: Amount) -> Amount:
+        """Numbers become Params, so that scenarios which differ in them compile to the same."""
+        kept = self._data if is_number(amount) else self._named
+        kept[len(kept) + 1] = amount
+        self._parts.smooth_enough += [] if is_number(amount) else [kept[len(kept)]]
+        return kept[len(kept)]
+
+    def _mean(self, value_in: Callable[[Scope], Amount]) -> Amount:
+        return quicksum(weight * value_in(outcome) for weight, outcome in self._weights)
+
+    def _mean_of(self, name: str) -> Amount:
+        return self._mean(lambda outcome: outcome.names[name])
+
+    def _mean_variable(self, identity: Hashable, value_in: Callable[[Scope], Amount]) -> Amount:
+        """A limit in every outcome may use a mean, which is so written out only once."""
+        if identity not in self._means_made:
+            mean = self._mean(value_in)
+            variable = self._means_made[identity] = self._means.add()
+            self._mean_rules.add(variable == mean)
+            self._parts.starts.append((variable, mean))
+        return self._means_made[identity]
+
+
+def _label(draw: Draw, shift: str) -> str:
+    return ", ".join(
+        filter(None, (*(f"{name} = {value:.4g}" for name, value in draw.values.items()), shift))
+    )

@@ -1,0 +1,131 @@
+"""A cycle whose order `y`, and the part `y_fast` that is meant for the fast rate, are fixed before
+its data are drawn. The machine may slow down by itself, at the time `shift`."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+from pyomo.core import Expr_if, exp
+
+from formulations.cycle.distributions import LIFETIMES, Distribution
+from formulations.cycle.quantities import Plant
+from formulations.expressions.choices import Amount
+
+MOST_RANDOM = 3  # beside the shift
+MOST_RECORDS = 1000
+# The inputs whose draw can move each of the plan's quantities.
+_TIMES = ("q", "k1", "k2", "shift")
+_STOCKS = (*_TIMES, "d1", "d2", "A", "theta", "gamma")
+MOVED_BY = {
+    "Q": ("q",), "t_s": ("x",), "rho1": ("d1", "k1", "A"), "rho2": ("d2", "k2", "A"),
+    "lam": ("theta", "gamma"), "t1": ("q", "k1", "shift"), "t2": _TIMES,
+    "good": (*_TIMES, "d1", "d2"),
+    **dict.fromkeys(("I1", "I2", "T", "H", "sold", "spoiled", "peak"), _STOCKS),
+}  # fmt: skip
+# Which phases are used does not depend on the draw, unless the machine slows down by itself.
+SETUP_IF_USED = "if(fast_share > 0, G1 + if(fast_share < 1, G2, 0), G2)"
+
+# A value of t1, and the chance of it.
+Shift = tuple[Amount, Amount]
+# Makes a number into data of the model, or gives a name to an expression that is used again.
+Keep = Callable[[Amount], Amount]
+
+
+def planned_t1(m: Plant) -> Amount:
+    return m.y_fast * (1 - m.q) / m.k1
+
+
+def t2(m: Plant) -> Amount:
+    """All the sound material is used. What the fast rate has left undone joins the slow part."""
+    return m.t1 + (m.y - m.y_fast) * (1 - m.q) / m.k2 + m.k1 * (planned_t1(m) - m.t1) / m.k2
+
+
+def earlier(first: Amount, second: Amount) -> Amount:
+    return Expr_if(first <= second, first, second)
+
+
+def extreme_shifts(shift: Distribution, planned: Amount, keep: Keep) -> list[Amount]:
+    """t1 when the machine slows down as soon as it can, and as late."""
+    if shift.kind in LIFETIMES:
+        return [0, planned]
+    return [keep(earlier(planned, keep(end))) for end in dict.fromkeys(shift.ends)]
+
+
+def shifts(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list[Shift]:
+    """A quadrature for t1 = min(planned, shift).
+
+    That has a kink, but its expectation has none: the points move with the planned time, and the
+    last has the chance that the machine lasts until then.
+    """
+    if shift.records:
+        pairs = zip(*(part.tolist() for part in shift.records), strict=True)
+        return [(keep(earlier(planned, keep(time))), keep(weight)) for time, weight in pairs]
+    rule = _of_a_lifetime if shift.kind in LIFETIMES else _of_a_range
+    early = [(time, keep(weight)) for time, weight in rule(shift, planned, count, keep)]
+    return [*early, (extreme_shifts(shift, planned, keep)[-1], 1 - sum(w for _, w in early))]
+
+
+def _of_a_lifetime(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list[Shift]:
+    from scipy.special import roots_jacobi
+
+    shape, scale = keep(shift.shape), keep(shift.scale)
+    # The points stop, smoothly, at an age that the machine all but never reaches.
+    oldest, sharpness = keep(25 ** (1 / shift.shape)), keep(min(max(8, 4 * shift.shape), 28))
+    age = keep(planned / scale + 1e-14)
+    bend = keep((1 + (age / oldest) ** sharpness) ** (-1 / sharpness))
+    hazard = keep((age * bend) ** shape)
+    # Gauss-Jacobi takes the power of the time that the density has.
+    power = max(shift.shape, 1.0)
+    nodes, weights = (part.tolist() for part in roots_jacobi(count, 0, power - 1))
+    hazards = [((1 + node) / 2) ** power for node in nodes]
+    masses = [keep(w) * exp(-hazard * keep(h)) for w, h in zip(weights, hazards, strict=True)]
+    unit = keep((1 - exp(-hazard)) / sum(masses))
+    places = [keep(each ** (1 / shift.shape)) for each in hazards]
+    return [(planned * bend * at, unit * mass) for at, mass in zip(places, masses, strict=True)]
+
+
+def _of_a_range(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list[Shift]:
+    from scipy.special import roots_legendre
+
+    nodes, weights = roots_legendre(count * (2 if shift.kind in ("beta", "normal") else 1))
+    rule = [((1 + x) / 2, w / 2) for x, w in zip(nodes.tolist(), weights.tolist(), strict=True)]
+    if shift.kind == "beta":  # closer together at the ends, where the density may be singular
+        rule = [
+            (math.sin(math.pi * x / 2) ** 2, w * math.pi / 2 * math.sin(math.pi * x))
+            for x, w in rule
+        ]
+    points = []
+    for low, high in pairwise(_where_likely(shift)):
+        start, end = (keep(earlier(planned, keep(each))) for each in (low, high))
+        for place, weight in rule:
+            density = _density(shift, low, high, keep(low) + (end - start) * place, keep)
+            points.append((start + (end - start) * place, weight * (end - start) * density))
+    return points
+
+
+def _where_likely(shift: Distribution) -> list[float]:
+    if shift.kind == "normal":
+        return shift.scipy.ppf([1e-10, 1 - 1e-10]).tolist()
+    return shift.kinks
+
+
+def _density(shift: Distribution, low: float, high: float, time: Amount, keep: Keep) -> Amount:
+    """Between `low` and `high`, scaled by its value halfway."""
+    keys, middle = shift.keys, (low + high) / 2
+    halfway = keep(float(shift.scipy.pdf(middle)))
+    place = 1e-14 + (1 - 2e-14) * (time - keep(low)) / keep(high - low)
+    match shift.kind:
+        case "triangular":
+            return halfway * 2 * (place if middle < keys["mode"] else 1 - place)
+        case "beta":
+            return (
+                halfway
+                * (2 * place) ** keep(keys["a"] - 1)
+                * (2 - 2 * place) ** keep(keys["b"] - 1)
+            )
+        case "normal":
+            there = keep(((middle - keys["mean"]) / keys["sd"]) ** 2)
+            return halfway * exp(
+                (there - ((time - keep(keys["mean"])) / keep(keys["sd"])) ** 2) / 2
+            )
+    return halfway

@@ -1,0 +1,152 @@
+"""Whether a scenario's random inputs make sense."""
+
+from itertools import product
+from typing import Any
+
+from formulations.cycle.chance import MOST_RANDOM, MOST_RECORDS
+from formulations.cycle.distributions import KEYS, LIFETIMES, Distribution
+from formulations.cycle.ledger import LEDGER
+from formulations.cycle.parameters import PARAMETERS
+from formulations.errors import InputError, suggest
+from formulations.expressions.arithmetic import amount
+from formulations.expressions.choices import compared
+from formulations.expressions.comparisons import split
+from formulations.expressions.formulas import PIECES, Formula, Term
+from formulations.scenarios.audit import Audit, broken_rules
+from formulations.scenarios.names import (
+    definition_order,
+    drawn_names,
+    names_outside_means,
+    read,
+    signed_names,
+)
+from formulations.scenarios.variants import refuse_hiding
+
+
+def check_chance(audit: Audit) -> None:
+    scenario = audit.scenario
+    if not scenario.random:
+        return
+    refuse_hiding(audit, "random", ("shift", "fast_share"))
+    for name, entry in scenario.random.items():
+        with audit.under(f"random.{name}"):
+            _check_name(audit, name)
+            if not any(key.startswith(f"random.{name}.") for key in audit.unreadable):
+                _check_entry(name, entry.given())
+    if (count := len(scenario.random.keys() - {"shift"})) > MOST_RANDOM:
+        problem = f"{count} random inputs are past the limit of {MOST_RANDOM}, beside shift"
+        audit.report("random", f"{problem}; fix those that matter least")
+    for section in (section for section in ("laws", "shortages") if getattr(scenario, section)):
+        audit.report("random", f"[random] cannot be combined with [{section}]; remove one of them")
+    if "shift" in scenario.random and scenario.setups == "if_used":
+        problem = "with a random shift, if_used would depend on the draw; use always"
+        audit.report("setups", problem)
+    if not audit.faults and not audit.unreadable:
+        _check_ends(audit)
+        _check_expressions(audit)
+
+
+def _check_name(audit: Audit, name: str) -> None:
+    known = [*PARAMETERS, *audit.scenario.constants, "shift"]
+    if name in audit.scenario.decisions:
+        raise InputError("this cannot be both random and decided; remove one of the two")
+    if name not in known:
+        remedy = suggest(name, known, "a number of your own goes under [constants] too")
+        raise InputError(f"only a parameter, a constant or shift can be random; {remedy}")
+
+
+def _check_entry(name: str, given: dict[str, Any]) -> None:
+    kind = given.pop("distribution", None)
+    if not kind and "values" not in given:
+        raise InputError(f"give values, or a distribution: {', '.join(KEYS)}")
+    needed, allowed = (KEYS[kind],) * 2 if kind else (("values",), ("values", "weights"))
+    if wrong := [key for key in given if key not in allowed]:
+        raise InputError(
+            f"{kind or 'a list of values'} takes {', '.join(allowed)}, and no {wrong[0]}"
+        )
+    if missing := [key for key in needed if key not in given]:
+        raise InputError(f"{kind} needs {', '.join(needed)}; give {' and '.join(missing)}")
+    if kind in LIFETIMES and name != "shift":
+        raise InputError(f"{kind} has no upper end, so it is for shift alone; use beta or normal")
+    positive = ("a", "b", "sd", "shape", "scale", *(["mean"] if kind in LIFETIMES else []))
+    for key in (key for key in positive if given.get(key, 1) <= 0):
+        raise InputError(f"{key} is {given[key]:g}; it must be above 0")
+    if given.get("min", 0) > given.get("max", 0):
+        raise InputError(f"min {given['min']:g} is above max {given['max']:g}; swap them")
+    if "mode" in given and not given["min"] <= given["mode"] <= given["max"]:
+        raise InputError(f"mode {given['mode']:g} must lie between min and max")
+    if not kind:
+        _check_records(given["values"], given.get("weights"))
+    if name == "shift" and min(given.get("values", [given.get("min", 0)])) < 0:
+        raise InputError("the shift is a time since the cycle began; it cannot be negative")
+
+
+def _check_records(values: list[float], weights: list[float] | None) -> None:
+    if not 0 < len(values) <= MOST_RECORDS:
+        remedy = "group them, with weights" if values else "give some"
+        raise InputError(
+            f"{len(values):,} values: there may be from 1 to {MOST_RECORDS:,}; {remedy}"
+        )
+    if weights is not None and len(weights) != len(values):
+        raise InputError(
+            f"{len(weights)} weights do not match {len(values)} values; give one for each"
+        )
+    if weights is not None and (min(weights) < 0 or not any(weights)):
+        raise InputError("weights cannot be negative, nor all 0")
+
+
+def _check_ends(audit: Audit) -> None:
+    """The rules for valid data hold at each corner of the ranges. The first that breaks is named."""
+    scenario, inputs = audit.scenario, audit.scenario.inputs()
+    ends = {name: Distribution(entry.given()).ends for name, entry in scenario.random.items()}
+    ends.pop("shift", None)
+    for corner in product(*ends.values()):
+        values = audit.values.copy()
+        values.update(zip(ends, corner, strict=True))
+        where = " and ".join(f"{name} = {values[name]:g}" for name in ends)
+        try:
+            for name in definition_order(inputs):
+                values[name] = amount(inputs[name], values)
+            faults = broken_rules({name: values[name] for name in PARAMETERS}, scenario.dynamics)
+        except InputError as error:
+            faults = error.faults
+        for fault in faults:
+            key = f"random.{next(iter(ends))}" if len(ends) == 1 else "random"
+            audit.report(key, f"the range reaches {where}, where {fault}")
+        if faults:
+            return
+
+
+def _check_expressions(audit: Audit) -> None:
+    scenario = audit.scenario
+    drawn, own = drawn_names(scenario), audit.input_names
+    for section in ("parameters", "constants", *LEDGER):
+        for name, entry in getattr(scenario, section).items():
+            if isinstance(entry, str) and name not in scenario.random:
+                with audit.under(f"{section}.{name}"):
+                    _refuse_drawn_branches(
+                        formula := read(entry, scenario, own), formula.sides[0], drawn
+                    )
+    for name, text in scenario.constraints.items():
+        formula = read(text, scenario, own)
+        with audit.under(f"constraints.{name}"):
+            for link in split(name, formula, signed_names(scenario, audit.values)):
+                for side in (side for piece in link.pieces for side in piece):
+                    _refuse_drawn_branches(formula, side, drawn)
+                    if link.relation == "==" and (
+                        random := sorted(names_outside_means(side) & drawn)
+                    ):
+                        problem = (
+                            f"{random[0]} differs from cycle to cycle; write mean({random[0]})"
+                        )
+                        raise formula.mistake(problem, side)
+
+
+def _refuse_drawn_branches(formula: Formula, term: Term, drawn: set[str]) -> None:
+    for piece in (each for each in term.walk() if each.op in PIECES):
+        if any(names_outside_means(side) & drawn for side in compared(piece)):
+            problem = (
+                f"which way this {piece.op} goes would depend on the draw, and [random] cannot"
+            )
+            remedy = "take that; branch on y or a decision, or state a limit such as peak <= 300"
+            raise formula.mistake(f"{problem} {remedy}", piece)
