@@ -3,6 +3,7 @@
 from runners.reports.plan_plots import (
     finished_stock,
     ledger,
+    profit_spread,
     raw_stock,
 )
 from runners.reports.profit_plots import profit_against, profit_surface
@@ -12,6 +13,7 @@ __all__ = [
     "finished_stock",
     "ledger",
     "profit_against",
+    "profit_spread",
     "profit_surface",
     "raw_stock",
     "sensitivity_curves",

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from pyomo.core import Block
 
+from formulations.assembly.draws import distributions_of
 from formulations.assembly.magnitudes import value_of
 from formulations.assembly.origin import origin_of
 from formulations.cycle.dynamics import RELATIONS
@@ -34,6 +35,15 @@ def refuse_missing_parts(m: Block) -> None:
             raise InputError(
                 f"'{_prefix(m)}{name}' was deleted, but results are read from it; build the model "
                 f"again, and change it in place, as in model.{name}.set_value(...)"
+            )
+
+
+def refuse_changed_means(m: Block) -> None:
+    for name, distribution in distributions_of(m._origin.scenario).items():
+        if value_of(m.component(m._origin.component_name(name))) != distribution.mean:
+            raise InputError(
+                f"'{_prefix(m)}{name}' is random, and that Param only shows its mean; change "
+                f"random.{name} in the scenario, and build the model again"
             )
 
 

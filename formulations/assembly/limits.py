@@ -11,6 +11,7 @@ from formulations.assembly.magnitudes import magnitude, trying
 from formulations.assembly.margins import STRICT_MARGIN, held_apart, size_strict_margins
 from formulations.assembly.parts import parts_of
 from formulations.assembly.scope import Scope
+from formulations.cycle.ledger import TOTALS
 from formulations.cycle.parameters import Rule, rules
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
@@ -32,9 +33,10 @@ def add_limits(scope: Scope) -> None:
 
 def _add_constraint(scope: Scope, name: str, text: str, drawn: set[str]) -> None:
     m, key = scope.model, f"constraints.{name}"
+    formula = scope.calculator(key, text).formula
     pieces = [
         (link, piece, own)
-        for link in split(name, scope.calculator(key, text).formula, scope.signed)
+        for link in split(name, formula, scope.signed)
         for piece in link.pieces
         for own in (
             scope.outcomes if any(names_outside_means(s) & drawn for s in piece) else [scope]
@@ -48,9 +50,12 @@ def _add_constraint(scope: Scope, name: str, text: str, drawn: set[str]) -> None
         constraint = attach(m, name, Constraint(expr=relations[1]))
     else:
         constraint = attach(m, name, Constraint(list(relations), rule=relations))
+    # The model of a single cycle is for checking limits, which it cannot do for those with means.
+    has_means = any(term.op == "mean" or term.name in TOTALS for term in formula.terms)
     for data, (link, _, own) in zip(constraint.values(), pieces, strict=True):
         m._origin.limits[data.name] = link.name
-        _note_place(own, data)
+        if m._origin.fineness or not has_means:
+            _note_place(own, data)
 
 
 def _note_place(scope: Scope, limit: Any) -> None:

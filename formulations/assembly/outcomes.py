@@ -74,9 +74,8 @@ class _Outcomes:
         self._mean_rules = parts.add(m, "mean_rules", ConstraintList())
         self._means_made: dict[Hashable, Amount] = {}
         self._weights: list[tuple[Amount, Scope]] = []
-        self._chance = parts.chance = Chance(
-            attach(m, "outcome", Block(PositiveIntegers, dense=False)), y_fast
-        )
+        outcomes = attach(m, "outcome", Block(PositiveIntegers, dense=False))
+        self._chance = parts.chance = Chance(outcomes, y_fast, (self._data, self._named))
 
     def add_cycles(self) -> None:
         scenario, fineness = self._scope.scenario, self._m._origin.fineness

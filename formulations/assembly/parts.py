@@ -15,6 +15,7 @@ from formulations.expressions.choices import Amount
 class Chance:
     outcomes: Any  # an indexed Block
     y_fast: Any
+    pools: tuple[Any, Any]  # the numbers of the quadrature, and the expressions made from them
     corners: list[Any] = field(default_factory=list)  # the inputs, at each corner of the ranges
     draws: dict[str, Any] = field(default_factory=dict)  # the first outcome's Params, by name
     # For messages: what is drawn in each outcome, and which outcome a variable or a limit is of.

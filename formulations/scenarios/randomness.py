@@ -82,11 +82,9 @@ def _check_entry(name: str, given: dict[str, Any]) -> None:
 
 
 def _check_records(values: list[float], weights: list[float] | None) -> None:
-    if not 0 < len(values) <= MOST_RECORDS:
-        remedy = "group them, with weights" if values else "give some"
-        raise InputError(
-            f"{len(values):,} values: there may be from 1 to {MOST_RECORDS:,}; {remedy}"
-        )
+    if len(values) > MOST_RECORDS:
+        problem = f"{len(values):,} records are past the limit of {MOST_RECORDS:,}"
+        raise InputError(f"{problem}; group them, with weights")
     if weights is not None and len(weights) != len(values):
         raise InputError(
             f"{len(weights)} weights do not match {len(values)} values; give one for each"

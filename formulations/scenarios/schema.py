@@ -75,7 +75,9 @@ def _figures(value: Any) -> list[float] | None:
     if value is None:
         return None
     is_list = isinstance(plain(value), Iterable) and not isinstance(value, Mapping)
-    items = value if is_list else [value]
+    items = list(value) if is_list else [value]
+    if not items:
+        raise ValueError("this list is empty; give some numbers")
     return [_figure("none" if item is None else item) or 0.0 for item in items]
 
 

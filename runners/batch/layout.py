@@ -14,6 +14,7 @@ from formulations.scenarios.audit import MAX_LENGTH
 from formulations.scenarios.overrides import is_none, section_of
 from formulations.scenarios.schema import Units, as_number
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
+from runners.plans.fields import LOSS_IGNORING, PERCENTILES
 from runners.reports.records import INTEGRATION, result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
@@ -57,7 +58,12 @@ class Layout:
         if section_of(document, "shortages"):
             self.names["costs"] |= dict.fromkeys(shortages.COSTS)
             self.names["variants"] |= {f"quantities.{name}": None for name in shortages.QUANTITIES}
-        if section_of(document, "laws") or section_of(document, "shortages"):
+        if section_of(document, "random"):
+            self.names["decisions"]["fast_share"] = None
+            self.names["variants"] |= {
+                f"quantities.{n}": None for n in (*PERCENTILES, LOSS_IGNORING)
+            }
+        if any(section_of(document, section) for section in ("laws", "shortages", "random")):
             self.names["variants"][INTEGRATION] = None
         limits = self.names["constraints"]
         for name, text in section_of(document, "constraints").items():

@@ -12,11 +12,13 @@ from formulations.cycle.dynamics import DYNAMICS
 from formulations.cycle.quantities import VARIABLES, Q
 from formulations.scenarios.names import TOPS
 from runners.nlp.functions import Array
-from runners.plans.accuracy import course_of, is_integrated
+from runners.plans.accuracy import course_of, is_integrated, is_random
 from runners.plans.plans import Plan
 from runners.plans.results import Result
+from runners.plans.spread import spread_of
 
 _POINTS = 200
+_CYCLES_DRAWN = 512
 
 
 class Curve(NamedTuple):
@@ -32,11 +34,35 @@ def finished_stock(result: Result) -> dict[str, Curve]:
     if is_integrated(plan):
         phases = groupby(course_of(plan).traces, key=lambda trace: trace.phase)
         return {name: joined([Curve(*trace[1:]) for trace in own]) for name, own in phases}
+    return _closed_form(plan, plant)
+
+
+def stock_band(result: Result) -> tuple[Array, Array]:
+    """Under chance: times, and at each the 5th, 50th and 95th percentile of the stock."""
+    plan = plan_of(result)
+    spread = spread_of(plan)
+    cycles = [
+        joined(_closed_form(plan, spread.plant(at), 25).values()) for at in range(_CYCLES_DRAWN)
+    ]
+    times = np.linspace(0, result.quantities["T_p95"], _POINTS)
+    stocks = [np.interp(times, *cycle, right=0.0) for cycle in cycles]
+    return times, np.percentile(stocks, [5, 50, 95], axis=0)
+
+
+def cycle_profits(result: Result) -> Array:
+    """Under chance: those of many equally likely cycles."""
+    if not is_random(plan := plan_of(result)):
+        raise InputError("every cycle earns the same, as this scenario has no [random] inputs")
+    return spread_of(plan).sample["profit"]
+
+
+def _closed_form(plan: Plan, plant: SimpleNamespace, points: int = _POINTS) -> dict[str, Curve]:
     assert plan.instance.decay
-    dynamics = DYNAMICS[str(result.dynamics)](plant, plan.instance.decay(plant.lam))
+    assert plan.instance.scenario
+    dynamics = DYNAMICS[plan.instance.scenario.dynamics](plant, plan.instance.decay(plant.lam))
     curves, starts = {}, {"fast": 0.0, "slow": plant.t1, "idle": plant.t2}
     for phase, (name, start) in zip(dynamics.phases(), starts.items(), strict=True):
-        elapsed = np.linspace(0, phase.length, _POINTS)
+        elapsed = np.linspace(0, phase.length, points)
         stock = [dynamics.stock(phase._replace(length=t)) for t in elapsed.tolist()]
         curves[name] = Curve(start + elapsed, np.array(stock))
     return curves
@@ -65,7 +91,9 @@ def stock_ceilings(result: Result) -> dict[str, float]:
     statement = problem.statement
     tops = {node for name, node in statement.outputs if name in TOPS}
     stocks = {
-        at for at, variable in enumerate(statement.variables) if variable.name in ("I1", "I2")
+        at
+        for at, variable in enumerate(statement.variables)
+        if variable.name.rpartition(".")[2] in ("I1", "I2")
     }
     return {
         row.name: bound
@@ -89,6 +117,10 @@ def plan_of(result: Result) -> Plan:
 
 
 def _plant(result: Result) -> SimpleNamespace:
+    """Under chance, that of a cycle of the median length."""
     plan = plan_of(result)
+    if is_random(plan):
+        lengths = spread_of(plan).sample["T"]
+        return spread_of(plan).plant(int(lengths.argsort()[len(lengths) // 2]))
     values = {name.removeprefix("parameters."): value for name, value in plan.outputs.items()}
     return SimpleNamespace(**values, **dict(zip(VARIABLES, plan.variables, strict=False)))

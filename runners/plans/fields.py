@@ -16,6 +16,9 @@ PLAIN_FIELDS = (
 )  # fmt: skip
 LIMIT_FIELDS = ("slack", "binding", "shadow_price")
 QUANTITY_FIELDS = ("H", "good", "sold", "spoiled", "peak")
+# Further quantities, under chance.
+PERCENTILES = tuple(f"{name}_p{share}" for name in ("T", "peak", "profit") for share in (5, 95))
+LOSS_IGNORING = "loss_ignoring_chance"
 # These came after format 1, and so stand after every other column.
 LATE_FIELDS = ("objective", "quantities", "branches")
 CHECK_FIELDS = ("residual", "first_order", "second_order")

@@ -7,14 +7,16 @@ from typing import Any
 from formulations import Scenario
 from formulations.assembly.draws import distributions_of
 from formulations.cycle.ledger import LEDGER
+from formulations.scenarios.overrides import Document
 from formulations.scenarios.scenario import as_document
 from runners.display.blocks import figure
+from runners.plans.fields import LOSS_IGNORING
 from runners.plans.results import Result
 from runners.plans.summary import rate_unit
 
 
 def without_chance(scenario: Scenario) -> Scenario:
-    document = as_document(scenario) | {"random": {}}
+    document: Document = as_document(scenario) | {"random": {}}
     for name, distribution in distributions_of(scenario).items():
         document["constants" if name in scenario.constants else "parameters"][name] = (
             distribution.mean
@@ -42,7 +44,7 @@ def describe_ignoring(
             f"{name} by up to {figure(-limit.slack, 4)}" for name, limit in broken.items()
         )
     else:
-        result.quantities["loss_ignoring_chance"] = loss = max(0.0, result.TP - naive.TP)
+        result.quantities[LOSS_IGNORING] = loss = max(0.0, result.TP - naive.TP)
         fate = f"would lose {figure(loss, 3)} {rate_unit(result)}"
     plan = f"y = {figure(certain.y, 5)}, fast_share = {figure(share, 3)}"
     result.message = f"{result.message} The plan that ignores chance ({plan}) {fate}.".strip()

@@ -15,7 +15,7 @@ from runners.nlp.reduced import Reduced
 from runners.plans.branches import branch_cases
 from runners.plans.curves import Curve
 from runners.plans.instances import as_problems
-from runners.plans.plans import Plan
+from runners.plans.plans import I1, Plan, T
 from runners.search.cases import cases_of
 from runners.search.climbing import climb
 from runners.search.exploring import first_starts
@@ -32,9 +32,9 @@ class Figures(NamedTuple):
 
     TP: Array  # NaN where the model has no such plan
     I1: Array
-    t1: Array
-    t2: Array
     T: Array
+    fast: Array  # t1, or under chance the part of the order that is meant for the fast rate
+    total: Array  # t2, or the order
     meets_inequalities: Array
     meets_equalities: Array
     side: Array  # a number for each way to take the branches that can jump
@@ -78,7 +78,7 @@ class Landscape:
         return Figures(*found.reshape(-1, *fast.shape))
 
     def surface(self) -> Surface:
-        """Over t1 and t2."""
+        """Over `Figures.fast` and `Figures.total`."""
         fast, slow = self.plan.x[:2] * self._typical
         longest, count = _REACH * (fast + slow), 61 if self._is_large else 201
 
@@ -116,7 +116,7 @@ class Landscape:
             raise InputError(f"profit is drawn against T or I1, not '{variable}'")
 
         def best(within_limits: bool) -> Curve:
-            count, radii = (9, (0.1, 0)) if self._is_large else (51, (2e-2, 2e-3, 2e-4, 0))
+            count, radii = (9, (0.1, 0.02, 0)) if self._is_large else (51, (2e-2, 2e-3, 2e-4, 0))
             free = np.union1d(np.linspace(0, 1, count), [own])[:, None] + 0 * across
             for radius in radii:  # a limit cuts between two samples, so close in
                 found = figures(free)
@@ -196,8 +196,10 @@ def _figures(reduced: Reduced) -> Function:
     rules, *limits = (casadi.mmin(column([1, holds[np.flatnonzero(k).tolist(), :]])) for k in kinds)
     profit = reduced.of(reduced.graph.at([dict(statement.outputs)["TP"]]))
     exists = rules * (casadi.fabs(profit) < casadi.inf)
-    names = [variable.name for variable in statement.variables]
-    variables = [reduced.variables[names.index(name)] for name in Figures._fields[1:5]]
+    fast, slow = reduced.of(
+        reduced.graph.at([amount for amount, _ in statement.lengths[:2]])
+    ).nonzeros()
+    variables = [reduced.variables[I1], reduced.variables[T], fast, fast + slow]
     scalars = [casadi.if_else(exists, profit, np.nan), *variables]
     return reduced.function(scalars=[*scalars, *(exists * met for met in limits)])
 

@@ -8,6 +8,7 @@ from formulations.assembly.edits import (
     changed_relations,
     doubts_about,
     plants_in,
+    refuse_changed_means,
     refuse_missing_parts,
 )
 from formulations.assembly.guide import Guide
@@ -30,6 +31,7 @@ def checked_guide(model: ConcreteModel) -> Guide:
     plants = plants_in(model)
     for plant in plants:
         refuse_missing_parts(plant)
+        refuse_changed_means(plant)
     if faults := [fault for plant in plants for fault in broken_data(plant)]:
         raise NoPlan("invalid", "\n".join(map(str, faults)))
     unset = [each for each in model.component_data_objects(Var) if each.value is None]

@@ -15,12 +15,12 @@ from runners.nlp.functions import Array, Function, column
 from runners.nlp.outcomes import Deadline
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
+from runners.plans.fields import PERCENTILES
 from runners.plans.instances import Instance, instantiate
 from runners.plans.locating import figure_names
 from runners.plans.placing import place
 from runners.plans.plans import Plan
 
-PERCENTILES = tuple(f"{name}_p{share}" for name in ("T", "peak", "profit") for share in (5, 95))
 _SAMPLED = 13  # as a power of two
 _MOST_DRAWS = 4000  # of the inputs, in the finer rule
 _NEVER = 1e100
@@ -54,7 +54,6 @@ class Spread:
         columns = {id(param): at for at, param in enumerate(single.leaves.parameters)}
         self._columns = {name: columns.get(id(param)) for name, param in chance.draws.items()}
         self._inputs, self._shift = distributions_of(source), shift_of(source)
-        self.decay = single.decay
 
     def cycles(self, draws: dict[str, Array]) -> Cycles:
         """The variables and outputs for each draw; its `profit`, `peak` and `worst` relative slack."""

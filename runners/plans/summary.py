@@ -5,9 +5,10 @@ from typing import Any
 
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure
-from runners.plans.fields import Fields
+from runners.plans.fields import PERCENTILES, Fields
 
 _MOST_COLUMNS = 4
+_MEANS = "The plan is y and fast_share. The times and other amounts are means over cycles."
 _SECOND_ORDER = {
     "maximum": "curves down",
     "flat": "flat ridge",
@@ -22,6 +23,10 @@ def units_of(result: Fields) -> Units:
 
 def rate_unit(result: Fields) -> str:
     return f"{units_of(result).currency}/{units_of(result).time}"
+
+
+def is_under_chance(result: Fields) -> bool:
+    return PERCENTILES[0] in result.quantities
 
 
 def waste_percent(result: Fields) -> float | None:
@@ -47,7 +52,8 @@ def summarise(results: Sequence[Fields]) -> list[Block]:
     for start in range(0, len(results), _MOST_COLUMNS):
         some = results[start : start + _MOST_COLUMNS]
         blocks += [
-            sheet(some, results) for sheet in (plan_sheet, ledger_sheet, limit_sheet, check_sheet)
+            sheet(some, results)
+            for sheet in (plan_sheet, spread_sheet, ledger_sheet, limit_sheet, check_sheet)
         ]
     return [block for block in (*blocks, *notes(results)) if isinstance(block, str) or block.rows]
 
@@ -87,11 +93,13 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         ("t1", "slow down at", time), ("t2", "stop at", time), ("T", "cycle length", time),
         ("I1", "stock at t1", "units"), ("I2", "stock at t2", "units"),
     ]  # fmt: skip
-    sheet = _by_result("Plan", some, among)
+    sheet, under_chance = _by_result("Plan", some, among), any(map(is_under_chance, some))
     sheet.rows.append(["status", "", *(result.status for result in some)])
     for name, meaning, unit in lines:
         values = [getattr(result, name) for result in some]
         _add(sheet, f"{name:2} {meaning}".strip(), unit, values, 8 if unit == rate else 6)
+        if name == "y" and under_chance:
+            _add(sheet, "fast_share", "", [result.decisions.get("fast_share") for result in some])
     _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
     _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
     for name, meaning, unit in (
@@ -101,7 +109,22 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         _add(sheet, f"{name:2} {meaning}", unit, [result.quantities.get(name) for result in some])
     _add(sheet, "  of demand", "%", [lost_percent(result) for result in some], 3)
     for name in _names(result.decisions for result in some):
-        _add(sheet, name, "", [result.decisions.get(name) for result in some])
+        if not (name == "fast_share" and under_chance):
+            _add(sheet, name, "", [result.decisions.get(name) for result in some])
+    return sheet
+
+
+def spread_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    sheet, units = _by_result("Nine cycles in ten", some, among), units_of(some[0])
+    meanings = {
+        "T": ("T", units.time),
+        "peak": ("peak stock", "units"),
+        "profit": ("a cycle's profit", units.currency),
+    }
+    for key in PERCENTILES:
+        name, _, share = key.rpartition("_p")
+        (meaning, unit), values = meanings[name], [result.quantities.get(key) for result in some]
+        _add(sheet, f"{meaning} from" if share == "5" else "  to", unit, values, 4)
     return sheet
 
 
@@ -157,7 +180,8 @@ def notes(results: Sequence[Fields]) -> list[str]:
     """Messages and warnings, each once, with the results that it concerns."""
     concerns: dict[str, list[str]] = {}
     for result in results:
-        for text in filter(None, (result.message, branch_note(result), *result.warnings)):
+        means = _MEANS if is_under_chance(result) else ""
+        for text in filter(None, (means, result.message, branch_note(result), *result.warnings)):
             concerns.setdefault(text, []).append("/".join(label(result, results)))
     return [
         f"{', '.join(whom)}: {text}" if len(whom) < len(results) else text

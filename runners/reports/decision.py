@@ -7,7 +7,14 @@ from formulations.cycle.policies import POLICIES
 from runners.display.blocks import figure
 from runners.plans import curves
 from runners.plans.results import Result
-from runners.plans.summary import branch_note, lost_percent, rate_unit, units_of, waste_percent
+from runners.plans.summary import (
+    branch_note,
+    is_under_chance,
+    lost_percent,
+    rate_unit,
+    units_of,
+    waste_percent,
+)
 
 
 def leading(results: Sequence[Result]) -> Result | None:
@@ -30,13 +37,13 @@ def decision(results: Sequence[Result]) -> list[str]:
     )
     action = POLICIES[str(best.policy)].action
     sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}."]
-    sentences.append(_schedule(best))
+    sentences += _under_chance(best) if is_under_chance(best) else [_schedule(best)]
     if "B" in best.quantities:
         sentences.append(_shortage(best))
-    if best.decisions:
-        chosen = ", ".join(
-            f"{name} to {figure(value, 5)}" for name, value in best.decisions.items()
-        )
+    if decided := {
+        n: v for n, v in best.decisions.items() if not (n == "fast_share" and is_under_chance(best))
+    }:
+        chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in decided.items())
         sentences.append(f"Set {chosen}.")
     sentences += filter(None, [branch_note(best)])
     sentences += [
@@ -73,6 +80,22 @@ def _schedule(best: Result) -> str:
     if spoiled := best.quantities.get("spoiled"):
         made += f", of which {figure(spoiled, 4)} ({figure(waste_percent(best), 3)} %) spoil"
     return f"{order} {run} {made}."
+
+
+def _under_chance(best: Result) -> list[str]:
+    units, share = units_of(best), best.decisions["fast_share"]
+    part = {0.0: "none", 1.0: "all"}.get(share, f"{figure(100 * share, 3)} %")
+
+    def span(name: str) -> str:
+        return " to ".join(figure(best.quantities[f"{name}_p{end}"], 4) for end in (5, 95))
+
+    return [
+        f"Order {figure(best.y, 5)} units of raw material whenever the stock runs out, and plan "
+        f"{part} of the lot for the fast rate.",
+        f"Nine cycles in ten last from {span('T')} {units.time}, reach a stock of {span('peak')} "
+        f"units, and earn from {span('profit')} {units.currency}.",
+        *filter(None, [best.message]),
+    ]
 
 
 def _shortage(best: Result) -> str:

@@ -5,8 +5,7 @@ from pathlib import Path
 
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from formulations import InputError, Scenario, build_model
-from formulations.scenarios.names import uses_peak
+from formulations import Scenario, build_model
 from runners.reports.files import format_of, replacing
 from runners.reports.gams import write_gams
 from runners.reports.latex import as_latex
@@ -15,8 +14,6 @@ from runners.reports.latex import as_latex
 def export(scenario: Scenario, out: Path) -> list[Path]:
     """Returns the files written: a .nl file keeps its names in .row and .col files beside it."""
     form = format_of(out, ("nl", "gms", "tex"))
-    if form == "gms" and scenario.laws and uses_peak(scenario):
-        raise InputError("Pyomo's GAMS writer cannot state peak under laws; export to .nl")
     model = build_model(scenario)
     texts = {suffix: io.StringIO() for suffix in ("", ".row", ".col")[: 3 if form == "nl" else 1]}
     if form == "nl":

@@ -4,8 +4,10 @@ import re
 from typing import Any, TextIO
 
 import pyomo.core as pyo
-from pyomo.core.expr import PowExpression
+from pyomo.core.expr import Expr_ifExpression, PowExpression
 from pyomo.opt import WriterFactory
+
+from formulations import InputError
 
 # GAMS's reserved words, then the functions and the names that the writer itself uses.
 _RESERVED = """
@@ -50,6 +52,11 @@ def _write_out_exponents(model: pyo.ConcreteModel) -> None:
     def with_plain_exponents(node: Any) -> Any:
         if not getattr(node, "is_expression_type", bool)() or node.is_named_expression_type():
             return node
+        if isinstance(node, Expr_ifExpression):
+            raise InputError(
+                "Pyomo's GAMS writer cannot state peak under laws, or a shift within a range; "
+                "export to .nl"
+            )
         args = [with_plain_exponents(arg) for arg in node.args]
         if isinstance(node, PowExpression) and pyo.is_fixed(args[1]):
             args[1] = pyo.value(args[1])

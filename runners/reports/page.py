@@ -18,7 +18,15 @@ from formulations.cycle.parameters import PARAMETERS
 from runners.display.blocks import Block, Sheet
 from runners.display.html import render
 from runners.plans.results import Result
-from runners.plans.summary import check_sheet, ledger_sheet, limit_sheet, notes, plan_sheet
+from runners.plans.summary import (
+    check_sheet,
+    is_under_chance,
+    ledger_sheet,
+    limit_sheet,
+    notes,
+    plan_sheet,
+    spread_sheet,
+)
 from runners.reports import plan_plots, profit_plots, study_plots
 from runners.reports.decision import decision, leading
 from runners.reports.records import flatten
@@ -56,7 +64,7 @@ def build_page(
     best = leading(results)
     sections = []
     if best and study is not None:
-        sheets = [sheet(results, results) for sheet in (plan_sheet, limit_sheet)]
+        sheets = [sheet(results, results) for sheet in (plan_sheet, spread_sheet, limit_sheet)]
         sections = [Section("The plan", [*sheets, *remarks]), *_illustrated(results, best, study)]
         sections.append(
             Section("Checks and warnings", [check_sheet(results, results), *notes(results)])
@@ -88,11 +96,19 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
         )
         for result in rivals
     ]
-    held = " Decisions stay at their optimal values." if best.decisions else ""
+    if is_under_chance(best):
+        caption = "What a single cycle may earn."
+        stock.append(_draw("profit_spread", caption, partial(plan_plots.profit_spread, best)))
+    held = (
+        " Decisions stay at their optimal values." if best.decisions.keys() - {"fast_share"} else ""
+    )
+    held += (
+        " The time without stock stays as it is in the best plan." if "B" in best.quantities else ""
+    )
     profit = [
         _draw(
             "profit_surface",
-            f"Profit for each pair of switch times.{held}",
+            f"Profit for the plans around the best one.{held}",
             partial(profit_plots.profit_surface, best),
         ),
         *(
@@ -140,7 +156,8 @@ def _draw(name: str, caption: str, plot: Callable[..., Any]) -> Picture:
 def _inputs(scenario: Scenario, results: Sequence[Result]) -> list[Block]:
     parameters = Sheet(["Parameter", "meaning", "unit", "value"], labels=3)
     for name, (meaning, unit) in PARAMETERS.items():
-        value = "decided" if name in scenario.decisions else _in_full(scenario.parameters[name])
+        value = "decided" if name in scenario.decisions else "random"
+        value = _in_full(scenario.inputs().get(name, value))
         parameters.rows.append([name, meaning, unit.format(**dict(scenario.units)), value])
     settings = Sheet(["Key", "value"], labels=2)
     for key in ("policy", "dynamics"):

@@ -10,7 +10,7 @@ from formulations import InputError
 from runners.display.blocks import figure
 from runners.plans import curves
 from runners.plans.results import Result
-from runners.plans.summary import label, rate_unit, units_of
+from runners.plans.summary import is_under_chance, label, rate_unit, units_of
 from runners.reports.style import (
     BLUE,
     GREEN,
@@ -36,12 +36,20 @@ def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
         gone = slice(drop, drop + 2)
         ax.plot(curve.x[gone], curve.y[gone], color=RED, linewidth=4, solid_capstyle="butt",
                 label="imperfect share leaves", zorder=4)  # fmt: skip
+    if is_under_chance(result):
+        ax.set_xlim(0, curve.x[-1] * 1.02)
+        ax.set_ylim(0)
+        return finish(
+            ax, title_of("Raw material, median cycle", result), _time(result), "stock (units)"
+        )
     _mark_times(ax, result)
     return finish(ax, title_of("Raw material", result), _time(result), "stock (units)")
 
 
 def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     """Finished stock over one cycle, with any capacity: the paper's Figure 2."""
+    if is_under_chance(result):
+        return _stock_band(result, axes(ax))
     phases, ax = curves.finished_stock(result), axes(ax)
     whole = curves.joined(phases.values())
     ax.plot(*whole, color="black", linewidth=1.5)
@@ -56,12 +64,43 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
                 hatch=hatch,
                 label="out of stock" if name == "short" else f"{name} phase",
             )
-    for number, (name, level) in enumerate(curves.stock_ceilings(result).items(), 1):
-        if level <= 5 * whole.y.max():  # a higher line would flatten the curve
-            ax.axhline(level, **series(number), label=f"limit {shortened(name)}")
+    _draw_ceilings(ax, result, whole.y.max())
     _mark_times(ax, result)
     up = "stock, or backlog below 0 (units)" if "short" in phases else "stock (units)"
     return finish(ax, title_of("Finished stock", result), _time(result), up)
+
+
+def _stock_band(result: Result, ax: Axes) -> Axes:
+    times, (low, median, high) = curves.stock_band(result)
+    ax.plot(times, median, color="black", linewidth=1.5, label="median")
+    ax.fill_between(
+        times, low, high, color=BLUE, alpha=0.3, linewidth=0, label="5th to 95th percentile"
+    )
+    _draw_ceilings(ax, result, high.max())
+    ax.set_xlim(0, times[-1] * 1.02)
+    ax.set_ylim(0)
+    return finish(ax, title_of("Finished stock", result), _time(result), "stock (units)")
+
+
+def _draw_ceilings(ax: Axes, result: Result, highest: float) -> None:
+    for number, (name, level) in enumerate(curves.stock_ceilings(result).items(), 1):
+        if level <= 5 * highest:  # a higher line would flatten the curve
+            ax.axhline(level, **series(number), label=f"limit {shortened(name)}")
+
+
+def profit_spread(result: Result, ax: Axes | None = None) -> Axes:
+    """Under chance, how a cycle's profit is spread."""
+    profits, ax = curves.cycle_profits(result), axes(ax)
+    # Rounding must not pass for a spread.
+    room = max(np.ptp(profits) / 50, 1e-6 * abs(profits).max(), 1e-300)
+    bins = np.linspace(profits.min() - room, profits.max() + room, 41).tolist()
+    ax.hist(profits, bins, weights=np.full(len(profits), 100 / len(profits)), color=BLUE, alpha=0.7)
+    for number, share in ((1, 5), (2, 95)):
+        ax.axvline(
+            result.quantities[f"profit_p{share}"], **series(number), label=f"{share}th percentile"
+        )
+    across = f"profit of one cycle ({units_of(result).currency})"
+    return finish(ax, title_of("A cycle's profit", result), across, "share of cycles (%)")
 
 
 def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:

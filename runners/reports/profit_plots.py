@@ -1,5 +1,7 @@
 """Plots of the profit around a plan."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -7,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from runners.plans.curves import plan_of
 from runners.plans.landscapes import Landscape, Surface, whole_number_plans
 from runners.plans.results import Result
-from runners.plans.summary import rate_unit, units_of
+from runners.plans.summary import is_under_chance, rate_unit, units_of
 from runners.reports.plan_plots import title_of
 from runners.reports.style import GREEN, RED, axes, finish, series, shortened, tick_format
 
@@ -33,11 +35,12 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
                 hatch_linewidth=0.4, label="infeasible")  # fmt: skip
     _draw_equalities(ax, surface)
     _draw_jumps(ax, surface)
-    _mark_plans(ax, result, "t1", "t2")
+    _mark_plans(ax, result, "fast", "total")
     time = units_of(result).time
-    return finish(
-        ax, title_of("Profit", result), f"t1, slow down at ({time})", f"t2, stop at ({time})"
-    )
+    labels = f"t1, slow down at ({time})", f"t2, stop at ({time})"
+    if is_under_chance(result):
+        labels = "part of the order for the fast rate (units)", "y, order size (units)"
+    return finish(ax, title_of("Profit", result), *labels)
 
 
 def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
@@ -52,6 +55,7 @@ def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) 
     _mark_plans(ax, result, variable, "TP")
     time = units_of(result).time
     across = f"T, cycle length ({time})" if variable == "T" else "I1, stock at t1 (units)"
+    across = f"mean {across}" if is_under_chance(result) else across
     title = title_of(f"Profit against {variable}", result)
     return finish(ax, title, across, f"TP ({rate_unit(result)})")
 
@@ -84,5 +88,8 @@ def _mark_plans(ax: Axes, result: Result, across: str, up: str) -> None:
         ax.plot(x[shown], y[shown], "o", color=GREEN, markeredgecolor="black", markersize=4,
                 markeredgewidth=0.4, clip_on=False, label="whole-number plans")  # fmt: skip
     name = "optimum" if result.status == "optimal" else "this plan"
-    ax.plot([getattr(result, across)], [getattr(result, up)], "*", color=RED, markersize=14,
+    own: dict[str, Any] = result.to_dict() | {"fast": result.t1, "total": result.t2}
+    if is_under_chance(result):
+        own |= {"fast": result.decisions["fast_share"] * own["y"], "total": result.y}
+    ax.plot([own[across]], [own[up]], "*", color=RED, markersize=14,
             markeredgecolor="black", label=name, clip_on=False, zorder=5)  # fmt: skip

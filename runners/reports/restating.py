@@ -1,18 +1,21 @@
-"""For a reader: the integrals and differential equations that a model's meshes stand for."""
+"""For a reader: the integrals and differential equations that a model's meshes and
+quadratures stand for."""
 
 from collections.abc import Callable
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
-from pyomo.core import ConcreteModel, Constraint
+from pyomo.core import ConcreteModel, Constraint, Expression, Var
 from pyomo.core.expr import identify_variables
 
 from formulations.assembly.branches import branches_of
+from formulations.assembly.cycles import Drawn
 from formulations.assembly.parts import parts_of
+from formulations.cycle.chance import planned_t1
 from formulations.cycle.laws import LAWS
 from formulations.cycle.shortages import KEYS
 from formulations.scenarios.names import TOPS
-from runners.reports.typesetting import entry_tex, stand_in
+from runners.reports.typesetting import entry_tex, stand_in, symbol_for, tex
 
 _STATE = {"I": "I", "t": "t", "wait": "w"}
 _NET_OUTPUT = r"(1 - \text{defects})\, k(t)"
@@ -37,12 +40,14 @@ def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:
         backlog = scenario.shortages.get("backlog", KEYS["backlog"])
         lines += [rf"\beta(w) &= {entry_tex(backlog, names)}", *_restate_shortages(m, hidden)]
 
+    if scenario.random:
+        lines += _restate_chance(m, hidden)
+
     def is_shown(part: Any) -> bool:
         if part in hidden or part.parent_block() in hidden or part.parent_component() in hidden:
             return False
-        return part.ctype is not Constraint or not any(
-            v in hidden for v in identify_variables(part.body)
-        )
+        variables = identify_variables(part.body) if part.ctype is Constraint else ()
+        return not any(variable in hidden for variable in variables)
 
     return lines, is_shown
 
@@ -78,3 +83,36 @@ def _restate_shortages(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
     own["lost"].set_value(stand_in(rf"{short} \left(1 - \beta(w)\right) dw"))
     own["backlog_area"].set_value(stand_in(rf"-\int_0^{{t_0}} I \,dt + {short} w\, \beta(w) \,dw"))
     return [rf"\frac{{dI}}{{dt}} &= {_NET_OUTPUT} - D_0 \text{{ until }} t_0, \qquad I(0) = -B"]
+
+
+def _restate_chance(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
+    """The first outcome stands for any."""
+    chance, entries = parts_of(m).chance, m._origin.scenario.random
+    assert chance
+    first, *others = chance.outcomes.values()
+    hidden.update([*others, first.weight, *chance.pools])
+    hidden.update(limit for limit, place in chance.places if place != first.getname())
+    hidden.update(first.component(name) for name in entries if first.component(name) is not None)
+    first.weight.is_weight = True
+    for part in first.component_objects((Var, Expression)):
+        part.typeset = _drawn(part.local_name)
+    chance.pools[0].typeset = {param.index(): _drawn(name) for name, param in chance.draws.items()}
+    planned = tex(planned_t1(Drawn(first)))
+    if "shift" in entries:
+        planned = rf"\min\left({planned}, {_drawn('shift')}\right)"
+    first.slows_at.set_value(first.t1 == stand_in(planned))
+    return [
+        rf"{_drawn(name)} &\sim \text{{{_in_words(each.given())}}}"
+        for name, each in entries.items()
+    ]
+
+
+def _drawn(name: str) -> str:
+    return rf"{{{symbol_for(name)}}}^\omega"
+
+
+def _in_words(entry: dict[str, Any]) -> str:
+    if "values" in entry:
+        return f"one of {len(entry['values'])} records"
+    keys = ", ".join(f"{key} = {value:g}" for key, value in entry.items() if key != "distribution")
+    return f"{entry['distribution']}({keys})"

@@ -64,7 +64,7 @@ def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
 
 def opened(node: Any) -> Any:
     """The dynamics read best in place, and not under a name."""
-    return node.expr if getattr(node, "name", "").startswith(("dynamics[", "path.")) else node
+    return node.expr if re.search(r"(^|\.)dynamics\[|^path\.", getattr(node, "name", "")) else node
 
 
 def words(name: str) -> str:
@@ -72,9 +72,13 @@ def words(name: str) -> str:
 
 
 def symbol(component: Any) -> str:
-    if own := getattr(component, "typeset", None):
-        return own
-    name = component.name
+    """A component may have its own `typeset`: a text, or one for each index."""
+    if own := getattr(component.parent_component(), "typeset", None):
+        return own if isinstance(own, str) else own[component.index()]
+    return symbol_for(component.name)
+
+
+def symbol_for(name: str) -> str:
     if name not in (*PARAMETERS, *VARIABLES, *QUANTITIES, "H", "B", "t0", "t3", "D0") or name in (
         "good",
         "refund",
@@ -97,8 +101,16 @@ def broken_up(node: Any) -> str:
     return " \\\\\n&\\quad ".join(lines)
 
 
+def _averaged(node: Any) -> Any:
+    """The first term of a sum over the outcomes, without its weight. None for any other node."""
+    first = node.args[0] if isinstance(node, expr.SumExpression) else node
+    is_weighted = isinstance(first, expr.ProductExpression) and hasattr(first.args[0], "is_weight")
+    return first.args[1] if is_weighted else None
+
+
 def _terms(node: Any) -> Iterator[str]:
-    for at, term in enumerate(node.args if isinstance(node, expr.SumExpression) else [node]):
+    is_a_sum = isinstance(node, expr.SumExpression) and _averaged(node) is None
+    for at, term in enumerate(node.args if is_a_sum else [node]):
         text = tex(term)
         if at and re.fullmatch(r"-?\\lambda \\cdot 0", text):  # the empty stock at a cycle's start
             continue
@@ -117,6 +129,8 @@ def _render(node: Any) -> tuple[str, int]:
         return text, _SUM if node < 0 else _PRODUCT if "cdot" in text else _ATOM
     if not node.is_expression_type() or node.is_named_expression_type():
         return symbol(node), _ATOM
+    if (inner := _averaged(node)) is not None:
+        return rf"\mathbb{{E}}\left[{tex(inner)}\right]", _ATOM
     first, *others = node.args
     if isinstance(node, expr.SumExpression):
         return "".join(_terms(node)), _SUM

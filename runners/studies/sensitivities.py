@@ -10,7 +10,7 @@ from typing import Any
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
 from formulations.scenarios.overrides import Document, override, section_of
-from formulations.scenarios.schema import as_number
+from formulations.scenarios.schema import Random, as_number
 from runners.batch.engine import run_for_rows
 from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
@@ -47,8 +47,10 @@ def study_sensitivity(
     Decisions stay the solver's.
     """
     scenario = first_scenario(usable_cases(base))
-    given = scenario.inputs()
-    inputs = {name: given[name] for name in (*PARAMETERS, *scenario.constants) if name in given}
+    given: dict[str, Any] = scenario.inputs() | scenario.random
+    inputs = {
+        name: given[name] for name in (*PARAMETERS, *scenario.constants, "shift") if name in given
+    }
     for name in names or ():
         if name not in inputs:
             raise InputError(f"'{name}' is not a parameter or constant; {suggest(name, inputs)}")
@@ -56,7 +58,17 @@ def study_sensitivity(
     moves = [
         (n, percent, _moved(inputs[n], percent)) for n in names or inputs for percent in percents
     ]
-    items = [{}, *({name: value} for name, _, value in moves)]
+    items = [
+        {},
+        *(
+            {f"random.{name}" if name in scenario.random else name: value}
+            for name, _, value in moves
+        ),
+    ]
+    moves = [
+        (name, percent, None if name in scenario.random else value)
+        for name, percent, value in moves
+    ]
     layout = Layout()
     layout.include(base.document)
     solver = section_of(base.document, "solver")
@@ -86,7 +98,17 @@ def _percents(changes: Iterable[Any]) -> list[float]:
     return percents
 
 
-def _moved(entry: float | str, percent: float) -> float | str:
+def _moved(entry: Any, percent: float) -> Any:
+    """A random input keeps the shape of its distribution, and is scaled as a whole."""
+    if isinstance(entry, Random):
+        scaled = (
+            key
+            for key in entry.given()
+            if key not in ("distribution", "a", "b", "shape", "weights")
+        )
+        return {key: _moved(getattr(entry, key), percent) for key in scaled}
+    if isinstance(entry, list):
+        return [_moved(each, percent) for each in entry]
     factor = 1 + Decimal(repr(percent)) / 100
     return f"({entry})*{factor}" if isinstance(entry, str) else float(Decimal(repr(entry)) * factor)
 

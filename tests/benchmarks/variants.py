@@ -9,6 +9,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pandas as pd
 
+from formulations import build_model
 from formulations.assembly import templates
 from runners import load_scenarios, run_batch, solve, sweep
 from runners.nlp.problems import compile_statement
@@ -40,6 +41,20 @@ def further_row(scenario):
     return min(seconds(lambda: sweep(scenario, {"G1": costs})) for _ in range(2)) / len(costs)
 
 
+def growth_with_outcomes():
+    share = {"distribution": "uniform", "min": 0, "max": 0.2}
+    print(f"\n{'outcomes':>8}{'first solve, s':>16}{'ms each':>9}")
+    for names in ((), ("q",), ("q", "d1"), ("q", "d1", "d2")):
+        random = dict.fromkeys(names, share) | {
+            "shift": {"distribution": "exponential", "mean": 17}
+        }
+        count, took = (
+            len(build_model(variant(random=random)).outcome),
+            first_solve(variant(random=random)),
+        )
+        print(f"{count:8}{took:16.2f}{took / count * 1e3:9.1f}")
+
+
 def discount_against_store():
     table = pd.read_csv(PLANTS_FILE)
     usual = [p["A"] * float(OPTIMA[name, "sell", "exact"]["T"] or 40) for name, p in PLANTS.items()]
@@ -66,11 +81,13 @@ def main():
     solve(PAPER[0])  # imports
     if not sys.argv[1:]:
         discount_against_store()
-    for family in sys.argv[1:] or ("pieces", "laws", "shortages"):
+    for family in sys.argv[1:] or ("pieces", "laws", "shortages", "chance"):
         print(f"\n{family:56}first solve, s   further row, s")
         for example in worked_examples(family):
             scenario = variant(**example.values[0])
             print(f"{example.id:56}{first_solve(scenario):14.2f}{further_row(scenario):17.3f}")
+    if "chance" in sys.argv[1:] or not sys.argv[1:]:
+        growth_with_outcomes()
 
 
 if __name__ == "__main__":

@@ -133,6 +133,9 @@ GALLERY = {
     "growing_defects": lambda: 1984.68504,
     "full_backlog": lambda: 221.437446,
     "impatient_customers": lambda: 188.3987799,
+    "recorded_shares": lambda: 2267.163095,
+    "random_slowdown": lambda: 2170.93773,
+    "store_for_every_lot": lambda: 2129.358191,
 }
 
 
