@@ -44,6 +44,13 @@ def earlier(first: Amount, second: Amount) -> Amount:
     return Expr_if(first <= second, first, second)
 
 
+def _all_but_earlier(planned: Amount, record: Amount) -> Amount:
+    """A best plan may sit on a record's kink, so that is rounded off, over 1e-4 of the time."""
+    width, gap = 1e-4 * record + 1e-100, planned - record
+    rounded = planned - (gap + width) ** 2 / (4 * width)
+    return Expr_if(gap <= -width, planned, Expr_if(width <= gap, record, rounded))
+
+
 def extreme_shifts(shift: Distribution, planned: Amount, keep: Keep) -> list[Amount]:
     """t1 when the machine slows down as soon as it can, and as late."""
     if shift.kind in LIFETIMES:
@@ -59,7 +66,7 @@ def shifts(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list
     """
     if shift.records:
         pairs = zip(*(part.tolist() for part in shift.records), strict=True)
-        return [(keep(earlier(planned, keep(time))), keep(weight)) for time, weight in pairs]
+        return [(keep(_all_but_earlier(planned, keep(time))), keep(w)) for time, w in pairs]
     rule = _of_a_lifetime if shift.kind in LIFETIMES else _of_a_range
     early = [(time, keep(weight)) for time, weight in rule(shift, planned, count, keep)]
     return [*early, (extreme_shifts(shift, planned, keep)[-1], 1 - sum(w for _, w in early))]
