@@ -11,9 +11,12 @@ if TYPE_CHECKING:
     from runners.plans.evaluation import evaluate
     from runners.plans.results import Result
     from runners.plans.solving import solve
-    from runners.studies.frames import sensitivity, sweep
+    from runners.studies.frames import breakeven, compare, report, sample, sensitivity, sobol, sweep
 
-__all__ = ["Result", "evaluate", "load_scenarios", "run_batch", "sensitivity", "solve", "sweep"]
+__all__ = [
+    "Result", "breakeven", "compare", "evaluate", "load_scenarios", "report", "run_batch", "sample",
+    "sensitivity", "sobol", "solve", "sweep",
+]  # fmt: skip
 
 # Loaded on first use, so that `epq --help` needs neither Pyomo nor pandas.
 _MODULES = {
@@ -21,9 +24,11 @@ _MODULES = {
     "evaluate": "plans.evaluation",
     "load_scenarios": "inputs.scenarios",
     "run_batch": "batch.frames",
-    "sensitivity": "studies.frames",
     "solve": "plans.solving",
-    "sweep": "studies.frames",
+    **dict.fromkeys(
+        ("breakeven", "compare", "report", "sample", "sensitivity", "sobol", "sweep"),
+        "studies.frames",
+    ),
 }
 
 

@@ -7,15 +7,18 @@ from runners.reports.plan_plots import (
     raw_stock,
 )
 from runners.reports.profit_plots import profit_against, profit_surface
-from runners.reports.study_plots import sensitivity_curves, sweep, tornado
+from runners.reports.sample_plots import sample
+from runners.reports.study_plots import policy_map, sensitivity_curves, sweep, tornado
 
 __all__ = [
     "finished_stock",
     "ledger",
+    "policy_map",
     "profit_against",
     "profit_spread",
     "profit_surface",
     "raw_stock",
+    "sample",
     "sensitivity_curves",
     "sweep",
     "tornado",

@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
 import io
+import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from types import SimpleNamespace
@@ -22,7 +23,7 @@ settings.load_profile("seeded")
 
 def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
-        if find_spec(mark.args[0]) is None:
+        if find_spec(mark.args[0]) is None and shutil.which(mark.args[0]) is None:
             missing = pytest.fail if os.environ.get("EPQ_REQUIRE_EXTRAS") else pytest.skip
             missing(f"{mark.args[0]} is not installed")
 

@@ -14,6 +14,7 @@ from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLE
 from formulations.errors import Fault, InputError
 from formulations.scenarios.audit import broken_rules
 from formulations.scenarios.names import ledger_of
+from formulations.scenarios.scenario import Scenario
 
 _ALWAYS_READ = (
     *PARAMETERS, *VARIABLES, *QUANTITIES, *STOCK_QUANTITIES,
@@ -27,6 +28,22 @@ _TOLERANCE = 1e-6  # relative
 def plants_in(model: Block) -> list[Block]:
     """The active blocks that `build_model` made, the model itself included."""
     return [block for block in model.block_data_objects(active=True) if origin_of(block)]
+
+
+def as_it_stands(m: Block) -> Scenario:
+    """The model's scenario, with the values that its Params have now."""
+    origin, sections = m._origin, {}
+    numbers = {
+        name for name, entry in origin.scenario.inputs().items() if not isinstance(entry, str)
+    }
+    for section in ("parameters", "constants"):
+        entries = getattr(origin.scenario, section)
+        now = {
+            name: value_of(m.component(origin.component_name(name)))
+            for name in numbers & {*entries}
+        }
+        sections[section] = entries | now
+    return origin.scenario.model_copy(update=sections)
 
 
 def refuse_missing_parts(m: Block) -> None:

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from formulations.cycle.parameters import DEFAULTS
 from formulations.errors import InputError
+from formulations.scenarios import listing
 from formulations.scenarios.overrides import Document, override
 from formulations.scenarios.schema import Shape, shape_faults
 from formulations.scenarios.validation import find_faults
@@ -32,6 +33,14 @@ class Scenario(Shape):
             raise InputError(*unreadable.values(), *find_faults(Shape(**fields), keys)) from None
         if faults := find_faults(self):
             raise InputError(*faults)
+
+    def __repr__(self) -> str:
+        return listing.as_text(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return listing.as_html(self)
 
     def override(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, as in `{"theta": 0.03, "bounds.T.max": 48}`."""

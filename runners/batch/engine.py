@@ -33,7 +33,14 @@ def engine(batch: Batch, where: Where) -> Iterator[Runner]:
         threads = ThreadPoolExecutor(max(1, pool.lanes))
 
         def run(encode: Callable[[list[Row]], Any], skip: int) -> Iterator[list[Finished]]:
-            job = Job(batch.reader, encode, batch.layout.stack, batch.skipped)
+            job = Job(
+                batch.reader,
+                encode,
+                batch.layout.stack,
+                batch.skipped,
+                batch.models,
+                batch.own_plans,
+            )
             # A resumed run stacks its entries as the first did, so it writes the very same rows.
             again = skip % job.stack if skip < batch.count else 0
             chunks = _chunks(batch, pool, skip - again)
@@ -54,8 +61,14 @@ def engine(batch: Batch, where: Where) -> Iterator[Runner]:
 
 
 def run_for_rows(batch: Batch, where: Where) -> list[Row]:
-    with engine(batch, where) as run:
-        return [row for some in run(list, 0) for finished in some for row in finished.encoded]
+    rows: list[Row] = []
+    with engine(batch, where) as run, where.progress(batch.count, 0) as advance:
+        for finished in run(list, 0):
+            rows += (row for entry in finished for row in entry.encoded)
+            advance(len(finished))
+    if batch.models:  # only a solve shows which limits and variables a model has
+        batch.layout.include_rows(rows)
+    return rows
 
 
 def _check_solver(batch: Batch, pool: Pool) -> None:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from formulations.errors import Fault
 from formulations.scenarios.overrides import Document, KeyPath, merge, nest, section_of
 from runners.batch.layout import Layout
+from runners.inputs.edited import Models, Pair
 from runners.inputs.files import Source
 from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole
 
@@ -41,6 +42,8 @@ class Batch:
     files: list[str]  # that the batch was read from
     skipped: Collection[int] = ()  # the numbers of items that are no scenarios, and give no row
     options: Sequence[str] = ()  # of the solver, which entries set for themselves
+    models: Models | None = None  # which take the entries' values, in place of scenarios
+    own_plans: Mapping[Pair, Mapping[str, float]] | None = None  # to cost in each entry as well
 
 
 class Fingerprint:
@@ -70,6 +73,9 @@ def options_in_common(varied: list[KeyPath]) -> list[str]:
 
 def refuse_faults_in_common(base: Source, varied: list[KeyPath]) -> None:
     """Raise what is wrong whatever the varied keys hold."""
+    if base.models:
+        base.models.refuse_other_keys(varied)
+        return
     # An empty list is a value that no key takes, so each varied key counts as not known yet.
     cases = cases_of(merge(base.document, nest({path: [] for path in varied})))
     keys = {".".join(path) for path in varied}

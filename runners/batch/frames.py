@@ -1,27 +1,23 @@
 """Batches from Python: a DataFrame in, a DataFrame out."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from formulations import InputError, Scenario
-from formulations.scenarios.scenario import as_document
 from formulations.scenarios.schema import Units, plain
 from runners.batch.engine import run_for_rows
+from runners.batch.entries import Batch
 from runners.batch.opening import Reading, open_batch
 from runners.batch.pools import Where
 from runners.batch.table_rows import table_batch
+from runners.inputs.bases import Base, solver_keys, source_of
 from runners.inputs.columns import Headers, Line
-from runners.inputs.files import Source, read_source
-from runners.inputs.scenarios import cases_of, open_source
+from runners.inputs.files import read_source
 from runners.inputs.tables import Table
 from runners.plans.fields import PLAN_FIELDS
 from runners.reports.records import Row, flatten
-
-# One Scenario, the list that `load_scenarios` gives, or the path of a scenario file.
-Base = Scenario | Sequence[Scenario] | str | Path
 
 
 def run_batch(
@@ -35,6 +31,9 @@ def run_batch(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
 ) -> pd.DataFrame:
     """Solve one scenario for each row of a DataFrame, a CSV file, a workbook, or a folder.
 
@@ -42,15 +41,24 @@ def run_batch(
     comes back as `invalid`; a fault that all rows share raises InputError.
     """
     source = read_source(base) if isinstance(base, str | Path) else source_of(base)
-    keep, where = listed(keep), Where(workers, scheduler, wait)
+    keep, where, flags = (
+        listed(keep),
+        Where(workers, scheduler, wait),
+        solver_keys(solver, options, time_limit),
+    )
     if isinstance(table, str | Path):
-        batch = open_batch(Path(table), source, {}, Reading(keep, sheet, decimal, encoding))
-        return as_frame(run_for_rows(batch, where), batch.layout.columns(), batch.layout.units)
+        return run_for_frame(
+            open_batch(Path(table), source, flags, Reading(keep, sheet, decimal, encoding)), where
+        )
     given, headers = pd.DataFrame(table), Headers(source.document, keep)
     lines = _as_table(_with_index_as_inputs(given, headers), headers)
-    batch = table_batch(lines, source, {}, decimal, Path())
-    results = as_frame(run_for_rows(batch, where), batch.layout.columns(), batch.layout.units)
-    return _indexed_like(given, results)
+    return _indexed_like(
+        given, run_for_frame(table_batch(lines, source, flags, decimal, Path()), where)
+    )
+
+
+def run_for_frame(batch: Batch, where: Where) -> pd.DataFrame:
+    return as_frame(run_for_rows(batch, where), batch.layout.columns(), batch.layout.units)
 
 
 def listed(values: Any) -> list[Any]:
@@ -62,32 +70,6 @@ def as_frame(rows: Iterable[Row], columns: list[str], units: Units) -> pd.DataFr
     frame = pd.DataFrame.from_records([flatten(row) for row in rows], columns=columns)
     frame.attrs["units"] = dict(units)  # for the labels of plots
     return frame.astype(dict.fromkeys((*PLAN_FIELDS, "TP_exact", "bound"), float))
-
-
-def source_of(base: Base | None) -> Source:
-    if base is None:
-        return Source({})
-    if isinstance(base, str | Path):
-        return open_source(base)
-    scenarios: list[Any] = (
-        [base]
-        if isinstance(base, Scenario | Mapping) or not isinstance(base, Iterable)
-        else list(base)
-    )
-    if not scenarios or not all(isinstance(scenario, Scenario) for scenario in scenarios):
-        raise InputError(
-            f"expected a Scenario, a list of them or a path, not a {type(base).__name__}"
-        )
-    choices = {
-        k: list(dict.fromkeys(getattr(s, k) for s in scenarios)) for k in ("policy", "dynamics")
-    }
-    document = as_document(scenarios[0]) | choices
-    cases = [case.scenario for case in cases_of(document)]
-    if len(cases) != len(scenarios) or any(scenario not in cases for scenario in scenarios):
-        raise InputError(
-            "these scenarios differ in more than policy and dynamics; pass one at a time"
-        )
-    return Source(document)
 
 
 def _with_index_as_inputs(frame: pd.DataFrame, headers: Headers) -> pd.DataFrame:

@@ -139,7 +139,7 @@ class Journal:
         if self.path != self.out:
             with self.path.open("rb") as file:
                 rows = (row for line in file for row in json.loads(line))
-                write_rows(rows, self.columns, self.out, self.format)
+                write_rows(rows, self.columns, self.out, self.format, self.batch.layout.units)
             self._write_state(counts=self.counts)
             self.path.unlink()
 

@@ -1,6 +1,6 @@
 """What must be known of a batch before its first row is written: columns, and time limits."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ from formulations.scenarios.overrides import is_none, section_of
 from formulations.scenarios.schema import Units, as_number
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
 from runners.plans.fields import LOSS_IGNORING, PERCENTILES
-from runners.reports.records import INTEGRATION, result_columns
+from runners.reports.records import INTEGRATION, Row, names_in, result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
 
@@ -79,6 +79,10 @@ class Layout:
                 if side != "integer"
             }
             self.has_many_cases |= any("integer" in section_of(ranges, name) for name in ranges)
+
+    def include_rows(self, rows: Sequence[Row]) -> None:
+        for section, names in names_in(rows).items():
+            self.names[section] |= names
 
     @property
     def stack(self) -> int:

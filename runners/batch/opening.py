@@ -28,6 +28,8 @@ class Reading:
 
 
 def open_batch(path: Path, base: Source, flags: Mapping[str, Any], how: Reading) -> Batch:
+    if path.is_dir() and base.models:
+        raise InputError(Fault("scenario files cannot inherit from a model", source=str(path)))
     if path.is_dir():
         return folder_batch(path, base, flags)
     if path.suffix.lower() in PARSERS or (path.exists() and not path.is_file()):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from numbers import Integral
 from queue import SimpleQueue
@@ -17,12 +17,18 @@ _WORTH_A_PROCESS = 300  # entries
 _STACKS_WORTH_A_PROCESS = 16
 
 
+def _quietly(_count: int, _done: int) -> AbstractContextManager[Callable[[int], None]]:
+    return nullcontext(lambda _: None)
+
+
 @dataclass(frozen=True)
 class Where:
     workers: int | None = None
     scheduler: str | None = None
     wait: float | None = None  # seconds, for a cluster's first worker
     isolate: bool = False  # use a worker however small the batch, so a crash costs only its row
+    # From the number of entries and of those that are done: a function to tell of further ones.
+    progress: Callable[[int, int], AbstractContextManager[Callable[[int], None]]] = _quietly
 
 
 class Pool(NamedTuple):

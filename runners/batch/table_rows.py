@@ -119,7 +119,7 @@ def table_batch(
         raise InputError(f"--decimal takes . or , and not '{decimal}'")
     flagged = base.overridden(flags)
     paths = [column.path for column in table.columns if column.path]
-    if _EXTENDS not in paths:
+    if _EXTENDS not in paths or base.models:
         refuse_faults_in_common(flagged, [path for path in paths if path != _FORMAT])
     _warn_of_shadowed_flags(table, flags)
     reader = RowReader(flagged.document, table.columns, NumberStyle(table.delimiter, decimal))
@@ -180,7 +180,16 @@ def table_batch(
     solver = solver_in_common(flagged.document, paths)
     options = options_in_common(paths)
     return Batch(
-        reader, table.lines, count, layout, solver, str(fingerprint), files, skipped, options
+        reader,
+        table.lines,
+        count,
+        layout,
+        solver,
+        str(fingerprint),
+        files,
+        skipped,
+        options,
+        base.models,
     )
 
 

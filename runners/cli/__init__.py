@@ -7,7 +7,7 @@ import warnings
 
 import typer
 
-from runners.cli import batches, documents, plans
+from runners.cli import batches, documents, plans, studies
 
 app = typer.Typer(
     help="Best production plans for a perishable product made from imperfect raw material.",
@@ -18,8 +18,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    plans.solve, plans.evaluate, batches.batch, batches.sweep, batches.sensitivity,
-    documents.report, documents.reproduce, documents.export, plans.solvers, documents.init,
+    plans.solve, plans.evaluate, batches.batch, studies.sweep, studies.sensitivity,
+    studies.breakeven, studies.sample, documents.report, documents.reproduce, documents.export,
+    plans.solvers, documents.init,
 ):  # fmt: skip
     app.command()(command)
 

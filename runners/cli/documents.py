@@ -25,14 +25,17 @@ def report(
     verbose: Verbose = False,
 ) -> None:
     """Write one self-contained page with the decision, plots and checks."""
-    from runners.cli.output import tell
+    from runners.batch.pools import Where
+    from runners.cli.output import progress, tell
     from runners.reports.style import FIGURE_FORMATS
     from runners.studies.reporting import write_report
 
     forms = [form.lower() for form in figure_format or FIGURE_FORMATS]
     if not set(forms) <= set(FIGURE_FORMATS):
         raise BadParameter(f"choose from {', '.join(FIGURE_FORMATS)}", param_hint="--figure-format")
-    count = write_report(changes.apply(file), out, figures, forms, verbose)
+    count = write_report(
+        changes.apply(file), out, figures, forms, Where(progress=progress), verbose
+    )
     tell(f"Wrote {out}" + (f", and {count} figures in {figures}" if figures else ""))
 
 

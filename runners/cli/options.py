@@ -19,6 +19,7 @@ class Form(StrEnum):
     table = "table"
     json = "json"
     csv = "csv"
+    latex = "latex"
 
 
 def _repeatable(flag: str, metavar: str, text: str) -> Any:
@@ -57,6 +58,8 @@ Wait = Annotated[
         "--wait", metavar="SECONDS", min=0, help="For the cluster to have a worker. Default: 60."
     ),
 ]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it to a .svg, .pdf or .png file.")]
+Ranges = Annotated[list[str] | None, _repeatable("--vary", "KEY=FROM:TO", "A key and its range.")]
 Resume = Annotated[bool, Option("--resume", help="Finish an interrupted run.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
 

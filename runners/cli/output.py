@@ -7,8 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from formulations import InputError
+from formulations.scenarios.schema import Units
 from runners.cli.options import Form
 from runners.display.blocks import Block
+from runners.display.latex import write_latex
 from runners.display.terminal import show
 from runners.reports.files import (
     FORMATS,
@@ -21,6 +23,8 @@ from runners.reports.files import (
 )
 from runners.reports.records import Row
 
+_FOR_PEOPLE = {"txt": "table", "tex": "latex"}
+
 
 class Output:
     """Made before the work starts, so that a wrong destination costs none."""
@@ -30,8 +34,13 @@ class Output:
         self.form = str(form or "table")
         if out:
             protect_inputs(out, inputs)
-            if not form and out.suffix.lower() != ".txt":
-                self.form = format_of(out, (*FORMATS, "txt"))
+            if not form:
+                ending = format_of(out, (*FORMATS, *_FOR_PEOPLE))
+                self.form = _FOR_PEOPLE.get(ending, ending)
+
+    @property
+    def is_for_people(self) -> bool:
+        return self.form in _FOR_PEOPLE.values()
 
     def keep_earlier_results(self, force: bool) -> None:
         if self.out and self.out.is_file() and not force:
@@ -42,18 +51,26 @@ class Output:
             raise InputError(f"{self.out} holds the results of a batch; choose another name")
 
     def write(
-        self, rows: Iterable[Row], columns: list[str], blocks: Callable[[], list[Block]]
+        self,
+        rows: Iterable[Row],
+        columns: list[str],
+        blocks: Callable[[], list[Block]],
+        units: Units | None = None,
     ) -> None:
-        if self.form == "table" and self.out:
-            with replacing(self.out) as draft, draft.open("w", encoding="utf-8") as file:
-                show(blocks(), file)
-        elif self.form == "table":
-            show(blocks(), sys.stdout)
+        if self.form != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # whatever the locale
+        display = write_latex if self.form == "latex" else show
+        if self.is_for_people and self.out:
+            with (
+                replacing(self.out) as draft,
+                draft.open("w", encoding="utf-8", errors="replace") as file,
+            ):
+                display(blocks(), file)
+        elif self.is_for_people:
+            display(blocks(), sys.stdout)
         elif self.out:
-            write_rows(rows, columns, self.out, self.form)
+            write_rows(rows, columns, self.out, self.form, units or Units())
         else:
-            if isinstance(sys.stdout, io.TextIOWrapper):  # data for a program, whatever the locale
-                sys.stdout.reconfigure(encoding="utf-8", errors="replace")
             stream_rows(rows, columns, sys.stdout, self.form)
 
 

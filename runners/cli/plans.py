@@ -81,9 +81,11 @@ def solvers(solver: Solvers = None, form: Format = None, out: Out = None) -> Non
 
 def _finish(results: Sequence["Result"], output: "Output", remarks: list[str]) -> None:
     from runners.plans.fields import SUCCESSES
-    from runners.plans.summary import summarise
+    from runners.plans.summary import summarise, units_of
     from runners.reports.records import columns_of
 
     rows = [result.to_dict() for result in results]
-    output.write(rows, columns_of(rows), lambda: [*summarise(results), *remarks])
+    output.write(
+        rows, columns_of(rows), lambda: [*summarise(results), *remarks], units_of(results[0])
+    )
     raise Exit(0 if all(result.status in SUCCESSES for result in results) else 1)

@@ -1,7 +1,8 @@
 """Runs a batch into a file or onto standard output, with progress and a closing count."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from typer import Exit
@@ -13,6 +14,7 @@ from runners.batch.journal import Journal
 from runners.batch.pools import Where
 from runners.cli.options import Form
 from runners.cli.output import Output, progress, tell, tell_counts
+from runners.display.blocks import Block
 from runners.reports.files import read_rows
 from runners.reports.records import Row
 from runners.reports.studies import sweep_blocks
@@ -26,10 +28,14 @@ def run_to_output(
     resume: bool,
     force: bool,
     collect: bool = False,
+    blocks: Callable[[list[Row]], list[Block]] | None = None,
 ) -> tuple[Counter[str], list[Row]]:
-    """The count of rows by status, and with `collect` the rows themselves."""
+    """The count of rows by status, and with `collect` the rows themselves.
+
+    `blocks` shows the rows to people, in place of the table of a sweep.
+    """
     output = Output(form, out, batch.files)
-    if out and output.form != "table":
+    if out and not output.is_for_people:
         journal = Journal(out, output.form, batch)
         journal.inspect(resume, force)
         counts = _into_journal(journal, where)
@@ -38,7 +44,8 @@ def run_to_output(
         raise InputError("--resume needs --out with a .csv, .xlsx or .json file")
     else:
         output.keep_earlier_results(force)
-        counts, rows = _as_a_stream(batch, where, output, collect)
+        blocks = blocks or partial(sweep_blocks, units=batch.layout.units)
+        counts, rows = _as_a_stream(batch, where, output, collect, blocks)
     tell_counts(counts, out)
     return counts, rows
 
@@ -63,7 +70,11 @@ def _into_journal(journal: Journal, where: Where) -> Counter[str]:
 
 
 def _as_a_stream(
-    batch: Batch, where: Where, output: Output, collect: bool
+    batch: Batch,
+    where: Where,
+    output: Output,
+    collect: bool,
+    blocks: Callable[[list[Row]], list[Block]],
 ) -> tuple[Counter[str], list[Row]]:
     counts: Counter[str] = Counter()
     collected: list[Row] = []
@@ -77,7 +88,6 @@ def _as_a_stream(
                     collected.extend(entry.encoded if collect else ())
                     yield from entry.encoded
 
-    layout = batch.layout
     with engine(batch, where) as run:
-        output.write(rows(), layout.columns(), lambda: sweep_blocks(list(rows()), layout.units))
+        output.write(rows(), batch.layout.columns(), lambda: blocks(list(rows())))
     return counts, collected

@@ -14,6 +14,7 @@ from runners.display.blocks import Block, Sheet
 
 WIDTH = 80
 _PLAIN_RULE = Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+_PADDING = "\ue000"  # Rich would strip a space
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -30,11 +31,23 @@ def show(blocks: Iterable[Block], file: TextIO) -> None:
     previous = None
     for block in blocks:
         with console.capture() as captured:
-            if previous is not None and (isinstance(block, Sheet) or isinstance(previous, Sheet)):
+            if previous is not None and not (isinstance(block, str) and isinstance(previous, str)):
                 console.line()
-            console.print(_table(block, styled) if isinstance(block, Sheet) else _text(block))
-        file.writelines(line.rstrip() + "\n" for line in captured.get().splitlines())
+            console.print(_drawn(block, styled))
+        lines = captured.get().replace(_PADDING, " ").splitlines()
+        file.writelines(line.rstrip() + "\n" for line in lines)
         previous = block
+
+
+def _drawn(block: Block, styled: bool) -> Table | Text:
+    if isinstance(block, Sheet):
+        return _table(block, styled)
+    if isinstance(block, str):
+        return _text(block)
+    points = Table.grid(padding=(0, 1))
+    for point in block.points:
+        points.add_row("-", _text(point))
+    return points
 
 
 def _table(sheet: Sheet, styled: bool) -> Table:
@@ -44,7 +57,10 @@ def _table(sheet: Sheet, styled: bool) -> Table:
         table.add_column(
             _text(title), justify="left" if at < sheet.labels else "right", overflow="fold"
         )
-    for row in sheet.rows:
+    rows = sheet.aligned(_PADDING, _PADDING)
+    columns = zip(*rows, (max(title.split("\n"), key=len) for title in sheet.header), strict=True)
+    fits = sum(max(map(len, column)) + 2 for column in columns) - 2 <= WIDTH
+    for row in rows if fits else sheet.rows:
         table.add_row(*map(_text, row))
     return table
 

@@ -11,6 +11,7 @@ from typing import Any
 from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import Document, idle_removals, merge, override
 from formulations.scenarios.schema import as_number
+from runners.inputs.edited import Models
 from runners.inputs.encodings import detect_encoding, unreadable
 from runners.inputs.grids import GRID_SUFFIXES
 from runners.inputs.plant_sheets import read_plant_sheet
@@ -31,6 +32,7 @@ class Source:
 
     document: Document
     layers: tuple[tuple[str, Mapping[str, Any]], ...] = ()
+    models: Models | None = None  # if these stand in for the scenarios
 
     def overridden(self, changes: Mapping[str, Any]) -> "Source":
         try:
@@ -40,7 +42,9 @@ class Source:
                 *(fault._replace(source=COMMAND_LINE) for fault in error.faults)
             ) from None
         return Source(
-            document, (*self.layers, (COMMAND_LINE, _difference(document, self.document)))
+            document,
+            (*self.layers, (COMMAND_LINE, _difference(document, self.document))),
+            self.models,
         )
 
     def files(self) -> list[str]:

@@ -10,6 +10,7 @@ from pyomo.core import ConcreteModel
 
 from formulations import Scenario
 from formulations.assembly.branches import Branch, branches_of
+from formulations.assembly.edits import as_it_stands
 from formulations.assembly.guiding import guide_to
 from formulations.assembly.magnitudes import magnitude
 from formulations.assembly.origin import origin_of
@@ -40,7 +41,7 @@ class Instance:
     model: ConcreteModel
     leaves: Leaves
     is_users: bool = False  # the answer is checked on such a model, and written to it
-    source: Scenario | None = None  # as the user gave it
+    source: Scenario | None = None  # as the user gave it, or has since changed its Params
 
 
 def scenario_of(subject: Subject) -> Scenario | None:
@@ -67,7 +68,7 @@ def instantiate(
         guide.spare_objective = subject.component("TP")
     statement, leaves = read_model(subject, guide, deadline)
     instance = _instance(subject, compile_statement(statement), leaves)
-    instance.is_users, instance.source = True, instance.scenario
+    instance.is_users, instance.source = True, as_it_stands(subject) if instance.scenario else None
     return instance
 
 

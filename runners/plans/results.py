@@ -15,14 +15,32 @@ class Result(Fields):
     """One problem's answer; docs/results.md describes each field. It prints as a table."""
 
     def __repr__(self) -> str:
-        from runners.display.terminal import as_text
-
-        return as_text(summarise([self]))
+        return _as_text([self])
 
     def _repr_html_(self) -> str:
-        from runners.display.html import as_html
+        return _as_html([self])
 
-        return as_html(summarise([self]))
+
+class Comparison(list[Result]):
+    """The results of one scenario. They print side by side."""
+
+    def __repr__(self) -> str:
+        return _as_text(self)
+
+    def _repr_html_(self) -> str:
+        return _as_html(self)
+
+
+def _as_text(results: Sequence[Result]) -> str:
+    from runners.display.terminal import as_text
+
+    return as_text(summarise(results)) if results else "[]"
+
+
+def _as_html(results: Sequence[Result]) -> str:
+    from runners.display.html import as_html
+
+    return as_html(summarise(results)) if results else ""
 
 
 def mark_best(results: Sequence[Result]) -> None:

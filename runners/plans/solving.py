@@ -80,7 +80,8 @@ def solve_together(
                 results = _solve(some, solver, settings := Settings(options, deadline, verbose))
                 for subject, result in zip(some, results, strict=True):
                     if isinstance(subject, Scenario) and subject.random and result.TP is not None:
-                        _add_cost_of_ignoring_chance(result, subject, settings)
+                        with suppress(NoPlan, InputError):  # an aside must not cost the answer
+                            _add_cost_of_ignoring_chance(result, subject, settings)
                 return results
             except NoPlan as outcome:
                 if len(some) > 1:

@@ -34,17 +34,7 @@ class Spread:
     def __init__(self, plan: Plan) -> None:
         source, outputs = plan.instance.source, plan.outputs
         assert source
-        # The model's Params may have been changed since it was built.
-        numbers = [name for name, entry in source.inputs().items() if not isinstance(entry, str)]
-        now = {
-            name: outputs.get(f"parameters.{name}", outputs.get(f"constants.{name}"))
-            for name in numbers
-        }
-        sections = {
-            s: {n: now.get(n, v) for n, v in getattr(source, s).items()}
-            for s in ("parameters", "constants")
-        }
-        self._scenario = source.model_copy(update=sections)
+        self._scenario = source
         single = instantiate(self._scenario, Deadline(None), fineness=0)
         self._chosen = {"y": outputs["y"], "fast_share": min(1.0, outputs["decisions.fast_share"])}
         self._chosen |= {name: outputs[f"decisions.{name}"] for name in source.decisions}

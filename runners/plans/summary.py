@@ -1,13 +1,15 @@
 """Tables and sentences about results, which the terminal, notebooks and the report all share."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from formulations.scenarios.schema import Units
-from runners.display.blocks import Block, Sheet, figure
+from runners.display.blocks import Block, Sheet, figure, plural
 from runners.plans.fields import PERCENTILES, Fields
 
 _MOST_COLUMNS = 4
+_DESCRIBES = re.compile("phase is empty|flat ridge")
 _MEANS = "The plan is y and fast_share. The times and other amounts are means over cycles."
 _SECOND_ORDER = {
     "maximum": "curves down",
@@ -48,14 +50,23 @@ def label(result: Fields, among: Sequence[Fields]) -> list[str]:
 
 def summarise(results: Sequence[Fields]) -> list[Block]:
     """Everything about the results of one scenario."""
+    leaders = [result for result in results if result.best is not False]
+    urgent = {warning for result in leaders for warning in cautions(result)}
     blocks: list[Block] = [f"Scenario: {results[0].name}", *verdicts(results)]
+    blocks += notes(results, urgent.__contains__)
     for start in range(0, len(results), _MOST_COLUMNS):
         some = results[start : start + _MOST_COLUMNS]
         blocks += [
             sheet(some, results)
             for sheet in (plan_sheet, spread_sheet, ledger_sheet, limit_sheet, check_sheet)
         ]
-    return [block for block in (*blocks, *notes(results)) if isinstance(block, str) or block.rows]
+    blocks += notes(results, lambda text: text not in urgent)
+    return [block for block in blocks if not isinstance(block, Sheet) or block.rows]
+
+
+def cautions(result: Fields) -> list[str]:
+    """The warnings that could change the advice, unlike those that only describe the plan."""
+    return [each for each in result.warnings if "if_used" in each or not _DESCRIBES.search(each)]
 
 
 def verdicts(results: Sequence[Fields]) -> list[str]:
@@ -86,7 +97,7 @@ def verdicts(results: Sequence[Fields]) -> list[str]:
 
 
 def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
-    time, rate = units_of(some[0]).time, rate_unit(some[0])
+    time, rate = plural(units_of(some[0]).time), rate_unit(some[0])
     lines = [
         ("TP", "profit", rate), ("TP_exact", "", rate), ("bound", "on TP", rate),
         ("y", "order size", "units"), ("Q", "lot size", "units"),
@@ -117,7 +128,7 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
 def spread_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet, units = _by_result("Nine cycles in ten", some, among), units_of(some[0])
     meanings = {
-        "T": ("T", units.time),
+        "T": ("T", plural(units.time)),
         "peak": ("peak stock", "units"),
         "profit": ("a cycle's profit", units.currency),
     }
@@ -176,13 +187,14 @@ def branch_note(result: Fields) -> str:
     return f"Branches taken: {'; '.join(taken)}." if taken else ""
 
 
-def notes(results: Sequence[Fields]) -> list[str]:
+def notes(results: Sequence[Fields], wanted: Callable[[str], bool] = bool) -> list[str]:
     """Messages and warnings, each once, with the results that it concerns."""
     concerns: dict[str, list[str]] = {}
     for result in results:
         means = _MEANS if is_under_chance(result) else ""
         for text in filter(None, (means, result.message, branch_note(result), *result.warnings)):
-            concerns.setdefault(text, []).append("/".join(label(result, results)))
+            if wanted(text):
+                concerns.setdefault(text, []).append("/".join(label(result, results)))
     return [
         f"{', '.join(whom)}: {text}" if len(whom) < len(results) else text
         for text, whom in concerns.items()

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from formulations.cycle import shortages
 from formulations.cycle.policies import POLICIES
-from runners.display.blocks import figure
+from runners.display.blocks import duration, figure, plural
 from runners.plans import curves
 from runners.plans.results import Result
 from runners.plans.summary import (
     branch_note,
+    cautions,
     is_under_chance,
     lost_percent,
     rate_unit,
@@ -36,7 +37,7 @@ def decision(results: Sequence[Result]) -> list[str]:
         f"earns {figure(profit)}" if profit >= 0 else f"is the best, yet loses {figure(-profit)}"
     )
     action = POLICIES[str(best.policy)].action
-    sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}."]
+    sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}.", *cautions(best)]
     sentences += _under_chance(best) if is_under_chance(best) else [_schedule(best)]
     if "B" in best.quantities:
         sentences.append(_shortage(best))
@@ -61,17 +62,12 @@ def decision(results: Sequence[Result]) -> list[str]:
                 f"The limit {name} binds: {move} changes the profit by "
                 f"{figure(limit.shadow_price, 4)} {rate_unit(best)}."
             )
-    cautions = [
-        warning
-        for warning in best.warnings
-        if "phase is empty" not in warning or "if_used" in warning
-    ]
-    return [*sentences, f"These figures use the {best.dynamics} dynamics.", *cautions, *failures]
+    return [*sentences, f"These figures use the {best.dynamics} dynamics.", *failures]
 
 
 def _schedule(best: Result) -> str:
     time = units_of(best).time
-    t1, t2, cycle = (f"{figure(value, 4)} {time}" for value in (best.t1, best.t2, best.T))
+    t1, t2, cycle = (duration(value, time, 3) for value in (best.t1, best.t2, best.T))
     run = f"Run fast, slow down after {t1}, and stop at {t2}."
     if best.t1 in (0, best.t2):
         run = f"Run at the {'slow' if best.t1 == 0 else 'fast'} rate only, and stop after {t2}."
@@ -92,7 +88,7 @@ def _under_chance(best: Result) -> list[str]:
     return [
         f"Order {figure(best.y, 5)} units of raw material whenever the stock runs out, and plan "
         f"{part} of the lot for the fast rate.",
-        f"Nine cycles in ten last from {span('T')} {units.time}, reach a stock of {span('peak')} "
+        f"Nine cycles in ten last from {span('T')} {plural(units.time)}, reach a stock of {span('peak')} "
         f"units, and earn from {span('profit')} {units.currency}.",
         *filter(None, [best.message]),
     ]
@@ -104,8 +100,8 @@ def _shortage(best: Result) -> str:
         return "Running short does not pay, so no customer waits and no sale is lost."
     time = units_of(best).time
     return (
-        f"Let the stock run out at {figure(t3, 4)} {time}. The backlog then grows to "
-        f"{figure(B, 4)} units, and is cleared {figure(t0, 4)} {time} into the next cycle; "
+        f"Let the stock run out at {duration(t3, time, 3)}. The backlog then grows to "
+        f"{figure(B, 4)} units, and is cleared {duration(t0, time, 3)} into the next cycle; "
         f"{figure(lost_percent(best), 3)} % of the demand is lost."
     )
 

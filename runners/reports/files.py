@@ -1,21 +1,18 @@
 """Rows written to CSV, JSON or XLSX, whole or not at all."""
 
 import json
-import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from formulations.errors import Fault, InputError
-from runners.inputs.encodings import InputWarning
-from runners.reports.records import CsvLines, Row, flatten, json_text
+from formulations.scenarios.schema import Units
+from runners.reports.records import CsvLines, Row, json_text
+from runners.reports.workbooks import RESULTS, write_workbook
 
 FORMATS = ("csv", "json", "xlsx")
-_ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
-_LONGEST_TEXT = 32_767
 
 
 def format_of(out: Path, known: Iterable[str] = FORMATS) -> str:
@@ -57,10 +54,10 @@ def replacing(out: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def write_rows(rows: Iterable[Row], columns: list[str], out: Path, form: str) -> None:
+def write_rows(rows: Iterable[Row], columns: list[str], out: Path, form: str, units: Units) -> None:
     with replacing(out) as draft:
         if form == "xlsx":
-            _write_workbook(rows, columns, draft)
+            write_workbook(rows, columns, draft, units)
         else:
             with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
                 stream_rows(rows, columns, file, form)
@@ -71,10 +68,14 @@ def read_rows(path: Path, form: str) -> list[Row]:
         return json.loads(path.read_text("utf-8"))
     import pandas as pd
 
-    sheets = (
-        {"": pd.read_csv(path)} if form == "csv" else pd.read_excel(path, None, engine="openpyxl")
-    )
-    rows = pd.concat(sheets).to_dict("records")
+    if form == "csv":
+        frame = pd.read_csv(path, float_precision="round_trip")
+    else:
+        with pd.ExcelFile(path, engine="openpyxl") as book:
+            frame = pd.concat(
+                book.parse(name) for name in book.sheet_names if name.startswith(RESULTS)
+            )
+    rows = frame.to_dict("records")
     return [{str(key): value for key, value in row.items()} for row in rows]
 
 
@@ -87,33 +88,3 @@ def stream_rows(rows: Iterable[Row], columns: list[str], file: TextIO, form: str
     file.write("[")
     file.writelines(f"{',' if at else ''}\n{json_text(row)}" for at, row in enumerate(rows))
     file.write("\n]\n")
-
-
-def _write_workbook(rows: Iterable[Row], columns: list[str], path: Path) -> None:
-    from xlsxwriter import Workbook
-
-    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
-        for at, row in enumerate(rows):
-            page, line = divmod(at, _ROWS_PER_SHEET)
-            if line == 0:
-                sheet = book.add_worksheet(f"results {page + 1}" if page else "results")
-                sheet.freeze_panes(1, 1)
-                for number, name in enumerate(columns):
-                    sheet.write_string(0, number, name)
-            flat = flatten(row)
-            for number, name in enumerate(columns):
-                _write_cell(sheet, line + 1, number, flat.get(name), name)
-
-
-def _write_cell(sheet: Any, line: int, number: int, value: Any, name: str) -> None:
-    if isinstance(value, int | float):
-        if math.isfinite(value):
-            sheet.write(line, number, value)
-    elif value is not None and value != "":
-        text = str(value).encode(errors="replace").decode()
-        if len(text) > _LONGEST_TEXT:
-            note = (
-                f"a workbook's cell holds {_LONGEST_TEXT:,} characters, so text in {name} was cut"
-            )
-            warnings.warn(note, InputWarning, stacklevel=2)
-        sheet.write_string(line, number, text[:_LONGEST_TEXT])

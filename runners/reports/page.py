@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from formulations import Scenario
-from formulations.cycle.parameters import PARAMETERS
+from formulations.assembly.edits import as_it_stands
+from formulations.scenarios.listing import key_table, parameter_table
 from runners.display.blocks import Block, Sheet
 from runners.display.html import render
 from runners.plans.results import Result
@@ -29,7 +29,6 @@ from runners.plans.summary import (
 )
 from runners.reports import plan_plots, profit_plots, study_plots
 from runners.reports.decision import decision, leading
-from runners.reports.records import flatten
 from runners.reports.style import blank_figure
 
 _PACKAGES = (
@@ -69,12 +68,11 @@ def build_page(
         sections.append(
             Section("Checks and warnings", [check_sheet(results, results), *notes(results)])
         )
-    scenario = next(result._scenario for result in results if result._scenario)
     sections += [
-        Section("Inputs", _inputs(scenario, results)),
+        Section("Inputs", _inputs(results)),
         Section("Versions", [_versions(ipopt)]),
     ]
-    page = render("page", name=scenario.name, decision=decision(results), sections=sections)
+    page = render("page", name=results[0].name, decision=decision(results), sections=sections)
     return page, [picture for section in sections for picture in section.pictures]
 
 
@@ -95,6 +93,7 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
             ),
         )
         for result in rivals
+        if name == "raw_stock" or (result._plan and result._plan.obeys_dynamics)
     ]
     if is_under_chance(best):
         caption = "What a single cycle may earn."
@@ -153,24 +152,22 @@ def _draw(name: str, caption: str, plot: Callable[..., Any]) -> Picture:
     return Picture(name, caption, figure)
 
 
-def _inputs(scenario: Scenario, results: Sequence[Result]) -> list[Block]:
-    parameters = Sheet(["Parameter", "meaning", "unit", "value"], labels=3)
-    for name, (meaning, unit) in PARAMETERS.items():
-        value = "decided" if name in scenario.decisions else "random"
-        value = _in_full(scenario.inputs().get(name, value))
-        parameters.rows.append([name, meaning, unit.format(**dict(scenario.units)), value])
-    settings = Sheet(["Key", "value"], labels=2)
-    for key in ("policy", "dynamics"):
-        settings.rows.append([key, ", ".join(dict.fromkeys(getattr(r, key) for r in results))])
-    rest = scenario.model_dump(
-        exclude={"name", "policy", "dynamics", "parameters"}, exclude_none=True
-    )
-    settings.rows += [[key, _in_full(value)] for key, value in flatten(rest).items()]
-    return [parameters, settings]
-
-
-def _in_full(value: Any) -> str:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+def _inputs(results: Sequence[Result]) -> list[Block]:
+    shown = leading(results) or next(result for result in results if result._scenario)
+    scenario, plan = shown._scenario, shown._plan
+    assert scenario
+    remarks = []
+    if plan and plan.instance.is_users:
+        scenario = as_it_stands(plan.instance.model)
+        remarks = [
+            "The model was edited in Python. The tables have its Params, but no other edits."
+        ]
+    choices = {
+        key: ", ".join(dict.fromkeys(getattr(r, key) for r in results))
+        for key in ("policy", "dynamics")
+    }
+    tables = parameter_table(scenario), key_table(scenario.model_copy(update=choices))
+    return [*remarks, *(Sheet(header, rows, labels=len(header)) for header, *rows in tables)]
 
 
 def _versions(ipopt: str) -> Sheet:

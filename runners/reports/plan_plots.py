@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from formulations import InputError
-from runners.display.blocks import figure
+from runners.display.blocks import figure, plural
 from runners.plans import curves
 from runners.plans.results import Result
 from runners.plans.summary import is_under_chance, label, rate_unit, units_of
@@ -171,4 +171,4 @@ def title_of(subject: str, result: Result) -> str:
 
 
 def _time(result: Result) -> str:
-    return f"time ({units_of(result).time})"
+    return f"time ({plural(units_of(result).time)})"

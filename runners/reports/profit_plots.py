@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from runners.display.blocks import plural
 from runners.plans.curves import plan_of
 from runners.plans.landscapes import Landscape, Surface, whole_number_plans
 from runners.plans.results import Result
@@ -36,7 +37,7 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
     _draw_equalities(ax, surface)
     _draw_jumps(ax, surface)
     _mark_plans(ax, result, "fast", "total")
-    time = units_of(result).time
+    time = plural(units_of(result).time)
     labels = f"t1, slow down at ({time})", f"t2, stop at ({time})"
     if is_under_chance(result):
         labels = "part of the order for the fast rate (units)", "y, order size (units)"
@@ -53,7 +54,7 @@ def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) 
     if len(within.y) != len(ignoring.y) or not np.allclose(within.y, ignoring.y, equal_nan=True):
         ax.plot(*ignoring, **series(3), label="without limits")
     _mark_plans(ax, result, variable, "TP")
-    time = units_of(result).time
+    time = plural(units_of(result).time)
     across = f"T, cycle length ({time})" if variable == "T" else "I1, stock at t1 (units)"
     across = f"mean {across}" if is_under_chance(result) else across
     title = title_of(f"Profit against {variable}", result)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from formulations.errors import InputError, suggest
 from runners.plans.fields import (
     CHECK_FIELDS,
     LATE_FIELDS,
@@ -20,6 +21,19 @@ from runners.plans.fields import (
 Row = dict[str, Any]
 
 INTEGRATION = "check.integration"
+OWN_PLAN = "TP_own_plan"
+_TABLES = ("revenues", "costs", "decisions", "constraints")
+_WORDS = (
+    "name",
+    "policy",
+    "dynamics",
+    "status",
+    "message",
+    "solver",
+    "warnings",
+    "branches",
+    "check.second_order",
+)
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?%?")
 
@@ -59,14 +73,28 @@ def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = 
 
 def columns_of(rows: Sequence[Row]) -> list[str]:
     """For rows that are all at hand: those of a study first, then those of a result."""
-    parts = ("revenues", "costs", "decisions", "constraints")
-    own = [key for key in rows[0] if key not in (*PLAIN_FIELDS, *parts, "check", *LATE_FIELDS)]
-    names = {part: {name: 0 for row in rows for name in row[part]} for part in parts}
-    further = [
-        f"quantities.{n}" for row in rows for n in row["quantities"] if n not in QUANTITY_FIELDS
-    ]
-    further += [INTEGRATION for row in rows if (row["check"] or {}).get("integration") is not None]
-    return own + result_columns(names | {"variants": dict.fromkeys(further, 0)})
+    own = [key for key in rows[0] if key not in (*PLAIN_FIELDS, *_TABLES, "check", *LATE_FIELDS)]
+    return own + result_columns(names_in(rows))
+
+
+def names_in(rows: Sequence[Row]) -> dict[str, dict[str, None]]:
+    """As `result_columns` takes them."""
+    names = {part: {name: None for row in rows for name in row[part]} for part in _TABLES}
+    quantities = dict.fromkeys(name for row in rows for name in row["quantities"])
+    further = [f"quantities.{name}" for name in quantities if name not in QUANTITY_FIELDS]
+    if any((row["check"] or {}).get("integration") is not None for row in rows):
+        further.append(INTEGRATION)
+    return names | {"variants": dict.fromkeys(further)}
+
+
+def column_named(name: str, columns: Sequence[str]) -> str:
+    """A figure of the results by its column, or by the last part of that, as in `spoiled`."""
+    sections = ("", "quantities.", "decisions.", "costs.", "revenues.")
+    figures = [each for each in columns if each not in _WORDS and not each.startswith("input.")]
+    if found := [section + name for section in sections if section + name in figures]:
+        return found[0]
+    remedy = suggest(name, [each.rpartition(".")[2] for each in figures], "try TP, T, y or spoiled")
+    raise InputError(f"'{name}' is not a figure of the results; {remedy}")
 
 
 def json_text(value: Any) -> str:

@@ -1,24 +1,28 @@
-"""Tables for a sweep, a sensitivity study and a trial of the solvers."""
+"""Tables for a sweep, a sensitivity study, a break-even and a trial of the solvers."""
 
 from collections.abc import Sequence
 
 from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.schema import Units
-from runners.display.blocks import Block, Sheet, figure
-from runners.reports.records import Row
+from runners.display.blocks import Block, Sheet, figure, plural
+from runners.reports.records import Row, flatten
 
 
-def sweep_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
+def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Block]:
     keys = [key for key in rows[0]["input"] if key not in ("policy", "dynamics")]
     is_named = not keys or len(keys) > 3 or any(row["name"] != rows[0]["name"] for row in rows)
     labels = ["name"] if is_named else keys
-    shown = ("TP", "t1", "t2", "T") if len(labels) < 3 else ("TP", "T")
-    sheet = Sheet([*labels, "policy", "dynamics", *shown, "best"], labels=len(labels) + 2)
+    shown = ["TP", "t1", "t2", "T"] if len(labels) < 3 else ["TP", "T"]
+    shown += [also] if also not in shown else []
+    titles = (name.rpartition(".")[2] for name in shown)
+    sheet = Sheet([*labels, "policy", "dynamics", *titles, "best"], labels=len(labels) + 2)
     has_rivals = len({(row["row"], row["dynamics"]) for row in rows}) < len(rows)
     for row in rows:
         inputs = [row["name"]] if is_named else [figure(row["input"][key]) for key in keys]
         best = "*" if row["best"] and has_rivals else ""
-        sheet.rows.append([*inputs, row["policy"], row["dynamics"], *_plan(row, shown), best])
+        sheet.rows.append(
+            [*inputs, row["policy"], row["dynamics"], *_plan(flatten(row), shown), best]
+        )
     return [_units_note(units), sheet, *_causes(rows)]
 
 
@@ -49,6 +53,19 @@ def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
     return sheet
 
 
+def break_even_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
+    sheet = Sheet(["dynamics", "parameter", "below", "above", "value", "TP"], labels=4)
+    sentences = []
+    for row in rows:
+        value = figure(row["value"], 7)
+        sheet.rows.append([*(row[name] for name in sheet.header[:4]), value, figure(row["TP"], 8)])
+        sentences.append(
+            f"Under {row['dynamics']}, {row['below']} wins below {row['parameter']} = {value}, "
+            f"and {row['above']} above it."
+        )
+    return [*sentences, f"TP is in {units.currency}/{units.time}.", sheet] if rows else []
+
+
 def solver_blocks(rows: Sequence[Row]) -> list[Block]:
     sheet = Sheet(["solver", "status", "TP", "proven bound", "seconds"], labels=2)
     for row in rows:
@@ -63,11 +80,14 @@ def solver_blocks(rows: Sequence[Row]) -> list[Block]:
 
 def _plan(row: Row, names: Sequence[str]) -> list[str]:
     """The first cell names the status of a row that has no plan."""
-    return [figure(row[names[0]]) or row["status"], *(figure(row[name], 5) for name in names[1:])]
+    return [
+        figure(row[names[0]]) or row["status"],
+        *(figure(row.get(name), 5) for name in names[1:]),
+    ]
 
 
 def _units_note(units: Units) -> str:
-    return f"TP is in {units.currency}/{units.time}, times are in {units.time}."
+    return f"TP is in {units.currency}/{units.time}, times are in {plural(units.time)}."
 
 
 def _causes(rows: Sequence[Row]) -> list[Block]:

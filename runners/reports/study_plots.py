@@ -1,26 +1,32 @@
 """Plots of the tables that `sensitivity` and `sweep` return."""
 
+from textwrap import fill
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from formulations import InputError
-from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.policies import POLICIES
 from formulations.scenarios.schema import Units
 from runners.display.blocks import figure
+from runners.nlp.functions import Array
+from runners.reports.labels import heading, named
+from runners.reports.records import column_named
 from runners.reports.style import (
     BLUE,
     ORANGE,
-    SIZE,
     axes,
-    blank_figure,
     finish,
+    panels,
     series,
     shortened,
     tick_format,
 )
 
+_WINNERS = (("white", "xxxx"), ((BLUE, 0.55), ""), ((ORANGE, 0.7), "///"), ("0.8", ".."))
 _CASE = ["policy", "dynamics"]
 
 
@@ -45,12 +51,15 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes
                 fontsize=6,
                 va="center",
             )
-    ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
+    ax.set_yticks(
+        range(len(names)),
+        (fill(shortened(named(n), 48), 26) for n in names),
+        fontsize=7,
+        linespacing=0.9,
+    )
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color="black", linewidth=0.8)
-    return finish(
-        ax, f"What moves profit most: {title}", f"change in {_label('TP', frame)}", "parameter"
-    )
+    return finish(ax, f"Effects on profit: {title}", f"change in {label_of('TP', frame)}", "")
 
 
 def sensitivity_curves(
@@ -62,53 +71,107 @@ def sensitivity_curves(
     spread = (groups.max() - groups.min()).sort_values(ascending=False, kind="stable")
     movers = max(1, min(most, int((spread > 1e-7 * rows[quantity].abs().max()).sum())))
     # A frame that was read back from a file knows only TP at 0 %; other lines then have a gap.
-    case = "/".join(rows[_CASE].iloc[0])
+    case = "/".join(map(str, rows[_CASE].iloc[0]))
     unchanged = frame.attrs.get("unchanged", {}).get(case, {"TP": rows["TP_base"].iloc[0]})
     for number, name in enumerate(spread.index[:movers]):
         line = rows[rows["parameter"] == name]
         points = {0.0: unchanged.get(quantity)} | dict(line[["change_percent", quantity]].values)
         percents, values = np.array(sorted(points.items()), dtype=float).T
-        ax.plot(percents, values, **series(number, True), label=shortened(name, 12))
+        ax.plot(percents, values, **series(number, True), label=shortened(named(name), 44))
     return finish(
-        ax, f"Optimal {quantity}: {title}", "change in the parameter (%)", _label(quantity, frame)
+        ax,
+        f"Optimal {_short(quantity)}: {title}",
+        "change in the parameter (%)",
+        label_of(quantity, frame),
     )
 
 
 def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> Axes:
     """Lines for one varied key; for two, a heat map of the frame's first policy and dynamics."""
-    keys = varied_keys(list(frame.columns))
+    keys, quantity = varied_keys(list(frame.columns)), column_named(quantity, list(frame.columns))
     ax = axes(ax)
     if len(keys) == 2:
         return _heat_map(frame, ax, keys, quantity)
     numeric = pd.api.types.is_numeric_dtype(frame[keys[0]])
-    for number, (case, rows) in enumerate(frame.groupby(_CASE, sort=False)):
+    for number, (name, rows) in enumerate(cases_in(frame)):
         rows = rows.sort_values(keys[0]) if numeric else rows
         across = rows[keys[0]] if numeric else [shortened(figure(v), 16) for v in rows[keys[0]]]
         ax.plot(
             across,
             rows[quantity],
             **series(number, len(rows) <= 40),
-            label="/".join(map(str, case)),
+            label=name,
         )
     if numeric:
         ax.update_datalim([(end, 0) for end in frame[keys[0]].agg(["min", "max"])], updatey=False)
         ax.autoscale_view()  # so that a range without plans shows as a gap
     gaps = "; gaps have no plan" if frame[quantity].isna().any() else ""
     return finish(
-        ax, f"Optimal {quantity}{gaps}", _label(keys[0], frame), _label(quantity, frame), 2
+        ax,
+        f"Optimal {_short(quantity)}{gaps}",
+        label_of(keys[0], frame),
+        label_of(quantity, frame),
+        2,
     )
 
 
-def sweep_figure(frame: pd.DataFrame) -> Figure:
-    """One plot of lines, or a heat map for each policy and dynamics."""
-    is_map = len(varied_keys(list(frame.columns))) == 2
-    parts = [rows for _, rows in frame.groupby(_CASE, sort=False)] if is_map else [frame]
-    across, down = min(2, len(parts)), (len(parts) + 1) // 2
-    page = blank_figure(SIZE[0] * across, SIZE[1] * down)
-    for number, rows in enumerate(parts, 1):
-        for image in sweep(rows, page.add_subplot(down, across, number)).images:
-            if frame["TP"].nunique() > 1:
-                image.set_clim(frame["TP"].min(), frame["TP"].max())  # one scale, to compare
+def policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Which policy wins where, in a sweep of two keys under the frame's first dynamics."""
+    keys, rows = (
+        varied_keys(list(frame.columns)),
+        frame[frame["dynamics"] == frame["dynamics"].iloc[0]],
+    )
+    if len(keys) != 2 or rows["policy"].nunique() < 2:
+        raise InputError("the map of policies needs a sweep of two keys, under both policies")
+    # 1 for the first policy and 2 for the second, so that a tie adds up to 3.
+    codes = rows["policy"].map({name: 2**at for at, name in enumerate(POLICIES)}) * rows[
+        "best"
+    ].isin([True])
+    rows = rows.assign(winner=codes.groupby(rows["row"].to_numpy()).transform("sum"))
+    cells = _cells(rows, ax := axes(ax), keys, "winner")
+    looks = zip(
+        ("no verdict", *(f"{name} wins" for name in POLICIES), "tie"), _WINNERS, strict=True
+    )
+    for code, (name, (colour, hatch)) in enumerate(looks):
+        if (cells == code).any():
+            edges = (np.arange(size + 1) - 0.5 for size in cells.shape[::-1])
+            look: dict[str, Any] = {
+                "facecolor": colour,
+                "hatch": hatch,
+                "edgecolor": "0.35",
+                "linewidth": 0,
+            }
+            ax.pcolor(*edges, np.ma.masked_not_equal(cells, code), **look).set_array(None)
+            ax.fill([], [], **look, label=name)
+    title = f"The best policy: {rows['dynamics'].iloc[0]}"
+    return finish(ax, title, label_of(keys[0], frame), label_of(keys[1], frame))
+
+
+def sweep_figure(frame: pd.DataFrame, quantity: str = "TP") -> Figure:
+    """One plot of lines; or which policy wins where, and a heat map for each policy."""
+    if len(varied_keys(list(frame.columns))) == 1:
+        page, (ax,) = panels(1)
+        sweep(frame, ax, quantity)
+        return page
+    contests = [
+        rows for _, rows in frame.groupby("dynamics", sort=False) if rows["policy"].nunique() > 1
+    ]
+    page, slots = panels(len(cases_in(frame)) + len(contests))
+    for _, rows in cases_in(frame):
+        for image in sweep(rows, slots.pop(0), quantity).images:
+            if frame[quantity].nunique() > 1:
+                image.set_clim(
+                    frame[quantity].min(), frame[quantity].max()
+                )  # one scale, to compare
+    for rows, ax in zip(contests, slots, strict=True):
+        policy_map(rows, ax)
+    return page
+
+
+def tornado_figure(frame: pd.DataFrame) -> Figure:
+    page, slots = panels(len(cases_in(frame)), height=4.4)
+    for (_, rows), ax in zip(cases_in(frame), slots, strict=True):
+        tornado(rows, ax)
     return page
 
 
@@ -121,24 +184,49 @@ def varied_keys(columns: list[str]) -> list[str]:
 
 def _heat_map(frame: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> Axes:
     title, rows = _first_case(frame)
+    cells = _cells(rows, ax, keys, quantity)
+    image = ax.imshow(cells, origin="lower", aspect="auto", cmap="cividis", interpolation="nearest")
+    bar = ax.figure.colorbar(image, ax=ax, format=tick_format(*image.get_clim()))
+    bar.set_label(label_of(quantity, frame), parse_math=False)
+    if np.isnan(cells).any():
+        ax.patch.set(hatch="////", edgecolor="0.5")
+        ax.fill([], [], facecolor="white", edgecolor="0.5", hatch="////", label="no plan")
+    return finish(
+        ax,
+        f"Optimal {_short(quantity)}: {title}",
+        label_of(keys[0], frame),
+        label_of(keys[1], frame),
+    )
+
+
+def _cells(rows: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> Array:
+    """The figure on the grid of the two keys, whose values become the ticks."""
     (columns, across), (lines, down) = (
         pd.factorize(rows[key], sort=pd.api.types.is_numeric_dtype(rows[key])) for key in keys
     )
     cells = np.full((len(down), len(across)), np.nan)
     cells[lines, columns] = rows[quantity]
-    image = ax.imshow(cells, origin="lower", aspect="auto", cmap="cividis", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, format=tick_format(*image.get_clim())).set_label(
-        _label(quantity, frame), parse_math=False
-    )
     for axis, values in ((ax.xaxis, across), (ax.yaxis, down)):
         ticks = range(0, len(values), -(-len(values) // 6))
         axis.set_ticks(ticks, [shortened(figure(values.tolist()[at], 4), 12) for at in ticks])
-    if np.isnan(cells).any():
-        ax.patch.set(hatch="////", edgecolor="0.5")
-        ax.fill([], [], facecolor="white", edgecolor="0.5", hatch="////", label="no plan")
-    return finish(
-        ax, f"Optimal {quantity}: {title}", _label(keys[0], frame), _label(keys[1], frame)
-    )
+    return cells
+
+
+def _short(column: str) -> str:
+    return column.removeprefix("quantities.").removeprefix("decisions.")
+
+
+def cases_in(frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """The rows of each policy and dynamics, under its name."""
+    groups = frame.groupby(_CASE, sort=False, dropna=False)
+    return [
+        ("/".join(each for each in case if isinstance(each, str)) or "model", rows)
+        for case, rows in groups
+    ]
+
+
+def label_of(column: str, frame: pd.DataFrame) -> str:
+    return fill(heading(column, frame.attrs.get("units", dict(Units()))), 46)
 
 
 def _first_case(frame: pd.DataFrame, needs: str = "TP") -> tuple[str, pd.DataFrame]:
@@ -146,17 +234,5 @@ def _first_case(frame: pd.DataFrame, needs: str = "TP") -> tuple[str, pd.DataFra
         raise InputError(
             f"the table has no column '{needs}'; this plot takes what sensitivity gives"
         )
-    case, rows = next(iter(frame.groupby(_CASE, sort=False)))
-    return ", ".join(map(str, case)), rows
-
-
-def _label(column: str, frame: pd.DataFrame) -> str:
-    name = column.removeprefix("input.")
-    quantity = name.split(".")[1] if name.startswith("bounds.") else name
-    units = {name: parameter.unit for name, parameter in PARAMETERS.items()}
-    units |= dict.fromkeys(("TP", "TR", "TC"), "{currency}/{time}")
-    units |= dict.fromkeys(("t1", "t2", "T"), "{time}") | dict.fromkeys(
-        ("I1", "I2", "Q", "y"), "units"
-    )
-    unit = units.get(quantity, "").format(**frame.attrs.get("units", dict(Units())))
-    return f"{name} ({unit})" if unit else name
+    name, rows = cases_in(frame)[0]
+    return name.replace("/", ", "), rows

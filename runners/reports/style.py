@@ -50,6 +50,13 @@ def blank_figure(width: float = SIZE[0], height: float = SIZE[1]) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def panels(count: int, height: float = SIZE[1]) -> tuple[Figure, list[Axes]]:
+    """Two abreast."""
+    across, down = min(2, count), (count + 1) // 2
+    page = blank_figure(SIZE[0] * across, height * down)
+    return page, [page.add_subplot(down, across, number + 1) for number in range(count)]
+
+
 def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int = 3) -> Axes:
     ax.set_xlabel(x_label)
     ax.set_ylabel(y_label)
@@ -62,14 +69,15 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
     # The legend stands between title and plot, where it can hide no data.
     labels = ax.get_legend_handles_labels()[1]
     entries = len(labels)
-    legend_columns = min(legend_columns, 2 if max(map(len, labels), default=0) > 16 else 3)
+    longest = max(map(len, labels), default=0)
+    legend_columns, size = min(legend_columns, 2 if longest > 16 else 3), 7 if longest > 26 else 9
     if entries:
         ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=legend_columns, frameon=False,
-            fontsize=9, borderaxespad=0.3, borderpad=0, columnspacing=1.2,
+            fontsize=size, borderaxespad=0.3, borderpad=0, columnspacing=1.2,
         )  # fmt: skip
     legend_rows = -(-entries // legend_columns)
-    ax.set_title(title, loc="left", fontsize=11, pad=8 + 14 * legend_rows)
+    ax.set_title(title, loc="left", fontsize=11, pad=8 + 1.55 * size * legend_rows)
     for text in ax.findobj(Text):
         text.set_parse_math(False)  # a user's $ is a dollar sign
     return ax
@@ -77,7 +85,9 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
 
 def tick_format(*values: float) -> Formatter:
     """Matplotlib's own would put a factor such as 1e7 where the legend stands."""
-    return EngFormatter(sep="") if max(map(abs, values)) >= 1e5 else StrMethodFormatter("{x:.8g}")
+    if (largest := max(map(abs, values))) >= 1e6:
+        return EngFormatter(sep="")
+    return StrMethodFormatter("{x:,.8g}" if largest >= 1e4 else "{x:.8g}")
 
 
 def shortened(name: str, most: int = 24) -> str:

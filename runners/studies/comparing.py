@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from formulations import InputError, Scenario
+from formulations.scenarios.overrides import section_of
+from formulations.scenarios.schema import read_solver_choice
 from runners.inputs.files import PAPER, Source, read_source
 from runners.inputs.scenarios import Case, first_scenario, load_scenarios, usable_cases
 from runners.plans.evaluation import evaluate
 from runners.plans.results import Result, mark_best
-from runners.plans.solving import solve
+from runners.plans.solving import solve, solve_together
 from runners.reports.records import Row
 from runners.solvers import SOLVERS, find_solver
 
@@ -22,6 +24,14 @@ _PAPER_NOTE = (
 
 def solve_each(sources: Sequence[Source], verbose: bool = False) -> list[Result]:
     """`sources` differ in their solver only. None is run until all are known to work."""
+    if models := sources[0].models:
+        choice = read_solver_choice(section_of(sources[0].document, "solver"))
+        results = [
+            solve_together([models.copy(pair)], choice, choice.time_limit, verbose)[0]
+            for pair in models.pickled
+        ]
+        mark_best(results)
+        return results
     checked = []
     for source in sources:
         checked.append(usable_cases(source))
@@ -44,7 +54,7 @@ def remarks_on(source: Source) -> list[str]:
         for key, value in source.document.items()
         if key not in ("policy", "dynamics", "solver")
     }
-    return [_PAPER_NOTE] if data == paper else []
+    return [_PAPER_NOTE] if data == paper and not source.models else []
 
 
 def try_solvers(names: Sequence[str] | None) -> list[Row]:

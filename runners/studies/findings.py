@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from runners.display.blocks import Block, Sheet, figure
+from runners.display.blocks import Block, Points, Sheet, figure
 from runners.plans.fields import PLAN_FIELDS
 from runners.plans.results import Result
 from runners.studies.reproduction import REPRODUCED_WITHIN, Comparison
@@ -14,9 +14,7 @@ def findings(table3: Sequence[Comparison], table4: Sequence[Comparison]) -> list
     return [
         "Table 3 as published, our equations at its (I1, T), and the true optima:",
         _summary(table3),
-        *_published_point(sell, back),
-        *_sensitivity(table4),
-        *_optima(sell, back),
+        Points([*_conclusion(sell, back), *_published_point(sell, back), *_sensitivity(table4)]),
     ]
 
 
@@ -37,19 +35,30 @@ def _summary(table3: Sequence[Comparison]) -> Sheet:
     return sheet
 
 
-def _published_point(sell: Comparison, back: Comparison) -> list[str]:
-    stated, inferred = _figures(sell.stated), _figures(sell.inferred)
+def _conclusion(sell: Comparison, back: Comparison) -> list[str]:
+    taylor = _figures(sell.taylor)["TP"] - _figures(back.taylor)["TP"]
+    exact = _figures(sell.exact)["TP"] - _figures(back.exact)["TP"]
+    published = sell.published["TP"] - back.published["TP"]
+    verdict = "stands" if min(taylor, exact) > 0 else "does not hold"
     return [
-        "Inferred, as the paper does not state it: weighting defective output by 1-d, not 1-q, "
-        f"gives TR {inferred['TR']:.2f} and TP {inferred['TP']:.2f} "
-        f"(return: TR {_figures(back.inferred)['TR']:.2f}).",
-        f"Not explained: for return we compute TC {_figures(back.stated)['TC']:.2f}, "
-        f"the paper {back.published['TC']}.",
-        f"Not stationary: at the sell point TP has slope {sell.slopes['I1']:.2f} in I1 "
-        f"and {sell.slopes['T']:.2f} in T.",
-        f"Not physical: stock cannot pass {stated['rho1'] / stated['lam']:.1f}, the plan sells "
-        f"{stated['sold']:,.0f} units but makes {stated['good']:,.0f} good ones, and under exact "
-        f"its switch times give TP {stated['TP_exact']:.0f}.",
+        f"The paper's conclusion {verdict}: selling beats returning, by {taylor:.1f} USD/h under "
+        f"taylor and {exact:.1f} under exact (published: {published:,.0f})."
+    ]
+
+
+def _published_point(sell: Comparison, back: Comparison) -> list[str]:
+    stated, inferred, best = map(_figures, (sell.stated, sell.inferred, sell.taylor))
+    return [
+        f"Not optimal: at its plan TP has slope {sell.slopes['I1']:.2f} in I1 and {sell.slopes['T']:.2f} in T.",
+        f"Not physical: that plan sells {stated['sold']:,.0f} units but makes {stated['good']:,.0f} "
+        f"good ones. Stock cannot pass {stated['rho1'] / stated['lam']:.1f}, and under exact it has "
+        f"TP {stated['TP_exact']:.0f}.",
+        f"Even the taylor optimum sells {best['sold']:.0f} and makes {best['good']:.0f} (exact TP "
+        f"{best['TP_exact']:.2f}).",
+        f"Inferred: weighting defective output by 1-d, not 1-q, gives TR {inferred['TR']:.2f} and "
+        f"TP {inferred['TP']:.2f} (return: TR {figure(_figures(back.inferred)['TR'], 7)}).",
+        f"Not explained: for return we compute TC {figure(_figures(back.stated)['TC'], 7)}, "
+        f"the paper {figure(back.published['TC'])}.",
     ]
 
 
@@ -60,28 +69,13 @@ def _sensitivity(table4: Sequence[Comparison]) -> list[str]:
     unbounded = [row for row in blank if row.taylor.status == "unbounded"]
     bounded = [row for row in blank if row.taylor.status == "optimal"]
     return [
-        f"Table 4, on that reading: {len(filled) - len(missed)} of {len(filled)} rows reproduce TP "
-        f"within {REPRODUCED_WITHIN}. Of the other {len(missed)} ({_listed(missed, table4)}), "
-        f"{sum(bool(row.breaks_I1_relation) for row in missed)} also break I1 = rho1*t1. "
-        "Its row mu behaves as phi.",
+        f"Table 4: {len(filled) - len(missed)} of {len(filled)} rows reproduce TP within "
+        f"{REPRODUCED_WITHIN}. Of the other {len(missed)} ({_listed(missed, table4)}), "
+        f"{sum(bool(row.breaks_I1_relation) for row in missed)} also break I1 = rho1*t1.",
         f"Its {len(blank)} blank rows: taylor is unbounded for {_listed(unbounded, table4)}, "
         f"and has optima for {_listed(bounded, table4)} "
         f"({', '.join(figure(row.taylor.TP, 8) for row in bounded)}); "
         f"exact has optima in {sum(row.exact.status == 'optimal' for row in blank)}.",
-    ]
-
-
-def _optima(sell: Comparison, back: Comparison) -> list[str]:
-    best = _figures(sell.taylor)
-    taylor = best["TP"] - _figures(back.taylor)["TP"]
-    exact = _figures(sell.exact)["TP"] - _figures(back.exact)["TP"]
-    published = sell.published["TP"] - back.published["TP"]
-    verdict = "stands" if min(taylor, exact) > 0 else "does not hold"
-    return [
-        f"The taylor optimum is beyond the approximation's range too: it sells {best['sold']:.0f} "
-        f"units, makes {best['good']:.0f}, and earns {best['TP_exact']:.2f} under exact.",
-        f"The paper's conclusion {verdict}: selling beats returning, by {taylor:.1f} USD/h under "
-        f"taylor and {exact:.1f} under exact (published: {published:,.0f}).",
     ]
 
 

@@ -1,8 +1,11 @@
 """Does the solving that a report needs, and writes it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from formulations import InputError
+from runners.batch.pools import Where
 from runners.inputs.files import Source
 from runners.reports.decision import leading
 from runners.reports.files import format_of, replacing
@@ -10,22 +13,31 @@ from runners.reports.page import build_page
 from runners.reports.style import save_figure
 from runners.solvers.ipopt import IPOPT_VERSION
 from runners.studies.comparing import remarks_on, solve_each
-from runners.studies.frames import sensitivity
-from runners.studies.sensitivities import CHANGES
+from runners.studies.sensitivities import CHANGES, sensitivity_frame, study_sensitivity
 
 
 def write_report(
-    source: Source, out: Path, figures: Path | None, forms: Sequence[str], verbose: bool
+    source: Source,
+    out: Path,
+    figures: Path | None,
+    forms: Sequence[str],
+    where: Where,
+    verbose: bool = False,
 ) -> int:
     """Returns the number of figures."""
     format_of(out, ("html", "htm"))
+    if source.models and (None, None) in source.models.pickled:
+        raise InputError("a report needs a Scenario, or a model that build_model made")
     results = solve_each([source], verbose)
     best, study = leading(results), None
-    if best and best._scenario:
+    if best:
         # A hundred proofs would take minutes, and the charts need none.
-        study = sensitivity(
-            best._scenario.override({"solver.name": "ipopt"}), sorted((0, *CHANGES))
+        own = source.overridden(
+            {"policy": best.policy, "dynamics": best.dynamics, "solver.name": "ipopt"}
         )
+        if source.models:
+            own = replace(own, models=source.models.only((best.policy, best.dynamics)))
+        study = sensitivity_frame(own, *study_sensitivity(own, sorted((0, *CHANGES)), None, where))
     page, pictures = build_page(results, study, remarks_on(source), IPOPT_VERSION)
     with replacing(out) as draft:
         draft.write_text(page, "utf-8")

@@ -13,11 +13,11 @@ from formulations.scenarios.overrides import Document, override, section_of
 from formulations.scenarios.schema import Random, as_number
 from runners.batch.engine import run_for_rows
 from runners.batch.entries import Batch, Entry
-from runners.batch.layout import Layout
+from runners.batch.layout import Layout, units_in
 from runners.batch.pools import Where
 from runners.inputs.files import Source
 from runners.inputs.scenarios import first_scenario, usable_cases
-from runners.reports.records import Row
+from runners.reports.records import Row, columns_of, flatten
 
 CHANGES = (-20.0, -10.0, 10.0, 20.0)
 STUDY_COLUMNS = (
@@ -46,11 +46,7 @@ def study_sensitivity(
 
     Decisions stay the solver's.
     """
-    scenario = first_scenario(usable_cases(base))
-    given: dict[str, Any] = scenario.inputs() | scenario.random
-    inputs = {
-        name: given[name] for name in (*PARAMETERS, *scenario.constants, "shift") if name in given
-    }
+    inputs = _inputs(base)
     for name in names or ():
         if name not in inputs:
             raise InputError(f"'{name}' is not a parameter or constant; {suggest(name, inputs)}")
@@ -58,22 +54,12 @@ def study_sensitivity(
     moves = [
         (n, percent, _moved(inputs[n], percent)) for n in names or inputs for percent in percents
     ]
-    items = [
-        {},
-        *(
-            {f"random.{name}" if name in scenario.random else name: value}
-            for name, _, value in moves
-        ),
-    ]
-    moves = [
-        (name, percent, None if name in scenario.random else value)
-        for name, percent, value in moves
-    ]
-    layout = Layout()
+    items = [{}, *({f"random.{n}" if isinstance(v, dict) else n: v} for n, _, v in moves)]
+    layout, solver = Layout(), section_of(base.document, "solver")
     layout.include(base.document)
-    solver = section_of(base.document, "solver")
+    reader = _ChangeReader(base.document)
     batch = Batch(
-        _ChangeReader(base.document), lambda: iter(items), len(items), layout, solver, "", []
+        reader, lambda: iter(items), len(items), layout, solver, "", [], models=base.models
     )
 
     groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
@@ -82,6 +68,27 @@ def study_sensitivity(
         groups[row["dynamics"], row["policy"]].append(row)
     changed = [row for first, *rows in groups.values() for row in _compare(first, rows, moves)]
     return changed, [rows[0] for rows in groups.values()]
+
+
+def sensitivity_frame(base: Source, rows: list[Row], unchanged: list[Row]) -> Any:
+    """As a DataFrame, which also has what its plots need."""
+    from runners.batch.frames import as_frame
+
+    frame = as_frame(rows, columns_of(rows), units_in(base.document))
+    frame.attrs["unchanged"] = {
+        f"{row['policy']}/{row['dynamics']}": flatten(row) for row in unchanged
+    }
+    return frame
+
+
+def _inputs(base: Source) -> dict[str, Any]:
+    if base.models:
+        return base.models.inputs()
+    scenario = first_scenario(usable_cases(base))
+    given: dict[str, Any] = scenario.inputs() | scenario.random
+    return {
+        name: given[name] for name in (*PARAMETERS, *scenario.constants, "shift") if name in given
+    }
 
 
 def _percents(changes: Iterable[Any]) -> list[float]:
@@ -118,6 +125,7 @@ def _compare(unchanged: Row, rows: list[Row], moves: list[tuple[str, float, Any]
     effects: dict[str, float] = {}
     compared: list[Row] = []
     for (name, percent, value), row in zip(moves, rows, strict=True):
+        value = None if isinstance(value, dict) else value  # a whole distribution
         change = None if base is None or row["TP"] is None else row["TP"] - base
         share = 100 * change / abs(base) if change is not None and base else None
         if change is not None:

@@ -8,19 +8,15 @@ from decimal import Decimal
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import key_path, nest
+from formulations.scenarios.overrides import nest
 from formulations.scenarios.schema import as_number, plain
 from runners.batch.entries import (
     Batch,
     Fingerprint,
-    options_in_common,
-    refuse_faults_in_common,
-    solver_in_common,
 )
-from runners.batch.table_rows import RowReader, start_layout
-from runners.inputs.cells import NumberStyle
-from runners.inputs.columns import Column, Line
+from runners.inputs.columns import Line
 from runners.inputs.files import Source
+from runners.studies.points import batch_of_points, varied_columns
 
 MAX_POINTS = 10_000_000
 
@@ -52,22 +48,15 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
     # Policies are rivals within a scenario, so they must stay together for `best` to be right.
     rivals = {key: list(_axis(key, vary[key])) for key in ("policy", "dynamics") if key in vary}
     base, vary = base.overridden(rivals), {k: v for k, v in vary.items() if k not in rivals}
-    columns = [Column(key, key_path(key, base.document)) for key in vary]
-    paths = [column.path for column in columns if column.path]
-    if len(set(paths)) < len(paths):
-        raise InputError(f"one key is varied twice among {', '.join(vary)}; give each once")
+    if rivals and base.models:
+        raise InputError("a model has one policy and one dynamics; give a list with one for each")
+    columns = varied_columns(base, vary)
     axes = [_axis(key, values) for key, values in vary.items()]
     count = math.prod(map(len, axes))
     if count > MAX_POINTS:
         raise InputError(
             f"the grid has {count:,} points, past the limit of {MAX_POINTS:,}; thin it"
         )
-    refuse_faults_in_common(base, paths)
-    layout = start_layout(base.document, columns)
-    for path, axis in zip(paths, axes, strict=True):
-        if path[0] in ("constraints", "solver"):
-            for value in axis:
-                layout.include(nest({path: value}), whole=False)
 
     def points() -> Iterator[Line]:
         for number in range(count):
@@ -77,19 +66,11 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
                 cells.insert(0, axis[at])
             yield 0, cells
 
-    reader = RowReader(base.document, columns, NumberStyle(chosen="."), base.document.get("name"))
-    solver = solver_in_common(base.document, paths)
-    fingerprint = str(Fingerprint(base.document, columns, axes))
-    return Batch(
-        reader,
-        points,
-        count,
-        layout,
-        solver,
-        fingerprint,
-        base.files(),
-        options=options_in_common(paths),
-    )
+    batch = batch_of_points(base, columns, points, count, Fingerprint(base.document, columns, axes))
+    for (_, path), axis in zip(columns, axes, strict=True):
+        for value in axis if path and path[0] in ("constraints", "solver") else ():
+            batch.layout.include(nest({path or (): value}), whole=False)
+    return batch
 
 
 def _axis(key: str, values: Any) -> Axis:

@@ -80,7 +80,7 @@ def test_reproduce_shows_every_finding_on_one_screen(epq):
     run = epq("reproduce")
     text = " ".join(run.out.split())
     for words in (
-        "7300.16", "7477.79", "TR 7482.90 and TP 182.74", "13017.75", "18000.99", "17426.2",
+        "7300.16", "7477.79", "TR 7482.90 and TP 182.74", "13,017.75", "18,000.99", "17,426.2",
         "67 of 86", "other 19 (F_r, G1, G2, p_c1, s_r -10/+10/+20%), 18 also",
         "-0.16 in I1 and -0.08 in T", "636.7", "237,438", "85,584", "-2706",
         "k2 -20/-10%, theta -20%, gamma +20%", "2064.5726, 2007.0515", "exact has optima in 6",

@@ -1,0 +1,61 @@
+"""A scenario as tables of text, which is how it prints."""
+
+from collections.abc import Iterator, Mapping
+from html import escape
+from typing import Any
+
+from formulations.cycle.parameters import PARAMETERS
+from formulations.scenarios.schema import Shape
+
+Table = list[list[str]]  # the first row is the header
+
+
+def parameter_table(scenario: Shape) -> Table:
+    rows, inputs = [["Parameter", "meaning", "unit", "value"]], scenario.inputs()
+    for name, (meaning, unit) in PARAMETERS.items():
+        value = inputs.get(name, "decided" if name in scenario.decisions else "random")
+        rows.append([name, meaning, unit.format(**dict(scenario.units)), _in_full(value)])
+    return rows
+
+
+def key_table(scenario: Shape) -> Table:
+    """Everything else, under its dotted key."""
+    document = scenario.model_dump(exclude={"parameters"}, exclude_none=True)
+    return [["Key", "value"], *([key, _in_full(value)] for key, value in _entries(document))]
+
+
+def as_text(scenario: Shape) -> str:
+    return "\n\n".join(map(_text, (key_table(scenario), parameter_table(scenario))))
+
+
+def as_html(scenario: Shape) -> str:
+    return "".join(map(_html, (key_table(scenario), parameter_table(scenario))))
+
+
+def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        yield from (
+            _entries(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else [(prefix + key, value)]
+        )
+
+
+def _in_full(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_in_full, value))
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _text(table: Table) -> str:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    return "\n".join([lines[0], "-" * min(80, sum(widths) + 2 * len(widths) - 2), *lines[1:]])
+
+
+def _html(table: Table) -> str:
+    def line(row: list[str], tag: str) -> str:
+        cells = (f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in row)
+        return f"<tr>{''.join(cells)}</tr>"
+
+    return f"<table>{line(table[0], 'th')}{''.join(line(row, 'td') for row in table[1:])}</table>"

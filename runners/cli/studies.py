@@ -1,0 +1,208 @@
+"""The commands that ask a question of one scenario, by solving many changes of it."""
+
+import sys
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from runners.cli.options import (
+    File,
+    Force,
+    Format,
+    Out,
+    Plot,
+    Ranges,
+    Resume,
+    Scheduler,
+    SolveChanges,
+    Wait,
+    Workers,
+    pairs,
+    with_changes,
+)
+
+if TYPE_CHECKING:
+    from runners.display.blocks import Block
+    from runners.reports.records import Row
+
+
+@with_changes
+def sweep(
+    changes: SolveChanges,
+    file: File = "paper",
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUES", help="from:to:count, or a list such as 200,300. Repeatable."),
+    ] = None,
+    plot: Plot = None,
+    show: Annotated[
+        str, Option(metavar="NAME", help="The figure to plot, such as spoiled.")
+    ] = "TP",
+    form: Format = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    wait: Wait = None,
+    resume: Resume = False,
+    force: Force = False,
+) -> None:
+    """Solve every point of a grid of values."""
+    from runners.batch.pools import Where
+    from runners.cli.running import run_to_output
+    from runners.reports.records import column_named
+    from runners.reports.studies import sweep_blocks
+    from runners.studies.sweeps import sweep_batch
+
+    work = sweep_batch(changes.apply(file), pairs(vary, "--vary"))
+    columns, units = work.layout.columns(), work.layout.units
+    column = column_named(show, columns)
+    if plot:
+        from runners.batch.frames import as_frame
+        from runners.reports.study_plots import sweep_figure, varied_keys
+        from runners.reports.style import save_figure
+
+        _check_plot(plot)
+        varied_keys(columns)
+    where, blocks = Where(workers, scheduler, wait), partial(sweep_blocks, units=units, also=column)
+    rows = run_to_output(work, where, out, form, resume, force, bool(plot), blocks)[1]
+    if plot:
+        save_figure(sweep_figure(as_frame(rows, columns, units), column), plot)
+
+
+@with_changes
+def sensitivity(
+    changes: SolveChanges,
+    file: File = "paper",
+    percents: Annotated[
+        list[str] | None,
+        Option("--changes", metavar="LIST", help="In per cent. Default: -20,-10,10,20."),
+    ] = None,
+    parameter: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Only this parameter or constant. Repeatable."),
+    ] = None,
+    plot: Plot = None,
+    form: Format = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    wait: Wait = None,
+    force: Force = False,
+) -> None:
+    """Change each parameter in turn, optimise again, and rank the effects."""
+    from runners.batch.layout import units_in
+    from runners.batch.pools import Where
+    from runners.cli.output import Output, progress, tell_counts
+    from runners.reports.records import columns_of
+    from runners.reports.studies import sensitivity_blocks
+    from runners.studies.sensitivities import sensitivity_frame, study_sensitivity
+
+    source = changes.apply(file)
+    output, units = Output(form, out, source.files()), units_in(source.document)
+    output.keep_earlier_results(force)
+    _check_plot(plot)
+    listed, where = (
+        percents and ",".join(percents).split(","),
+        Where(workers, scheduler, wait, progress=progress),
+    )
+    rows, unchanged = study_sensitivity(source, listed, parameter, where)
+    output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, units), units)
+    tell_counts(Counter(row["status"] for row in rows), out)
+    if plot:
+        from runners.reports.study_plots import tornado_figure
+        from runners.reports.style import save_figure
+
+        save_figure(tornado_figure(sensitivity_frame(source, rows, unchanged)), plot)
+
+
+@with_changes
+def breakeven(
+    changes: SolveChanges,
+    file: File = "paper",
+    vary: Ranges = None,
+    form: Format = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    wait: Wait = None,
+    force: Force = False,
+) -> None:
+    """Find each value in a range at which the best policy changes."""
+    from runners.batch.layout import units_in
+    from runners.batch.pools import Where
+    from runners.cli.output import Output, progress, tell
+    from runners.reports.studies import break_even_blocks
+    from runners.studies.break_even import COLUMNS, break_even
+
+    source = changes.apply(file)
+    output = Output(form, out, source.files())
+    output.keep_earlier_results(force)
+    where = Where(workers, scheduler, wait, progress=progress)
+    rows, notes = break_even(source, pairs(vary, "--vary"), where)
+    output.write(
+        rows, COLUMNS, lambda: [*break_even_blocks(rows, units_in(source.document)), *notes]
+    )
+    for note in notes if output.form != "table" else ():
+        tell(note)
+
+
+@with_changes
+def sample(
+    changes: SolveChanges,
+    file: File = "paper",
+    vary: Ranges = None,
+    draws: Annotated[int, Option(metavar="N", help="How many points to solve.")] = 1024,
+    seed: Annotated[int, Option(metavar="N", help="Another seed gives other points.")] = 0,
+    sobol: Annotated[
+        bool, Option("--sobol", help="Add each input's share of the variance of TP.")
+    ] = False,
+    plot: Plot = None,
+    form: Format = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    wait: Wait = None,
+    resume: Resume = False,
+    force: Force = False,
+) -> None:
+    """Solve a sample of data that are known only as ranges."""
+    from runners.batch.frames import as_frame
+    from runners.batch.pools import Where
+    from runners.cli.output import Output
+    from runners.cli.running import run_to_output
+    from runners.display.terminal import show
+    from runners.reports.samples import index_blocks, sample_blocks
+    from runners.studies.samples import Sample
+
+    design = Sample(changes.apply(file), pairs(vary, "--vary"), draws, seed, for_indices=sobol)
+    _check_plot(plot)
+    work, own_policies = design.batch_with_own_plan()
+    columns, units = work.layout.columns(), work.layout.units
+
+    def summary(rows: list["Row"]) -> list["Block"]:
+        frame = as_frame(rows, columns, units)
+        blocks = sample_blocks(frame[frame["row"] <= draws], own_policies, units)
+        return blocks + (index_blocks(design.indices(frame, "TP")) if sobol else [])
+
+    where = Where(workers, scheduler, wait)
+    rows = run_to_output(work, where, out, form, resume, force, True, summary)[1]
+    if not Output(form, out, []).is_for_people:
+        show(summary(rows), sys.stdout if out else sys.stderr)
+    if plot:
+        from runners.reports.sample_plots import sample_figure
+        from runners.reports.style import save_figure
+
+        frame = as_frame(rows, columns, units)
+        save_figure(sample_figure(frame[frame["row"] <= draws]), plot)
+
+
+def _check_plot(plot: Path | None) -> None:
+    """Before the work, so that a wrong name costs none."""
+    if plot:
+        from runners.reports.files import format_of
+        from runners.reports.style import FIGURE_FORMATS
+
+        format_of(plot, FIGURE_FORMATS)

@@ -1,0 +1,96 @@
+"""Tables as LaTeX, for the package booktabs. Paragraphs become comments."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import TextIO
+
+from runners.display.blocks import Block, Sheet
+
+_MOST_ROWS = 40  # a tabular cannot run over the end of a page
+_DIGIT, _POINT = "\ue000", "\ue001"
+_GREEK = [
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "zeta",
+    "eta",
+    "theta",
+    "iota",
+    "kappa",
+    "lambda",
+    "mu",
+    "nu",
+    "xi",
+    "o",
+    "pi",
+    "rho",
+    "varsigma",
+    "sigma",
+    "tau",
+    "upsilon",
+    "phi",
+    "chi",
+    "psi",
+    "omega",
+]
+_SPELLINGS = {
+    **{sign: rf"\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[*"},  # which a row's \\ would take for its own
+    **{sign: f"${sign}$" for sign in "<>|"},
+    **{chr(0x3B1 + at): rf"$\{name}$" for at, name in enumerate(_GREEK) if name != "o"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    '"': r"\texttt{\char34}", "`": r"\texttt{\char18}", "≤": r"$\le$", "≥": r"$\ge$",
+    _DIGIT: r"\hphantom{0}", _POINT: r"\hphantom{.}",
+}  # fmt: skip
+_KNOWN_TO_PDFLATEX = "ßæøåœłÆØÅŒŁ°€£¥µ×±§–—‘’“”"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
+
+
+def write_latex(blocks: Iterable[Block], file: TextIO) -> None:
+    file.write("% Needs \\usepackage{booktabs}.\n")
+    for block in blocks:
+        if isinstance(block, Sheet):
+            rows = block.aligned(_DIGIT, _POINT)
+            for first in range(0, len(rows), _MOST_ROWS):
+                file.write(_tabular(block, rows[first : first + _MOST_ROWS]))
+        else:
+            texts = [block] if isinstance(block, str) else block.points
+            for text in texts:
+                file.write(f"% {''.join(each if each.isprintable() else ' ' for each in text)}\n")
+
+
+def _tabular(sheet: Sheet, rows: list[list[str]]) -> str:
+    titles = [title.split("\n") for title in sheet.header]
+    height = max(map(len, titles))
+    header = zip(*([""] * (height - len(title)) + title for title in titles), strict=True)
+    columns = "l" * sheet.labels + "r" * (len(titles) - sheet.labels)
+    return "\n".join([
+        rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *map(_line, header), r"\midrule",
+        *map(_line, rows), r"\bottomrule", r"\end{tabular}", "", "",
+    ])  # fmt: skip
+
+
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(map(_cell, cells)) + r" \\"
+
+
+def _cell(text: str) -> str:
+    spelt = "".join(map(_letter, unicodedata.normalize("NFC", text.strip())))
+    spelt = re.sub(r"^-(?=\d)", "$-$", re.sub("-(?=-)", "-{}", spelt))
+    return r"\quad " * text.startswith("  ") + spelt
+
+
+def _letter(letter: str) -> str:
+    if letter in _SPELLINGS:
+        return _SPELLINGS[letter]
+    if not letter.isprintable():
+        return " "
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    is_latin = base.isascii() and ord(letter) < 0x180 and all(mark in _ACCENTS for mark in marks)
+    if is_latin or letter in _KNOWN_TO_PDFLATEX:
+        return letter
+    # XeLaTeX and LuaLaTeX take any letter. pdfLaTeX would stop, and so gets its number.
+    return rf"\ifdefined\Uchar {letter}\else{{[U+{ord(letter):04X}]}}\fi{{}}"

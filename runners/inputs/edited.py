@@ -1,0 +1,140 @@
+"""Pyomo models as the base of a study, whose keys then name their mutable Params."""
+
+import math
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from pyomo.core import Block, Param, Var
+
+from formulations.assembly.edits import plants_in
+from formulations.assembly.magnitudes import trying, value_of
+from formulations.assembly.origin import origin_of
+from formulations.assembly.parts import parts_of
+from formulations.cycle.parameters import PARAMETERS
+from formulations.errors import Fault, InputError, suggest
+from formulations.expressions.arithmetic import amount
+from formulations.expressions.formulas import parse
+from formulations.scenarios.overrides import Document, KeyPath, section_of
+
+_SECTIONS = ("parameters", "constants")
+_AS_BUILT = "_as_built"  # stands for a value in which the models differ
+
+# A policy and a dynamics. A model of the user's own, with ours as blocks, has neither.
+Pair = tuple[Any, Any]
+
+
+class Models(NamedTuple):
+    """A copy of each, which any process can unpack."""
+
+    pickled: dict[Pair, bytes]
+    document: Document  # what a scenario's would be, as far as a study needs one
+
+    @classmethod
+    def of(cls, models: Sequence[Block]) -> "Models":
+        import cloudpickle
+
+        origins = list(map(origin_of, models))
+        pairs = [(o.scenario.policy, o.scenario.dynamics) if o else (None, None) for o in origins]
+        if len(set(pairs)) < len(pairs):
+            raise InputError(
+                "two of these models have the same policy and dynamics; give one for each"
+            )
+        document: Document = {"name": models[0].name, "parameters": {}, "constants": {}}
+        if origins[0]:
+            document |= origins[0].scenario.model_dump(
+                include={"name", "units", "solver"}, exclude_none=True
+            )
+        for name, param in (pair for model in models for pair in _params(model).items()):
+            table, number = document[_SECTIONS[name not in PARAMETERS]], value_of(param)
+            table[name] = number if table.get(name, number) == number else _AS_BUILT
+        try:
+            return cls(dict(zip(pairs, map(cloudpickle.dumps, models), strict=True)), document)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(
+                f"a study works on a copy, and this model cannot be copied ({error})"
+            ) from None
+
+    def inputs(self) -> dict[str, float | str]:
+        return self.document["parameters"] | self.document["constants"]
+
+    def refuse_other_keys(self, paths: Sequence[KeyPath]) -> None:
+        for path in (path for path in paths if path[0] not in ("name", "solver")):
+            if path[0] not in _SECTIONS or path[-1] not in self.inputs():
+                remedy = suggest(path[-1], self.inputs(), "add one for it, with mutable=True")
+                raise InputError(
+                    Fault(f"the model has no mutable Param of this name; {remedy}", ".".join(path))
+                )
+
+    def only(self, pair: Pair) -> "Models":
+        return self._replace(pickled={pair: self.pickled[pair]})
+
+    def copy(self, pair: Pair) -> Block:
+        return pickle.loads(self.pickled[pair])
+
+    @contextmanager
+    def changed(self, pair: Pair, document: Mapping[str, Any]) -> Iterator[Block]:
+        """This process's own copy, with the document's values for the time being."""
+        model, params, variables = _unpacked(self.pickled[pair])
+        entries = {
+            name: each
+            for section in _SECTIONS
+            for name, each in section_of(document, section).items()
+        }
+        earlier = []
+        with trying((variable, variable.value) for variable in variables):
+            try:
+                for name in params.keys() & entries.keys():
+                    if (
+                        number := _number(name, entries[name], old := value_of(params[name]))
+                    ) != old:
+                        earlier.append((params[name], old))
+                        _set(name, params[name], number)
+                yield model
+            finally:
+                for param, old in reversed(earlier):
+                    param.set_value(old)
+
+
+@lru_cache(maxsize=8)
+def _unpacked(pickled: bytes) -> tuple[Block, dict[str, Any], list[Any]]:
+    model = pickle.loads(pickled)
+    return model, _params(model), list(model.component_data_objects(Var))
+
+
+def _params(model: Block) -> dict[str, Any]:
+    """By the names that the user knows. Those that the model sets for itself are left out."""
+    names = (
+        {own: name for name, own in model._origin.components.items()} if origin_of(model) else {}
+    )
+    ours = {id(part) for plant in plants_in(model) for part in _own_params(plant)}
+    return {
+        names.get(param.name, param.name): param
+        for group in model.component_objects(Param)
+        if group.mutable and id(group) not in ours
+        for param in group.values()
+        if not math.isnan(value_of(param))
+    }
+
+
+def _own_params(plant: Block) -> list[Any]:
+    parts, origin = parts_of(plant), plant._origin
+    means = (origin.component_name(name) for name in origin.scenario.random if name != "shift")
+    own = list(map(plant.component, ("strict_margin", "rule_margin", *means)))
+    own += parts.path.component_objects(Param) if parts.path is not None else []
+    return [*own, *(parts.chance.pools if parts.chance else ())]
+
+
+def _number(name: str, entry: Any, as_built: float) -> float:
+    if isinstance(entry, int | float) or {*parse(str(entry)).names} <= {_AS_BUILT}:
+        return amount(entry, {_AS_BUILT: as_built})
+    raise InputError(Fault(f"a model's Param takes a number, and not '{entry}'", name))
+
+
+def _set(name: str, param: Any, number: float) -> None:
+    try:
+        param.set_value(number)
+    except ValueError:
+        raise InputError(Fault(f"this Param's domain does not take {number:g}", name)) from None

@@ -1,0 +1,99 @@
+"""What a sample of uncertain data shows, in tables and sentences."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from formulations.scenarios.schema import Units
+from runners.display.blocks import Block, Sheet, figure
+from runners.reports.labels import heading, named
+from runners.reports.records import OWN_PLAN
+
+_SHARES = (0.05, 0.5, 0.95)
+
+
+def sample_blocks(
+    frame: pd.DataFrame, own_policies: Mapping[str, str], units: Units
+) -> list[Block]:
+    """`own_policies` has the best one for the scenario's own data, by dynamics."""
+    blocks: list[Block] = []
+    for dynamics, rows in frame.groupby("dynamics", sort=False):
+        blocks += [_wins(str(dynamics), rows), *_without_plan(rows)]
+        if policy := own_policies.get(str(dynamics)):
+            blocks += _keeping(rows, policy, f"{units.currency}/{units.time}")
+        blocks.append(_percentiles(str(dynamics), rows, units))
+    return blocks
+
+
+def index_blocks(indices: pd.DataFrame) -> list[Block]:
+    blocks: list[Block] = []
+    for case, rows in indices.groupby(["policy", "dynamics"], sort=False):
+        title = f"Share of the variance of TP\n{'/'.join(map(str, case))}"
+        sheet = Sheet([title, "alone", "95 % within", "total", "95 % within"])
+        for row in rows.sort_values("total", ascending=False).to_dict("records"):
+            cells = [named(row["parameter"])]
+            for name in ("first_order", "total"):
+                own, low, high = (
+                    f"{round(row[name + end], 2) + 0:.2f}" for end in ("", "_low", "_high")
+                )
+                cells += [own, f"{low} to {high}"]
+            sheet.rows.append(cells)
+        blocks.append(sheet)
+    return blocks
+
+
+def _wins(dynamics: str, rows: pd.DataFrame) -> str:
+    draws = rows["row"].nunique()
+    if rows["policy"].nunique() < 2:
+        return f"Under {dynamics}: {figure(draws)} draws, for {rows['policy'].iloc[0]} alone."
+    winners = rows[rows["best"].isin([True])]
+    alone = winners[~winners["row"].duplicated(keep=False)]
+    counts = {
+        f"{policy} wins": int((alone["policy"] == policy).sum())
+        for policy in rows["policy"].unique()
+    }
+    others = {
+        "they tie": winners["row"].nunique() - len(alone),
+        "there is no verdict": draws - winners["row"].nunique(),
+    }
+    counts |= {outcome: count for outcome, count in others.items() if count}
+    parts = (
+        f"{outcome} in {figure(count)} ({count / draws:.1%})" for outcome, count in counts.items()
+    )
+    return f"Under {dynamics}, of {figure(draws)} draws, {', '.join(parts)}."
+
+
+def _without_plan(rows: pd.DataFrame) -> list[str]:
+    failed = rows[rows["TP"].isna()].groupby(["policy", "status"], sort=False)
+    return [
+        f"{figure(len(own))} draws are {status} for {policy}, and are left out of its percentiles. "
+        f"The first: {own['message'].iloc[0]}"
+        for (policy, status), own in failed
+    ]
+
+
+def _keeping(rows: pd.DataFrame, policy: str, unit: str) -> list[str]:
+    best = rows.groupby("row")["TP"].max().dropna()
+    own = rows[rows["policy"] == policy].set_index("row")[OWN_PLAN].astype(float)
+    losses = (best - own[best.index]).clip(lower=0)
+    sentences = []
+    if losses.notna().any():
+        mean, high = (figure(float(each), 3) for each in (losses.mean(), losses.quantile(0.95)))
+        sentences.append(
+            f"Keeping the scenario's own plan ({policy}) would lose {mean} {unit} on average, and "
+            f"more than {high} in one draw of twenty."
+        )
+    if broken := int(losses.isna().sum()):
+        sentences.append(
+            f"In {figure(broken)} draws that have a plan, the scenario's own cannot be run or breaks a limit."
+        )
+    return sentences
+
+
+def _percentiles(dynamics: str, rows: pd.DataFrame, units: Units) -> Sheet:
+    sheet = Sheet([f"Percentiles under {dynamics}", "", "5 %", "50 %", "95 %"], labels=2)
+    for name in ("TP", "y", "T"):
+        for at, (policy, own) in enumerate(rows.dropna(subset="TP").groupby("policy", sort=False)):
+            figures = (figure(value, 5) for value in own[name].quantile(list(_SHARES)).tolist())
+            sheet.rows.append(["" if at else heading(name, dict(units)), str(policy), *figures])
+    return sheet

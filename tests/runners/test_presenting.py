@@ -1,0 +1,90 @@
+"""Results for people: printed tables, LaTeX and workbooks."""
+
+import re
+import shutil
+import subprocess
+
+import openpyxl
+import pytest
+
+from runners import solve
+from runners.display.blocks import duration, figure
+from runners.reports.decision import decision
+from tests.helpers import EXAMPLES
+from tests.references import variant
+
+AWKWARD = r"[50% & $5_a {x} #1 ~^ \input{y} <é> θ 乳 ą --]"
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(2242.70685, "2242.71"), (12345.678, "12,345.7"), (-7654321.9, "-7,654,322"), (20000, "20,000"),
+     (999999.7, "1,000,000"), (1.5e-7, "1.5e-07")],
+)  # fmt: skip
+def test_long_numbers_are_grouped(value, text):
+    assert figure(value) == text
+
+
+def test_units_read_well():
+    assert [duration(3.9, "day"), duration(1.0, "day"), duration(2.0, "h")] == [
+        "3.9 days",
+        "1 day",
+        "2 h",
+    ]
+    assert "every 44.7 days." in " ".join(decision([solve(variant(units={"time": "day"}))]))
+
+
+def test_decimal_points_line_up(epq):
+    lines = epq("solve", "--policy", "sell", "--dynamics", "exact").out.splitlines()
+    rows = [line for line in lines if re.match(r"(TP|y |t1|I2) ", line)]
+    assert (len(rows), len({line.index(".") for line in rows})) == (4, 1)
+
+
+def test_a_warning_that_changes_the_advice_stands_by_the_headline(epq, paper):
+    text = epq("solve", "--dynamics", "exact").out
+    assert text.index("Best policy") < text.index("if_used") < text.index("Plan ")
+    assert "if_used" in decision([solve(paper)])[1]
+
+
+def test_a_latex_table_keeps_the_users_text(epq, tmp_path):
+    (tmp_path / "t.csv").write_text(f'name,q\n"{AWKWARD}",0.1\nother,0.2\n', "utf-8")
+    assert epq("batch", "t.csv", "--base", "paper", "--out", "t.tex").code == 0
+    latex = (tmp_path / "t.tex").read_text("utf-8")
+    assert r"{[}50\% \& \$5\_a \{x\} \#1" in latex
+    assert (r"\input" in latex, r"\toprule" in latex, "2242.71" in latex) == (False, True, True)
+
+
+@pytest.mark.needs("pdflatex")
+def test_latex_compiles(epq, tmp_path):
+    commands = [
+        ("solve", EXAMPLES / "store_for_every_lot.toml", "--set", f"units.currency={AWKWARD}"),
+        ("sensitivity", "--dynamics", "exact", "--policy", "sell"),
+        ("breakeven", "--dynamics", "exact", "--vary", "refund=0:20"),
+    ]
+    tables = "".join(epq(*command, "--format", "latex").out for command in commands)
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "tables.tex").write_text(f"{start}\n{tables}\\end{{document}}", "utf-8")
+    names = ["impatient_customers", "fading_display", "random_slowdown", "pallets_and_days"]
+    for name in names:
+        epq("export", EXAMPLES / f"{name}.toml", "--out", f"{name}.tex")
+    assert tables.count(r"\begin{tabular}") >= 7
+    for name in ("tables", *names):
+        run = subprocess.run(
+            [shutil.which("pdflatex"), "-halt-on-error", name], capture_output=True, input=b""
+        )
+        assert run.returncode == 0, run.stdout[-800:]
+
+
+def test_a_workbook_is_ready_to_read(epq, tmp_path):
+    call = "sweep", "--dynamics", "exact", "--vary", "theta=0.04,0.05"
+    assert epq(*call, "--out", "r.xlsx", "--plot", "r.png").code == 0
+    results, plan = openpyxl.load_workbook(tmp_path / "r.xlsx")
+    header = [cell.value for cell in results[1]]
+    assert ",".join(header) == epq(*call, "--format", "csv").out.splitlines()[0]
+    assert results.cell(2, header.index("TP") + 1).number_format == "#,##0.00"
+    titles = [cell.value for cell in plan[1]]
+    assert titles[:2] == ["deterioration rate, theta (1/h)", "name"]
+    assert plan.cell(2, titles.index("profit, TP (USD/h)") + 1).value == pytest.approx(2242.7068)
+    for sheet in (results, plan):
+        assert (sheet["A1"].font.bold, sheet.auto_filter.ref) == (True, sheet.dimensions)
+    assert plan.column_dimensions["A"].width > len(titles[0])
