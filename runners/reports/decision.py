@@ -67,7 +67,7 @@ def decision(results: Sequence[Result]) -> list[str]:
 
 def _schedule(best: Result) -> str:
     time = units_of(best).time
-    t1, t2, cycle = (duration(value, time, 3) for value in (best.t1, best.t2, best.T))
+    t1, t2, cycle = (duration(value, time) for value in (best.t1, best.t2, best.T))
     run = f"Run fast, slow down after {t1}, and stop at {t2}."
     if best.t1 in (0, best.t2):
         run = f"Run at the {'slow' if best.t1 == 0 else 'fast'} rate only, and stop after {t2}."
@@ -100,8 +100,8 @@ def _shortage(best: Result) -> str:
         return "Running short does not pay, so no customer waits and no sale is lost."
     time = units_of(best).time
     return (
-        f"Let the stock run out at {duration(t3, time, 3)}. The backlog then grows to "
-        f"{figure(B, 4)} units, and is cleared {duration(t0, time, 3)} into the next cycle; "
+        f"Let the stock run out at {duration(t3, time)}. The backlog then grows to "
+        f"{figure(B, 4)} units, and is cleared {duration(t0, time)} into the next cycle; "
         f"{figure(lost_percent(best), 3)} % of the demand is lost."
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from formulations import InputError
@@ -26,7 +27,8 @@ from runners.reports.style import (
     tick_format,
 )
 
-_WINNERS = (("white", "xxxx"), ((BLUE, 0.55), ""), ((ORANGE, 0.7), "///"), ("0.8", ".."))
+_WINNERS = (("white", "xxxx"), ("#73b1d5", ""), ("#eebc4d", "///"), ("0.8", ".."))
+_SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 _CASE = ["policy", "dynamics"]
 
 
@@ -133,16 +135,14 @@ def policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ("no verdict", *(f"{name} wins" for name in POLICIES), "tie"), _WINNERS, strict=True
     )
     for code, (name, (colour, hatch)) in enumerate(looks):
-        if (cells == code).any():
-            edges = (np.arange(size + 1) - 0.5 for size in cells.shape[::-1])
-            look: dict[str, Any] = {
-                "facecolor": colour,
-                "hatch": hatch,
-                "edgecolor": "0.35",
-                "linewidth": 0,
-            }
-            ax.pcolor(*edges, np.ma.masked_not_equal(cells, code), **look).set_array(None)
-            ax.fill([], [], **look, label=name)
+        if len(centres := np.argwhere(cells == code)[:, None, ::-1]):
+            look: dict[str, Any] = {"facecolor": colour, "hatch": hatch, "edgecolor": "0.35"}
+            squares = PolyCollection(
+                list(centres + _SQUARE), linewidth=0, antialiased=False, **look
+            )
+            ax.add_collection(squares)
+            ax.fill([], [], linewidth=0, label=name, **look)
+    ax.set(xlim=(-0.5, cells.shape[1] - 0.5), ylim=(-0.5, cells.shape[0] - 0.5))
     title = f"The best policy: {rows['dynamics'].iloc[0]}"
     return finish(ax, title, label_of(keys[0], frame), label_of(keys[1], frame))
 

@@ -89,11 +89,12 @@ class Sample:
         """`values` has a row for each matrix of Saltelli's design."""
 
         def estimate(draws: Any) -> Array:
-            own = values[:, None, draws].copy()
+            # SciPy fails on a single input, so an idle one is added, and dropped again.
+            own = np.vstack([values, values[:1]])[:, None, draws]
             found = stats.sobol_indices(
                 func={"f_A": own[0], "f_B": own[1], "f_AB": own[2:]}, n=self.draws
             )
-            return np.reshape([found.first_order, found.total_order], (2, -1))
+            return np.reshape([found.first_order, found.total_order], (2, -1))[:, :-1]
 
         resamples = np.random.default_rng(self.seed).integers(
             self.draws, size=(_RESAMPLES, self.draws)

@@ -31,7 +31,7 @@ def test_units_read_well():
         "1 day",
         "2 h",
     ]
-    assert "every 44.7 days." in " ".join(decision([solve(variant(units={"time": "day"}))]))
+    assert "every 44.73 days." in " ".join(decision([solve(variant(units={"time": "day"}))]))
 
 
 def test_decimal_points_line_up(epq):

@@ -75,7 +75,10 @@ def test_the_study_plots(paper):
     study = sensitivity(paper, [-20, 20], parameters=["x", "s_p"])
     prices = [best_profit(PAPER | {"s_p": price}, "sell", "exact") for price in (52.8, 79.2)]
     bars = plots.tornado(study)
-    assert [label.get_text() for label in bars.get_yticklabels()] == ["s_p", "x"]
+    assert [label.get_text() for label in bars.get_yticklabels()] == [
+        "price of a good product,\ns_p",
+        "screening rate, x",
+    ]
     assert [bar.get_width() + 2242.7068 for bar in bars.patches[::2]] == near(prices)
     assert line(plots.sensitivity_curves(study), "s_p")[1] == near(
         [prices[0], 2242.7068, prices[1]]
