@@ -12,7 +12,7 @@ _STEPS = 120
 
 
 def _march(slopes, state, start, end):
-    """On a clock that runs slowly at first. The first row of `state` is what `slopes` depends on."""
+    """On a clock that runs slowly at first. `slopes` depends on the first row of `state`."""
 
     def rates(s, state):
         return (
@@ -141,14 +141,26 @@ def random_variant(random, p, cycle):
     m, rise = cycle * random.uniform(0.1, 1.5), 10 ** random.uniform(-1.3, 0) / cycle
     scale = A / (A * cycle / 4) ** power
     laws = [
-        ("spoilage", f"{rise}*{shape}*(t/{cycle})^{shape - 1}", lambda I, t: rise * shape * (t / cycle) ** (shape - 1)),
+        (
+            "spoilage",
+            f"{rise}*{shape}*(t/{cycle})^{shape - 1}",
+            lambda I, t: rise * shape * (t / cycle) ** (shape - 1),
+        ),
         ("spoilage", f"if(t < {m}, 0, {rise})", lambda I, t: np.where(t < m, 0, rise)),
-        ("demand", f"A + gamma*I*max(0, 1 - t/{m})", lambda I, t: A + gamma * I * np.maximum(0, 1 - t / m)),
-        ("demand", f"(A + gamma*I)*exp(-t/{9 * m})", lambda I, t: (A + gamma * I) * np.exp(-t / (9 * m))),
+        (
+            "demand",
+            f"A + gamma*I*max(0, 1 - t/{m})",
+            lambda I, t: A + gamma * I * np.maximum(0, 1 - t / m),
+        ),
+        (
+            "demand",
+            f"(A + gamma*I)*exp(-t/{9 * m})",
+            lambda I, t: (A + gamma * I) * np.exp(-t / (9 * m)),
+        ),
         ("spoilage", f"theta*(1 + I/{A * m})", lambda I, t: theta * (1 + I / (A * m))),
         ("demand", f"{scale}*I^{power}", lambda I, t: scale * I**power),
         ("defects1", f"d1*(2 - exp(-t/{m}))", lambda I, t: d1 * (2 - np.exp(-t / m))),
-    ]  # fmt: skip
+    ]
     name, text, function = laws[pick := random.integers(len(laws))]
     keys, arguments = {"laws": {name: text}}, {"laws": {name: function}}
     arguments |= {"switch": m} if pick in (1, 2) else {}

@@ -78,39 +78,38 @@ class _Outcomes:
         self._chance = parts.chance = Chance(outcomes, y_fast, (self._data, self._named))
 
     def add_cycles(self) -> None:
+        """One for each point of the quadrature, and one without weight for each extreme."""
         scenario, fineness = self._scope.scenario, self._m._origin.fineness
         inputs, shift = draws.distributions_of(scenario), draws.shift_of(scenario)
-        weighted, count = draws.quadrature(inputs, fineness), draws.FOR_THE_SHIFT[fineness]
+        weighted = draws.quadrature(inputs, fineness)
         for draw in weighted:
             names, plant = self._inputs(draw)
-            weight, planned = self._keep(draw.weight), chance.planned_t1(plant)
-            shifts: list[chance.Shift] = [(planned, 1)]
-            if shift and fineness:
-                shifts = chance.shifts(shift, planned, count, self._keep)
-            elif shift:
-                self._chance.draws["shift"] = time = self._keep(0.0)
-                shifts = [(self._keep(chance.earlier(planned, time)), 1)]
-            if len(weighted) * len(shifts) > MOST_OUTCOMES:
-                raise InputError(
-                    f"random: this takes {len(weighted) * len(shifts):,} outcomes, past the limit of "
-                    f"{MOST_OUTCOMES:,}; group the records of shift, or make fewer inputs random"
-                )
+            weight, label = self._keep(draw.weight), _label(draw, "a likely shift" if shift else "")
+            shifts = self._shifts(chance.planned_t1(plant))
+            _refuse_too_many(len(weighted) * len(shifts))
             for t1, share in shifts:
-                self._add_cycle(
-                    names, t1, weight * share, _label(draw, "a likely shift" if shift else "")
-                )
+                self._add_cycle(names, t1, weight * share, label)
         for draw in draws.corners(inputs):
             names, plant = self._inputs(draw)
             self._chance.corners.append(plant)
             planned = chance.planned_t1(plant)
             if shift and fineness:
-                for t1, end in zip(
-                    chance.extreme_shifts(shift, planned, self._keep), shift.ends, strict=False
-                ):
+                extremes = chance.extreme_shifts(shift, planned, self._keep)
+                for t1, end in zip(extremes, shift.ends, strict=False):
                     text = "no shift" if shift.kind in LIFETIMES and end else f"shift = {end:g}"
                     self._add_cycle(names, t1, None, _label(draw, text))
             elif fineness and all(draw.values != other.values for other in weighted):
                 self._add_cycle(names, planned, None, _label(draw, ""))
+
+    def _shifts(self, planned: Amount) -> list[chance.Shift]:
+        """When the fast phase may end, and how likely that is."""
+        shift, fineness = draws.shift_of(self._scope.scenario), self._m._origin.fineness
+        if not shift:
+            return [(planned, 1)]
+        if fineness:
+            return chance.shifts(shift, planned, draws.FOR_THE_SHIFT[fineness], self._keep)
+        self._chance.draws["shift"] = time = self._keep(0.0)
+        return [(self._keep(chance.earlier(planned, time)), 1)]
 
     def add_means(self) -> None:
         m, scope, parts = self._m, self._scope, self._parts
@@ -200,3 +199,11 @@ def _label(draw: Draw, shift: str) -> str:
     return ", ".join(
         filter(None, (*(f"{name} = {value:.4g}" for name, value in draw.values.items()), shift))
     )
+
+
+def _refuse_too_many(outcomes: int) -> None:
+    if outcomes > MOST_OUTCOMES:
+        raise InputError(
+            f"random: this takes {outcomes:,} outcomes, past the limit of {MOST_OUTCOMES:,}; "
+            "group the records of shift, or make fewer inputs random"
+        )

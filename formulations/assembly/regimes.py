@@ -123,7 +123,7 @@ class Laws:
         return _Timed(self._named(-room / (slope + always + never)), falls + always, rises + always)
 
     def _sorted(self) -> tuple[list[Amount], list[list[Amount]]]:
-        """The times in order, and for each of them a weight for each switch: 1 if it is that one."""
+        """The times in order, and for each a weight for each switch: 1 if it is that one."""
         slots: list[list[Amount]] = []
         for at, timed in enumerate(self._switches.values()):
             new = [timed.time, *(int(at == other) for other in range(len(self._switches)))]

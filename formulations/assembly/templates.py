@@ -52,7 +52,8 @@ def template_for(scenario: Scenario, fineness: int) -> Template:
         scenario.policy, scenario.dynamics, sorted(numbers),
         {name: entry for name, entry in inputs.items() if name not in numbers},
         scenario.decisions, scenario.bounds, scenario.constraints, scenario.costs,
-        scenario.revenues, scenario.setups, scenario.laws, scenario.shortages, scenario.random, signed, fineness,
+        scenario.revenues, scenario.setups, scenario.laws, scenario.shortages, scenario.random,
+        signed, fineness,
     ))  # fmt: skip
     template = _templates.pop(structure, None) or Template(scenario, numbers, signed, fineness)
     template.take(scenario, numbers)

@@ -36,7 +36,7 @@ class Shortage(NamedTuple):
 
 
 class Clearing(NamedTuple):
-    """From 0 to t0, new demand is met at once and the rest of the good output serves the backlog."""
+    """From 0 to t0, new demand is met at once, and the other good output serves the backlog."""
 
     fast: Amount  # the units that are cleared at the fast rate
     slow: Amount

@@ -94,7 +94,7 @@ def _check_records(values: list[float], weights: list[float] | None) -> None:
 
 
 def _check_ends(audit: Audit) -> None:
-    """The rules for valid data hold at each corner of the ranges. The first that breaks is named."""
+    """The rules for valid data must hold at each corner of the ranges. Names the first to break."""
     scenario, inputs = audit.scenario, audit.scenario.inputs()
     ends = {name: Distribution(entry.given()).ends for name, entry in scenario.random.items()}
     ends.pop("shift", None)

@@ -1,28 +1,30 @@
 """The work on entries, as a worker does it."""
 
 import time
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pyomo.common.gc_manager import PauseGC
 
-from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import section_of
+from formulations.errors import InputError
 from formulations.scenarios.schema import read_solver_choice
+from runners.batch.answers import (
+    Answer,
+    OwnPlans,
+    Task,
+    answer_model,
+    answer_scenarios,
+    invalid,
+    without_plan,
+)
 from runners.batch.entries import Entry, Reader
-from runners.batch.layout import time_limit_for
-from runners.inputs.edited import Models, Pair
+from runners.inputs.edited import Models
 from runners.inputs.scenarios import Case, cases_of
-from runners.nlp.outcomes import NoPlan
-from runners.plans.results import Result, mark_best
+from runners.plans.results import mark_best
 from runners.reports.records import OWN_PLAN, Row, with_carried
 
 Numbered = tuple[int, Any]
-Task = tuple[Case, Entry]
-Answer = tuple[Result, float | None]  # and what the study's own plan would earn
 SLICE_SECONDS = 0.25  # after this long, a worker hands in what it has
 
 
@@ -38,7 +40,7 @@ class Job:
     stack: int  # entries that are solved together
     skipped: Collection[int]
     models: Models | None = None
-    own_plans: Mapping[Pair, Mapping[str, float]] | None = None
+    own_plans: OwnPlans | None = None
 
     def solve_some(self, items: Sequence[Numbered]) -> list[Finished]:
         """The first stack of items, and as many more as fit into a slice of time."""
@@ -54,7 +56,7 @@ class Job:
     def give_up(self, numbered: Numbered, status: str, message: str) -> list[Finished]:
         return self._finish(
             [numbered],
-            lambda tasks: [(_without_plan(*task, status, message), None) for task in tasks],
+            lambda tasks: [(without_plan(*task, status, message), None) for task in tasks],
         )
 
     def _finish(
@@ -70,7 +72,7 @@ class Job:
         finished = []
         for (number, _), entry, own in zip(items, entries, cases, strict=True):
             pairs = [
-                (_invalid(c, entry, c.faults), None) if c.faults else next(answers) for c in own
+                (invalid(c, entry, c.faults), None) if c.faults else next(answers) for c in own
             ]
             mark_best([result for result, _ in pairs])
             rows = []
@@ -88,32 +90,10 @@ class Job:
         return _cases(entry)
 
     def _solve(self, tasks: list[Task]) -> list[Answer]:
+        own_plans = self.own_plans or {}
         if self.models:
-            return [self._solve_model(self.models, *task) for task in tasks]
-        results = _solve(tasks)
-        profits: dict[int, float | None] = {}
-        for pair in self.own_plans or ():
-            own = {at: case.scenario for at, (case, _) in enumerate(tasks) if case[:2] == pair}
-            profits |= dict(zip(own, self._if_kept(list(own.values()), pair), strict=True))
-        return [(result, profits.get(at)) for at, result in enumerate(results)]
-
-    def _solve_model(self, models: Models, case: Case, entry: Entry) -> Answer:
-        try:
-            with models.changed(case[:2], entry.document) as model:
-                (profit,) = self._if_kept([model], case[:2])
-                (result,) = _solve_together([model], entry)
-        except Exception as error:
-            return _mishap(case, entry, error), None
-        result.name = str(entry.document.get("name", result.name))
-        return result, profit
-
-    def _if_kept(self, subjects: list[Any], pair: Pair) -> list[float | None]:
-        from runners.plans.keeping import profits_if_kept
-
-        if plan := (self.own_plans or {}).get(pair):
-            with suppress(NoPlan, InputError):  # the solve says what is wrong
-                return profits_if_kept(subjects, plan)
-        return [None] * len(subjects)
+            return [answer_model(self.models, *task, own_plans) for task in tasks]
+        return answer_scenarios(tasks, own_plans)
 
 
 def check_solver(table: Mapping[str, Any], more_options: Sequence[str]) -> None:
@@ -147,45 +127,3 @@ def _cases(entry: Entry) -> list[Case]:
         )
         for case in cases
     ]
-
-
-def _solve(tasks: list[Task]) -> list[Result]:
-    by_solver = defaultdict(list)
-    for at, (_, entry) in enumerate(tasks):
-        by_solver[repr(section_of(entry.document, "solver"))].append(at)
-    results: dict[int, Result] = {}
-    for places in by_solver.values():
-        results |= zip(places, _solve_alike([tasks[at] for at in places]), strict=True)
-    return [results[at] for at in range(len(tasks))]
-
-
-def _solve_alike(tasks: list[Task]) -> list[Result]:
-    try:
-        return _solve_together([case.scenario for case, _ in tasks], tasks[0][1])
-    except Exception as error:
-        if len(tasks) > 1:
-            return [result for task in tasks for result in _solve_alike([task])]
-        return [_mishap(*tasks[0], error)]
-
-
-def _solve_together(subjects: list[Any], entry: Entry) -> list[Result]:
-    from runners.plans.solving import solve_together  # only workers need the solvers
-
-    table = section_of(entry.document, "solver")
-    return solve_together(subjects, read_solver_choice(table), time_limit_for(table))
-
-
-def _mishap(case: Case, entry: Entry, error: Exception) -> Result:
-    """Whether the user's fault or ours, it must cost one row only."""
-    if isinstance(error, InputError):
-        return _invalid(case, entry, error.faults)
-    return _without_plan(case, entry, "failed", f"Unexpected {error!r}. Please report this row.")
-
-
-def _invalid(case: Case, entry: Entry, faults: list[Fault]) -> Result:
-    first_lines = (str(entry.locate(fault)).partition("\n    ")[0] for fault in faults)
-    return _without_plan(case, entry, "invalid", " | ".join(first_lines))
-
-
-def _without_plan(case: Case, entry: Entry, status: str, message: str) -> Result:
-    return Result(str(entry.document.get("name", "")), case.policy, case.dynamics, status, message)

@@ -52,7 +52,8 @@ def evaluate(
         Option(
             "--at",
             metavar="NAME=VALUE",
-            help="Give two of I1, I2, t1, t2, T, y and Q, and each decision. With shortages, B too; under chance, y and fast_share.",
+            help="Give two of I1, I2, t1, t2, T, y and Q, and each decision. With shortages, B "
+            "too; under chance, y and fast_share.",
         ),
     ] = None,
     form: Format = None,

@@ -88,7 +88,7 @@ class Reduced:
         )
 
     def function(self, *more: SX, order: int = 0, **parts: Sequence[SX]) -> Function:
-        """Of the coordinates, the data and any `more`. `order` is that of its highest derivative."""
+        """Of the coordinates, the data and any `more`. `order` is its highest derivative's."""
         inputs = [self.x, self.data, *more]
         if self.anchors:
             return Anchored(self.anchors, inputs, order, **parts)

@@ -92,8 +92,8 @@ class Statement:
         return {number: own for number, own in within.items() if own and own <= {*self.integers}}
 
     @cached_property
-    def has_switches(self) -> bool:
-        return any(node[0] == "if" for node in self.nodes)
+    def suits_global_solvers(self) -> bool:
+        return not self.steps and not any(node[0] == "if" for node in self.nodes)
 
     def without(self, limits: Collection[str]) -> "Statement":
         rows = [row for row in self.rows if not (row.is_limit and row.name in limits)]

@@ -67,7 +67,7 @@ def is_random(plan: Plan) -> bool:
 
 
 def quadrature_error(plan: Plan) -> float:
-    """In TP, relative to TR + TC. The ledger's terms count, as a user may have added to TP itself."""
+    """In TP, relative to TR + TC. The ledger's terms count, as a user may have edited TP."""
     (cycles, weights), own = spread_of(plan).finer, plan.figures()
     terms = {
         s: sum(v for k, v in own.items() if k.startswith(f"{s}.")) for s in ("revenues", "costs")

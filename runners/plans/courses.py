@@ -80,7 +80,7 @@ class Course:
                 self._follow(phase, end, is_clearing=False)
 
     def _follow(self, phase: str, end: float, is_clearing: bool) -> None:
-        """The clock is the fourth root of the time, which smooths a law that is singular at first."""
+        """The clock is the fourth root of the time, which smooths a law that is singular at 0."""
         start, length, laws = self._time, end - self._time, self._laws
 
         def time_at(s: float) -> float:

@@ -6,16 +6,15 @@ from collections.abc import Mapping
 from formulations.cycle import shortages
 from formulations.cycle.parameters import rules
 from formulations.scenarios.names import TOPS
+from runners.display.blocks import figure
 from runners.nlp.problems import compiled
 from runners.nlp.reduced import Reduced
-from runners.nlp.statement import Statement
 from runners.plans.accuracy import course_of, is_random
 from runners.plans.branches import branches_taken, jumps
 from runners.plans.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
-from runners.plans.plans import T2, Plan, T
+from runners.plans.plans import Plan, T
 from runners.plans.results import Result
 from runners.plans.spread import spread_of
-from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 
 _TAYLOR_TOLERANCE = 0.01
@@ -59,10 +58,11 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
     if optimum.check.second_order == "flat":
         result.warnings.append("The optimum lies on a flat ridge: other plans do just as well.")
     if optimum.doubts:
-        result.warnings.append(
-            f"The optimum may be local, as {' and '.join(optimum.doubts)}. "
-            "A global solver (scip, gurobi or maingo) can prove it."
-        )
+        remedy = "Solve again within other bounds, and compare."
+        if statement.suits_global_solvers:
+            remedy = "A global solver (scip, gurobi or maingo) can prove it."
+        reasons = " and ".join(optimum.doubts)
+        result.warnings.append(f"The optimum may be local, as {reasons}. {remedy}")
     name, sentences = statement.objective_name, []
     is_profit = bool(statement.lengths) and name == "TP" and statement.maximize
     if not is_profit:
@@ -72,34 +72,6 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
         bound = f"most {optimum.bound:.8g}" if statement.maximize else f"least {-optimum.bound:.8g}"
         sentences.append(f"Proven: {name} is at {bound} over {optimum.box}.")
     result.message = " ".join(sentences)
-
-
-def explain_unbounded(statement: Statement, outcome: Unbounded) -> str:
-    objective = statement.objective_name
-    if isinstance(outcome.cause, int):
-        name = statement.variables[outcome.cause].name
-        return f"No plan is best: {objective} keeps improving as {name} runs off. Give it bounds."
-    if outcome.cause == "short" and objective != "TP":
-        return f"No cycle is best: {objective} keeps improving as T shrinks to 0. Set bounds.T.min."
-    if outcome.cause == "short":
-        return (
-            f"No cycle is best: {objective} keeps improving as T shrinks to 0, since a new cycle "
-            "costs nothing. Give a set-up or ordering cost, or set bounds.T.min."
-        )
-    if len(statement.lengths) > 2 and outcome.variables[T2] < 1e-3 * outcome.variables[T]:
-        return (
-            "No cycle is best: losing every sale beats producing, so the time without stock should "
-            "never end. Check the prices, raise shortages.penalty, or add a limit such as "
-            "T - t3 <= 0.1*T."
-        )
-    reason = "The line should never stop. Check the holding costs h_r and h_p, or"
-    if statement.approximations:
-        reason = "The taylor series can credit stock with sales that never happen. Use exact, or"
-    return (
-        f"No cycle is best: {objective} keeps improving as T grows, and still does at T = "
-        f"{outcome.variables[T]:.2g}. {reason} limit the cycle, as with "
-        "bounds.T.max."
-    )
 
 
 @compiled
@@ -133,11 +105,13 @@ def _empty_phases(result: Result, plan: Plan) -> list[str]:
     figures = {name: plan.outputs[f"parameters.{name}"] for name in ("G1", "G2")}
     # A set-up term of the user's own may leave either cost out.
     pays_both = math.isclose(result.costs["setup"] * plan.variables[T], sum(figures.values()))
+    scenario = plan.instance.scenario
+    may_save = not (scenario and (scenario.setups == "if_used" or "shift" in scenario.random))
+    remedy = ' If your plant would save it, say setups = "if_used".' if may_save else ""
 
     def unused(setup: str) -> str:
         is_paid = pays_both and figures[setup]
-        remedy = 'If your plant would save it, say setups = "if_used".'
-        return f", yet the set-up cost {setup} is still paid. {remedy}" if is_paid else "."
+        return f", yet the set-up cost {setup} is still paid.{remedy}" if is_paid else "."
 
     notes = []
     if result.t1 == 0:
@@ -159,7 +133,7 @@ def _compare_with_exact(result: Result, plan: Plan) -> None:
     if any(abs(a - b) > _TAYLOR_TOLERANCE * min(abs(a), abs(b)) for a, b in pairs):
         result.warnings.append(
             f"The taylor approximation is off by more than 1 %: under exact, these switch times "
-            f"give TP = {profit:.6g} and T = {cycle:.6g}."
+            f"give TP = {figure(profit)} and T = {figure(cycle)}."
         )
 
 

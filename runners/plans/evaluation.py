@@ -11,16 +11,18 @@ from formulations.cycle.collocation import MOST_FINENESS
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.scenarios.schema import as_number
+from runners.display.blocks import figure
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.points import ACTIVE, row_distances
 from runners.plans.blanks import blank_result
 from runners.plans.describing import describe
+from runners.plans.explaining import explain_infeasible
 from runners.plans.instances import ONE_AT_A_TIME, Instance, Subject, instantiate
 from runners.plans.locating import LOT_SIZES, SHORTFALLS, figure_names
 from runners.plans.placing import place
 from runners.plans.plans import make_plans
 from runners.plans.results import Result
-from runners.plans.vetting import TooCoarse, limits_of_the_model, vet
+from runners.plans.vetting import TooCoarse, vet
 
 
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
@@ -42,7 +44,7 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
                 if isinstance(outcome, TooCoarse) and isinstance(subject, Scenario):
                     continue
                 if instance and outcome.status == "infeasible":
-                    result.message += limits_of_the_model(instance)
+                    result.message = explain_infeasible(result.message, instance)
             break
     return result
 
@@ -66,7 +68,7 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     describe(result, plan, {})
     result.status, result.message = "evaluated", ""
     result.warnings += [
-        f"The plan breaks {name} by {-limit.slack:.6g}."
+        f"The plan breaks {name} by {figure(-limit.slack)}."
         for name, limit in result.constraints.items()
         if limit.slack < 0
     ]

@@ -18,8 +18,9 @@ from formulations.scenarios.schema import SolverChoice, read_solver_choice
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.statement import Statement
 from runners.plans.blanks import blank_result
-from runners.plans.describing import describe, describe_optimum, explain_unbounded
+from runners.plans.describing import describe, describe_optimum
 from runners.plans.evaluation import evaluate
+from runners.plans.explaining import explain_infeasible, explain_unbounded
 from runners.plans.ignoring import describe_ignoring, without_chance
 from runners.plans.instances import (
     ONE_AT_A_TIME,
@@ -32,13 +33,17 @@ from runners.plans.instances import (
 from runners.plans.models import dual_suffix, load_duals
 from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
-from runners.plans.vetting import TooCoarse, limits_of_the_model, naming_outcomes, vet
+from runners.plans.vetting import TooCoarse, vet
 from runners.search.duals import duals
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 from runners.search.verdicts import optimise
 from runners.solvers import find_solver
 from runners.solvers.base import Settings, Solver
+
+_ADDITIONS = (
+    "decisions", "bounds", "constraints", "costs", "revenues", "laws", "shortages", "random",
+)  # fmt: skip
 
 
 def solve(
@@ -113,21 +118,11 @@ def _is_plain(subject: Subject) -> bool:
     """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
     if not isinstance(subject, Scenario):
         return False
-    sections = (
-        "decisions",
-        "bounds",
-        "constraints",
-        "costs",
-        "revenues",
-        "laws",
-        "shortages",
-        "random",
-    )
-    return subject.setups == "always" and not any(getattr(subject, name) for name in sections)
+    return subject.setups == "always" and not any(getattr(subject, name) for name in _ADDITIONS)
 
 
 def _refuse_unfit(solver: Solver, statement: Statement) -> None:
-    if solver.is_global and (statement.steps or statement.has_switches):
+    if solver.is_global and not statement.suits_global_solvers:
         raise InputError(
             f"{solver.name} cannot prove a model with [laws], or with a shift within a range; use "
             "ipopt, whose search covers every case"
@@ -189,11 +184,8 @@ def _outcomes(
         elif isinstance(verdict, Unbounded):
             outcomes[row] = NoPlan("unbounded", explain_unbounded(problems.statement, verdict))
         elif verdict.status == "infeasible":
-            outcomes[row] = NoPlan(
-                "infeasible",
-                naming_outcomes(verdict.message, instances[row])
-                + limits_of_the_model(instances[row]),
-            )
+            message = explain_infeasible(verdict.message, instances[row])
+            outcomes[row] = NoPlan("infeasible", message)
         else:
             outcomes[row] = verdict
     if optima:

@@ -46,7 +46,7 @@ class Spread:
         self._inputs, self._shift = distributions_of(source), shift_of(source)
 
     def cycles(self, draws: dict[str, Array]) -> Cycles:
-        """The variables and outputs for each draw; its `profit`, `peak` and `worst` relative slack."""
+        """Each draw's variables and outputs; its `profit`, `peak` and `worst` relative slack."""
         problem, count = self._problem, len(next(iter(draws.values()), [0]))
         numbers = problem.numbers.repeat(count, axis=0)
         for name, at in self._columns.items():

@@ -1,11 +1,5 @@
 """What a plan must pass, beside the solver's check, before a result may show it."""
 
-import re
-
-from formulations.assembly.draws import shift_of
-from formulations.assembly.magnitudes import value_of
-from formulations.assembly.parts import parts_of
-from formulations.cycle.quantities import rho2
 from runners.nlp.outcomes import NoPlan
 from runners.plans.accuracy import (
     course_of,
@@ -17,7 +11,7 @@ from runners.plans.accuracy import (
 from runners.plans.instances import Instance
 from runners.plans.models import audit
 from runners.plans.numeric_laws import BrokenLaw, NumericLaws
-from runners.plans.plans import T2, Plan, T, outputs_at_start
+from runners.plans.plans import Plan, T
 from runners.plans.spread import spread_of
 from runners.search.optimality import ACCURATE
 
@@ -89,41 +83,3 @@ def _may_linger(plan: Plan) -> bool:
     assert plan.instance.scenario
     laws = NumericLaws(plan.instance.scenario, plan.outputs)
     return laws.demand_dies_away(plan.variables[T], course_of(plan).figures["peak"])
-
-
-def limits_of_the_model(instance: Instance) -> str:
-    """For a problem without a plan: sentences on what its variants rule out."""
-    scenario = instance.scenario
-    if scenario and "shift" in scenario.random:
-        return _slow_line(instance)
-    if not (scenario and scenario.laws):
-        return ""
-    laws = NumericLaws(scenario, outputs_at_start(instance))
-    faults = laws.first_faults(instance.starts[T2])
-    return (
-        f" Note that {', and that '.join(faults)}: no plan that goes there counts."
-        if faults
-        else ""
-    )
-
-
-def naming_outcomes(message: str, instance: Instance) -> str:
-    """With what is drawn in each outcome, in place of the name of its block."""
-    if not (chance := parts_of(instance.model).chance):
-        return message
-    return re.sub(
-        r"outcome_*\[\d+\]", lambda name: f"the outcome {chance.labels[name[0]]}", message
-    )
-
-
-def _slow_line(instance: Instance) -> str:
-    chance, shift = (
-        parts_of(instance.model).chance,
-        instance.scenario and shift_of(instance.scenario),
-    )
-    if not (chance and shift and any(value_of(rho2(corner)) < 0 for corner in chance.corners)):
-        return ""
-    return (
-        f" The machine may slow down as early as shift = {shift.ends[0]:g}, and at k2 the line cannot "
-        "meet demand, so in that outcome the stock runs out while it runs. Raise k2."
-    )

@@ -88,8 +88,8 @@ def _under_chance(best: Result) -> list[str]:
     return [
         f"Order {figure(best.y, 5)} units of raw material whenever the stock runs out, and plan "
         f"{part} of the lot for the fast rate.",
-        f"Nine cycles in ten last from {span('T')} {plural(units.time)}, reach a stock of {span('peak')} "
-        f"units, and earn from {span('profit')} {units.currency}.",
+        f"Nine cycles in ten last from {span('T')} {plural(units.time)}, reach a stock of "
+        f"{span('peak')} units, and earn from {span('profit')} {units.currency}.",
         *filter(None, [best.message]),
     ]
 

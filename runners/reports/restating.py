@@ -22,7 +22,7 @@ _NET_OUTPUT = r"(1 - \text{defects})\, k(t)"
 
 
 def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:
-    """Changes the model. Gives further definitions, and a test for the parts that are to be shown."""
+    """Changes the model. Gives further definitions, and a test for the parts to show."""
     scenario, hidden = m._origin.scenario, ComponentSet()
     names = {name: m.component(own) for name, own in m._origin.components.items()}
     names |= {name: stand_in(typeset) for name, typeset in _STATE.items()}

@@ -85,7 +85,8 @@ def _keeping(rows: pd.DataFrame, policy: str, unit: str) -> list[str]:
         )
     if broken := int(losses.isna().sum()):
         sentences.append(
-            f"In {figure(broken)} draws that have a plan, the scenario's own cannot be run or breaks a limit."
+            f"In {figure(broken)} draws that have a plan, the scenario's own cannot be run or "
+            "breaks a limit."
         )
     return sentences
 

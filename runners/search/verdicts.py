@@ -56,7 +56,7 @@ def optimise(
         optimum.whole = cases.whole[winner.row].tolist()
         optimum.doubts = _uncovered(cases.problems, winner.row)
         optimum.doubts += _doubts(cases.problems, found[row], winner, optimum)
-        verdicts[row] = optimum if optimum.check.passed else _failure(solver, winner.run)
+        verdicts[row] = optimum if optimum.check.passed else _failure(problems, solver, winner.run)
     return [verdicts[row] for row in range(len(problems))]
 
 
@@ -75,12 +75,13 @@ def _winner(problems: Problems, candidates: list[Candidate]) -> Candidate | None
             and each in inside
         ):
             return each
-    raise _failure(IPOPT, inside[0].run)
+    raise _failure(problems, IPOPT, inside[0].run)
 
 
 def _infeasible(problem: Problems, cases: Problems, settings: Settings) -> NoPlan:
     doubts = _uncovered(cases if problem.statement.integers else problem, 0) if len(cases) else []
-    caveat = f" The search may miss a plan, as {doubts[0]}; try the solver scip." if doubts else ""
+    remedy = "; try the solver scip" if problem.statement.suits_global_solvers else ""
+    caveat = f" The search may miss a plan, as {doubts[0]}{remedy}." if doubts else ""
     return NoPlan("infeasible", explain_infeasibility(problem, settings) + caveat)
 
 
@@ -97,7 +98,7 @@ def _confirmed(
             if again.value < winner.value - SAME_VALUE * winner.size:
                 again.x = winner.x  # the slope that it left is too faint to polish away
             return again
-    raise _failure(solver, again.run)
+    raise _failure(problems, solver, again.run)
 
 
 def _among_ties(
@@ -117,12 +118,15 @@ def _among_ties(
     return next((o for o in reversed(options) if o.check.passed and o.value >= floor), optimum)
 
 
-def _failure(solver: Solver, run: Run | None) -> NoPlan:
+def _failure(problems: Problems, solver: Solver, run: Run | None) -> NoPlan:
     said = f" ({solver.name} said: {run.message})" if run and run.message else ""
+    remedy = "narrow the bounds"
+    if problems.statement.suits_global_solvers:
+        remedy = "try a global solver such as scip"
     return NoPlan(
         "failed",
         f"The best plan found does not pass the optimality check{said}. Look for an expression "
-        "that is not smooth there, or try a global solver such as scip.",
+        f"that is not smooth there, or {remedy}.",
     )
 
 

@@ -150,8 +150,9 @@ def _notes(subject: str, contests: Sequence[_Contest], changes: Sequence[Row]) -
     if open_:
         row = next(row for row in open_[0].rows if row["status"] != "optimal")
         notes.append(
-            f"{subject}, the policies cannot be compared at {len(open_)} of {len(contests)} values, "
-            f"from {open_[0].value:g} to {open_[-1].value:g}. The first is {row['status']}: {row['message']}"
+            f"{subject}, the policies cannot be compared at {len(open_)} of {len(contests)} "
+            f"values, from {open_[0].value:g} to {open_[-1].value:g}. The first is "
+            f"{row['status']}: {row['message']}"
         )
     if len(changes) < len(_handovers(contests)):
         notes.append(f"{subject}, the best policy also changes where they cannot be compared.")

@@ -49,10 +49,11 @@ def _conclusion(sell: Comparison, back: Comparison) -> list[str]:
 def _published_point(sell: Comparison, back: Comparison) -> list[str]:
     stated, inferred, best = map(_figures, (sell.stated, sell.inferred, sell.taylor))
     return [
-        f"Not optimal: at its plan TP has slope {sell.slopes['I1']:.2f} in I1 and {sell.slopes['T']:.2f} in T.",
-        f"Not physical: that plan sells {stated['sold']:,.0f} units but makes {stated['good']:,.0f} "
-        f"good ones. Stock cannot pass {stated['rho1'] / stated['lam']:.1f}, and under exact it has "
-        f"TP {stated['TP_exact']:.0f}.",
+        f"Not optimal: at its plan TP has slope {sell.slopes['I1']:.2f} in I1 and "
+        f"{sell.slopes['T']:.2f} in T.",
+        f"Not physical: that plan sells {stated['sold']:,.0f} units but makes "
+        f"{stated['good']:,.0f} good ones. Stock cannot pass {stated['rho1'] / stated['lam']:.1f}, "
+        f"and under exact it has TP {stated['TP_exact']:.0f}.",
         f"Even the taylor optimum sells {best['sold']:.0f} and makes {best['good']:.0f} (exact TP "
         f"{best['TP_exact']:.2f}).",
         f"Inferred: weighting defective output by 1-d, not 1-q, gives TR {inferred['TR']:.2f} and "

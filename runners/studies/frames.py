@@ -71,7 +71,7 @@ def sensitivity(
 
 
 def breakeven(scenario: Base, vary: Mapping[str, Any], **how: Unpack[Running]) -> pd.DataFrame:
-    """A row for each value at which the best policy changes, in ranges such as `{"refund": (0, 20)}`.
+    """A row for each value where the best policy changes, in ranges like `{"refund": (0, 20)}`.
 
     If there is none, a warning says which policy wins throughout; it is in `attrs["notes"]` too.
     """
@@ -135,9 +135,8 @@ def report(
 
 def _start(scenario: Base, how: Mapping[str, Any], allowed: Any = Running) -> tuple[Source, Where]:
     for name in how.keys() - allowed.__optional_keys__:
-        raise TypeError(
-            f"unexpected keyword argument '{name}'; {suggest(name, sorted(allowed.__optional_keys__))}"
-        )
+        hint = suggest(name, sorted(allowed.__optional_keys__))
+        raise TypeError(f"unexpected keyword argument '{name}'; {hint}")
     keys = solver_keys(how.get("solver"), how.get("options"), how.get("time_limit"))
     where = Where(how.get("workers"), how.get("scheduler"), how.get("wait"))
     return source_of(scenario).overridden(keys), where

@@ -63,8 +63,9 @@ class Sample:
                 f"{n} {status}" for status, n in missing["status"].value_counts().items()
             )
             raise InputError(
-                f"Sobol indices need {column} in every draw, and {len(missing)} of {len(frame)} rows "
-                f"have none ({counts}); narrow the ranges. The first: {missing['message'].iloc[0]}"
+                f"Sobol indices need {column} in every draw, and {len(missing)} of {len(frame)} "
+                f"rows have none ({counts}); narrow the ranges. "
+                f"The first: {missing['message'].iloc[0]}"
             )
         tables = []
         for (policy, dynamics), rows in frame.groupby(

@@ -24,10 +24,16 @@ SHIFTS = [
     ({"distribution": "weibull", "shape": 6.5, "scale": 9}, stats.weibull_min(6.5, scale=9)),
     ({"distribution": "uniform", "min": 5, "max": 50}, stats.uniform(5, 45)),
     ({"distribution": "triangular", "min": 0, "mode": 8, "max": 20}, stats.triang(0.4, 0, 20)),
-    ({"distribution": "beta", "a": 0.5, "b": 2.3, "min": 2, "max": 22}, stats.beta(0.5, 2.3, 2, 20)),
-    ({"distribution": "normal", "mean": 20, "sd": 4, "min": 0, "max": 900}, stats.truncnorm(-5, 220, 20, 4)),
+    (
+        {"distribution": "beta", "a": 0.5, "b": 2.3, "min": 2, "max": 22},
+        stats.beta(0.5, 2.3, 2, 20),
+    ),
+    (
+        {"distribution": "normal", "mean": 20, "sd": 4, "min": 0, "max": 900},
+        stats.truncnorm(-5, 220, 20, 4),
+    ),
     ({"values": [5, 12, 60, 12]}, stats.rv_discrete(values=([5, 12, 60], [0.25, 0.5, 0.25]))),
-]  # fmt: skip
+]
 
 
 def cycles(y, share, draws, p=PAPER, policy="sell", dynamics="exact"):

@@ -196,17 +196,26 @@ def test_evaluate_with_shortages():
     ("keys", "status", "words"),
     [
         ({"laws": {"spoilage": "log(t - 5)"}}, "infeasible", "laws.spoilage has no value at t = 0"),
-        ({"laws": {"spoilage": "0.01*(t - 5)"}}, "infeasible", "laws.spoilage turns negative at t = 0"),
+        (
+            {"laws": {"spoilage": "0.01*(t - 5)"}},
+            "infeasible",
+            "laws.spoilage turns negative at t = 0",
+        ),
         ({"laws": {"spoilage": "sqrt(t - 5)"}}, "infeasible", "spoilage has no value at t = 0"),
         (
             {"laws": {"demand": "A*(1 - t/50)"}, "bounds": {"T": {"min": 60}}},
-            "infeasible", "laws.demand turns negative at t = 50",
+            "infeasible",
+            "laws.demand turns negative at t = 50",
         ),
         ({"laws": {"demand": "0.1*I"}}, "infeasible", "never runs out"),
         ({"laws": {"demand": "9*I^0.3"}, "parameters": {"h_r": 0}}, "unbounded", "never stop"),
-        ({"shortages": {"cost": 0.3, "backlog": "exp(-0.1*wait)"}, "parameters": {"s_p": 3}}, "unbounded", "losing every sale"),
+        (
+            {"shortages": {"cost": 0.3, "backlog": "exp(-0.1*wait)"}, "parameters": {"s_p": 3}},
+            "unbounded",
+            "losing every sale",
+        ),
     ],
-)  # fmt: skip
+)
 def test_without_a_plan_the_message_says_why(keys, status, words):
     result = solve(variant(**keys))
     assert (result.status, words in result.message) == (status, True), result.message
