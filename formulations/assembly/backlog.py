@@ -9,7 +9,6 @@ from pyomo.core import (
     Expression,
     NonNegativeReals,
     Var,
-    is_fixed,
     quicksum,
 )
 
@@ -19,7 +18,7 @@ from formulations.assembly.scope import Scope
 from formulations.cycle.collocation import WEIGHTS, time_mesh
 from formulations.cycle.laws import STATE
 from formulations.cycle.shortages import KEYS, Clearing, Shortage, steady_clearing
-from formulations.expressions.choices import Alternative, Amount, Choice, Relation
+from formulations.expressions.choices import Alternative, Amount, Choice, Relation, is_data
 from formulations.expressions.formulas import parse
 from formulations.expressions.shapes import sign_of
 
@@ -70,7 +69,7 @@ def state_shortage(scope: Scope, path: Path | None) -> Clearing:
 
     area = parts.add(m, "backlog_area", Expression(expr=clearing.area + demand * waited))
     cost, penalty = (_entry(scope, key) for key in ("cost", "penalty"))
-    for price in (each for each in (cost, penalty) if not is_fixed(each)):
+    for price in (each for each in (cost, penalty) if not is_data(each)):
         valid.add(price >= 0)
     scope.terms |= {"backlog": cost * area, "lost_sales": penalty * lost}
     quantities = {"B": s.B, "lost": lost, "t0": s.t0, "t3": s.t3}
@@ -96,7 +95,7 @@ def _customers(scope: Scope, t_out: Amount, valid: ConstraintList) -> tuple[Amou
         return _entry(replace(scope, names=ChainMap({"wait": wait}, scope.names)), "backlog")
 
     formula = parse(str(scope.scenario.shortages.get("backlog", KEYS["backlog"])))
-    if not is_fixed(last := share(t_out)):
+    if not is_data(last := share(t_out)):
         valid.add(last <= 1)
         if sign_of(formula.sides[0], scope.signed) != 1:
             valid.add(last >= 0)

@@ -40,7 +40,8 @@ def add_cycle(
         if name not in given:
             block.add_component(name, Expression(expr=define(plant), doc=define.__doc__))
     # The form of these changes with `lam`. Held apart, that spares what a user builds on them.
-    block.dynamics = Expression([*RELATIONS.values(), "H", "sold"], initialize=0)
+    # Until they are stated, a variable stands in, so that nothing built on them passes for data.
+    block.dynamics = Expression([*RELATIONS.values(), "H", "sold"], initialize=block.T)
     block.H = Expression(expr=block.dynamics["H"])
     block.sold = Expression(expr=block.dynamics["sold"])
     block.spoiled = Expression(expr=plant.theta * block.H)

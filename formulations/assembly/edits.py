@@ -1,9 +1,11 @@
 """Whether a model that its user has edited is still one that a result can be read from."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
-from pyomo.core import Block
+from pyomo.common.collections import ComponentSet
+from pyomo.core import Block, Constraint
 
 from formulations.assembly.draws import distributions_of
 from formulations.assembly.magnitudes import value_of
@@ -12,9 +14,10 @@ from formulations.cycle.dynamics import RELATIONS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from formulations.errors import Fault, InputError
-from formulations.scenarios.audit import broken_rules
-from formulations.scenarios.names import ledger_of
+from formulations.scenarios.audit import Audit, broken_rules
+from formulations.scenarios.names import PLAN_NAMES, drawn_names, input_values, ledger_of
 from formulations.scenarios.scenario import Scenario
+from formulations.scenarios.variants import check_laws, check_shortages
 
 _ALWAYS_READ = (
     *PARAMETERS, *VARIABLES, *QUANTITIES, *STOCK_QUANTITIES,
@@ -69,6 +72,12 @@ def broken_data(m: Block) -> list[Fault]:
     parts = {name: m.component(name) for name in PARAMETERS}
     known = {name: value_of(part) if part.is_fixed() else math.nan for name, part in parts.items()}
     faults = broken_rules(known, m._origin.scenario.dynamics)
+    if not faults and (m._origin.scenario.laws or m._origin.scenario.shortages):
+        audit = Audit(as_it_stands(m), unreadable=())
+        audit.values |= input_values(audit.scenario)
+        check_laws(audit)
+        check_shortages(audit)
+        faults = audit.faults
     return [fault._replace(source=_prefix(m).rstrip(".")) for fault in faults]
 
 
@@ -91,6 +100,26 @@ def doubts_about(m: Block) -> Iterator[str]:
         size = abs(value_of(m.Q)) * (value_of(m.T) if name == "H" else 1)
         if (amount := value_of(m.component(name))) < -_TOLERANCE * size:
             yield f"{prefix}{name} is {amount:.6g}, which no real plant can have. Check your edits."
+
+
+def limits_on_means(m: Block, limits: Iterable[str]) -> Iterator[str]:
+    """Under chance, the model's own I1, T and so on are means, which a user may overlook."""
+    scenario = m._origin.scenario
+    drawn = drawn_names(scenario) & {*PLAN_NAMES}
+    means = ComponentSet(map(m.component, drawn))
+
+    def uses_a_mean(node: Any) -> bool:
+        return node in means or any(map(uses_a_mean, getattr(node, "args", ())))
+
+    for name in limits if drawn else ():
+        limit = m.find_component(name)
+        if getattr(limit, "ctype", None) is not Constraint or name in m._origin.limits.values():
+            continue
+        if any(uses_a_mean(each.expr) for each in limit.parent_component().values()):
+            yield (
+                f"The limit {name} holds only on average over cycles. For it to hold in each, "
+                "state it on every block of model.outcome, or in the scenario."
+            )
 
 
 def changed_relations(m: Block) -> list[str]:

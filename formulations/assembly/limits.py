@@ -3,7 +3,7 @@
 from itertools import product
 from typing import Any
 
-from pyomo.core import ConcreteModel, Constraint, ConstraintList, Param, Reals, is_fixed
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Param, Reals
 
 from formulations.assembly.components import attach
 from formulations.assembly.inputs import decision_starts, set_range
@@ -14,7 +14,7 @@ from formulations.assembly.scope import Scope
 from formulations.cycle.ledger import TOTALS
 from formulations.cycle.parameters import Rule, rules
 from formulations.cycle.quantities import Plant
-from formulations.expressions.choices import Amount
+from formulations.expressions.choices import Amount, is_data
 from formulations.expressions.comparisons import split
 from formulations.scenarios.names import drawn_names, names_outside_means
 
@@ -90,7 +90,7 @@ def _size_rule_margins(m: ConcreteModel) -> None:
 
 def _add_input_rules(m: ConcreteModel) -> None:
     in_force = rules(m._origin.scenario.dynamics) if m._origin.scenario.decisions else []
-    in_force = [rule for rule in in_force if not all(map(is_fixed, rule.sides(m)))]
+    in_force = [rule for rule in in_force if not all(map(is_data, rule.sides(m)))]
     own_size = [rule.name for rule in in_force if rule.strict and not rule.yardstick]
     if own_size:
         m.rule_margin = Param(own_size, initialize=0.0, mutable=True, within=Reals)

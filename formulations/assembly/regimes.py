@@ -6,8 +6,6 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from pyomo.core import is_fixed
-
 from formulations.assembly.margins import STRICT_MARGIN
 from formulations.assembly.scope import Scope
 from formulations.cycle.laws import LAWS, STATE
@@ -20,6 +18,7 @@ from formulations.expressions.choices import (
     choice_in,
     compared,
     first_that_holds,
+    is_data,
     is_number,
     weighted,
 )
@@ -80,8 +79,8 @@ class Laws:
     def rules(self, name: str, value: Amount, moment: Moment) -> Iterator[Amount]:
         """What a law's value must meet in a plan that counts, unless its form sees to that."""
         m, (law,), exists = self._scope.model, self.formulas[name].sides, moment.regime.exists
-        is_data = law.names.isdisjoint(STATE) and is_fixed(value)
-        if is_data or name not in self._scope.scenario.laws:
+        is_steady = law.names.isdisjoint(STATE) and is_data(value)
+        if is_steady or name not in self._scope.scenario.laws:
             return
         roots = [term.args[0] for term in law.walk() if term.op in ("sqrt", "log", "**")]
         is_signed = any(sign_of(term, self._scope.signed) != 1 for term in (law, *roots))

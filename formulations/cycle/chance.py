@@ -27,6 +27,7 @@ SETUP_IF_USED = "if(fast_share > 0, G1 + if(fast_share < 1, G2, 0), G2)"
 
 # A value of t1, and the chance of it.
 Shift = tuple[Amount, Amount]
+_Rule = tuple[list[Shift], Amount]  # those before the planned time, and t1 if there is none
 # Makes a number into data of the model, or gives a name to an expression that is used again.
 Keep = Callable[[Amount], Amount]
 
@@ -68,18 +69,22 @@ def shifts(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list
         pairs = zip(*(part.tolist() for part in shift.records), strict=True)
         return [(keep(_all_but_earlier(planned, keep(time))), keep(w)) for time, w in pairs]
     rule = _of_a_lifetime if shift.kind in LIFETIMES else _of_a_range
-    early = [(time, keep(weight)) for time, weight in rule(shift, planned, count, keep)]
-    return [*early, (extreme_shifts(shift, planned, keep)[-1], 1 - sum(w for _, w in early))]
+    points, latest = rule(shift, planned, count, keep)
+    early = [(time, keep(weight)) for time, weight in points]
+    return [*early, (latest, 1 - sum(weight for _, weight in early))]
 
 
-def _of_a_lifetime(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list[Shift]:
+def _of_a_lifetime(shift: Distribution, planned: Amount, count: int, keep: Keep) -> _Rule:
     from scipy.special import roots_jacobi
 
     shape, scale = keep(shift.shape), keep(shift.scale)
     # The points stop, smoothly, at an age that the machine all but never reaches.
     oldest, sharpness = keep(25 ** (1 / shift.shape)), keep(min(max(8, 4 * shift.shape), 28))
     age = keep(planned / scale + 1e-14)
-    bend = keep((1 + (age / oldest) ** sharpness) ** (-1 / sharpness))
+    # The last stops too, much later: else its faint chance would lift the mean without end.
+    bend, last_bend = (
+        keep((1 + (age / end) ** sharpness) ** (-1 / sharpness)) for end in (oldest, 8 * oldest)
+    )
     hazard = keep((age * bend) ** shape)
     # Gauss-Jacobi takes the power of the time that the density has.
     power = max(shift.shape, 1.0)
@@ -88,10 +93,11 @@ def _of_a_lifetime(shift: Distribution, planned: Amount, count: int, keep: Keep)
     masses = [keep(w) * exp(-hazard * keep(h)) for w, h in zip(weights, hazards, strict=True)]
     unit = keep((1 - exp(-hazard)) / sum(masses))
     places = [keep(each ** (1 / shift.shape)) for each in hazards]
-    return [(planned * bend * at, unit * mass) for at, mass in zip(places, masses, strict=True)]
+    points = [(planned * bend * at, unit * mass) for at, mass in zip(places, masses, strict=True)]
+    return points, planned * last_bend
 
 
-def _of_a_range(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list[Shift]:
+def _of_a_range(shift: Distribution, planned: Amount, count: int, keep: Keep) -> _Rule:
     from scipy.special import roots_legendre
 
     nodes, weights = roots_legendre(count * (2 if shift.kind in ("beta", "normal") else 1))
@@ -107,7 +113,7 @@ def _of_a_range(shift: Distribution, planned: Amount, count: int, keep: Keep) ->
         for place, weight in rule:
             density = _density(shift, low, high, keep(low) + (end - start) * place, keep)
             points.append((start + (end - start) * place, weight * (end - start) * density))
-    return points
+    return points, extreme_shifts(shift, planned, keep)[-1]
 
 
 def _where_likely(shift: Distribution) -> list[float]:

@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import pyomo.core as pyo
+from pyomo.common.numeric_types import native_types
 from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.expr.visitor import ExpressionValueVisitor
 
 from formulations.expressions.choices import (
     Amount,
@@ -26,10 +28,30 @@ _MISTAKES = {
 
 
 def present_value(amount: Amount) -> float | None:
-    """As Pyomo's `value`, which for a plain Param spends most of its time on finding that out."""
+    """As Pyomo's `value`, but sooner; None if it has none."""
     if type(amount) is ScalarParam and amount.mutable:
         return ParamData.__call__(amount, False)
-    return pyo.value(amount, exception=False)
+    if type(amount) in native_types or not amount.is_expression_type():
+        return pyo.value(amount, exception=False)
+    try:
+        return _Evaluator().dfs_postorder_stack(amount)
+    except (TypeError, ValueError):
+        return None
+
+
+class _Evaluator(ExpressionValueVisitor):
+    """Pyomo's own works out a shared part once for each use, which under laws can take hours."""
+
+    def __init__(self) -> None:
+        self._known: dict[int, float] = {}
+
+    def visit(self, node: Amount, values: list[float]) -> float:
+        return self._known.setdefault(id(node), node._apply_operation(values))
+
+    def visiting_potential_leaf(self, node: Amount) -> tuple[bool, float | None]:
+        if type(node) in native_types or not node.is_expression_type():
+            return True, pyo.value(node, exception=False)
+        return id(node) in self._known, self._known.get(id(node))
 
 
 def amount(entry: float | str, names: Mapping[str, Amount]) -> Amount:

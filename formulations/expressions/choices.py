@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from pyomo.core import ceil, floor, is_fixed
+from pyomo.core import ceil, floor
 
 from formulations.expressions.formulas import Formula, Term
 
@@ -50,7 +50,7 @@ class Choice(NamedTuple):
         return [side for low, high, _ in relations for side in (low, high)]
 
     def is_data(self) -> bool:
-        return all(map(is_fixed, self.sides()))
+        return all(map(is_data, self.sides()))
 
 
 # Gives each alternative a weight: 1 if it is taken, else 0. The second argument is the weight of
@@ -60,6 +60,21 @@ Choose = Callable[[Choice, Amount], list[Amount]]
 
 def is_number(amount: Amount) -> bool:
     return isinstance(amount, int | float)
+
+
+def is_data(amount: Amount) -> bool:
+    """Whether no free variable is in it. Pyomo's `is_fixed` says so too of a variable times a Param
+    that is 0 just now, and it walks a shared part once for each use."""
+    unseen, seen = [amount], set()
+    while unseen:
+        if is_number(node := unseen.pop()) or id(node) in seen:
+            continue
+        seen.add(id(node))
+        if node.is_expression_type():
+            unseen += node.args
+        elif not node.is_fixed():
+            return False
+    return True
 
 
 def by_data(choice: Choice, reached: Amount = 1) -> list[Amount]:

@@ -20,6 +20,8 @@ _SPELLINGS = {
     "if": "IF",  # which Python takes for a name
 }  # fmt: skip
 _COMMA = "a comma has no meaning here; write numbers like 1200.5"
+_WHOLE = "for whole numbers, use a decision with integer = true, as in y == 190*pallets"
+_INSTEAD = {"ln": "did you mean 'log'?"} | dict.fromkeys(("ceil", "floor", "round", "int"), _WHOLE)
 _IF = "if(condition, a, b)"
 _TOKEN = re.compile(r"\bif(?=\s*\()|[<>=!]=|=[<>]|.", re.DOTALL)
 _RELATIONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
@@ -153,6 +155,10 @@ class _Reader:
                 return Term("**", operands, span=span)
             case ast.BinOp() if type(node.op) in _CHAINS:
                 return self._chain(node, depth)
+            case ast.BinOp(op=ast.Mod() | ast.FloorDiv()):
+                raise _mistake(
+                    self.text, f"this is not allowed; {_WHOLE}", self._span(node.left)[1]
+                )
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._call(node, name, depth)
             case ast.Tuple(elts=[first, *_]):
@@ -182,7 +188,7 @@ class _Reader:
         if name.lower() == "if":
             return self._if(node, depth)
         if name not in known:
-            remedy = "did you mean 'log'?" if name == "ln" else suggest(name, known)
+            remedy = _INSTEAD.get(name) or suggest(name, known)
             raise self._refuse(node, f"'{name}' is not a known function; {remedy}")
         if name in (*FUNCTIONS, "abs", "mean") and len(node.args) != 1:
             raise self._refuse(node, f"{name} takes one argument")

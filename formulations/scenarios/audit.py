@@ -77,7 +77,10 @@ class Audit:
                 scope += ", and the plan's quantities" if "Q" in allowed else ""
                 scope += ", and I and t" if "t" in allowed and "I" in allowed else ""
                 raise formula.mistake(f"'{term.name}' cannot be used here, only {scope}", term)
-            remedy = suggest(term.name, allowed, "give a number, or define it under [constants]")
+            remedy = "give a number, or define it under [constants]"
+            if "t" in allowed and "I" in allowed:
+                remedy += ". In a law, t is the time since the cycle began, and I the stock"
+            remedy = suggest(term.name, allowed, remedy)
             raise formula.mistake(f"'{term.name}' is not a number or a known name; {remedy}", term)
         return formula
 

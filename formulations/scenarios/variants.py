@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 
 from formulations.cycle import shortages
 from formulations.cycle.laws import LAWS, STATE
-from formulations.errors import InputError, suggest
+from formulations.errors import InputError
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.choices import compared
 from formulations.expressions.formulas import PIECES, Formula, parse
@@ -64,7 +64,7 @@ def check_shortages(audit: Audit) -> None:
 def _check_table(audit: Audit, section: str, keys: Collection[str], names: Collection[str]) -> None:
     scenario = audit.scenario
     for key in (key for key in getattr(scenario, section) if key not in keys):
-        audit.report(f"{section}.{key}", f"unknown key; {suggest(key, keys)}")
+        audit.report(f"{section}.{key}", f"unknown key; choose from {', '.join(keys)}")
     if scenario.dynamics != "exact":
         audit.report(
             section, f"{section} need the exact dynamics, and {scenario.dynamics} has none"

@@ -31,6 +31,7 @@ class Models(NamedTuple):
 
     pickled: dict[Pair, bytes]
     document: Document  # what a scenario's would be, as far as a study needs one
+    random: tuple[str, ...]
 
     @classmethod
     def of(cls, models: Sequence[Block]) -> "Models":
@@ -51,22 +52,26 @@ class Models(NamedTuple):
             table, number = document[_SECTIONS[name not in PARAMETERS]], value_of(param)
             table[name] = number if table.get(name, number) == number else _AS_BUILT
         try:
-            return cls(dict(zip(pairs, map(cloudpickle.dumps, models), strict=True)), document)
+            pickled = dict(zip(pairs, map(cloudpickle.dumps, models), strict=True))
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
                 f"a study works on a copy, and this model cannot be copied ({error})"
             ) from None
+        return cls(pickled, document, tuple(n for o in origins if o for n in o.scenario.random))
 
     def inputs(self) -> dict[str, float | str]:
         return self.document["parameters"] | self.document["constants"]
 
     def refuse_other_keys(self, paths: Sequence[KeyPath]) -> None:
         for path in (path for path in paths if path[0] not in ("name", "solver")):
-            if path[0] not in _SECTIONS or path[-1] not in self.inputs():
+            if path[0] not in _SECTIONS or path[-1] in self.random:
+                problem = "this is built into the model; vary it in a study of the scenario"
+            elif path[-1] not in self.inputs():
                 remedy = suggest(path[-1], self.inputs(), "add one for it, with mutable=True")
-                raise InputError(
-                    Fault(f"the model has no mutable Param of this name; {remedy}", ".".join(path))
-                )
+                problem = f"the model has no mutable Param of this name; {remedy}"
+            else:
+                continue
+            raise InputError(Fault(problem, ".".join(path)))
 
     def only(self, pair: Pair) -> "Models":
         return self._replace(pickled={pair: self.pickled[pair]})

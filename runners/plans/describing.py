@@ -3,21 +3,24 @@
 import math
 from collections.abc import Mapping
 
+from formulations.assembly.edits import limits_on_means
 from formulations.cycle import shortages
 from formulations.cycle.parameters import rules
 from formulations.scenarios.names import TOPS
+from formulations.scenarios.slips import likely_slips
 from runners.display.blocks import figure
 from runners.nlp.problems import compiled
 from runners.nlp.reduced import Reduced
 from runners.plans.accuracy import course_of, is_random
 from runners.plans.branches import branches_taken, jumps
 from runners.plans.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
-from runners.plans.plans import Plan, T
+from runners.plans.plans import T2, Plan, T
 from runners.plans.results import Result
 from runners.plans.spread import spread_of
 from runners.search.optimum import Optimum
 
 _TAYLOR_TOLERANCE = 0.01
+_BRIEF = 0.05  # a phase this short, in a plan that was given, may be an accident of rounding
 _TABLES = ("revenues", "costs", "decisions")
 
 
@@ -50,6 +53,10 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
         result.branches = branches_taken(plan)
         result.warnings += jumps(plan)
     result.warnings += plan.doubts
+    if (scenario := plan.instance.scenario) and plan.instance.is_users:
+        result.warnings += limits_on_means(plan.instance.model, result.constraints)
+    elif scenario:
+        result.warnings += likely_slips(scenario)
 
 
 def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
@@ -118,6 +125,14 @@ def _empty_phases(result: Result, plan: Plan) -> list[str]:
         notes.append("The fast phase is empty (t1 = 0): the line runs at k2 only" + unused("G1"))
     if result.t1 == result.t2:
         notes.append("The slow phase is empty (t2 = t1): the line runs at k1 only" + unused("G2"))
+    if scenario and scenario.setups == "if_used" and pays_both:
+        fast = (result.t1 or 0.0) / plan.variables[T2]
+        notes += [
+            f"The {phase} phase is only {figure(100 * share, 2)} % of the run, yet pays all of "
+            f"{setup}. A plan at one rate may earn more."
+            for phase, share, setup in (("fast", fast, "G1"), ("slow", 1 - fast, "G2"))
+            if result.solver is None and 0 < share < _BRIEF and figures[setup]
+        ]
     if result.t2 == result.T:
         notes.append("The idle phase is empty (T = t2): stock runs out as the line stops.")
     return notes

@@ -95,7 +95,8 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
         if name not in known:
             faults.append(Fault(f"not a variable of the plan; {suggest(str(name), known)}", name))
         elif number is None or not math.isfinite(number):
-            faults.append(Fault(f"{value!r} is not a finite number; give one", name))
+            remedy = "write it without commas" if "," in str(value) else "give one"
+            faults.append(Fault(f"{value!r} is not a finite number; {remedy}", name))
         elif number % 1 and names.index(name) in reduced.statement.integers:
             faults.append(Fault(f"{value!r} is not a whole number; give one", name))
         else:

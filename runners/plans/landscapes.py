@@ -124,7 +124,7 @@ class Landscape:
                 profit = np.where(is_allowed | (not within_limits), found.TP, np.nan)
                 at = np.nan_to_num(profit, nan=-np.inf).argmax(axis=0), range(len(across))
                 free = (free[at] + np.linspace(-radius, radius, min(count, 21))[:, None]).clip(0, 1)
-            return _broken_at_jumps(Curve(across, profit[at]), found.side[at])
+            return _topmost(_broken_at_jumps(Curve(across, profit[at]), found.side[at]))
 
         within = best(within_limits=True)
         return within, best(within_limits=False) if self.plan.reduced.statement.limits else within
@@ -177,6 +177,18 @@ def whole_number_plans(plan: Plan) -> Figures | None:
 def figures_at(problems: Problems, x: Array) -> Figures:
     found = problems.apply(_figures(problems.reduced), x)
     return Figures._make([*found, 0 * found[0]])
+
+
+def _topmost(curve: Curve) -> Curve:
+    """Under some laws I1 falls again as t1 grows. Where the curve doubles back, the best stays."""
+    turns = np.flatnonzero(np.diff(curve.x) < 0)
+    if not len(turns):
+        return curve
+    (x, back_x), (y, back_y) = (np.split(each, [turns[0] + 1]) for each in (curve.x, curve.y))
+    on_return = np.interp(x, back_x[::-1], back_y[::-1], left=-np.inf, right=-np.inf)
+    on_the_way = np.interp(back_x, x, y, left=-np.inf)
+    is_beaten = np.concatenate([on_return > y, on_the_way > back_y])
+    return Curve(curve.x, np.where(is_beaten, np.nan, curve.y))
 
 
 def _broken_at_jumps(curve: Curve, sides: Array) -> Curve:

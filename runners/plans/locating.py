@@ -208,4 +208,7 @@ class _Locator:
         )
         reason = next((r for r, gap in zip(reasons, gaps, strict=True) if fits and gap < 0), None)
         reason = reason or "the dynamics never reach those values"
-        return f"No plan has {self._wanted()}: {reason}. Change one, or check the dynamics."
+        return (
+            f"No plan has {self._wanted()}: {reason}. Change one, or check the dynamics. For a "
+            "plan at one rate, give t1 = 0, or the same t1 and t2."
+        )

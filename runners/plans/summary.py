@@ -139,12 +139,18 @@ def spread_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     return sheet
 
 
+def _shown(term: float | None, total: float | None) -> float | None:
+    """0 for what is only the rounding of the total."""
+    return 0.0 if term and total and abs(term) < 1e-12 * abs(total) else term
+
+
 def ledger_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet = _by_result("Ledger", some, among)
     for total, section in (("TR", "revenues"), ("TC", "costs")):
         _add(sheet, f"{total} {section}", rate_unit(some[0]), [getattr(r, total) for r in some])
         for name in _names(getattr(result, section) for result in some):
-            _add(sheet, f"  {name}", "", [getattr(result, section).get(name) for result in some])
+            amounts = [_shown(getattr(r, section).get(name), getattr(r, total)) for r in some]
+            _add(sheet, f"  {name}", "", amounts)
     return sheet
 
 

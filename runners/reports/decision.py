@@ -53,8 +53,11 @@ def decision(results: Sequence[Result]) -> list[str]:
         if other.dynamics == best.dynamics and other is not best
     ]
     equalities = curves.equalities(best)
+    has_whole_numbers = best._plan and best._plan.reduced.statement.users_integers
     for name, limit in best.constraints.items():
-        if limit.binding and limit.shadow_price is not None:
+        # An equality beside whole numbers ties the plan to them, and its price advises nothing.
+        is_a_tie = name in equalities and has_whole_numbers
+        if limit.binding and limit.shadow_price is not None and not is_a_tie:
             move = "each unit by which it is eased"
             if name in equalities:
                 move = "each unit added to its right-hand side"

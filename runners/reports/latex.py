@@ -23,6 +23,9 @@ def as_latex(model: pyo.ConcreteModel) -> str:
         lines.append(rf"{tex(left)} &{relation} {broken_up(right)} \tag{{{name}}}")
     for variable in shown(pyo.Var):
         ends, own = ((r"\ge", variable.lb), (r"\le", variable.ub)), symbol(variable)
+        if variable.is_binary():
+            lines.append(rf"{own} &\in \{{0, 1\}}")
+            continue
         lines += [f"{own} &{sign} {tex(end)}" for sign, end in ends if end is not None]
         lines += [rf"{own} &\in \mathbb{{Z}}"] if variable.is_integer() else []
     named = [each for each in shown(pyo.Expression) if opened(each) is each]

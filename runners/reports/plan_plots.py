@@ -151,7 +151,7 @@ def _mark_times(ax: Axes, result: Result) -> None:
         ((time or 0.0, name) for name, time in times.items()), key=lambda mark: mark[0]
     ):
         ax.axvline(time, ymax=0.92, color="0.5", linewidth=0.6, zorder=0)
-        if last is not None and time - last < cycle / 9:
+        if last is not None and time - last < cycle / 13:
             marks[last] += f"{' =' if time == last else ','} {name}"
         else:
             marks[last := time] = name

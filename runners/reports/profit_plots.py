@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from runners.display.blocks import plural
-from runners.plans.curves import plan_of
+from runners.plans.curves import Curve, plan_of
 from runners.plans.landscapes import Landscape, Surface, whole_number_plans
 from runners.plans.results import Result
 from runners.plans.summary import is_under_chance, rate_unit, units_of
@@ -50,15 +50,24 @@ def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) 
         (within, ignoring), ax = Landscape(plan_of(result)).profiles(variable), axes(ax)
     # An equality leaves single points, which no line can join.
     if (np.isfinite(within.y[1:]) & np.isfinite(within.y[:-1])).any():
-        ax.plot(*within, **series(0), label="best plan")
+        _draw_curve(ax, within, 0, "best plan")
     if len(within.y) != len(ignoring.y) or not np.allclose(within.y, ignoring.y, equal_nan=True):
-        ax.plot(*ignoring, **series(3), label="without limits")
+        _draw_curve(ax, ignoring, 3, "without limits")
     _mark_plans(ax, result, variable, "TP")
     time = plural(units_of(result).time)
     across = f"T, cycle length ({time})" if variable == "T" else "I1, stock at t1 (units)"
     across = f"mean {across}" if is_under_chance(result) else across
     title = title_of(f"Profit against {variable}", result)
     return finish(ax, title, across, f"TP ({rate_unit(result)})")
+
+
+def _draw_curve(ax: Axes, curve: Curve, number: int, label: str) -> None:
+    """A point that a jump cuts off, such as a plan with an empty phase, gets a dot."""
+    has_value = np.pad(np.isfinite(curve.y), 1)
+    alone = np.flatnonzero(has_value[1:-1] & ~has_value[:-2] & ~has_value[2:]).tolist()
+    look = series(number)
+    look.update(marker="o", markersize=3, markevery=alone)
+    ax.plot(*curve, **look, label=label)
 
 
 def _draw_equalities(ax: Axes, surface: Surface) -> None:

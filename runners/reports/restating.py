@@ -15,7 +15,7 @@ from formulations.cycle.chance import planned_t1
 from formulations.cycle.laws import LAWS
 from formulations.cycle.shortages import KEYS
 from formulations.scenarios.names import TOPS
-from runners.reports.typesetting import entry_tex, stand_in, symbol_for, tex
+from runners.reports.typesetting import entry_tex, stand_in, symbol_for, tex, words
 
 _STATE = {"I": "I", "t": "t", "wait": "w"}
 _NET_OUTPUT = r"(1 - \text{defects})\, k(t)"
@@ -39,9 +39,9 @@ def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:
     if scenario.shortages:
         backlog = scenario.shortages.get("backlog", KEYS["backlog"])
         lines += [rf"\beta(w) &= {entry_tex(backlog, names)}", *_restate_shortages(m, hidden)]
-
     if scenario.random:
         lines += _restate_chance(m, hidden)
+    lines += _explain_branches(m, hidden)
 
     def is_shown(part: Any) -> bool:
         if part in hidden or part.parent_block() in hidden or part.parent_component() in hidden:
@@ -50,6 +50,20 @@ def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:
         return not any(variable in hidden for variable in variables)
 
     return lines, is_shown
+
+
+def _explain_branches(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
+    if (margins := m.component("strict_margin")) is not None:
+        margins.typeset = {name: rf"\varepsilon_{{{n}}}" for n, name in enumerate(margins, 1)}
+    branches = branches_of(m)
+    if branches.weights:
+        branches.binaries.typeset = {n: f"z_{{{n}}}" for n in branches.binaries}
+    return [
+        rf"{tex(weight)} &= 1 \text{{ where, in {words(branch.key)}, }} "
+        rf"\texttt{{{words(branch.text)}}}"
+        for branch, weight in branches.weights.items()
+        if not any(variable in hidden for variable in identify_variables(weight))
+    ]
 
 
 def _restate_laws(m: ConcreteModel, hidden: ComponentSet) -> list[str]:

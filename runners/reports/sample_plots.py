@@ -15,7 +15,8 @@ _MOST_DOTS = 1000  # for each policy
 def sample(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> Axes:
     """How a figure is spread over the draws, for each policy and dynamics."""
     column, ax = column_named(quantity, list(frame.columns)), axes(ax)
-    bins = np.histogram_bin_edges(frame[column].dropna(), 30)
+    draws = len(frame) / len(cases_in(frame))
+    bins = np.histogram_bin_edges(frame[column].dropna(), min(30, 2 + int(draws**0.5)))
     for number, (name, rows) in enumerate(cases_in(frame)):
         look, counts = series(number), np.histogram(rows[column].dropna(), bins)[0]
         ax.stairs(100 * counts / len(rows), bins, color=look["color"], linestyle=look["linestyle"],
@@ -35,7 +36,7 @@ def sample_figure(frame: pd.DataFrame) -> Figure:
     for key, ax in zip(keys, others, strict=True):
         for number, (name, rows) in enumerate(cases_in(frame)):
             look = series(number, marked=True)
-            look.update(linestyle="", markersize=2, alpha=0.6)
+            look.update(linestyle="", markersize=2 if len(rows) > 200 else 4, alpha=0.6)
             ax.plot(rows[key][:_MOST_DOTS], rows["TP"][:_MOST_DOTS], **look, label=name)
         finish(
             ax,

@@ -13,8 +13,14 @@ _IDEAS = {
     "constants": ("capacity", 300, "numbers of your own, for use in expressions"),
     "constraints": ("warehouse", "peak <= capacity", "limits on the plan"),
     "bounds": ("T", {"min": 8, "max": 48}, "on I1, I2, t1, t2 and T"),
-    "decisions": ("k1", {"min": 60, "max": 200}, "values for the solver to choose"),
+    "decisions": (
+        "k1",
+        {"min": 60, "max": 200},
+        "for the solver to choose; add integer = true for whole ones",
+    ),
     "costs": ("carbon", "0.4*Q", "per cycle; revenues work the same way"),
+    "laws": ("spoilage", "theta*(1 + t/50)", "and demand, defects1, defects2: of I and t"),
+    "shortages": ("cost", 0.3, "let customers wait, at this cost per unit and time"),
 }
 
 
@@ -44,7 +50,11 @@ def _text(form: str) -> str:
     def entry(key: str, value: object, comment: str = "", nested: bool = True) -> str:
         text = json.dumps(value)
         if isinstance(value, dict) and is_toml:
-            text = "{ " + ", ".join(f"{side} = {end}" for side, end in value.items()) + " }"
+            text = (
+                "{ "
+                + ", ".join(f"{side} = {json.dumps(end)}" for side, end in value.items())
+                + " }"
+            )
         line = f"{key} = {text}" if is_toml else f"{'  ' * nested}{key}: {text}"
         return f"{line:20} # {comment}" if comment else line
 
@@ -67,4 +77,6 @@ def _text(form: str) -> str:
         )
     for section, (key, value, comment) in _IDEAS.items():
         lines += ["", f"# {heading(section):18} # {comment}", f"# {entry(key, value)}"]
+    share = entry("q", {"distribution": "uniform", "min": 0, "max": 0.2})
+    lines += ["", f"## {heading('random'):17} # not together with laws or shortages", f"## {share}"]
     return "\n".join(lines) + "\n"

@@ -1,11 +1,14 @@
 """Tables for a sweep, a sensitivity study, a break-even and a trial of the solvers."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure, plural
 from runners.reports.records import Row, flatten
+
+_UNDER_CHANCE = ("y", "decisions.fast_share", "T")
 
 
 def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Block]:
@@ -13,6 +16,7 @@ def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Bl
     is_named = not keys or len(keys) > 3 or any(row["name"] != rows[0]["name"] for row in rows)
     labels = ["name"] if is_named else keys
     shown = ["TP", "t1", "t2", "T"] if len(labels) < 3 else ["TP", "T"]
+    shown = ["TP", *_UNDER_CHANCE] if _has_chance(rows) else shown
     shown += [also] if also not in shown else []
     titles = (name.rpartition(".")[2] for name in shown)
     sheet = Sheet([*labels, "policy", "dynamics", *titles, "best"], labels=len(labels) + 2)
@@ -38,7 +42,9 @@ def sensitivity_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
 
 
 def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
-    sheet = Sheet(["rank", "", "%", "TP", "TP %", *VARIABLES], labels=2)
+    shown = _UNDER_CHANCE if _has_chance(rows) else VARIABLES
+    titles = (name.rpartition(".")[2] for name in shown)
+    sheet = Sheet(["rank", "", "%", "TP", "TP %", *titles], labels=2)
     previous = None
     for row in sorted(rows, key=lambda row: row["rank"] or len(rows)):
         name = ["", ""] if row["parameter"] == previous else [figure(row["rank"]), row["parameter"]]
@@ -47,7 +53,7 @@ def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
             if row["TP_change_percent"] is None
             else f"{round(row['TP_change_percent'], 2) + 0:+.2f}"
         )
-        plan = [figure(row[variable], 4) for variable in VARIABLES]
+        plan = [figure(flatten(row).get(name), 4) for name in shown]
         sheet.rows.append([*name, f"{row['change_percent']:+g}", *_plan(row, ["TP"]), share, *plan])
         previous = row["parameter"]
     return sheet
@@ -55,15 +61,22 @@ def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
 
 def break_even_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
     sheet = Sheet(["dynamics", "parameter", "below", "above", "value", "TP"], labels=4)
-    sentences = []
     for row in rows:
-        value = figure(row["value"], 7)
-        sheet.rows.append([*(row[name] for name in sheet.header[:4]), value, figure(row["TP"], 8)])
-        sentences.append(
-            f"Under {row['dynamics']}, {row['below']} wins below {row['parameter']} = {value}, "
-            f"and {row['above']} above it."
-        )
+        figures = figure(row["value"], 7), figure(row["TP"], 8)
+        sheet.rows.append([*(row[name] for name in sheet.header[:4]), *figures])
+    by_key = groupby(rows, lambda row: (row["dynamics"], row["parameter"]))
+    sentences = [_who_wins_where(*changes) for _, changes in by_key]
     return [*sentences, f"TP is in {units.currency}/{units.time}.", sheet] if rows else []
+
+
+def _who_wins_where(first: Row, *further: Row) -> str:
+    between = "".join(
+        f"{row['below']} from there to {figure(row['value'], 7)}, " for row in further
+    )
+    return (
+        f"Under {first['dynamics']}, {first['below']} wins below {first['parameter']} = "
+        f"{figure(first['value'], 7)}, {between}and {(first, *further)[-1]['above']} above it."
+    )
 
 
 def solver_blocks(rows: Sequence[Row]) -> list[Block]:
@@ -76,6 +89,10 @@ def solver_blocks(rows: Sequence[Row]) -> list[Block]:
         )
         sheet.rows.append([row["solver"], "works" if row["works"] else row["status"], *figures])
     return [sheet, *(row["message"] for row in rows if row["message"])]
+
+
+def _has_chance(rows: Sequence[Row]) -> bool:
+    return any("quantities.T_p5" in flatten(row) for row in rows)
 
 
 def _plan(row: Row, names: Sequence[str]) -> list[str]:

@@ -1,6 +1,5 @@
 """Plots of the tables that `sensitivity` and `sweep` return."""
 
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -55,9 +54,8 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes
             )
     ax.set_yticks(
         range(len(names)),
-        (fill(shortened(named(n), 48), 26) for n in names),
-        fontsize=7,
-        linespacing=0.9,
+        (shortened(named(name), 40) for name in names),
+        fontsize=6.5,
     )
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color="black", linewidth=0.8)
@@ -226,7 +224,7 @@ def cases_in(frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 
 def label_of(column: str, frame: pd.DataFrame) -> str:
-    return fill(heading(column, frame.attrs.get("units", dict(Units()))), 46)
+    return heading(column, frame.attrs.get("units", dict(Units())))
 
 
 def _first_case(frame: pd.DataFrame, needs: str = "TP") -> tuple[str, pd.DataFrame]:

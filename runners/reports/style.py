@@ -1,6 +1,7 @@
 """How every figure looks. Series differ in dash and marker too, for grey print."""
 
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -58,8 +59,8 @@ def panels(count: int, height: float = SIZE[1]) -> tuple[Figure, list[Axes]]:
 
 
 def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int = 3) -> Axes:
-    ax.set_xlabel(x_label)
-    ax.set_ylabel(y_label)
+    ax.set_xlabel(fill(x_label, 46))
+    ax.set_ylabel(fill(y_label, 36))
     ax.spines[["top", "right"]].set_visible(False)
     if isinstance(ax.xaxis.get_major_locator(), AutoLocator):
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
@@ -70,7 +71,7 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
     labels = ax.get_legend_handles_labels()[1]
     entries = len(labels)
     longest = max(map(len, labels), default=0)
-    legend_columns, size = min(legend_columns, 2 if longest > 16 else 3), 7 if longest > 26 else 9
+    legend_columns, size = min(legend_columns, 2 if longest > 16 else 3), 6.5 if longest > 26 else 9
     if entries:
         ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=legend_columns, frameon=False,

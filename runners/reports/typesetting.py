@@ -67,8 +67,9 @@ def opened(node: Any) -> Any:
     return node.expr if re.search(r"(^|\.)dynamics\[|^path\.", getattr(node, "name", "")) else node
 
 
-def words(name: str) -> str:
-    return re.sub(r"[^\w .,<>=()\[\]-]|[^ -~]", "?", name).replace("_", r"\_")
+def words(text: str) -> str:
+    plain = re.sub(r"[^\w .,<>=()\[\]*/+^-]|[^ -~]", "?", text)
+    return plain.replace("_", r"\_").replace("^", r"\^{}")
 
 
 def symbol(component: Any) -> str:

@@ -283,3 +283,27 @@ def test_export(epq, tmp_path):
     assert "outcome[7].T" in (tmp_path / "m.col").read_text()
     latex = (tmp_path / "m.tex").read_text()
     assert (r"\mathbb{E}" in latex, "outcome" in latex) == (True, False)
+
+
+def test_no_plan_makes_the_machine_last_longer_than_it_does():
+    result = solve(variant(random=SLOWING, constraints={"fast": "mean(t1) >= 20"}))
+    assert (result.status, "fast" in result.message) == ("infeasible", True)
+
+
+def test_a_limit_on_the_models_own_stock_is_said_to_hold_on_average():
+    model = build_model(variant(random=SHARE, constraints={"waste": "mean(H) <= 1e5"}))
+    model.order = pyo.Constraint(expr=model.y <= 9000)
+    model.always = pyo.Constraint(list(model.outcome), rule=lambda m, n: m.outcome[n].T <= 90)
+    model.store = pyo.Constraint(expr=model.I1 <= 300)
+    (warning,) = (each for each in solve(model).warnings if "on average" in each)
+    assert warning.startswith("The limit store holds")
+    for key in ("q", "random.q.max"):
+        with pytest.raises(InputError, match="built into the model"):
+            sweep(model, {key: [0.1]})
+
+
+@pytest.mark.parametrize("study", ["sweep --vary G1=900,1000", "sensitivity --parameter G1"])
+def test_a_study_prints_the_plan(epq, study):
+    command, *options = study.split()
+    printed_table = epq(command, EXAMPLES / "recorded_shares.toml", "--policy", "sell", *options)
+    assert "fast_share" in printed_table.stdout

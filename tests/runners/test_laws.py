@@ -300,3 +300,26 @@ def test_export(epq, tmp_path):
     assert "path.stock[1]" in (tmp_path / "m.col").read_text()
     latex = (tmp_path / "m.tex").read_text()
     assert (r"\frac{dI}{dt}" in latex, "path" in latex) == (True, False)
+
+
+def test_peak_in_a_cost_under_a_law_with_a_switch():
+    result = solve(
+        variant(laws={"spoilage": "if(t < 13, 0, theta)"}, costs={"rent": "0.05*peak*T"})
+    )
+    law = {"spoilage": lambda I, t: np.where(t < 13, 0, PAPER["theta"])}
+    own = marching.plan(PAPER, "sell", result.t1, result.t2 - result.t1, laws=law, switch=13)
+    assert result.TP == accurate(own.TP - 0.05 * max(own.I1, own.I2), result)
+
+
+def test_an_edited_model_keeps_to_the_rules_for_shortages():
+    keys = {"constants": {"b": 0.8, "c": 0.3}, "shortages": {"cost": "c", "backlog": "b"}}
+    model = build_model(variant(parameters=THIN, **keys))
+    rows = sweep(model, {"b": [-0.2, 1, 1.5], "c": [-1, 0.3]})
+    assert rows["status"].tolist() == ["invalid"] * 3 + ["optimal"] + ["invalid"] * 2
+
+
+def test_profit_against_a_stock_that_falls_again_shows_only_the_best():
+    line = plots.profit_against(solve(variant(**WEIBULL)), "I1", Figure().subplots()).lines[0]
+    stock, profit = line.get_xydata().T
+    assert (np.diff(stock) < 0).any()
+    assert np.nanmin(profit[(stock > 350) & (stock < 380)]) > 2150  # the later ones earn 2,120

@@ -275,3 +275,38 @@ def test_export(epq, tmp_path, ending, sign):
 def test_the_report_speaks_of_the_jump(epq, tmp_path):
     assert epq("report", EXAMPLES / "all_units_discount.toml").code == 0
     assert "y &gt;= 4000 only just holds" in (tmp_path / "report.html").read_text()
+
+
+def test_a_factor_that_was_zero_does_not_freeze_a_branch():
+    scenario = variant(constants={"w": 0}, costs={"excess": "max(0, w*(y - 2000))"})
+    best = best_profit(PAPER, "sell", "exact", extra=lambda p: 2 * np.maximum(0, p.y - 2000))
+    for subject in (scenario, build_model(scenario)):
+        free, charged = sweep(subject, {"w": [0, 2]})["TP"]
+        assert (free, charged) == (near(best_profit(PAPER, "sell", "exact")), near(best))
+
+
+@pytest.mark.parametrize("dynamics", ["exact", "taylor"])
+@pytest.mark.parametrize(
+    ("text", "extra"),
+    [
+        ("2*max(0, spoiled - 300)", lambda p: 2 * np.maximum(0, PAPER["theta"] * p.H - 300)),
+        ("if(H > 5000, 3000, 0)", lambda p: 3000 * (p.H > 5000)),
+    ],
+)
+def test_a_piece_may_depend_on_the_stock_alone(text, extra, dynamics):
+    result = solve(variant(costs={"levy": text}, dynamics=dynamics))
+    assert result.TP == near(best_profit(PAPER, "sell", dynamics, extra=extra))
+
+
+def test_a_brief_phase_that_pays_a_set_up_is_pointed_out():
+    brief, long = (evaluate(variant(setups="if_used"), {"t1": 30, "t2": t2}) for t2 in (30.3, 40))
+    assert "slow phase is only 0.99 % of the run, yet pays all of G2" in brief.warnings[0]
+    assert not long.warnings
+
+
+def test_a_plan_that_a_jump_cuts_off_is_drawn():
+    result = solve(variant(setups="if_used"))
+    line = plots.profit_against(result, "I1", Figure().subplots()).lines[0]
+    slow_only = best_profit(PAPER | {"G1": 0}, "sell", "exact", lambda p: p.t1 == 0)
+    assert line.get_markevery() == [0]
+    assert line.get_xydata()[0].tolist() == [0, near(slow_only)]
