@@ -305,5 +305,5 @@ def test_a_limit_on_the_models_own_stock_is_said_to_hold_on_average():
 @pytest.mark.parametrize("study", ["sweep --vary G1=900,1000", "sensitivity --parameter G1"])
 def test_a_study_prints_the_plan(epq, study):
     command, *options = study.split()
-    printed_table = epq(command, EXAMPLES / "recorded_shares.toml", "--policy", "sell", *options)
-    assert "fast_share" in printed_table.stdout
+    table = epq(command, EXAMPLES / "recorded_shares.toml", "--policy", "sell", *options)
+    assert "fast_share" in table.out

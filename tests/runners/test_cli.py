@@ -201,9 +201,8 @@ def test_init_writes_a_working_file_and_nothing_overwrites_it(epq, tmp_path, nam
     ideas = text[text.find("\n\n# [constants]" if "toml" in name else "\n\n# constants") :]
     if "json" not in name:
         (tmp_path / name).write_text(text.replace(ideas, ideas.replace("\n# ", "\n")))
-        assert rows(epq("solve", name, "--format", "json"))[0]["constraints"]["warehouse"][
-            "binding"
-        ]
+        (row,) = rows(epq("solve", name, "--policy", "sell", "--format", "json"))
+        assert row["constraints"]["warehouse"]["binding"]
 
 
 @pytest.mark.parametrize(

@@ -308,7 +308,7 @@ def test_peak_in_a_cost_under_a_law_with_a_switch():
     )
     law = {"spoilage": lambda I, t: np.where(t < 13, 0, PAPER["theta"])}
     own = marching.plan(PAPER, "sell", result.t1, result.t2 - result.t1, laws=law, switch=13)
-    assert result.TP == accurate(own.TP - 0.05 * max(own.I1, own.I2), result)
+    assert result.TP == accurate(own.TP - 0.05 * own.peak, result)
 
 
 def test_an_edited_model_keeps_to_the_rules_for_shortages():

@@ -259,7 +259,7 @@ def test_plots_show_jumps_and_whole_number_plans():
 
 
 @pytest.mark.parametrize(
-    ("ending", "sign"), [("nl", "branch[2]"), ("gms", "BINARY"), ("tex", "mathbb")]
+    ("ending", "sign"), [("nl", "branch[2]"), ("gms", "BINARY"), ("tex", "y >= 4000")]
 )
 def test_export(epq, tmp_path, ending, sign):
     data = "costs.fee=if(refund > 0, 1, 2)"

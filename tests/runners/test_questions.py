@@ -209,8 +209,8 @@ def test_each_model_keeps_its_own_values():
 
 def test_what_a_model_cannot_vary_is_refused(paper):
     m = build_model(paper.override({"A": "2*20"}))
-    for key in ("A", "bounds.T.max"):
-        with pytest.raises(InputError, match="no mutable Param"):
+    for key, words in {"A": "no mutable Param", "bounds.T.max": "built into the model"}.items():
+        with pytest.raises(InputError, match=words):
             sweep(m, {key: [30]})
     with pytest.raises(InputError, match="a model for each of sell and return"):
         breakeven(m, {"refund": (0, 20)})

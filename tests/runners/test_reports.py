@@ -76,7 +76,7 @@ def test_the_study_plots(paper):
     prices = [best_profit(PAPER | {"s_p": price}, "sell", "exact") for price in (52.8, 79.2)]
     bars = plots.tornado(study)
     assert [label.get_text() for label in bars.get_yticklabels()] == [
-        "price of a good product,\ns_p",
+        "price of a good product, s_p",
         "screening rate, x",
     ]
     assert [bar.get_width() + 2242.7068 for bar in bars.patches[::2]] == near(prices)
