@@ -69,11 +69,11 @@ def read_rows(path: Path, form: str) -> list[Row]:
     import pandas as pd
 
     if form == "csv":
-        frame = pd.read_csv(path, float_precision="round_trip")
+        frame = pd.read_csv(path)
     else:
         with pd.ExcelFile(path, engine="openpyxl") as book:
             frame = pd.concat(
-                book.parse(name) for name in book.sheet_names if name.startswith(RESULTS)
+                pd.read_excel(book, name) for name in book.sheet_names if name.startswith(RESULTS)
             )
     rows = frame.to_dict("records")
     return [{str(key): value for key, value in row.items()} for row in rows]

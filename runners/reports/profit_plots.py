@@ -66,7 +66,7 @@ def _draw_curve(ax: Axes, curve: Curve, number: int, label: str) -> None:
     has_value = np.pad(np.isfinite(curve.y), 1)
     alone = np.flatnonzero(has_value[1:-1] & ~has_value[:-2] & ~has_value[2:]).tolist()
     look = series(number)
-    look.update(marker="o", markersize=3, markevery=alone)
+    look.update(marker="o" if alone else "", markersize=3, markevery=alone)
     ax.plot(*curve, **look, label=label)
 
 

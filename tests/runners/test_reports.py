@@ -80,7 +80,7 @@ def test_the_study_plots(paper):
         "screening rate, x",
     ]
     assert [bar.get_width() + 2242.7068 for bar in bars.patches[::2]] == near(prices)
-    assert line(plots.sensitivity_curves(study), "s_p")[1] == near(
+    assert line(plots.sensitivity_curves(study), "price of a good product, s_p")[1] == near(
         [prices[0], 2242.7068, prices[1]]
     )
     assert line(plots.sensitivity_curves(study, "T"), "s_p")[:, 1] == near([0, 44.7299])
