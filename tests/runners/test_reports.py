@@ -80,10 +80,12 @@ def test_the_study_plots(paper):
         "screening rate, x",
     ]
     assert [bar.get_width() + 2242.7068 for bar in bars.patches[::2]] == near(prices)
-    assert line(plots.sensitivity_curves(study), "price of a good product, s_p")[1] == near(
-        [prices[0], 2242.7068, prices[1]]
+    profit, cycle = (
+        line(plots.sensitivity_curves(study, name), "price of a good product, s_p")
+        for name in ("TP", "T")
     )
-    assert line(plots.sensitivity_curves(study, "T"), "s_p")[:, 1] == near([0, 44.7299])
+    assert profit[1] == near([prices[0], 2242.7068, prices[1]])
+    assert cycle[:, 1] == near([0, 44.7299])
     assert line(plots.sweep(sweep(paper, {"s_p": [79.2, 52.8]})), "sell/exact")[1] == near(prices)
     heat = plots.sweep(sweep(paper, {"s_p": [52.8, 79.2], "h_r": [0.12, 0]})).images[0].get_array()
     assert (heat.mask[0].all(), heat[1].tolist()) == (True, near(prices))
