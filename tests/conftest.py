@@ -4,6 +4,7 @@ from importlib.util import find_spec
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
+import gc
 import io
 import shutil
 import sys
@@ -19,6 +20,7 @@ from tests.oracle import PAPER
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # models are many small objects, and collecting often slows the suite
 
 
 def pytest_runtest_setup(item):
