@@ -25,7 +25,8 @@ gc.set_threshold(50_000)  # models are many small objects, and collecting often 
 
 def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
-        if find_spec(mark.args[0]) is None and shutil.which(mark.args[0]) is None:
+        find = shutil.which if mark.kwargs.get("program") else find_spec
+        if find(mark.args[0]) is None:
             missing = pytest.fail if os.environ.get("EPQ_REQUIRE_EXTRAS") else pytest.skip
             missing(f"{mark.args[0]} is not installed")
 

@@ -54,7 +54,7 @@ def test_a_latex_table_keeps_the_users_text(epq, tmp_path):
     assert (r"\input" in latex, r"\toprule" in latex, "2242.71" in latex) == (False, True, True)
 
 
-@pytest.mark.needs("pdflatex")
+@pytest.mark.needs("pdflatex", program=True)
 def test_latex_compiles(epq, tmp_path):
     commands = [
         ("solve", EXAMPLES / "store_for_every_lot.toml", "--set", f"units.currency={AWKWARD}"),
