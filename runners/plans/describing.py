@@ -14,7 +14,7 @@ from runners.nlp.reduced import Reduced
 from runners.plans.accuracy import course_of, is_random
 from runners.plans.branches import branches_taken, jumps
 from runners.plans.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
-from runners.plans.plans import T2, Plan, T
+from runners.plans.plans import Plan, T
 from runners.plans.results import Result
 from runners.plans.spread import spread_of
 from runners.search.optimum import Optimum
@@ -125,13 +125,14 @@ def _empty_phases(result: Result, plan: Plan) -> list[str]:
         notes.append("The fast phase is empty (t1 = 0): the line runs at k2 only" + unused("G1"))
     if result.t1 == result.t2:
         notes.append("The slow phase is empty (t2 = t1): the line runs at k1 only" + unused("G2"))
-    if scenario and scenario.setups == "if_used" and pays_both:
-        fast = (result.t1 or 0.0) / plan.variables[T2]
+    was_given = result.solver is None
+    if was_given and scenario and scenario.setups == "if_used" and pays_both and result.t2:
+        fast = (result.t1 or 0.0) / result.t2
         notes += [
             f"The {phase} phase is only {figure(100 * share, 2)} % of the run, yet pays all of "
             f"{setup}. A plan at one rate may earn more."
             for phase, share, setup in (("fast", fast, "G1"), ("slow", 1 - fast, "G2"))
-            if result.solver is None and 0 < share < _BRIEF and figures[setup]
+            if 0 < share < _BRIEF and figures[setup]
         ]
     if result.t2 == result.T:
         notes.append("The idle phase is empty (T = t2): stock runs out as the line stops.")
