@@ -31,7 +31,7 @@ from formulations.assembly.parts import Chance
 from formulations.assembly.profit import add_profit, ledger_terms, name_terms
 from formulations.assembly.scope import Scope
 from formulations.cycle import chance
-from formulations.cycle.distributions import LIFETIMES
+from formulations.cycle.distributions import LIFETIMES, Distribution
 from formulations.cycle.dynamics import RELATIONS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, VARIABLES
@@ -85,7 +85,7 @@ class _Outcomes:
         for draw in weighted:
             names, plant = self._inputs(draw)
             weight, label = self._keep(draw.weight), _label(draw, "a likely shift" if shift else "")
-            shifts = self._shifts(chance.planned_t1(plant))
+            shifts = self._shifts(shift, chance.planned_t1(plant))
             _refuse_too_many(len(weighted) * len(shifts))
             for t1, share in shifts:
                 self._add_cycle(names, t1, weight * share, label)
@@ -101,9 +101,9 @@ class _Outcomes:
             elif fineness and all(draw.values != other.values for other in weighted):
                 self._add_cycle(names, planned, None, _label(draw, ""))
 
-    def _shifts(self, planned: Amount) -> list[chance.Shift]:
+    def _shifts(self, shift: Distribution | None, planned: Amount) -> list[chance.Shift]:
         """When the fast phase may end, and how likely that is."""
-        shift, fineness = draws.shift_of(self._scope.scenario), self._m._origin.fineness
+        fineness = self._m._origin.fineness
         if not shift:
             return [(planned, 1)]
         if fineness:

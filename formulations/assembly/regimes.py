@@ -60,7 +60,7 @@ class Laws:
         self._switches: dict[Switch, _Timed] = {}
         for name, formula in self.formulas.items():
             calculator = scope.calculator(f"laws.{name}", formula.text)
-            for piece in (term for term in formula.terms if term.op in PIECES):
+            for piece in formula.pieces:
                 self._note_choice(calculator, piece)
             for switch in switches_in(formula):
                 if not {switch, switch[::-1]} & self._switches.keys():

@@ -73,6 +73,11 @@ class Formula:
     def names(self) -> list[str]:
         return [term.name for term in self.terms if term.op == "name"]
 
+    @cached_property
+    def pieces(self) -> list[Term]:
+        """Each `if`, `max`, `min` and `abs`."""
+        return [term for term in self.terms if term.op in PIECES]
+
     def spelling(self, term: Term) -> str:
         return term.name if term.op == "name" else " ".join(self.text[slice(*term.span)].split())
 

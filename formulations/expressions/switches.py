@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from formulations.expressions.choices import Choice, choice_in, compared
-from formulations.expressions.formulas import PIECES, Formula, Term
+from formulations.expressions.formulas import Formula, Term
 from formulations.expressions.shapes import slope_of
 
 _ZERO = Term("number")
@@ -27,8 +27,7 @@ class Switch(NamedTuple):
 
 def choices_in(formula: Formula) -> list[Choice]:
     """With terms for sides."""
-    pieces = (term for term in formula.terms if term.op in PIECES)
-    return [choice_in(formula, piece, compared(piece)) for piece in pieces]
+    return [choice_in(formula, piece, compared(piece)) for piece in formula.pieces]
 
 
 def switches_in(formula: Formula) -> list[Switch]:

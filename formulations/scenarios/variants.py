@@ -9,7 +9,7 @@ from formulations.cycle.laws import LAWS, STATE
 from formulations.errors import InputError
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.choices import compared
-from formulations.expressions.formulas import PIECES, Formula, parse
+from formulations.expressions.formulas import Formula, parse
 from formulations.expressions.shapes import slope_of
 from formulations.expressions.switches import switches_in
 from formulations.scenarios.audit import Audit
@@ -80,13 +80,13 @@ def refuse_hiding(audit: Audit, variant: str, names: Collection[str]) -> None:
 
 
 def _refuse_kinks(formula: Formula, name: str, reason: str) -> None:
-    for piece in (term for term in formula.terms if term.op in PIECES):
+    for piece in formula.pieces:
         if any(name in side.names for side in compared(piece)):
             raise formula.mistake(f"this {piece.op} depends on {name}; {reason}", piece)
 
 
 def _refuse_curved_switches(formula: Formula) -> None:
-    for piece in (term for term in formula.terms if term.op in PIECES):
+    for piece in formula.pieces:
         if any(slope_of(side, "t") is None for side in compared(piece)):
             remedy = "compare t itself, as in if(t < 13, a, b)"
             raise formula.mistake(f"this {piece.op} is not linear in t; {remedy}", piece)

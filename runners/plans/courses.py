@@ -84,7 +84,7 @@ class Course:
         start, length, laws = self._time, end - self._time, self._laws
 
         def time_at(s: float) -> float:
-            return min(max(start + length * s**4, start * (1 + 1e-14)), end * (1 - 1e-14))
+            return _inside(start + length * s**4, start, end)
 
         def changes(s: float, state: Array) -> list[float]:
             if is_clearing:
@@ -131,7 +131,7 @@ class Course:
         self, first: float, start: float, end: float, clock: float, state: Array
     ) -> list[float]:
         try:
-            time = min(max(state[0], start * (1 + 1e-14)), end * (1 - 1e-14))
+            time = _inside(state[0], start, end)
             flows = self._laws.flows("idle", first * math.exp(clock), time)
             return [flows.stock / flows.slope * each for each in (1, *_rates(flows))]
         except (BrokenLaw, ZeroDivisionError):
@@ -143,6 +143,11 @@ class Course:
                 raise BrokenLaw(f"the stock turns negative at t = {time:.4g}")
             for name in ("demand", "spoilage"):
                 self._laws.checked(name, stock, time)
+
+
+def _inside(time: float, start: float, end: float) -> float:
+    """A law may switch at either end of a stretch, so it is never taken right there."""
+    return min(max(time, start * (1 + 1e-14)), end * (1 - 1e-14))
 
 
 def _rates(flows: Flows) -> tuple[float, ...]:

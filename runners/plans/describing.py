@@ -34,7 +34,7 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
             setattr(result, name, figures[name])
         for section, name, key in _sections(plan.reduced):
             getattr(result, section)[name] = figures[key]
-        figures["peak"] = _peak(plan)
+        figures["peak"] = _peak(plan, figures)
         names = (*QUANTITY_FIELDS, *shortages.QUANTITIES)
         result.quantities = {name: figures[name] for name in names if name in figures}
         result.quantities |= spread_of(plan).quantities() if is_random(plan) else {}
@@ -89,8 +89,8 @@ def _sections(reduced: Reduced) -> list[tuple[str, str, str]]:
     return [(table, name, key) for (table, _, name), key in parts if table in _TABLES]
 
 
-def _peak(plan: Plan) -> float:
-    figures, scenario = plan.figures(), plan.instance.scenario
+def _peak(plan: Plan, figures: Mapping[str, float]) -> float:
+    scenario = plan.instance.scenario
     if TOPS[0] in figures:
         return max(figures[top] for top in TOPS)
     is_known = scenario and scenario.laws and plan.obeys_dynamics

@@ -53,7 +53,7 @@ def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
             if row["TP_change_percent"] is None
             else f"{round(row['TP_change_percent'], 2) + 0:+.2f}"
         )
-        plan = [figure(flatten(row).get(name), 4) for name in shown]
+        plan = [figure(value, 4) for value in map(flatten(row).get, shown)]
         sheet.rows.append([*name, f"{row['change_percent']:+g}", *_plan(row, ["TP"]), share, *plan])
         previous = row["parameter"]
     return sheet

@@ -39,7 +39,7 @@ class _Contest(NamedTuple):
     def lead(self) -> float:
         """Of the first policy over the second. One without a plan is as far behind as can be."""
         if self.rows[0]["best"] is None:
-            raise _Undecided(self)
+            raise _Undecided
         first, second = (-1e150 if row["TP"] is None else row["TP"] for row in self.rows)
         return first - second
 
@@ -49,7 +49,7 @@ class _Contest(NamedTuple):
 
 
 class _Undecided(Exception):
-    """Its argument is the contest."""
+    """A policy has no answer at this value, so the two cannot be compared."""
 
 
 def break_even(base: Source, vary: Mapping[str, Any], where: Where) -> tuple[list[Row], list[str]]:
