@@ -13,14 +13,16 @@ from pyomo.core import (
 )
 
 from formulations.assembly.guide import Step
+from formulations.assembly.margins import STRICT_MARGIN
 from formulations.assembly.path import Path
 from formulations.assembly.scope import Scope
 from formulations.cycle.collocation import WEIGHTS, time_mesh
 from formulations.cycle.laws import STATE
-from formulations.cycle.shortages import KEYS, Clearing, Shortage, steady_clearing
+from formulations.cycle.shortages import KEYS, Clearing, Shortage, steady_clearing, surpluses
 from formulations.expressions.choices import Alternative, Amount, Choice, Relation, is_data
 from formulations.expressions.formulas import parse
 from formulations.expressions.shapes import sign_of
+from formulations.scenarios.names import has_defect_laws
 
 
 def declare_shortage(scope: Scope) -> None:
@@ -29,12 +31,18 @@ def declare_shortage(scope: Scope) -> None:
     t0 = parts.add(m, "t0", Var(doc="time at which the backlog is cleared"))
     t3 = parts.add(m, "t3", Var(doc="time at which the stock runs out"))
     t_out = parts.add(m, "t_out", Var(domain=NonNegativeReals, doc="time from t3 to T"))
+    demand = _demand_without_stock(scope)
+    parts.outputs["D0"] = parts.add(
+        m, "D0", Expression(expr=demand, doc="demand while there is no stock")
+    )
+    early, late = [Relation(t0, m.t1)], [Relation(m.t1, t0), Relation(m.I1, 0)]
+    if not has_defect_laws(scope.scenario):
+        # The rate that clears the backlog must outrun demand. Where it only equals it, t0 has a pole.
+        for relations, surplus in zip((early, late), surpluses(m, demand), strict=True):
+            relations.append(Relation(STRICT_MARGIN / 2 * demand, surplus))
     orders = [
-        Alternative("the backlog is cleared at the fast rate", [Relation(t0, m.t1)]),
-        Alternative(
-            "the line slows down before the backlog is cleared",
-            [Relation(m.t1, t0), Relation(m.I1, 0)],
-        ),
+        Alternative("the backlog is cleared at the fast rate", early),
+        Alternative("the line slows down before the backlog is cleared", late),
     ]
     parts.shortage = Shortage(
         B, t0, t3, t_out, scope.brancher.choose("shortages", Choice(orders))[0]
@@ -45,14 +53,12 @@ def state_shortage(scope: Scope, path: Path | None) -> Clearing:
     m, parts, s = scope.model, scope.parts, scope.parts.shortage
     assert s
     valid = parts.add(m, "valid_shortage", ConstraintList())
-    demand = parts.add(
-        m, "D0", Expression(expr=_demand_without_stock(scope), doc="demand while there is no stock")
-    )
+    demand = scope.parts.outputs["D0"]
     waiting, leaving, waited = _customers(scope, s.t_out, valid)
     lost = parts.add(m, "lost", Expression(expr=demand * leaving, doc="sales lost in a cycle"))
     parts.add(m, "backlog_at_T", Constraint(expr=s.B == demand * waiting))
     parts.starts += [(s.t_out, m.t2 / 10), (s.B, demand * waiting)]
-    if path and path.has_defect_laws:
+    if path and has_defect_laws(scope.scenario):
         clearing = path.clearing(demand)
         cleared = parts.add(
             m, "cleared_at_t0", Constraint(expr=clearing.fast + clearing.slow == s.B)
@@ -74,7 +80,7 @@ def state_shortage(scope: Scope, path: Path | None) -> Clearing:
     scope.terms |= {"backlog": cost * area, "lost_sales": penalty * lost}
     quantities = {"B": s.B, "lost": lost, "t0": s.t0, "t3": s.t3}
     scope.names.update(quantities)
-    parts.outputs |= quantities | {"backlog_area": area, "D0": demand}
+    parts.outputs |= quantities | {"backlog_area": area}
     return clearing
 
 

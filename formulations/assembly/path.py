@@ -27,7 +27,7 @@ from formulations.cycle.collocation import WEIGHTS, Point, run_out_mesh, time_me
 from formulations.cycle.laws import Flows
 from formulations.cycle.shortages import Clearing, stock_at_t1
 from formulations.expressions.choices import Amount
-from formulations.scenarios.names import TOPS, uses_peak
+from formulations.scenarios.names import TOPS, has_defect_laws, uses_peak
 
 # A law may have no value or no slope at 0, so it is taken this far inside, in typical sizes.
 _INSET = 1e-10
@@ -65,10 +65,6 @@ class Path:
         self._timeline = self._lay_out()
         self._totals: dict[str, list[Amount]] = {"H": [], "spoiled": [], "good": []}
 
-    @property
-    def has_defect_laws(self) -> bool:
-        return not self._scope.scenario.laws.keys().isdisjoint(_DEFECTS)
-
     def clearing(self, demand: Amount) -> Clearing:
         """Of the backlog, under laws for the defects."""
         m, shortage = self._m, self._parts.shortage
@@ -101,7 +97,7 @@ class Path:
         if shortage and clearing:
             I1, end = stock_at_t1(shortage, I1, clearing.fast), end + shortage.t_out
         m.spoiled.set_value(quicksum(self._totals["spoiled"]))
-        if self.has_defect_laws:
+        if has_defect_laws(self._scope.scenario):
             m.good.set_value(quicksum(self._totals["good"]))
             self._scope.terms["imperfect_sales"] = laws.imperfect_sales(m)
         area, sold = quicksum(self._totals["H"]), laws.sold(m)
@@ -123,7 +119,7 @@ class Path:
         start, ends = 0, {_FAST: m.t1, _SLOW: m.t2, _IDLE: m.T}
         if s:
             start, ends = s.t0, ends | {_FAST: s.slow_from(m), _IDLE: s.t3}
-        if s and self.has_defect_laws:
+        if s and has_defect_laws(self._scope.scenario):
             start, ends = 0, dict(zip(_CLEARING, (s.fast_until(m), s.t0), strict=True)) | ends
         return Timeline(self._scope.brancher, start, ends, self._laws.times)
 

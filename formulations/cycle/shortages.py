@@ -43,9 +43,14 @@ class Clearing(NamedTuple):
     area: Amount  # between 0 and the negative stock
 
 
+def surpluses(m: Plant, demand: Amount) -> tuple[Amount, Amount]:
+    """What is left of the good output to serve the backlog, at the fast and at the slow rate."""
+    return (1 - m.d1) * m.k1 - demand, (1 - m.d2) * m.k2 - demand
+
+
 def steady_clearing(m: Plant, s: Shortage, demand: Amount) -> tuple[Amount, Clearing]:
     """t0 and the clearing, where defects do not change."""
-    fast, slow = (1 - m.d1) * m.k1 - demand, (1 - m.d2) * m.k2 - demand
+    fast, slow = surpluses(m, demand)
     is_late = 1 - s.is_early
     late = m.t1 + (s.B - fast * m.t1) / (is_late * slow + s.is_early)
     first = s.fast_until(m)

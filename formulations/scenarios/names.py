@@ -58,6 +58,10 @@ def ledger_names(scenario: Shape) -> list[str]:
     return [name for names in ledger_of(scenario).values() for name in names]
 
 
+def has_defect_laws(scenario: Shape) -> bool:
+    return any(name.startswith("defects") for name in scenario.laws)
+
+
 def uses_peak(scenario: Shape) -> bool:
     entries = (
         *scenario.costs.values(),

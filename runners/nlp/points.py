@@ -77,12 +77,14 @@ def distances(
     normals = rescale(jacobian, by_row=(lengths > 1e-13 * sizes) / norms)
     slack = reduced.slack[rows, :]
     distance = slack / norms
-    # Beside a pole a row is steep enough to seem near, however large its slack.
+    # Beside a pole a row is steep enough to seem near, however far it is from its bound. Against a
+    # bound of 0 all its terms may be mere rounding, so there it must be off by a whole unit too.
     bounds = reduced.graph.at(
         [reduced.statement.rows[number].bound for number in reduced.source[rows]]
     )
-    is_far = (distance > _FAR) + (distance < 1e-6) * (slack > 1e-3 * sizes) * (bounds != 0)
-    return casadi.if_else(is_far, _FAR, distance), normals, norms
+    at_a_pole = (casadi.fabs(distance) < 1e-6) * (casadi.fabs(slack) > 1e-3 * sizes + (bounds == 0))
+    distance = casadi.if_else(at_a_pole, casadi.if_else(slack > 0, _FAR, -1e-3), distance)
+    return casadi.if_else(distance > _FAR, _FAR, distance), normals, norms
 
 
 @compiled
