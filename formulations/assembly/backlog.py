@@ -37,7 +37,7 @@ def declare_shortage(scope: Scope) -> None:
     )
     early, late = [Relation(t0, m.t1)], [Relation(m.t1, t0), Relation(m.I1, 0)]
     if not has_defect_laws(scope.scenario):
-        # The rate that clears the backlog must outrun demand. Where it only equals it, t0 has a pole.
+        # The rate that clears the backlog must outrun demand: where they are equal, t0 has a pole.
         for relations, surplus in zip((early, late), surpluses(m, demand), strict=True):
             relations.append(Relation(STRICT_MARGIN / 2 * demand, surplus))
     orders = [

@@ -1,65 +1,66 @@
-"""The highest stock of a phase, wherever in it the stock turns.
+"""The highest and the lowest stock, wherever between a mesh's points it turns.
 
-Its value has a continuous slope, although it is pieced together with `Expr_if`: at a crest, a small
-error in the place makes none in the height.
+They are pieced together with `Expr_if`, and yet have a continuous slope where that matters: at a
+turn, a small error in the place makes none in the height.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache, reduce
 from typing import NamedTuple
 
-from pyomo.core import Expr_if, quicksum
+from pyomo.core import Expr_if
 
 from formulations.cycle.collocation import NODES, lagrange
 from formulations.expressions.choices import Amount, weighted
 
-_HALVINGS = 6
+Name = Callable[[Amount], Amount]  # wraps an expression that is used many times
+_NEWTON_STEPS = 2
 
 
 class Element(NamedTuple):
+    """The stock turns once in it, at most."""
+
     stocks: Sequence[Amount]  # at its start, and at each node
-    slopes: Sequence[Amount]  # at each node
-    exists: Amount
+    slopes: Sequence[Amount]  # likewise
 
 
-def top_of(elements: Sequence[Element], named: Callable[[Amount], Amount]) -> Amount:
-    """The stock at its first crest, or at the phase's end if that is higher."""
-    weights: list[Amount] = []  # 1 for the element with that crest
-    is_rising: Amount = 0
-    for _, slopes, exists in elements:
-        was_rising = named(is_rising + (1 - is_rising) * exists * _if_below(0, slopes[0]))
-        is_rising = named(exists * _if_below(0, slopes[-1]) + (1 - exists) * is_rising)
-        weights.append(named((1 - sum(weights)) * was_rising * (1 - is_rising)))
-
-    def polynomial(nodes: list[float], values: Sequence[Sequence[Amount]]) -> list[Amount]:
-        """Its coefficients in that element, or 0 if there is none."""
-        own = [named(weighted(weights, column)) for column in zip(*values, strict=True)]
-        powers = zip(*(each.coef.tolist() for each in lagrange(nodes)), strict=True)
-        return [named(weighted(row, own)) for row in powers]
-
-    place = _root(polynomial(NODES, [each.slopes for each in elements]), named)
-    crest = named(_at(polynomial([0.0, *NODES], [each.stocks for each in elements]), place))
+def top_of(elements: Sequence[Element], named: Name) -> Amount:
+    """The stock at its highest crest, or at the phase's end if that is higher."""
     end = elements[-1].stocks[-1]
-    return named(Expr_if(crest <= end, end, crest))
+    crests = (_at_turn(each, 1, end, named) for each in elements)
+    return reduce(lambda top, crest: named(Expr_if(crest <= top, top, crest)), crests, end)
 
 
-def _root(slope: Sequence[Amount], named: Callable[[Amount], Amount]) -> Amount:
-    """Where a polynomial falls through 0, between 0 and 1: by bisection, and a step of Newton's."""
-    place: Amount = 0.5
-    for halving in range(2, _HALVINGS + 2):
-        place = named(place + (2 * _if_below(0, _at(slope, place)) - 1) / 2**halving)
-    fall = named(-_at([power * each for power, each in enumerate(slope)][1:], place))
-    step, most = named(_at(slope, place) / Expr_if(fall <= 0, 1, fall)), 2.0**-_HALVINGS
-    return named(clipped(named(place + clipped(step, -most, most)), 0, 1))
+def bottom_of(element: Element, named: Name) -> Amount:
+    start, end = element.stocks[0], element.stocks[-1]
+    return _at_turn(element, -1, Expr_if(end <= start, end, start), named)
 
 
-def clipped(amount: Amount, lowest: Amount, highest: Amount) -> Amount:
-    return Expr_if(amount <= lowest, lowest, Expr_if(highest <= amount, highest, amount))
+def _at_turn(element: Element, sign: int, otherwise: Amount, named: Name) -> Amount:
+    """The stock at a crest, or with a `sign` of -1 in a trough."""
+    slopes = [sign * slope for slope in element.slopes]
+    first, last = named(slopes[0]), named(slopes[-1])
+    turns = named(Expr_if(first <= 0, 0, Expr_if(0 <= last, 0, 1)))
+    slope = _coefficients(slopes, named)
+    bend = [power * each for power, each in enumerate(slope)][1:]
+    place = named(turns * first / (turns * (first - last) + (1 - turns)))
+    for _ in range(_NEWTON_STEPS):
+        fall = named(-_at(bend, place))
+        place = named(place + _at(slope, place) / Expr_if(turns * fall <= 0, 1, fall))
+        place = named(Expr_if(place <= 0, 0, Expr_if(1 <= place, 1, place)))
+    height = _at(_coefficients(element.stocks, named), place)
+    return named(Expr_if(turns <= 0, otherwise, height))
 
 
-def _if_below(low: Amount, high: Amount) -> Amount:
-    return Expr_if(high <= low, 0, 1)
+def _coefficients(values: Sequence[Amount], named: Name) -> list[Amount]:
+    """Of the polynomial through the values at an element's start and nodes."""
+    return [named(weighted(row, values)) for row in _basis()]
+
+
+@cache
+def _basis() -> list[tuple[float, ...]]:
+    return list(zip(*(each.coef.tolist() for each in lagrange([0.0, *NODES])), strict=True))
 
 
 def _at(coefficients: Sequence[Amount], place: Amount) -> Amount:
-    first, *rest = coefficients
-    return first + quicksum(each * place**power for power, each in enumerate(rest, 1))
+    return reduce(lambda higher, own: own + place * higher, reversed(coefficients))

@@ -25,6 +25,16 @@ class Step(NamedTuple):
     guess: Amount  # for each of the variables, which are never negative in a plan that counts
 
 
+class Resolution(NamedTuple):
+    """A mesh follows the model's swings only in plans whose `extent` is within its `reach`."""
+
+    extent: Amount
+    reach: Amount
+    span: Amount  # about that of a plan at the reach, in typical lengths
+    leeway: Amount  # the share of the objective's size that an unseen swing might add
+    elements: int  # within the reach, the objective has about half as many peaks at most
+
+
 @dataclass
 class Guide:
     """The default says nothing, which is all that is known of a model that someone else made."""
@@ -33,6 +43,7 @@ class Guide:
     variables: Sequence[Any] = ()
     lengths: Sequence[Length] = ()
     steps: Sequence[Step] = ()
+    resolution: Resolution | None = None
     # Parts that hold an Expr_if and yet have a slope that is continuous wherever it matters.
     smooth_enough: Sequence[Amount] = ()
     # By the name of the component: the scenario's own variables, and the model's own constraints.

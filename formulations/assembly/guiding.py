@@ -6,7 +6,7 @@ from pyomo.core import ConcreteModel, Param, Reals
 
 from formulations.assembly.branches import branches_of
 from formulations.assembly.cycles import dynamics_of, plants_of
-from formulations.assembly.guide import Guide, Length
+from formulations.assembly.guide import Guide, Length, Resolution
 from formulations.assembly.magnitudes import Typical, typical_length
 from formulations.assembly.parts import parts_of
 from formulations.cycle.dynamics import RELATIONS
@@ -45,6 +45,7 @@ def guide_to(m: ConcreteModel, typical: Typical) -> Guide:
         variables=[*(m.component(name) for name in VARIABLES), *fixed_in_advance],
         lengths=_lengths(m, typical),
         steps=parts.steps,
+        resolution=_resolution(m, typical),
         smooth_enough=parts.smooth_enough,
         declared={*VARIABLES, *decisions, *names},
         rules={*_OWN_CONSTRAINTS, *names},
@@ -72,6 +73,14 @@ def _lengths(m: ConcreteModel, typical: Typical) -> list[Length]:
     return (
         [*lengths, Length(parts.shortage.t_out, typical.cycle / 2)] if parts.shortage else lengths
     )
+
+
+def _resolution(m: ConcreteModel, typical: Typical) -> Resolution | None:
+    path, shortage = parts_of(m).path, parts_of(m).shortage
+    if path is None or not m._origin.elements:
+        return None
+    extent, span = shortage.t3 if shortage else m.T, path.reach / typical.cycle
+    return Resolution(extent, path.reach, span, path.leeway, m._origin.elements)
 
 
 def _is_ordered(m: ConcreteModel) -> bool:

@@ -50,12 +50,17 @@ def decision_starts(m: ConcreteModel) -> list[tuple[Var, float]]:
 
 
 def start_of(variable: Var, given: float | str | None = None) -> float:
-    """As near a given number as the variable's range allows, or else mid-range."""
-    lower, upper = variable.bounds
+    return start_between(variable.lb, variable.ub, given, variable.is_integer())
+
+
+def start_between(
+    lower: float | None, upper: float | None, given: float | str | None, is_whole: bool
+) -> float:
+    """As near a given number as the range allows, or else mid-range."""
     start = given
     if not isinstance(start, float):
         start = 1.0 if lower is None or upper is None else (lower + upper) / 2
-    if variable.is_integer():
+    if is_whole:
         start = float(round(start))
         lower, upper = lower and float(math.ceil(lower)), upper and float(math.floor(upper))
     start = start if lower is None else max(start, lower)

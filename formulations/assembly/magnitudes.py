@@ -1,7 +1,7 @@
 """Typical sizes, taken from a model's current data so that its units do not matter."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -12,7 +12,9 @@ from formulations.cycle.decay import Decay, choose_decay
 from formulations.expressions.arithmetic import present_value
 from formulations.expressions.choices import Amount
 
-_SETS_THE_CYCLE = ("A", "F_r", "G1", "G2", "h_p", "h_r", "c_r", "c_d", "s_p", "theta", "gamma")
+_SETS_THE_SIZES = (
+    "A", "k2", "F_r", "G1", "G2", "h_p", "h_r", "c_r", "c_d", "s_p", "theta", "gamma",
+)  # fmt: skip
 
 
 class Typical(NamedTuple):
@@ -50,7 +52,12 @@ def trying(values: Iterable[tuple[Any, float | None]]) -> Iterator[None]:
 
 
 def typical_sizes(m: ConcreteModel) -> Typical:
-    return Typical(_typical_cycle(m), magnitude(m.A) or magnitude(m.k2) or 1.0)
+    return typical_of({name: getattr(m, name) for name in _SETS_THE_SIZES}, m.T.lb)
+
+
+def typical_of(inputs: Mapping[str, Amount], shortest_cycle: float | None = None) -> Typical:
+    p = SimpleNamespace(**{name: magnitude(inputs[name]) for name in _SETS_THE_SIZES})
+    return Typical(_typical_cycle(p, shortest_cycle), p.A or p.k2 or 1.0)
 
 
 def typical_length(typical: Typical, rate: Amount) -> Amount:
@@ -58,9 +65,8 @@ def typical_length(typical: Typical, rate: Amount) -> Amount:
     return 2 * typical.cycle * typical.demand / (rate + typical.demand)
 
 
-def _typical_cycle(m: ConcreteModel) -> float:
+def _typical_cycle(p: SimpleNamespace, shortest: float | None) -> float:
     """The classical economic cycle; where that is 0 or endless, the shortest time in the data."""
-    p = SimpleNamespace(**{name: magnitude(getattr(m, name)) for name in _SETS_THE_CYCLE})
     fixed_cost = p.F_r + p.G1 + p.G2
     carrying_cost = p.h_p + p.h_r + p.theta * (p.c_d + p.c_r)
     if fixed_cost and p.A * carrying_cost:
@@ -68,8 +74,8 @@ def _typical_cycle(m: ConcreteModel) -> float:
     price = p.s_p + p.c_r
     ratios = ((1.0, p.theta + p.gamma), (fixed_cost, p.A * price), (price, carrying_cost))
     times = [above / below for above, below in ratios if above and below]
-    if not fixed_cost and m.T.lb:  # the shortest cycle allowed may well be the best
-        times.append(100 * m.T.lb)
+    if not fixed_cost and shortest:  # the shortest cycle allowed may well be the best
+        times.append(100 * shortest)
     return min(times, default=1.0)
 
 

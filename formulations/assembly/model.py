@@ -22,10 +22,11 @@ from formulations.assembly.magnitudes import (
     typical_sizes,
     value_of,
 )
+from formulations.assembly.meshing import elements_for
 from formulations.assembly.origin import Origin
 from formulations.assembly.outcomes import add_outcomes
 from formulations.assembly.parts import Parts, parts_of
-from formulations.assembly.path import Path, size_insets
+from formulations.assembly.path import Path, size_path
 from formulations.assembly.profit import add_profit, ledger_terms
 from formulations.assembly.scope import Scope
 from formulations.cycle.collocation import MOST_FINENESS
@@ -63,6 +64,7 @@ def assemble(
 ) -> ConcreteModel:
     m = ConcreteModel(name="perishable_epq")
     m._origin, m._parts, m._strict_sides = Origin(scenario, fineness=fineness), Parts(), {}
+    m._origin.elements = elements_for(scenario, fineness)
     scope = Scope(m, scenario, Brancher(m), signed, m._parts)
     add_inputs(scope, on_change)
     start_decisions(m)
@@ -89,7 +91,7 @@ def refresh(m: ConcreteModel) -> Typical:
     """Bring what was chosen from the data up to date with them."""
     typical = typical_sizes(m)
     if (path := parts_of(m).path) is not None:
-        size_insets(path, typical)
+        size_path(path, typical)
     elif (decay := suitable_decay(_decay_rates(m), typical.cycle)) is not m._origin.decay:
         m._origin.decay = decay
         state_dynamics(m)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pyomo.core import ConcreteModel
 
 from formulations.cycle.decay import Decay
+from formulations.cycle.swings import NO_SWINGS, Swings
 from formulations.scenarios.scenario import Scenario
 
 
@@ -17,6 +18,8 @@ class Origin:
     # The reported limit that each piece of a constraint belongs to.
     limits: dict[str, str] = field(default_factory=dict)
     fineness: int = 1  # of the meshes and quadratures
+    elements: int = 0  # even ones in each phase, under laws that swing
+    swings: Swings = NO_SWINGS  # at the present data
 
     def component_name(self, name: str) -> str:
         return self.components.get(name, name)

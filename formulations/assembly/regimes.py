@@ -9,7 +9,7 @@ from typing import NamedTuple
 from formulations.assembly.margins import STRICT_MARGIN
 from formulations.assembly.scope import Scope
 from formulations.cycle.laws import LAWS, STATE
-from formulations.expressions.arithmetic import Calculator
+from formulations.expressions.arithmetic import Calculator, Poles
 from formulations.expressions.choices import (
     Alternative,
     Amount,
@@ -27,6 +27,9 @@ from formulations.expressions.shapes import sign_of
 from formulations.expressions.switches import Switch, switches_in
 
 
+_LEAST_DEMAND = 1e-9  # as a share of A, where the whole lot is in stock
+
+
 class Regime(NamedTuple):
     exists: Amount  # 1 if the plan spends any time in it, else 0
     passed: Sequence[Amount]  # for each switch, in the order of time: 1 if it lies behind
@@ -37,6 +40,7 @@ class Moment(NamedTuple):
     time: Amount
     regime: Regime
     is_watched: bool  # the rules for a plan that counts are imposed here
+    awaits_switch: bool = False  # the line is idle, and some stock must last until a switch
 
 
 class _Timed(NamedTuple):
@@ -70,10 +74,10 @@ class Laws:
         risky = (*FUNCTIONS, "**", "/")
         self.need_positive_stock = any(term.op in risky and "I" in term.names for term in terms)
 
-    def value(self, name: str, moment: Moment) -> Amount:
+    def value(self, name: str, moment: Moment, poles: Poles | None = None) -> Amount:
         formula = self.formulas[name]
         names = ChainMap({"I": moment.stock, "t": moment.time}, self._scope.names)
-        calculator = Calculator(formula, names, partial(self._choose, moment.regime))
+        calculator = Calculator(formula, names, partial(self._choose, moment.regime), poles=poles)
         return calculator.value(formula.sides[0], moment.regime.exists)
 
     def rules(self, name: str, value: Amount, moment: Moment) -> Iterator[Amount]:
@@ -87,12 +91,24 @@ class Laws:
         summands = law.args if law.op == "+" else [law]
         may_vanish = all(any(term.op in PIECES for term in each.walk()) for each in summands)
         if name == "demand" and (is_signed or may_vanish):  # positive, wherever there is stock
-            least = STRICT_MARGIN**2 * m.A * moment.stock / m.Q
+            least = _LEAST_DEMAND * m.A * (1 if moment.awaits_switch else moment.stock / m.Q)
             yield exists * (value - least) + (1 - exists) >= 0
         elif is_signed:
             yield exists * value + (1 - exists) >= 0
         if name.startswith("defects"):
             yield exists * value <= 1 - STRICT_MARGIN
+
+    def pole_rules(self, start: Moment, end: Moment) -> Iterator[Amount]:
+        """Between two moments of one regime no law may reach a pole, as 1/(21 - t) does at 21."""
+        for name in self._scope.scenario.laws:
+            poles: list[Poles] = [[], [], []]
+            moments = start._replace(time=self._scope.parts.path.least_time), start, end
+            for moment, own in zip(moments, poles, strict=True):
+                self.value(name, moment, own)
+            for (term, scale), (_, first), (_, last) in zip(*poles, strict=True):
+                is_timed = "t" in term.names and "I" not in term.names
+                if is_timed and not sign_of(term, self._scope.signed):
+                    yield first * (last - STRICT_MARGIN * scale) >= 0
 
     def _note_choice(self, calculator: Calculator, piece: Term) -> None:
         sides = compared(piece)

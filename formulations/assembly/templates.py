@@ -10,6 +10,7 @@ from pyomo.core.base.param import ParamData
 
 from formulations.assembly.guiding import as_params
 from formulations.assembly.magnitudes import typical_sizes
+from formulations.assembly.meshing import elements_for
 from formulations.assembly.model import assemble, restart
 from formulations.cycle.ledger import LEDGER
 from formulations.expressions.formulas import PIECES, parse
@@ -53,7 +54,7 @@ def template_for(scenario: Scenario, fineness: int) -> Template:
         {name: entry for name, entry in inputs.items() if name not in numbers},
         scenario.decisions, scenario.bounds, scenario.constraints, scenario.costs,
         scenario.revenues, scenario.setups, scenario.laws, scenario.shortages, scenario.random,
-        signed, fineness,
+        signed, fineness, elements_for(scenario, fineness),
     ))  # fmt: skip
     template = _templates.pop(structure, None) or Template(scenario, numbers, signed, fineness)
     template.take(scenario, numbers)

@@ -18,7 +18,10 @@ from formulations.expressions.choices import (
     is_number,
     weighted,
 )
-from formulations.expressions.formulas import FUNCTIONS, PIECES, Formula, Term, parse
+from formulations.expressions.formulas import CONSTANTS, FUNCTIONS, PIECES, Formula, Term, parse
+
+# Each part at whose 0 an expression is infinite, and its value.
+Poles = list[tuple[Term, Amount]]
 
 _MISTAKES = {
     ZeroDivisionError: "this divides by zero",
@@ -67,20 +70,25 @@ class Calculator(NamedTuple):
     names: Mapping[str, Amount]
     choose: Choose = by_data
     mean: Callable[[Term, Amount], Amount] | None = None  # where nothing is random, none is needed
+    poles: Poles | None = None  # gains those that are met
 
     def value(self, term: Term, reached: Amount = 1) -> Amount:
         """`reached` is the weight of the branch that the term stands in."""
         if term.op == "number":
             return term.number
         if term.op == "name":
-            return self.names[term.name]
+            is_ours = term.name in CONSTANTS and term.name not in self.names
+            return CONSTANTS[term.name] if is_ours else self.names[term.name]
         if term.op == "mean":
             return (self.mean or self.value)(term.args[0], reached)
         if term.op in PIECES:
             return self._piece(term, reached)
         args = [self.value(arg, reached) for arg in term.args]
+        args = _made_safe(term, args, reached)
+        if self.poles is not None and has_pole(term):
+            self.poles.append((term.args[0], args[0]))
         try:
-            return _real(_apply(term, _made_safe(term, args, reached)))
+            return _real(_apply(term, args))
         except tuple(_MISTAKES) as error:
             if term.names and is_number(reached) and math.isnan(reached):
                 return math.nan  # in a branch that may never be taken
@@ -98,6 +106,11 @@ class Calculator(NamedTuple):
             for weight, branch in zip((holds, fails), branches, strict=True)
             if not (is_number(weight) and weight == 0)
         )
+
+
+def has_pole(term: Term) -> bool:
+    """Whether it is infinite where its first argument is 0."""
+    return term.op in ("/", "log") or (term.op == "**" and term.args[1].op == "-")
 
 
 def _made_safe(term: Term, args: list[Amount], reached: Amount) -> list[Amount]:

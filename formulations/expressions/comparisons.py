@@ -6,7 +6,7 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from formulations.expressions.choices import compared
-from formulations.expressions.formulas import EXTREMES, FUNCTIONS, Formula, Term
+from formulations.expressions.formulas import EXTREMES, RISING, Formula, Term
 from formulations.expressions.shapes import sign_of
 
 MAX_PIECES = 64
@@ -76,7 +76,7 @@ class _Splitter(NamedTuple):
         """1 if `term` rises with its argument, -1 if it falls, 0 if that is not certain."""
         if term.op == "*":
             return sign_of(replace(term, args=term.args[:at] + term.args[at + 1 :]), self.signed)
-        return 1 if term.op in ("+", *FUNCTIONS) else -1 if term.op == "-" else 0
+        return 1 if term.op in ("+", *RISING) else -1 if term.op == "-" else 0
 
 
 def _combine(choices: list[list[Term]]) -> list[tuple[Term, ...]]:

@@ -1,6 +1,7 @@
 """Text to an expression tree, through Python's `ast` and an allow-list. Nothing is run as code."""
 
 import ast
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -9,7 +10,10 @@ from functools import cached_property, lru_cache
 from formulations.errors import InputError, suggest
 
 MAX_DEPTH = 50
-FUNCTIONS = ("exp", "log", "sqrt")
+RISING = ("exp", "log", "sqrt")
+FUNCTIONS = (*RISING, "sin", "cos")
+# A name of the user's own hides one of these.
+CONSTANTS = {"pi": math.pi, "π": math.pi}
 EXTREMES = ("max", "min")
 PIECES = ("if", "abs", *EXTREMES)
 GREEK = {"θ": "theta", "γ": "gamma", "ζ": "zeta", "φ": "phi", "ϕ": "phi", "λ": "lam"}

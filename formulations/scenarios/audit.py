@@ -1,7 +1,6 @@
 """What every check of a scenario works with. NaN stands for each value that is not known yet."""
 
 import math
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
@@ -10,8 +9,8 @@ from types import SimpleNamespace
 from formulations.cycle.ledger import TOTALS
 from formulations.cycle.parameters import PARAMETERS, rules
 from formulations.errors import Fault, InputError, suggest
-from formulations.expressions.formulas import Formula, Term, parse
-from formulations.scenarios.names import ledger_names, plan_names
+from formulations.expressions.formulas import CONSTANTS, Formula, Term, parse
+from formulations.scenarios.names import ledger_names, own_names, plan_names, unknown_values
 from formulations.scenarios.schema import Shape
 
 MAX_LENGTH = 2000
@@ -37,9 +36,10 @@ class Audit:
         self.scenario = scenario
         self.unreadable = unreadable
         self.faults: list[Fault] = []
-        self.values: dict[str, float] = defaultdict(lambda: math.nan)
+        self.values = unknown_values(scenario)
         self.limits: list[str] = []
         spoilt = [key.split(".")[1] for key in unreadable if "." in key]
+        self._constants = [name for name in CONSTANTS if name not in own_names(scenario)]
         self.input_names = [*PARAMETERS, *scenario.constants, *scenario.decisions, *spoilt]
 
     def report(self, key: str, problem: str) -> None:
@@ -70,7 +70,7 @@ class Audit:
         for term in formula.terms:
             if term.op == "condition":
                 self._check_equalities(formula, term)
-            if term.op != "name" or term.name in allowed:
+            if term.op != "name" or term.name in allowed or term.name in self._constants:
                 continue
             if term.name in self.all_names():
                 scope = "parameters, constants and decisions"
@@ -97,6 +97,6 @@ class Audit:
     def _moves_smoothly(self, name: str, seen: Collection[str] = ()) -> bool:
         if name in self.scenario.decisions:
             return not self.scenario.decisions[name].integer
-        entry = self.scenario.inputs().get(name)
+        entry = self.scenario.inputs().get(name, CONSTANTS.get(name))
         uses = parse(entry).names if isinstance(entry, str) and name not in seen else ()
         return entry is None or any(self._moves_smoothly(used, (*seen, name)) for used in uses)

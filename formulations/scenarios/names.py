@@ -99,11 +99,21 @@ def definition_order(inputs: Mapping[str, float | str]) -> list[str]:
     return [name for name in TopologicalSorter(uses).static_order() if name in uses] if uses else []
 
 
-def input_values(scenario: Shape) -> dict[str, float]:
-    """Of a valid scenario. NaN stands for whatever the solver chooses, and for any other name."""
+def own_names(scenario: Shape) -> list[str]:
+    return [*scenario.constants, *scenario.decisions, *scenario.costs, *scenario.revenues]
+
+
+def unknown_values(scenario: Shape) -> dict[str, float]:
+    """NaN for any name. The user's own are entered, as they hide a constant such as pi."""
+    return defaultdict(lambda: math.nan, dict.fromkeys(own_names(scenario), math.nan))
+
+
+def input_values(scenario: Shape, chosen: Mapping[str, float] | None = None) -> dict[str, float]:
+    """Of a valid scenario. NaN stands for any other name, and for a decision that is not chosen."""
     inputs = scenario.inputs()
-    values: dict[str, float] = defaultdict(lambda: math.nan)
+    values = unknown_values(scenario)
     values |= {name: entry for name, entry in inputs.items() if not isinstance(entry, str)}
+    values |= chosen or {}
     for name in definition_order(inputs):
         values[name] = amount(inputs[name], values)
     return values

@@ -12,7 +12,7 @@ from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.arithmetic import Calculator, amount
 from formulations.expressions.comparisons import split
-from formulations.expressions.formulas import EXTREMES, FUNCTIONS, GREEK, parse
+from formulations.expressions.formulas import EXTREMES, GREEK, RISING, parse
 from formulations.scenarios.audit import Audit, broken_rules
 from formulations.scenarios.names import (
     PLAN_NAMES,
@@ -27,7 +27,7 @@ from formulations.scenarios.variants import check_laws, check_shortages
 MAX_CONSTRAINTS = 500
 MAX_EXPANSION = 20_000  # Pyomo walks a definition afresh at each use
 
-_RESERVED = {*PLAN_NAMES, *TOTALS, *FUNCTIONS, *EXTREMES, *GREEK}
+_RESERVED = {*PLAN_NAMES, *TOTALS, *RISING, *EXTREMES, *GREEK}
 
 
 def find_faults(scenario: Shape, unreadable: Collection[str] = ()) -> list[Fault]:

@@ -16,7 +16,7 @@ from formulations.assembly.parts import parts_of
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.arithmetic import amount
-from formulations.expressions.formulas import parse
+from formulations.expressions.formulas import CONSTANTS, parse
 from formulations.scenarios.overrides import Document, KeyPath, section_of
 
 _SECTIONS = ("parameters", "constants")
@@ -133,7 +133,7 @@ def _own_params(plant: Block) -> list[Any]:
 
 
 def _number(name: str, entry: Any, as_built: float) -> float:
-    if isinstance(entry, int | float) or {*parse(str(entry)).names} <= {_AS_BUILT}:
+    if isinstance(entry, int | float) or {*parse(str(entry)).names} <= {_AS_BUILT, *CONSTANTS}:
         return amount(entry, {_AS_BUILT: as_built})
     raise InputError(Fault(f"a model's Param takes a number, and not '{entry}'", name))
 

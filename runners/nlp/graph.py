@@ -109,6 +109,7 @@ def _constant_nodes(statement: Statement) -> list[int]:
     wanted.update(node for row in statement.rows for node in (row.slack, row.bound))
     wanted.update(node for pair in (*statement.lengths, *statement.approximations) for node in pair)
     wanted.update(step.guess for step in statement.steps)
+    wanted.update(statement.resolution[:-1] if statement.resolution else ())
     for at, (op, *args) in enumerate(statement.nodes):
         if op == "var" or (op not in LEAVES and not has_variable.isdisjoint(args)):
             has_variable.add(at)

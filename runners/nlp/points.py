@@ -77,12 +77,12 @@ def distances(
     normals = rescale(jacobian, by_row=(lengths > 1e-13 * sizes) / norms)
     slack = reduced.slack[rows, :]
     distance = slack / norms
-    # Beside a pole a row is steep enough to seem near, however far it is from its bound. Against a
-    # bound of 0 all its terms may be mere rounding, so there it must be off by a whole unit too.
-    bounds = reduced.graph.at(
-        [reduced.statement.rows[number].bound for number in reduced.source[rows]]
-    )
+    # Beside a pole a user's limit is steep enough to seem near, however far it is from its bound.
+    # Against a bound of 0 all its terms may be rounding, so there it must be off by a unit too.
+    sources = [reduced.statement.rows[number] for number in reduced.source[rows]]
+    bounds = reduced.graph.at([row.bound for row in sources])
     at_a_pole = (casadi.fabs(distance) < 1e-6) * (casadi.fabs(slack) > 1e-3 * sizes + (bounds == 0))
+    at_a_pole *= column([float(row.is_limit) for row in sources])
     distance = casadi.if_else(at_a_pole, casadi.if_else(slack > 0, _FAR, -1e-3), distance)
     return casadi.if_else(distance > _FAR, _FAR, distance), normals, norms
 

@@ -8,7 +8,7 @@ import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.gc_manager import PauseGC
 
-from formulations.assembly.guide import Guide
+from formulations.assembly.guide import Guide, Resolution
 from formulations.errors import InputError
 from formulations.expressions.arithmetic import present_value
 from runners.nlp.outcomes import Deadline, NoPlan
@@ -101,6 +101,8 @@ class _Reader:
         lengths = tuple((record(amount), record(typical)) for amount, typical in guide.lengths)
         approximations = tuple((record(a), record(b)) for a, b in guide.approximations)
         steps = self._steps()
+        if resolution := guide.resolution:
+            resolution = Resolution._make([*map(record, resolution[:-1]), resolution.elements])
         taken = {row.name for row in self.rows}
         variables = tuple(self._add_variable(each, taken) for each in list(self.tape.variables))
         for source in list(self.tape.parameters):
@@ -119,6 +121,7 @@ class _Reader:
             approximations=approximations,
             caveats=tuple(guide.caveats),
             steps=steps,
+            resolution=resolution,
         )
 
     def _steps(self) -> tuple[Step, ...]:

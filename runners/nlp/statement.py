@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from formulations.assembly.guide import Resolution
 from runners.nlp.tape import Node, reachable, variables_in
 
 
@@ -54,6 +55,7 @@ class Statement:
     approximations: tuple[tuple[int, int], ...]
     caveats: tuple[str, ...]
     steps: tuple[Step, ...]
+    resolution: Resolution | None  # of nodes, but for its `elements`
     # Once integers are held: each such variable, and the parameter that has its value.
     held: tuple[tuple[int, int], ...] = ()
 
@@ -83,6 +85,12 @@ class Statement:
                 for at in reachable(self.nodes, [root])
             )
         ]
+
+    @cached_property
+    def has_unresolved_waves(self) -> bool:
+        """Whether it takes a sine of a variable, other than in a mesh that was made to follow it."""
+        waves = (at for at, node in enumerate(self.nodes) if node[0] in ("sin", "cos"))
+        return not self.resolution and any(variables_in(self.nodes, at) for at in waves)
 
     @cached_property
     def integer_rows(self) -> dict[int, set[int]]:

@@ -38,8 +38,7 @@ def is_integrated(plan: Plan) -> bool:
 
 @lru_cache(maxsize=8)
 def course_of(plan: Plan) -> Course:
-    assert plan.instance.scenario
-    laws, v = NumericLaws(plan.instance.scenario, plan.outputs), plan.variables
+    laws, v = NumericLaws(plan.instance, plan.outputs), plan.variables
     return Course(laws, v[T1], v[T2], max(0.0, v[T] - plan.outputs.get("t3", v[T])))
 
 

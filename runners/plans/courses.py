@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from runners.plans.numeric_laws import BrokenLaw, NumericLaws
 _TOLERANCE = 1e-10
 _CLOCK = np.linspace(0, 1, 161) ** 0.25  # at even times
 _LAST_SHARE = -550.0  # the logarithm of a share of the stock that counts as none
+_ROUNDING = 1e-6  # a share of the lot that is no stock to speak of
 _TOTALS = ("H", "sold", "spoiled", "good")
 
 
@@ -96,7 +98,8 @@ class Course:
         sizes = self._lot * np.array([1, length, 1, 1, 1])
         stop = (lambda _, state: state[0]) if is_clearing else None
         course = _integrate(changes, 1.0, [self._stock, 0, 0, 0, 0], sizes, stop, "LSODA")
-        clock, (stock, area, *others) = _CLOCK * course.t[-1], course.y[:, -1].tolist()
+        clock = np.union1d(_CLOCK * course.t[-1], course.t)
+        stock, area, *others = course.y[:, -1].tolist()
         self.traces.append(trace := Trace(phase, start + length * clock**4, course.sol(clock)[0]))
         self._time, self._stock = (float(trace.time[-1]), 0.0) if course.status else (end, stock)
         self._totals += [0 if is_clearing else area, *others]
@@ -105,13 +108,14 @@ class Course:
             self.figures["t0"] = self._time if course.status else 0.0
         else:
             seen = np.union1d(clock[2::3], np.linspace(0, 0.3, 13)[1:])
-            self._inspect(course.sol(seen)[0], list(map(time_at, seen.tolist())))
-            self.figures["peak"] = max(self.figures["peak"], _top(course.sol, clock, trace.stock))
+            seen = np.union1d(seen, _turns(course.sol, clock, trace.stock))
+            self._inspect(stocks := course.sol(seen)[0], list(map(time_at, seen.tolist())))
+            self.figures["peak"] = max(self.figures["peak"], stock, float(stocks.max()))
 
     def _run_out(self) -> None:
         """The logarithm of the stock is the clock, as the stock may meet 0 with the slope 0."""
         for _, end in self._laws.stretches(self._time, math.inf):
-            if self._stock <= 0:
+            if self._stock <= 0 or self._is_stranded(end):
                 return
             changes = partial(self._idle_changes, self._stock, self._time, end)
             sizes = np.array([self._time, *self._lot * np.array([self._time, 1, 1, 1])])
@@ -127,6 +131,15 @@ class Course:
             self._time, self._stock = float(course.y[0, -1]), float(trace.stock[-1] * course.status)
             self._totals += course.y[1:, -1]
 
+    def _is_stranded(self, end: float) -> bool:
+        """Whether demand has stopped just as the stock ran out, and left only its rounding."""
+        if self._stock > _ROUNDING * self._lot:
+            return False
+        with suppress(BrokenLaw):
+            self._laws.checked("demand", self._stock, _inside(self._time, self._time, end))
+            return False
+        return True
+
     def _idle_changes(
         self, first: float, start: float, end: float, clock: float, state: Array
     ) -> list[float]:
@@ -139,7 +152,7 @@ class Course:
 
     def _inspect(self, stocks: Array, times: list[float]) -> None:
         for stock, time in zip(stocks.tolist(), times, strict=True):
-            if stock < -1e-6 * self._lot:
+            if stock < -_ROUNDING * self._lot:
                 raise BrokenLaw(f"the stock turns negative at t = {time:.4g}")
             for name in ("demand", "spoilage"):
                 self._laws.checked(name, stock, time)
@@ -170,9 +183,15 @@ def _integrate(
     return course
 
 
-def _top(solution: Callable[[float], Array], clock: Array, stock: Array) -> float:
-    at = int(stock.argmax())
-    if at in (0, len(clock) - 1):
-        return float(stock[at])
-    around = clock[at - 1], clock[at + 1]
-    return float(-minimize_scalar(lambda s: -solution(s)[0], bounds=around).fun)
+def _turns(solution: Callable[[float], Array], clock: Array, stock: Array) -> list[float]:
+    """On the clock: each crest and each trough, but for those of mere rounding."""
+    steps = np.diff(stock)
+    is_plain = abs(steps[1:] - steps[:-1]) > 1e-9 * abs(stock).max()
+    return [
+        minimize_scalar(
+            lambda s, sign=np.sign(steps[at]): -sign * solution(s)[0],
+            bounds=(clock[at], clock[at + 2]),
+            options={"xatol": 1e-9},
+        ).x
+        for at in np.flatnonzero((steps[:-1] * steps[1:] < 0) & is_plain)
+    ]

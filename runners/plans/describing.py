@@ -70,6 +70,11 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
             remedy = "A global solver (scip, gurobi or maingo) can prove it."
         reasons = " and ".join(optimum.doubts)
         result.warnings.append(f"The optimum may be local, as {reasons}. {remedy}")
+    if optimum.reach:
+        result.warnings.append(
+            f"The optimum may be local, as the mesh follows the laws' swings only in cycles up to "
+            f"{figure(optimum.reach, 3)} long. Set bounds.T.max if a longer one is of no use."
+        )
     name, sentences = statement.objective_name, []
     is_profit = bool(statement.lengths) and name == "TP" and statement.maximize
     if not is_profit:

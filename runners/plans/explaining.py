@@ -9,7 +9,7 @@ from formulations.cycle.quantities import rho2
 from runners.nlp.statement import Statement
 from runners.plans.instances import Instance
 from runners.plans.numeric_laws import NumericLaws
-from runners.plans.plans import T2, T, outputs_at_start
+from runners.plans.plans import T2, T, outputs_at
 from runners.search.horizon import Unbounded
 
 
@@ -71,7 +71,7 @@ def _slow_line(instance: Instance) -> list[str]:
 def _broken_laws(instance: Instance) -> list[str]:
     if not (instance.scenario and instance.scenario.laws):
         return []
-    laws = NumericLaws(instance.scenario, outputs_at_start(instance))
+    laws = NumericLaws(instance, outputs_at(instance, instance.starts))
     if not (faults := laws.first_faults(instance.starts[T2])):
         return []
     return [f"Note that {', and that '.join(faults)}: no plan that goes there counts."]

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -16,6 +16,7 @@ from formulations.assembly.magnitudes import magnitude
 from formulations.assembly.origin import origin_of
 from formulations.assembly.templates import Template, as_written, template_for
 from formulations.cycle.decay import Decay
+from formulations.cycle.swings import Swings
 from formulations.scenarios.scenario import not_a_scenario
 from runners.nlp.outcomes import Deadline
 from runners.nlp.problems import Problems, compile_statement
@@ -42,6 +43,8 @@ class Instance:
     leaves: Leaves
     is_users: bool = False  # the answer is checked on such a model, and written to it
     source: Scenario | None = None  # as the user gave it, or has since changed its Params
+    elements: int = 0
+    swings: Swings = field(default_factory=Swings)
 
 
 def scenario_of(subject: Subject) -> Scenario | None:
@@ -95,4 +98,7 @@ def _instance(model: ConcreteModel, reduced: Reduced, leaves: Leaves) -> Instanc
             for branch in branches_of(model).weights
         ]
     numbers, starts = leaves.numbers(), leaves.values()
-    return Instance(reduced, numbers, starts, scenario, decay, margins, branches, model, leaves)
+    instance = Instance(reduced, numbers, starts, scenario, decay, margins, branches, model, leaves)
+    if origin:
+        instance.elements, instance.swings = origin.elements, origin.swings
+    return instance

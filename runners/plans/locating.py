@@ -145,7 +145,7 @@ class _Locator:
         return all(abs(misfit) <= tolerance for misfit in self.misfits(x).values())
 
     def _nearest_on_grid(self) -> Array:
-        phases = plain_grid(2).points.reshape(-1, 2)
+        phases = plain_grid().points.reshape(-1, 2)
         points = np.hstack([phases, np.tile(self.added, (len(phases), 1))])
         values = self.problem.apply(_figures(self.problem.reduced), points[None])[0][0].T
         error = sum(

@@ -5,12 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from formulations import InputError, Scenario
+from formulations import InputError
 from formulations.cycle.laws import LAWS, Flows
 from formulations.cycle.shortages import KEYS
 from formulations.expressions.arithmetic import Calculator, amount
 from formulations.expressions.formulas import parse
 from formulations.expressions.switches import switches_in
+from runners.plans.instances import Instance
 
 _SLACK = 1e-7  # by which a plan on the edge of what counts may pass it, relative
 _NEARLY_NONE = 1e-250
@@ -21,14 +22,16 @@ class BrokenLaw(Exception):
 
 
 class NumericLaws:
-    def __init__(self, scenario: Scenario, outputs: dict[str, float]) -> None:
+    def __init__(self, instance: Instance, outputs: dict[str, float]) -> None:
         """`outputs` are a plan's, among which are the inputs."""
+        scenario = instance.scenario
+        assert scenario
         sections = ("parameters.", "constants.", "decisions.")
         self.inputs = {k.partition(".")[2]: v for k, v in outputs.items() if k.startswith(sections)}
         self._given = scenario.laws
         self._laws = {name: str(law) for name, law in (LAWS | scenario.laws).items()}
         self._backlog = scenario.shortages.get("backlog", KEYS["backlog"])
-        self.switches = sorted(self._switch_times())
+        self.switches = sorted({*self._switch_times(), *instance.swings.onsets()})
 
     def value(self, name: str, stock: float, time: float) -> float:
         self.inputs.update(I=max(float(stock), _NEARLY_NONE), t=max(float(time), _NEARLY_NONE))

@@ -87,10 +87,9 @@ def make_plans(
     ]
 
 
-def outputs_at_start(instance: Instance) -> dict[str, float]:
-    """Enough to learn the inputs, with the decisions as they start."""
+def outputs_at(instance: Instance, variables: Sequence[float]) -> dict[str, float]:
     data, names = as_problems([instance]).data, dict(instance.reduced.statement.outputs)
-    outputs = _report(instance.reduced)(np.array([instance.starts]), data)[1]
+    outputs = _report(instance.reduced)(np.array([variables]), data)[1]
     return dict(zip(names, outputs[0].tolist(), strict=True))
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from formulations import InputError, Scenario
-from formulations.cycle.collocation import MOST_FINENESS
+from formulations.cycle.collocation import MOST_ELEMENTS, MOST_FINENESS
 from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import SolverChoice, read_solver_choice
 from runners.nlp.outcomes import Deadline, NoPlan
@@ -33,7 +33,7 @@ from runners.plans.instances import (
 from runners.plans.models import dual_suffix, load_duals
 from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
-from runners.plans.vetting import TooCoarse, vet
+from runners.plans.vetting import TooCoarse, doubt_unbounded, vet
 from runners.search.duals import duals
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
@@ -151,9 +151,11 @@ def _solve(
                 if isinstance(outcome, NoPlan):
                     raise outcome
                 _report(results[at], *outcome)
+                is_coarse = bool(outcome[1].reach) and instance.elements < MOST_ELEMENTS
             except NoPlan as failure:
                 _without_plan(results[at], failure)
-                coarse += [at] if isinstance(failure, TooCoarse) and not instance.is_users else []
+                is_coarse = isinstance(failure, TooCoarse)
+            coarse += [at] if is_coarse and not instance.is_users else []
     if coarse and fineness < MOST_FINENESS:
         with suppress(InputError):  # a finer quadrature may have too many outcomes
             finer = _solve([subjects[at] for at in coarse], solver, settings, fineness + 1)
@@ -182,7 +184,8 @@ def _outcomes(
         if isinstance(verdict, Optimum):
             optima[row] = verdict
         elif isinstance(verdict, Unbounded):
-            outcomes[row] = NoPlan("unbounded", explain_unbounded(problems.statement, verdict))
+            message = explain_unbounded(problems.statement, verdict)
+            outcomes[row] = doubt_unbounded(instances[row], verdict) or NoPlan("unbounded", message)
         elif verdict.status == "infeasible":
             message = explain_infeasible(verdict.message, instances[row])
             outcomes[row] = NoPlan("infeasible", message)

@@ -1,5 +1,8 @@
 """What a plan must pass, beside the solver's check, before a result may show it."""
 
+import math
+from contextlib import suppress
+
 from runners.nlp.outcomes import NoPlan
 from runners.plans.accuracy import (
     course_of,
@@ -8,11 +11,13 @@ from runners.plans.accuracy import (
     is_random,
     quadrature_error,
 )
+from runners.plans.courses import Course
 from runners.plans.instances import Instance
 from runners.plans.models import audit
 from runners.plans.numeric_laws import BrokenLaw, NumericLaws
-from runners.plans.plans import Plan, T
+from runners.plans.plans import T1, T2, Plan, T, outputs_at
 from runners.plans.spread import spread_of
+from runners.search.horizon import Unbounded
 from runners.search.optimality import ACCURATE
 
 _EDITED = (
@@ -51,6 +56,24 @@ def vet(plan: Plan, is_optimum: bool) -> float | None:
     return error
 
 
+def doubt_unbounded(instance: Instance, outcome: Unbounded) -> NoPlan | None:
+    """No mesh follows swings through an endless run, so such a plan must be seen to survive them."""
+    variables, settled = outcome.variables, instance.swings.end
+    if not settled or variables[T2] <= instance.swings.reach(instance.elements):
+        return None
+    if settled < math.inf:
+        laws = NumericLaws(instance, outputs := outputs_at(instance, variables))
+        with suppress(BrokenLaw):
+            t_out = max(0.0, variables[T] - outputs.get("t3", variables[T]))
+            Course(laws, min(variables[T1], settled), min(variables[T2], settled), t_out)
+            return None
+    return NoPlan(
+        "failed",
+        "Profit seems to keep rising with T, but no mesh can follow the laws' swings that far. "
+        "Check the holding costs h_r and h_p, or limit the cycle with bounds.T.max.",
+    )
+
+
 def _vet_mesh(plan: Plan) -> float:
     try:
         error = integration_error(plan)
@@ -80,6 +103,5 @@ def _has_edited_cycles(plan: Plan) -> bool:
 
 
 def _may_linger(plan: Plan) -> bool:
-    assert plan.instance.scenario
-    laws = NumericLaws(plan.instance.scenario, plan.outputs)
+    laws = NumericLaws(plan.instance, plan.outputs)
     return laws.demand_dies_away(plan.variables[T], course_of(plan).figures["peak"])

@@ -8,6 +8,7 @@ from pyomo.core.expr import Expr_ifExpression, PowExpression
 from pyomo.opt import WriterFactory
 
 from formulations import InputError
+from formulations.assembly.parts import parts_of
 
 # GAMS's reserved words, then the functions and the names that the writer itself uses.
 _RESERVED = """
@@ -18,13 +19,15 @@ negative no nonnegative not option options or ord parameter parameters positive 
 prod put putclear putclose puthd putpage puttl repeat sameas sand scalar scalars semicont semiint
 set sets singleton smax smin solve sor sos1 sos2 sum system table tables then undf until using
 variable variables while xor yes
-abs exp log log10 max min pi power sqr sqrt gams_model gams_objective
+abs cos exp log log10 max min pi power sin sqr sqrt gams_model gams_objective
 modelstat solvestat objest objval numvar numequ numdvar numnz etsolve
 """
 _LONGEST_NAME = 56  # GAMS takes 63, and the writer may add an ending
 
 
 def write_gams(model: pyo.ConcreteModel, file: TextIO) -> None:
+    if (path := parts_of(model).path) is not None:
+        path.del_component("troughs")  # they need Expr_if; the stock's bounds come close
     _write_out_exponents(model)
     WriterFactory("gams")(model, file, lambda _: True, {"labeler": _Labeler()})
 

@@ -19,6 +19,7 @@ class Candidate:
     iterations: int = 0
     was_stacked: bool = False
     hope: float = math.inf  # what the scan suggests that its peak cannot pass
+    is_rough: bool = False  # its start is too long for the mesh
 
     def __post_init__(self) -> None:
         self.x = self.start

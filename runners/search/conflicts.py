@@ -101,7 +101,9 @@ class _Diagnosis:
         starts = [Candidate(row, own, -np.inf) for row, own in enumerate(x)]
         climb_once(problems, starts, IPOPT, self.settings)
         points, values = np.array([[s.x] for s in starts]), np.array([[s.value] for s in starts])
-        return Scan(points, values, values > -np.inf, np.zeros((1, 1), np.intp), {})
+        return Scan(
+            points, values, values > -np.inf, values > np.inf, np.zeros((1, 1), np.intp), {}
+        )
 
     def _admits_a_plan(self, limits: Sequence[str]) -> bool:
         if (key := frozenset(limits)) not in self._admits:

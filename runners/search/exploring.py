@@ -1,6 +1,7 @@
 """The global search: scan, let IPOPT climb every promising peak, and look again around the best."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from runners.search.candidates import Candidate
 from runners.search.cases import Cases
 from runners.search.climbing import climb
 from runners.search.horizon import LONGEST, ROUNDING
-from runners.search.peaks import beyond_gaps, promising_peaks
+from runners.search.peaks import beyond_gaps, highest, promising_peaks
 from runners.search.projection import MOST_MOVED
 from runners.search.rivals import contenders, last_resorts, leaders_of
 from runners.search.samples import MOST_CROSSED, own_values
@@ -38,11 +39,14 @@ def explore(cases: Cases, count: int, settings: Settings, thorough: bool) -> lis
         climb(problems, starts, IPOPT, settings)
 
     starts, near_misses = first_starts(problems, settings, thorough, has_rivals)
+    rough, starts = [s for s in starts if s.is_rough], [s for s in starts if not s.is_rough]
     follow(contenders(starts, owners) if has_rivals else starts)
-    if has_rivals:
-        follow(last_resorts(problems, near_misses, owners, found))
-    elif stranded := [each for each in near_misses if not leaders_of(found[owners[each.row]])]:
-        follow(stranded)
+    for start in sorted(rough, key=lambda each: -each.value):
+        own = found[owners[start.row]]
+        if all(start.value > each.value for each in own):
+            climb(problems, [start], IPOPT, settings)
+        own.append(start)
+    follow(last_resorts(problems, near_misses, owners, found))
     leaders = [best for own in found for best in leaders_of(own)] if thorough else []
     looked_around: list[Candidate] = []
     for _ in range(_MOST_LOOKS):
@@ -79,7 +83,9 @@ def first_starts(
             return starts, near_misses
     for first, some in in_portions(problems, thorough, settings):
         whole = scan(some, grids.whole_grid(some, thorough))
-        peaks = promising_peaks(some, whole, has_rivals)
+        peaks = promising_peaks(some, whole.only(~whole.is_rough), has_rivals)
+        if whole.is_rough.any():
+            peaks += [replace(each, is_rough=True) for each in highest(whole.only(whole.is_rough))]
         peaks += _on_the_rim(some, whole) if reduced.lengths else []
         misses = [
             Candidate(row, x, -np.inf)
@@ -152,7 +158,8 @@ def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candi
                 yield Candidate(start.row, top, value) if value > leader.value else start
     if reduced.lengths > 2 or (reduced.lengths and reduced.is_large):
         # The first grid was too coarse to tell two peaks of much the same height apart.
-        for start in promising_peaks(problems, scan(problems, grids.plans_across(problems, x))):
+        across = scan(problems, grids.plans_across(problems, x))
+        for start in promising_peaks(problems, across.only(~across.is_rough)):
             leader = leaders[start.row]
             is_elsewhere = abs(_split(start.x) - _split(leader.x)) > 0.15
             if is_elsewhere and start.value > leader.value - 5 * _CLOSE * leader.size:

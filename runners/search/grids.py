@@ -11,6 +11,7 @@ from runners.nlp.functions import Array, Indices
 from runners.nlp.problems import Problems
 from runners.search.horizon import LONGEST, SHORTEST
 from runners.search.projection import project
+from runners.search.resolution import reach_of
 from runners.search.samples import axes, sample_decisions
 
 
@@ -43,21 +44,28 @@ _SPACINGS = {
     "large": (_spans((1e-2, 2), (0.1, 2), (20, 14), (1e3, 3), (LONGEST, 3)), _shares(7)),
     "larger": (_spans((1e-2, 1), (0.1, 2), (20, 11), (1e3, 2), (LONGEST, 2)), _shares(5)),
 }
+_SPANS_IN_AN_ELEMENT = 8  # where a mesh follows swings, four or more fall on each peak
 _INSIDE = np.array([0, 1e-2, 1e-3, 0, 1e-1])
 
 
-def _spacing(problems: Problems, wanted: str) -> str:
-    if problems.reduced.is_large:
-        return "larger" if problems.reduced.lengths > 2 else "large"
-    return "plain" if wanted == "fine" and problems.reduced.lengths > 2 else wanted
+def _spacing(problems: Problems, wanted: str) -> tuple[Array, Array]:
+    """The spans, for each problem if they differ, and the shares."""
+    reduced, resolution = problems.reduced, problems.statement.resolution
+    if reduced.is_large:
+        wanted = "larger" if reduced.lengths > 2 else "large"
+    spans, shares = _SPACINGS["plain" if wanted == "fine" and reduced.lengths > 2 else wanted]
+    if resolution:
+        steps = np.linspace(0, 2, _SPANS_IN_AN_ELEMENT * resolution.elements + 1)[1:]
+        even = np.minimum(reach_of(problems)[1], 1e4)[:, None] * steps
+        spans = np.sort(np.hstack([np.tile(spans, (len(problems), 1)), even]))[:, None]
+    return spans, shares
 
 
 def whole_grid(problems: Problems, thorough: bool) -> Grid:
-    lengths = problems.reduced.lengths
     if not problems.reduced.added:
-        return plain_grid(lengths, _spacing(problems, "fine" if thorough else "plain"))
-    samples, neighbours = sample_decisions(problems)
-    spans, shares = _SPACINGS[_spacing(problems, "decided")]
+        return _of_plans(problems, np.zeros((1, 1, 0)), "fine" if thorough else "plain")
+    lengths, (samples, neighbours) = problems.reduced.lengths, sample_decisions(problems)
+    spans, shares = _spacing(problems, "decided")
     return Grid(
         _cross(lengths, _allowed(problems, samples), spans, [shares] * (lengths - 1)), neighbours
     )
@@ -65,25 +73,28 @@ def whole_grid(problems: Problems, thorough: bool) -> Grid:
 
 def rough_grid(problems: Problems) -> Grid:
     """Enough to learn whether any plan exists."""
-    lengths = problems.reduced.lengths
     if not problems.reduced.added:
-        return plain_grid(lengths, _spacing(problems, "fine"))
-    samples, neighbours = sample_decisions(problems)
+        return whole_grid(problems, thorough=True)
+    lengths, (samples, neighbours) = problems.reduced.lengths, sample_decisions(problems)
     shares = [_shares(4)] * (lengths - 1)
     return Grid(_cross(lengths, samples, _SPACINGS["decided"][0], shares), neighbours)
 
 
 @cache
-def plain_grid(lengths: int, spacing: str = "plain") -> Grid:
-    """For a model without decisions."""
-    spans, shares = _SPACINGS[spacing]
-    return _apart(_cross(lengths, np.zeros((1, 1, 0)), spans, [shares] * (lengths - 1)))
+def plain_grid() -> Grid:
+    """Of two lengths alone."""
+    spans, shares = _SPACINGS["plain"]
+    return _apart(_cross(2, np.zeros((1, 1, 0)), spans, [shares]))
 
 
 def every_plan(problems: Problems, x: Array) -> Grid:
     """The fine grid, with the decisions as they are at `x`."""
-    lengths, (spans, shares) = problems.reduced.lengths, _SPACINGS[_spacing(problems, "fine")]
-    return _apart(_cross(lengths, x[:, None, lengths:], spans, [shares] * (lengths - 1)))
+    return _of_plans(problems, x[:, None, problems.reduced.lengths :], "fine")
+
+
+def _of_plans(problems: Problems, samples: Array, spacing: str) -> Grid:
+    lengths, (spans, shares) = problems.reduced.lengths, _spacing(problems, spacing)
+    return _apart(_cross(lengths, samples, spans, [shares] * (lengths - 1)))
 
 
 def plans_around(problems: Problems, x: Array) -> Grid:

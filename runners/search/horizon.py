@@ -10,6 +10,7 @@ from runners.nlp.problems import Problems
 from runners.nlp.ranges import FARTHEST
 from runners.nlp.reduced import Reduced
 from runners.search.candidates import Candidate
+from runners.search.projection import project
 
 # The spans that are searched, in typical ones.
 SHORTEST, LONGEST = 1e-6, 1e9
@@ -44,7 +45,7 @@ def within_horizon(problems: Problems, candidates: Sequence[Candidate]) -> list[
     causes = {each: runaway(problems.reduced, each.x) for each in ranked}
     inside = [each for each, cause in causes.items() if cause is None]
     for lead, cause in causes.items():
-        if cause is None or lead.value == -np.inf:
+        if cause is None or lead.value == -np.inf or _falls(problems, lead, cause):
             continue
         if inside:
             noise = ROUNDING * (inside[0].size or abs(lead.value))
@@ -62,6 +63,17 @@ def within_horizon(problems: Problems, candidates: Sequence[Candidate]) -> list[
                 break
         raise Unbounded(cause, problems.take([lead.row]).variables(lead.x[None])[0].tolist())
     return inside
+
+
+def _falls(problems: Problems, lead: Candidate, cause: str | int) -> bool:
+    """Whether a plan further in earns far more, so that this one shows nothing about the trend."""
+    reduced, inner = problems.reduced, lead.x.copy()
+    if isinstance(cause, int):
+        inner[reduced.lengths + reduced.added.index(cause)] /= 10
+    else:
+        inner[: reduced.lengths] *= 10 if cause == "short" else 0.1
+    moved = project(problems, np.array([lead.row]), inner[None])
+    return bool(moved.is_feasible[0] and moved.value[0] > lead.value + abs(lead.value) / 2)
 
 
 def remoteness(problems: Problems, x: Array) -> Array:

@@ -30,6 +30,7 @@ class Optimum:
     bound: float | None = None
     box: str = ""
     doubts: list[str] = field(default_factory=list)  # why it may only be local
+    reach: float | None = None  # of the mesh, if a plan that is longer still might be better
 
 
 def certify(problems: Problems, summits: Sequence[Candidate]) -> list[Optimum]:

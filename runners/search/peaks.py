@@ -9,7 +9,7 @@ from runners.search.candidates import Candidate
 from runners.search.horizon import ROUNDING, remoteness
 from runners.search.scan import Scan, first_of_each, spread
 
-_MOST_PEAKS = 12
+MOST_PEAKS = 12
 _MOST_PER_SHAPE = 5
 
 
@@ -17,7 +17,7 @@ def promising_peaks(problems: Problems, found: Scan, has_rivals: bool = False) -
     """Every peak that could lead to the best plan, each problem's highest first."""
     lengths = problems.reduced.lengths
     if not (lengths and problems.reduced.added):
-        return _peaks(problems, found, found.values, _MOST_PEAKS, needs_hope=has_rivals)
+        return _peaks(problems, found, found.values, MOST_PEAKS, needs_hope=has_rivals)
     # The best decisions differ with which lengths are 0, so each such shape has its own peaks.
     shape_of = (found.points[..., :lengths] > 0) @ 2 ** np.arange(lengths)
     peaks = []
@@ -67,7 +67,12 @@ def beyond_gaps(found: Scan) -> list[Candidate]:
     regions, _ = ndimage.label(found.is_inside, within_a_sample)
     centre = regions[:, :, *(slice(size // 2 - 1, size // 2 + 2) for size in regions.shape[2:])]
     is_cut_off = found.is_inside & ~np.isin(regions, centre)
-    values, tops = found._replace(values=np.where(is_cut_off, found.values, -np.inf)).best()
+    return highest(found.only(is_cut_off))
+
+
+def highest(found: Scan) -> list[Candidate]:
+    """The best point of each problem that has any."""
+    values, tops = found.best()
     return [
         Candidate(row, tops[row], values[row]) for row in np.flatnonzero(values > -np.inf).tolist()
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
-from runners.search.horizon import remoteness
+from runners.search.horizon import remoteness, runaway
 from runners.search.projection import project
 
 _ALWAYS_CLIMBED = 4  # of each problem's highest peaks
@@ -54,7 +54,9 @@ def last_resorts(
     figures = dict(zip(near_misses, zip(misses, moved.value, strict=True), strict=True))
     kept = []
     for owner, own in _by_owner(near_misses, owners).items():
-        if leaders := leaders_of(found[owner]):
+        if leaders := leaders_of(
+            [e for e in found[owner] if runaway(problems.reduced, e.x) is None]
+        ):
             floor = leaders[0].value
             own = [e for e in own if figures[e][0] < _NEARLY_FEASIBLE and figures[e][1] > floor]
         kept += sorted(own, key=lambda each: figures[each][0])[:_MOST_RESORTS]

@@ -12,6 +12,7 @@ from runners.nlp.reduced import Reduced
 from runners.search.grids import Grid
 from runners.search.horizon import remoteness
 from runners.search.projection import project
+from runners.search.resolution import reach_used, trend
 
 _BITS = 50  # a double holds this many exactly
 _MOST_NEAR_MISSES = 64
@@ -24,9 +25,13 @@ class Scan(NamedTuple):
     points: Array
     values: Array  # -inf where infeasible
     is_inside: Mask  # feasible where the grid put it
+    is_rough: Mask  # too long for the mesh
     neighbours: Indices
     # For a problem without any feasible point: those that came nearest, best first.
     near_misses: dict[int, Array]
+
+    def only(self, kept: Mask) -> "Scan":
+        return self._replace(values=np.where(kept, self.values, -np.inf))
 
     def best(self) -> tuple[Array, Array]:
         """Each problem's highest value, and its point."""
@@ -45,6 +50,10 @@ def scan(problems: Problems, grid: Grid) -> Scan:
         )
     if problems.reduced.lengths:
         _onto_crests(problems, found)
+    if problems.statement.resolution:
+        points = found.points.reshape(len(problems), found.values[0].size, -1)
+        found.is_rough[...] = reach_used(problems, points).reshape(found.values.shape) > 1
+        np.copyto(found.values, trend(found.values), where=found.is_rough)
     return found
 
 
@@ -69,7 +78,8 @@ def _survey_grid(problems: Problems, grid: Grid) -> tuple[Scan, Array, Array]:
     flat = points.reshape(len(problems), math.prod(shape[1:]), n)
     values, shortfall, broken = problems.apply(_survey(problems.reduced), flat)
     values, shortfall = values.reshape(shape).copy(), shortfall.reshape(shape)
-    return Scan(points, values, shortfall == 0, grid.neighbours, {}), shortfall, broken
+    found = Scan(points, values, shortfall == 0, np.zeros(shape, bool), grid.neighbours, {})
+    return found, shortfall, broken
 
 
 def _few_of(where: tuple[Indices, ...], problems: Problems, found: Scan) -> tuple[Indices, ...]:

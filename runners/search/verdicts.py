@@ -15,7 +15,9 @@ from runners.search.conflicts import explain_infeasibility
 from runners.search.exploring import explore
 from runners.search.horizon import Unbounded, runaway, within_horizon
 from runners.search.optimum import Optimum, certify
+from runners.search.peaks import MOST_PEAKS
 from runners.search.proving import prove
+from runners.search.resolution import reach_of, reach_used
 from runners.search.samples import MOST_CROSSED
 from runners.solvers.base import Run, Settings, Solver
 from runners.solvers.ipopt import SOLVER as IPOPT
@@ -23,6 +25,7 @@ from runners.solvers.ipopt import SOLVER as IPOPT
 Verdict = Optimum | NoPlan | Unbounded
 
 _RUGGED = 6  # local optima
+_WELL_WITHIN_REACH = 0.6  # of a mesh: the next peaks were then seen too, and were lower
 _SAME_SUMMIT = 1e-7  # relative to the objective's size
 
 
@@ -56,6 +59,7 @@ def optimise(
         optimum.whole = cases.whole[winner.row].tolist()
         optimum.doubts = _uncovered(cases.problems, winner.row)
         optimum.doubts += _doubts(cases.problems, found[row], winner, optimum)
+        optimum.reach = _doubtful_reach(cases.problems, found[row], winner)
         verdicts[row] = optimum if optimum.check.passed else _failure(problems, solver, winner.run)
     return [verdicts[row] for row in range(len(problems))]
 
@@ -135,14 +139,29 @@ def _doubts(
 ) -> list[str]:
     in_its_case = (each for each in candidates if each.row == winner.row and each.is_summit)
     summits = {round(each.value / (1e-6 * best.size)) for each in in_its_case}
-    doubts = ["the objective has many peaks"] if len(summits) >= _RUGGED else []
+    statement = problems.statement
+    is_rugged = len(summits) >= (_RUGGED if statement.resolution is None else MOST_PEAKS)
+    doubts = ["the objective has many peaks"] if is_rugged or statement.has_unresolved_waves else []
     is_stuck = any(
-        not each.is_summit
+        each.run
+        and not each.is_summit
         and each.is_in_reach_of(best.value)
         and runaway(problems.reduced, each.x) is None
         for each in candidates
     )
     return doubts + (["one peak could not be climbed"] if is_stuck else [])
+
+
+def _doubtful_reach(
+    problems: Problems, candidates: list[Candidate], winner: Candidate
+) -> float | None:
+    rough = [each.value for each in candidates if each.is_rough]
+    if not rough:
+        return None
+    problem = problems.take([winner.row])
+    reach, _, leeway = (part.item() for part in reach_of(problem))
+    is_near = reach_used(problem, winner.x[None])[0] > _WELL_WITHIN_REACH
+    return reach if is_near or max(rough) > winner.value - leeway * winner.size else None
 
 
 def _uncovered(problems: Problems, row: int) -> list[str]:
