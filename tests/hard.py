@@ -1,4 +1,4 @@
-"""Random plants of the kinds that trouble a search, and a search of them that shares nothing with ours.
+"""Random plants of the kinds that trouble a search, and an independent search of them.
 
 One kind has shortages and decisions with wide ranges. The other has a base demand that varies with
 time. The stock's equation is linear in both, so an integrating factor solves it.

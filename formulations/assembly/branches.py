@@ -10,6 +10,7 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, VarList
 from formulations.assembly.components import attach
 from formulations.assembly.magnitudes import value_of
 from formulations.assembly.margins import held_apart
+from formulations.clock import mind_the_time
 from formulations.expressions.choices import Amount, Choice, Relation, by_data, is_number
 
 _ROUNDING = 1e-9  # sides this close, relative to their size, are equal
@@ -42,6 +43,7 @@ class Branches:
     def settle(self) -> None:
         """Take the branches that the other variables' present values call for."""
         for choice, reached, binaries in self._forks:
+            mind_the_time()
             holds = [all(map(_holds_now, each.relations)) for each in choice.alternatives]
             taken = holds.index(True) if True in holds else 0
             for at, binary in enumerate(binaries):
@@ -70,6 +72,7 @@ class Brancher:
         return self._made[identity]
 
     def require(self, relation: Amount) -> Any:
+        mind_the_time()
         return self._branches.rules.add(relation)
 
     def _fork(self, key: str, choice: Choice, reached: Amount) -> list[Amount]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from pyomo.core import Block
 
+from formulations.clock import mind_the_time
 from formulations.cycle.dynamics import RELATIONS
 
 _OWN_COMPONENTS = {
@@ -14,6 +15,7 @@ _OWN_COMPONENTS = {
 
 def attach(m: Block, name: str, component: Any) -> Any:
     """Under this name, or with _ appended if that is taken."""
+    mind_the_time()
     while hasattr(m, name) or name in _OWN_COMPONENTS:
         name += "_"
     m.add_component(name, component)

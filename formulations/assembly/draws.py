@@ -1,21 +1,31 @@
 """The values of the random inputs at which a model takes its expectations and holds its limits."""
 
 import math
-from itertools import product
-from typing import NamedTuple
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from formulations.cycle.distributions import Distribution
+from formulations.scenarios.names import inputs_behind
 from formulations.scenarios.schema import Shape
 
 # Points for each fineness. A fineness of 0 makes the model of a single cycle.
 _FOR_AN_INPUT = (1, 5, 8, 13, 21)
 _FOR_EACH_OF_THREE = (1, 4, 6, 8, 11)
+_ACROSS_KINKS, _FEW_KINKS = (1, 13, 26, 44, 60), 100
 FOR_THE_SHIFT = (1, 8, 13, 21, 34)
 
 
 class Draw(NamedTuple):
     values: dict[str, float]
     weight: float
+    # For some inputs: the lowest and the highest of the values that this draw stands for.
+    cells: tuple[tuple[str, tuple[float, float]], ...] = ()
+
+    def cell_ends(self) -> list[list["Draw"]]:
+        """For each of those: this draw, with the input at either end."""
+        return [[Draw(self.values | {name: end}, 0.0) for end in ends] for name, ends in self.cells]
 
 
 def distributions_of(scenario: Shape) -> dict[str, Distribution]:
@@ -28,18 +38,27 @@ def shift_of(scenario: Shape) -> Distribution | None:
     return Distribution(scenario.random["shift"].given()) if "shift" in scenario.random else None
 
 
-def quadrature(inputs: dict[str, Distribution], fineness: int) -> list[Draw]:
+def quadrature(scenario: Shape, fineness: int) -> list[Draw]:
     """Gauss's rule for each input, crossed with the others'. A few records stay as they are."""
-    count = (_FOR_EACH_OF_THREE if len(inputs) == 3 else _FOR_AN_INPUT)[fineness]
-    rules = []
-    for each in inputs.values():
+    inputs, shift, rules = distributions_of(scenario), shift_of(scenario), []
+    # Each record of the shift puts a kink into the inputs that move the planned t1.
+    kinks = len(shift.records.values) if shift and shift.records else 0
+    kinked = inputs.keys() & inputs_behind(scenario, ("q", "k1") if kinks else ())
+    counts = _FOR_EACH_OF_THREE if len(inputs) == 3 else _FOR_AN_INPUT
+    for name, each in inputs.items():
+        is_alone = kinked == {name} and kinks * counts[-1] ** (len(inputs) - 1) <= _FEW_KINKS
+        count = (_ACROSS_KINKS if is_alone else counts)[fineness]
         is_short = fineness and each.records and len(each.records.values) <= count + 2
         values, weights = each.dense if is_short else each.dense.gauss(count)
-        rules.append(zip(values.tolist(), weights.tolist(), strict=True))
+        cells: list[Any] = [None] * len(values)
+        if name in kinked and not is_short:
+            cells = list(pairwise(each.quantiles(np.append(0, weights.cumsum())).tolist()))
+        rules.append(zip(values.tolist(), weights.tolist(), cells, strict=True))
     return [
         Draw(
-            dict(zip(inputs, (value for value, _ in own), strict=True)),
-            math.prod(w for _, w in own),
+            dict(zip(inputs, (value for value, _, _ in own), strict=True)),
+            math.prod(weight for _, weight, _ in own),
+            tuple((name, cell) for name, (*_, cell) in zip(inputs, own, strict=True) if cell),
         )
         for own in product(*rules)
     ]

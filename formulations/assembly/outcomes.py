@@ -81,11 +81,11 @@ class _Outcomes:
         """One for each point of the quadrature, and one without weight for each extreme."""
         scenario, fineness = self._scope.scenario, self._m._origin.fineness
         inputs, shift = draws.distributions_of(scenario), draws.shift_of(scenario)
-        weighted = draws.quadrature(inputs, fineness)
+        weighted = draws.quadrature(scenario, fineness)
         for draw in weighted:
             names, plant = self._inputs(draw)
             weight, label = self._keep(draw.weight), _label(draw, "a likely shift" if shift else "")
-            shifts = self._shifts(shift, chance.planned_t1(plant))
+            shifts = self._shifts(shift, draw, chance.planned_t1(plant))
             _refuse_too_many(len(weighted) * len(shifts))
             for t1, share in shifts:
                 self._add_cycle(names, t1, weight * share, label)
@@ -101,11 +101,17 @@ class _Outcomes:
             elif fineness and all(draw.values != other.values for other in weighted):
                 self._add_cycle(names, planned, None, _label(draw, ""))
 
-    def _shifts(self, shift: Distribution | None, planned: Amount) -> list[chance.Shift]:
+    def _shifts(
+        self, shift: Distribution | None, draw: Draw, planned: Amount
+    ) -> list[chance.Shift]:
         """When the fast phase may end, and how likely that is."""
         fineness = self._m._origin.fineness
         if not shift:
             return [(planned, 1)]
+        if fineness and shift.records:
+            cells = [[self._inputs(end)[1] for end in ends] for ends in draw.cell_ends()]
+            share = self._keep(chance.rounding(cells))
+            return chance.recorded_shifts(shift.records, planned, share, self._keep)
         if fineness:
             return chance.shifts(shift, planned, draws.FOR_THE_SHIFT[fineness], self._keep)
         self._chance.draws["shift"] = time = self._keep(0.0)

@@ -26,7 +26,6 @@ from formulations.expressions.formulas import FUNCTIONS, PIECES, Term, parse
 from formulations.expressions.shapes import sign_of
 from formulations.expressions.switches import Switch, switches_in
 
-
 _LEAST_DEMAND = 1e-9  # as a share of A, where the whole lot is in stock
 
 

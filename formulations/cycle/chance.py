@@ -2,17 +2,18 @@
 its data are drawn. The machine may slow down by itself, at the time `shift`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from pyomo.core import Expr_if, exp
+from pyomo.core import Expr_if, exp, sqrt
 
-from formulations.cycle.distributions import LIFETIMES, Distribution
+from formulations.cycle.distributions import LIFETIMES, Distribution, Rule
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
 
 MOST_RANDOM = 3  # beside the shift
 MOST_RECORDS = 1000
+_LEAST_ROUNDING = 1e-4
 # The inputs whose draw can move each of the plan's quantities.
 _TIMES = ("q", "k1", "k2", "shift")
 _STOCKS = (*_TIMES, "d1", "d2", "A", "theta", "gamma")
@@ -45,9 +46,20 @@ def earlier(first: Amount, second: Amount) -> Amount:
     return Expr_if(first <= second, first, second)
 
 
-def _all_but_earlier(planned: Amount, record: Amount) -> Amount:
-    """A best plan may sit on a record's kink, so that is rounded off, over 1e-4 of the time."""
-    width, gap = 1e-4 * record + 1e-100, planned - record
+def rounding(cells: Sequence[Sequence[Plant]]) -> Amount:
+    """Over what share of a record its kink is rounded off, as a best plan may sit on it.
+
+    If the planned t1 is random, the true mean has no kink, but that of a quadrature has one for
+    each draw. They are rounded over a part of the way to the next, which a finer rule shortens.
+    `cells` has the plants at the two ends of the values that a draw stands for, for each input.
+    """
+    paces = [[(1 - plant.q) / plant.k1 for plant in ends] for ends in cells]
+    squares = (((a - b) / (a + b) / (4 * len(cells) ** 2)) ** 2 for a, b in paces)
+    return sqrt(_LEAST_ROUNDING**2 + sum(squares))
+
+
+def _all_but_earlier(planned: Amount, record: Amount, share: Amount) -> Amount:
+    width, gap = share * record + 1e-100, planned - record
     rounded = planned - (gap + width) ** 2 / (4 * width)
     return Expr_if(gap <= -width, planned, Expr_if(width <= gap, record, rounded))
 
@@ -59,15 +71,17 @@ def extreme_shifts(shift: Distribution, planned: Amount, keep: Keep) -> list[Amo
     return [keep(earlier(planned, keep(end))) for end in dict.fromkeys(shift.ends)]
 
 
+def recorded_shifts(records: Rule, planned: Amount, share: Amount, keep: Keep) -> list[Shift]:
+    pairs = zip(*(part.tolist() for part in records), strict=True)
+    return [(keep(_all_but_earlier(planned, keep(time), share)), keep(w)) for time, w in pairs]
+
+
 def shifts(shift: Distribution, planned: Amount, count: int, keep: Keep) -> list[Shift]:
     """A quadrature for t1 = min(planned, shift).
 
     That has a kink, but its expectation has none: the points move with the planned time, and the
     last has the chance that the machine lasts until then.
     """
-    if shift.records:
-        pairs = zip(*(part.tolist() for part in shift.records), strict=True)
-        return [(keep(_all_but_earlier(planned, keep(time))), keep(w)) for time, w in pairs]
     rule = _of_a_lifetime if shift.kind in LIFETIMES else _of_a_range
     points, latest = rule(shift, planned, count, keep)
     early = [(time, keep(weight)) for time, weight in points]

@@ -1,4 +1,4 @@
-"""How fast laws vary with time. A swing is a stretch in which a law is at its steepest, as on either
+"""How fast laws vary with time. A swing is a stretch in which a law is at its steepest, as on each
 flank of a surge and twice in each period of a wave. Powers, exponentials and ramps have none."""
 
 import math

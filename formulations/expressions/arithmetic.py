@@ -9,6 +9,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.expr.visitor import ExpressionValueVisitor
 
+from formulations.clock import mind_the_time
 from formulations.expressions.choices import (
     Amount,
     Choose,
@@ -36,6 +37,7 @@ def present_value(amount: Amount) -> float | None:
         return ParamData.__call__(amount, False)
     if type(amount) in native_types or not amount.is_expression_type():
         return pyo.value(amount, exception=False)
+    mind_the_time()
     try:
         return _Evaluator().dfs_postorder_stack(amount)
     except (TypeError, ValueError):
@@ -79,6 +81,7 @@ class Calculator(NamedTuple):
         if term.op == "name":
             is_ours = term.name in CONSTANTS and term.name not in self.names
             return CONSTANTS[term.name] if is_ours else self.names[term.name]
+        mind_the_time()
         if term.op == "mean":
             return (self.mean or self.value)(term.args[0], reached)
         if term.op in PIECES:
@@ -96,6 +99,9 @@ class Calculator(NamedTuple):
 
     def _piece(self, term: Term, reached: Amount) -> Amount:
         sides = [self.value(side, reached) for side in compared(term)]
+        if term.op != "if" and all(map(is_number, sides)):  # a choice would compare every pair
+            extreme = min if term.op == "min" else max
+            return math.nan if any(map(math.isnan, sides)) else extreme(sides)
         weights = self.choose(choice_in(self.formula, term, sides), reached)
         if term.op != "if":
             return weighted(weights, sides)

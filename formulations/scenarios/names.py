@@ -39,6 +39,14 @@ def drawn_names(scenario: Shape) -> set[str]:
     return drawn | {*moved} - own | {*ledger_names(scenario)} if drawn else drawn
 
 
+def inputs_behind(scenario: Shape, names: Collection[str]) -> set[str]:
+    """These inputs, and all that their definitions use."""
+    behind, inputs = {*names}, scenario.inputs()
+    for name in reversed(definition_order(inputs)):
+        behind.update(parse(str(inputs[name])).names if name in behind else ())
+    return behind
+
+
 def names_outside_means(term: Term) -> set[str]:
     if term.op in ("name", "mean"):
         return {term.name} - {""}

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
+from formulations.cycle.laws import LAWS
 from formulations.cycle.ledger import LEDGER
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import nearest
@@ -10,6 +11,7 @@ from formulations.expressions.formulas import parse
 from formulations.scenarios.schema import Shape
 
 _ALIKE = 0.72  # as purchase and purchasing, or holding_cost and holding
+_MADE_OF = {"lam": ("theta", "gamma"), "rho1": ("d1", "A"), "rho2": ("d2", "A")}
 
 
 def likely_slips(scenario: Shape) -> list[str]:
@@ -54,3 +56,15 @@ def _spoilage_times_stock(scenario: Shape) -> Iterator[str]:
                 "laws.spoilage is a rate for each unit in stock, which the model multiplies by I. "
                 "Yours has the factor I already, so the loss grows with I^2."
             )
+
+
+def replaced_parameters(scenario: Shape) -> dict[str, str]:
+    """Those that a law has left without effect, and the key of that law."""
+    used = {name for text in _expressions(scenario) for name in parse(text).names}
+    used.update(name for quantity in used & {*_MADE_OF} for name in _MADE_OF[quantity])
+    return {
+        name: f"laws.{law}"
+        for law in scenario.laws
+        for name in parse(LAWS[law]).names
+        if name in PARAMETERS and name not in used
+    }

@@ -147,6 +147,8 @@ class _CoreAudit(Audit):
         if key.startswith("bounds"):
             remedy = "add a whole decision, and a constraint such as T == 24*days"
             self.report(f"{key}.integer", f"only a decision can be an integer; {remedy}")
+        elif {f"{key}.min", f"{key}.max"} & {*self.unreadable}:
+            return
         elif math.isinf(lowest) or math.isinf(highest):
             self.report(key, "an integer needs both bounds; give its min and its max")
         elif highest // 1 < lowest:

@@ -14,6 +14,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import formulations
+import runners
 from formulations.errors import InputError, not_installed
 from runners.inputs.encodings import InputWarning
 from runners.processes.workers import Worker, WorkerLost
@@ -21,15 +23,14 @@ from runners.processes.workers import Worker, WorkerLost
 WAIT_SECONDS = 60.0
 _POLL_SECONDS = 1.0
 _CONNECT_SECONDS = 10.0
-_ROOT = Path(__file__).resolve().parents[2]
 
 
 def _hash_of_source() -> str:
     """The same for a checkout and a wheel, and whatever the line ends."""
     digest = hashlib.sha256()
-    paths = [path for top in ("formulations", "runners") for path in (_ROOT / top).rglob("*.py")]
-    for path in sorted(paths, key=lambda path: path.parts):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    for package in (formulations, runners):  # each may have come from another place on the path
+        for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda path: path.parts):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]
 
 

@@ -60,12 +60,15 @@ def engine(batch: Batch, where: Where) -> Iterator[Runner]:
             threads.shutdown(wait=False, cancel_futures=True)
 
 
-def run_for_rows(batch: Batch, where: Where) -> list[Row]:
-    rows: list[Row] = []
+def each_row(batch: Batch, where: Where) -> Iterator[Row]:
     with engine(batch, where) as run, where.progress(batch.count, 0) as advance:
         for finished in run(list, 0):
-            rows += (row for entry in finished for row in entry.encoded)
+            yield from (row for entry in finished for row in entry.encoded)
             advance(len(finished))
+
+
+def run_for_rows(batch: Batch, where: Where) -> list[Row]:
+    rows = list(each_row(batch, where))
     if batch.models:  # only a solve shows which limits and variables a model has
         batch.layout.include_rows(rows)
     return rows

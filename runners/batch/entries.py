@@ -11,9 +11,11 @@ from formulations.scenarios.overrides import Document, KeyPath, merge, nest, sec
 from runners.batch.layout import Layout
 from runners.inputs.edited import Models, Pair
 from runners.inputs.files import Source
-from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole
+from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole, warn_of_replaced
+from runners.nlp.functions import Array
 
 _NAME_A_SOLVER = {("solver", "name"), ("extends",)}
+_POINTS_AT_ONCE = 1024
 
 
 @dataclass
@@ -56,6 +58,17 @@ class Fingerprint:
     def add(self, item: Any) -> None:
         self._hash.update(json.dumps(item, default=str).encode())
 
+    @classmethod
+    def with_points(cls, *settings: Any, points: Array) -> "Fingerprint":
+        """As if `points.tolist()` were one more setting, without making so long a list."""
+        fingerprint = cls()
+        fingerprint._hash = hashlib.sha256(json.dumps((*settings, []), default=str)[:-2].encode())
+        for first in range(0, len(points), _POINTS_AT_ONCE):
+            some = json.dumps(points[first : first + _POINTS_AT_ONCE].tolist())[1:-1]
+            fingerprint._hash.update((f", {some}" if first else some).encode())
+        fingerprint._hash.update(b"]]")
+        return fingerprint
+
     def __str__(self) -> str:
         return self._hash.hexdigest()
 
@@ -82,3 +95,4 @@ def refuse_faults_in_common(base: Source, varied: list[KeyPath]) -> None:
     cases = [c._replace(faults=[f for f in c.faults if f.key not in keys]) for c in cases]
     if is_wrong_as_a_whole(cases):
         raise all_faults(base, cases)
+    warn_of_replaced(base.document, varied)

@@ -1,6 +1,8 @@
 """Batches from Python: a DataFrame in, a DataFrame out."""
 
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,8 @@ from runners.inputs.files import read_source
 from runners.inputs.tables import Table
 from runners.plans.fields import PLAN_FIELDS
 from runners.reports.records import Row, flatten
+
+_ROWS_AT_ONCE = 4096
 
 
 def run_batch(
@@ -69,7 +73,30 @@ def listed(values: Any) -> list[Any]:
 def as_frame(rows: Iterable[Row], columns: list[str], units: Units) -> pd.DataFrame:
     frame = pd.DataFrame.from_records([flatten(row) for row in rows], columns=columns)
     frame.attrs["units"] = dict(units)  # for the labels of plots
-    return frame.astype(dict.fromkeys((*PLAN_FIELDS, "TP_exact", "bound"), float))
+    return frame.astype(dict.fromkeys({*PLAN_FIELDS, "TP_exact", "bound"} & {*columns}, float))
+
+
+class SomeColumns:
+    """Of a batch's rows, which may be too many to keep whole."""
+
+    def __init__(self, columns: list[str], units: Units) -> None:
+        self._columns, self._units = columns, units
+        self._latest: list[Row] = []
+        self._frames: list[pd.DataFrame] = []
+
+    def add(self, row: Row) -> None:
+        if len(self._latest) == _ROWS_AT_ONCE:
+            self._frames.append(as_frame(self._latest, self._columns, self._units))
+            self._latest = []
+        self._latest.append(row)
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """Once all have been added."""
+        frames, self._frames = self._frames, []
+        frames.append(as_frame(self._latest, self._columns, self._units))
+        with warnings.catch_warnings(action="ignore"):  # of the types of empty columns
+            return pd.concat(frames, ignore_index=True).infer_objects()
 
 
 def _with_index_as_inputs(frame: pd.DataFrame, headers: Headers) -> pd.DataFrame:

@@ -22,15 +22,16 @@ from runners.batch.entries import (
 from runners.batch.layout import Layout, units_in
 from runners.inputs.annotations import (
     are_units,
-    from_percent,
     is_percent,
     is_total,
+    number_in,
     split_unit,
 )
 from runners.inputs.cells import NumberStyle, tidy
 from runners.inputs.columns import Column, Line
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source, check_format, read_source
+from runners.inputs.scenarios import with_flags
 from runners.inputs.tables import MAX_ROWS, Table, too_many_rows
 from runners.plans.fields import PLAIN_FIELDS
 
@@ -55,10 +56,7 @@ class RowReader:
             cell = tidy(raw)
             if column and column.path:
                 if cell is not None:
-                    cell = self._value(column, cell, entry.faults)
-                    values[column.path] = cell = (
-                        from_percent(cell, raw) if at in self.in_percent else cell
-                    )
+                    values[column.path] = cell = self._value(at, raw, entry.faults)
                 if column.path != ("name",):
                     entry.inputs[column.key] = cell
             elif column and column.header:
@@ -75,12 +73,13 @@ class RowReader:
         entry.document = merge(parent if isinstance(parent, dict) else self.base, nest(values))
         return entry
 
-    def _value(self, column: Column, cell: Any, faults: list[Fault]) -> Any:
+    def _value(self, at: int, raw: Any, faults: list[Fault]) -> Any:
+        column, cell = self.columns[at], tidy(raw)
         try:
             if column.path == _FORMAT:
                 check_format(cell)
-            if column.is_numeric and not isinstance(cell, int | float):
-                return self.style.read(str(cell))
+            if column.is_numeric:
+                return number_in(raw, self.style, at in self.in_percent)
         except InputError as error:
             faults.append(Fault(error.faults[0].problem, ".".join(column.path or ())))
         return cell
@@ -117,8 +116,11 @@ def table_batch(
     """Reads the table once, to learn its size, its decimal mark and the columns of its results."""
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal takes . or , and not '{decimal}'")
-    flagged = base.overridden(flags)
+    flagged = with_flags(base, flags)
     paths = [column.path for column in table.columns if column.path]
+    if not paths:
+        problem = "no column is a key of a scenario; head one with a name such as theta"
+        raise InputError(Fault(problem, source=table.source))
     if _EXTENDS not in paths or base.models:
         refuse_faults_in_common(flagged, [path for path in paths if path != _FORMAT])
     _warn_of_shadowed_flags(table, flags)

@@ -64,5 +64,5 @@ def batch(
     reading = Reading(keep or (), sheet, decimal, encoding)
     work = open_batch(table, source, changes.as_keys(source.document), reading)
     where = Where(workers, scheduler, wait, isolate=True)
-    counts = run_to_output(work, where, out, form or (None if out else Form.csv), resume, force)[0]
+    counts = run_to_output(work, where, out, form or (None if out else Form.csv), resume, force)
     raise Exit(0 if set(counts) == {"optimal"} else 1)

@@ -89,10 +89,10 @@ class Changes:
         return keys | dict(zip(free, self.constraint or (), strict=False))
 
     def apply(self, file: str) -> "Source":
-        from runners.inputs.scenarios import open_source
+        from runners.inputs.scenarios import open_source, with_flags
 
         source = open_source(file)
-        return source.overridden(self.as_keys(source.document))
+        return with_flags(source, self.as_keys(source.document))
 
 
 @dataclass

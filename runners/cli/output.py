@@ -16,6 +16,7 @@ from runners.reports.files import (
     FORMATS,
     format_of,
     protect_inputs,
+    refuse_unwritable,
     replacing,
     state_path,
     stream_rows,
@@ -34,6 +35,7 @@ class Output:
         self.form = str(form or "table")
         if out:
             protect_inputs(out, inputs)
+            refuse_unwritable(out)
             if not form:
                 ending = format_of(out, (*FORMATS, *_FOR_PEOPLE))
                 self.form = _FOR_PEOPLE.get(ending, ending)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 
 from typer import Exit
@@ -27,10 +26,10 @@ def run_to_output(
     form: Form | None,
     resume: bool,
     force: bool,
-    collect: bool = False,
-    blocks: Callable[[list[Row]], list[Block]] | None = None,
-) -> tuple[Counter[str], list[Row]]:
-    """The count of rows by status, and with `collect` the rows themselves.
+    collect: Callable[[Row], None] | None = None,
+    blocks: Callable[[Iterator[Row]], list[Block]] | None = None,
+) -> Counter[str]:
+    """The count of rows by status. `collect` is given each row, those of an earlier run too.
 
     `blocks` shows the rows to people, in place of the table of a sweep.
     """
@@ -39,15 +38,17 @@ def run_to_output(
         journal = Journal(out, output.form, batch)
         journal.inspect(resume, force)
         counts = _into_journal(journal, where)
-        rows = read_rows(out, output.form) if collect else []
+        if collect:
+            for row in read_rows(out, output.form):
+                collect(row)
     elif resume:
         raise InputError("--resume needs --out with a .csv, .xlsx or .json file")
     else:
         output.keep_earlier_results(force)
-        blocks = blocks or partial(sweep_blocks, units=batch.layout.units)
-        counts, rows = _as_a_stream(batch, where, output, collect, blocks)
+        blocks = blocks or (lambda rows: sweep_blocks(list(rows), batch.layout.units))
+        counts = _as_a_stream(batch, where, output, collect, blocks)
     tell_counts(counts, out)
-    return counts, rows
+    return counts
 
 
 def _into_journal(journal: Journal, where: Where) -> Counter[str]:
@@ -73,21 +74,21 @@ def _as_a_stream(
     batch: Batch,
     where: Where,
     output: Output,
-    collect: bool,
-    blocks: Callable[[list[Row]], list[Block]],
-) -> tuple[Counter[str], list[Row]]:
+    collect: Callable[[Row], None] | None,
+    blocks: Callable[[Iterator[Row]], list[Block]],
+) -> Counter[str]:
     counts: Counter[str] = Counter()
-    collected: list[Row] = []
 
     def rows() -> Iterator[Row]:
         with progress(batch.count, 0) as advance:
             for finished in run(list, 0):
                 advance(len(finished))
-                for entry in finished:
-                    counts.update(entry.statuses)
-                    collected.extend(entry.encoded if collect else ())
-                    yield from entry.encoded
+                for row in (row for entry in finished for row in entry.encoded):
+                    counts[row["status"]] += 1
+                    if collect:
+                        collect(row)
+                    yield row
 
     with engine(batch, where) as run:
-        output.write(rows(), batch.layout.columns(), lambda: blocks(list(rows())))
-    return counts, collected
+        output.write(rows(), batch.layout.columns(), lambda: blocks(rows()))
+    return counts

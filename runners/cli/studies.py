@@ -1,8 +1,8 @@
 """The commands that ask a question of one scenario, by solving many changes of it."""
 
 import sys
-from collections import Counter
-from functools import partial
+from collections import Counter, deque
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,8 +66,11 @@ def sweep(
 
         _check_plot(plot)
         varied_keys(columns)
-    where, blocks = Where(workers, scheduler, wait), partial(sweep_blocks, units=units, also=column)
-    rows = run_to_output(work, where, out, form, resume, force, bool(plot), blocks)[1]
+    rows: list[Row] = []
+    run_to_output(
+        work, Where(workers, scheduler, wait), out, form, resume, force,
+        rows.append if plot else None, lambda each: sweep_blocks(list(each), units, also=column),
+    )  # fmt: skip
     if plot:
         save_figure(sweep_figure(as_frame(rows, columns, units), column), plot)
 
@@ -169,40 +172,42 @@ def sample(
     force: Force = False,
 ) -> None:
     """Solve a sample of data that are known only as ranges."""
-    from runners.batch.frames import as_frame
+    from runners.batch.frames import SomeColumns
     from runners.batch.pools import Where
     from runners.cli.output import Output
     from runners.cli.running import run_to_output
     from runners.display.terminal import show
+    from runners.reports.records import OWN_PLAN
     from runners.reports.samples import index_blocks, sample_blocks
-    from runners.studies.samples import Sample
+    from runners.studies.samples import LABELS, Sample
 
     design = Sample(changes.apply(file), pairs(vary, "--vary"), draws, seed, for_indices=sobol)
     _check_plot(plot)
     work, own_policies = design.batch_with_own_plan()
-    columns, units = work.layout.columns(), work.layout.units
+    inputs, units = [f"input.{key}" for key in design.keys if plot], work.layout.units
+    kept = SomeColumns([*LABELS, "TP", "y", "T", OWN_PLAN, *inputs], units)
 
-    def summary(rows: list["Row"]) -> list["Block"]:
-        frame = as_frame(rows, columns, units)
-        blocks = sample_blocks(frame[frame["row"] <= draws], own_policies, units)
-        return blocks + (index_blocks(design.indices(frame, "TP")) if sobol else [])
+    def summary(rows: Iterable["Row"] = ()) -> list["Block"]:
+        deque(rows, maxlen=0)  # each is collected as it passes
+        blocks = sample_blocks(kept.frame[kept.frame["row"] <= draws], own_policies, units)
+        return blocks + (index_blocks(design.indices(kept.frame, "TP")) if sobol else [])
 
     where = Where(workers, scheduler, wait)
-    rows = run_to_output(work, where, out, form, resume, force, True, summary)[1]
+    run_to_output(work, where, out, form, resume, force, kept.add, summary)
     if not Output(form, out, []).is_for_people:
-        show(summary(rows), sys.stdout if out else sys.stderr)
+        show(summary(), sys.stdout if out else sys.stderr)
     if plot:
         from runners.reports.sample_plots import sample_figure
         from runners.reports.style import save_figure
 
-        frame = as_frame(rows, columns, units)
-        save_figure(sample_figure(frame[frame["row"] <= draws]), plot)
+        save_figure(sample_figure(kept.frame[kept.frame["row"] <= draws]), plot)
 
 
 def _check_plot(plot: Path | None) -> None:
     """Before the work, so that a wrong name costs none."""
     if plot:
-        from runners.reports.files import format_of
+        from runners.reports.files import format_of, refuse_unwritable
         from runners.reports.style import FIGURE_FORMATS
 
         format_of(plot, FIGURE_FORMATS)
+        refuse_unwritable(plot)

@@ -9,38 +9,18 @@ from runners.display.blocks import Block, Sheet
 
 _MOST_ROWS = 40  # a tabular cannot run over the end of a page
 _DIGIT, _POINT = "\ue000", "\ue001"
-_GREEK = [
-    "alpha",
-    "beta",
-    "gamma",
-    "delta",
-    "epsilon",
-    "zeta",
-    "eta",
-    "theta",
-    "iota",
-    "kappa",
-    "lambda",
-    "mu",
-    "nu",
-    "xi",
-    "o",
-    "pi",
-    "rho",
-    "varsigma",
-    "sigma",
-    "tau",
-    "upsilon",
-    "phi",
-    "chi",
-    "psi",
-    "omega",
-]
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "varsigma sigma tau upsilon phi chi psi omega"
+)
+_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look like Latin ones, and have no command
+GREEK_TEX = {chr(0x3B1 + at): rf"\{name}" for at, name in enumerate(_GREEK.split())} | {"ο": "o"}
+GREEK_TEX |= {capital: GREEK_TEX[capital.lower()].title() for capital in _CAPITALS}
 _SPELLINGS = {
     **{sign: rf"\{sign}" for sign in "&%$#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[*"},  # which a row's \\ would take for its own
     **{sign: f"${sign}$" for sign in "<>|"},
-    **{chr(0x3B1 + at): rf"$\{name}$" for at, name in enumerate(_GREEK) if name != "o"},
+    **{letter: f"${command}$" for letter, command in GREEK_TEX.items()},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     '"': r"\texttt{\char34}", "`": r"\texttt{\char18}", "≤": r"$\le$", "≥": r"$\ge$",
     _DIGIT: r"\hphantom{0}", _POINT: r"\hphantom{.}",
@@ -78,12 +58,12 @@ def _line(cells: Iterable[str]) -> str:
 
 
 def _cell(text: str) -> str:
-    spelt = "".join(map(_letter, unicodedata.normalize("NFC", text.strip())))
+    spelt = "".join(map(letter_tex, unicodedata.normalize("NFC", text.strip())))
     spelt = re.sub(r"^-(?=\d)", "$-$", re.sub("-(?=-)", "-{}", spelt))
     return r"\quad " * text.startswith("  ") + spelt
 
 
-def _letter(letter: str) -> str:
+def letter_tex(letter: str) -> str:
     if letter in _SPELLINGS:
         return _SPELLINGS[letter]
     if not letter.isprintable():

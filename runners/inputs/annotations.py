@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 from decimal import Decimal
 from typing import Any
 
+from formulations.errors import InputError
 from formulations.scenarios.overrides import is_none
-from runners.inputs.cells import tidy
+from runners.inputs.cells import NumberStyle, tidy
 
 _IN_A_HEADER = re.compile(r"(.+?)[\s,]*(?:\(([^()]+)\)|\[([^\[\]]+)\]|(?:in )?(%))")
 _UNIT = re.compile(r"[(\[]?(1 ?/)?([^\W\d]|[%$€£¥°/*·.² -]|\^-?\d)+[)\]]?")
@@ -35,6 +36,30 @@ class Reworded(str):
         return reworded
 
 
+class NoNumber(Reworded):
+    """Text that may be kept, but that cannot be a number, whatever it looks like."""
+
+    problem: str
+
+    @classmethod
+    def because(cls, stored: Any, text: str, problem: str) -> "NoNumber":
+        cell = cls(text)
+        cell.stored, cell.problem = stored, f"{text} {problem}"
+        return cell
+
+
+class Labelled(float):
+    """A workbook's number that is shown with a % sign, and yet is not divided by 100."""
+
+    stored: float
+
+    @classmethod
+    def of(cls, number: float) -> "Labelled":
+        labelled = cls(number)
+        labelled.stored = number
+        return labelled
+
+
 def split_unit(header: str) -> tuple[str, str]:
     """`theta (1/h)` as its name and its unit, which is empty if there is none."""
     match = _IN_A_HEADER.fullmatch(header)
@@ -61,7 +86,20 @@ def is_total(label: Any) -> bool:
     return isinstance(label, str) and label.strip().rstrip(":").lower() in _TOTALS
 
 
-def from_percent(value: Any, cell: Any) -> Any:
+def number_in(cell: Any, style: NumberStyle, in_percent: bool) -> Any:
+    """Of a cell that is not empty: a number, or else text, which may be an expression."""
+    if isinstance(cell, NoNumber):
+        raise InputError(cell.problem)
+    if isinstance(cell, Labelled) and not in_percent:
+        raise InputError(
+            f"the cell shows {cell:g}%, but its % is only a label, so it could be {cell:g} or "
+            f"{cell / 100:g}; format it as a percentage or as a plain number"
+        )
+    value = cell if isinstance(cell, int | float) else style.read(str(tidy(cell)))
+    return _from_percent(value, cell) if in_percent else value
+
+
+def _from_percent(value: Any, cell: Any) -> Any:
     """A cell that shows its own % has been divided already."""
     if isinstance(cell, Share | WholeShare) or "%" in str(cell) or is_none(value):
         return value

@@ -30,6 +30,9 @@ def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Grid:
         raise InputError(
             Fault("this is a workbook, not text; save it as .xlsx or CSV", source=str(path))
         )
+    if re.match(r"\W*<(\?xml|!doctype|html)", top[0], re.IGNORECASE):
+        problem = "this is XML or HTML, not a table of text; save it as .xlsx, .ods or CSV"
+        raise InputError(Fault(problem, source=str(path)))
     declared = re.match(r"\W*sep=([^\r\n]?)", top[0], re.IGNORECASE)
 
     def score(delimiter: str) -> tuple[int, int]:

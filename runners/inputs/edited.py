@@ -1,7 +1,9 @@
 """Pyomo models as the base of a study, whose keys then name their mutable Params."""
 
+import io
 import math
 import pickle
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -35,8 +37,6 @@ class Models(NamedTuple):
 
     @classmethod
     def of(cls, models: Sequence[Block]) -> "Models":
-        import cloudpickle
-
         origins = list(map(origin_of, models))
         pairs = [(o.scenario.policy, o.scenario.dynamics) if o else (None, None) for o in origins]
         if len(set(pairs)) < len(pairs):
@@ -52,7 +52,7 @@ class Models(NamedTuple):
             table, number = document[_SECTIONS[name not in PARAMETERS]], value_of(param)
             table[name] = number if table.get(name, number) == number else _AS_BUILT
         try:
-            pickled = dict(zip(pairs, map(cloudpickle.dumps, models), strict=True))
+            pickled = dict(zip(pairs, map(_pickled, models), strict=True))
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(
                 f"a study works on a copy, and this model cannot be copied ({error})"
@@ -101,6 +101,20 @@ class Models(NamedTuple):
             finally:
                 for param, old in reversed(earlier):
                     param.set_value(old)
+
+
+def _pickled(model: Block) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, part: Any) -> Any:
+            # A variable refers to its DerivativeVar weakly, and Pyomo leaves that to us.
+            if type(part) is weakref.ref and part() is not None:
+                return weakref.ref, (part(),)
+            return super().reducer_override(part)
+
+    Pickler(file := io.BytesIO()).dump(model)
+    return file.getvalue()
 
 
 @lru_cache(maxsize=8)

@@ -11,16 +11,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from runners.inputs.columns import Line
-from runners.inputs.sheets import (
-    NOT_CALCULATED,
-    Area,
-    Sheet,
-    as_shown,
-    damage_as_input_error,
-    refuse_huge_archive,
-    unmerged,
-    whole_if_it_is,
-)
+from runners.inputs.sheets import Area, Sheet, as_lines, damage_as_input_error, refuse_huge_archive
+from runners.inputs.stored_cells import NOT_CALCULATED, Cell, whole_if_it_is
 from runners.inputs.tables import MAX_ROWS, too_many_rows
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
@@ -57,19 +49,21 @@ def _elements(path: Path) -> Iterator[Element]:
 def _read(path: Path, sheet: int) -> Iterator[Line]:
     areas: list[Area] = []
     with damage_as_input_error(path):
-        yield from unmerged(_rows(path, sheet, areas), areas)
+        yield from as_lines(_rows(path, sheet, areas), areas)
 
 
 def _rows(path: Path, sheet: int, areas: list[Area]) -> Iterator[tuple[int, list[Any]]]:
     """Empty rows are left out, as a sheet often ends in a million of them."""
-    sheets_passed, number = 0, 1
+    sheets_passed, number, merged_until = 0, 1, 0
     for element in _elements(path):
         sheets_passed += element.tag == f"{_TABLE}table"
         if sheets_passed > sheet:
             return
         if sheets_passed == sheet and element.tag == f"{_TABLE}table-row":
+            listed = len(areas)
             cells, end = _cells(element, number, areas), number + _count(element, "rows-repeated")
-            if cells or any(area.top <= number <= area.bottom for area in areas):
+            merged_until = max([merged_until, *(area.bottom for area in areas[listed:])])
+            if cells or number <= merged_until:
                 if end > MAX_ROWS:
                     raise too_many_rows(str(path))
                 yield from ((each, list(cells)) for each in range(number, end))
@@ -101,16 +95,18 @@ def _value(cell: Element) -> Any:
     match kind:
         case "float" | "currency" | "percentage":
             number = whole_if_it_is(float(cell.attrib[f"{_OFFICE}value"]))
-            return as_shown(number, "%" if kind == "percentage" else "")
+            return Cell("number", number, "%" if kind == "percentage" else "", text)
+        case "time":
+            return Cell("time", text or None, shown=text or cell.attrib[f"{_OFFICE}time-value"])
         case "date":
             return cell.get(f"{_OFFICE}date-value")
         case "boolean":
             return cell.get(f"{_OFFICE}boolean-value") == "true"
         case "error":
-            return f"#{text.lstrip('#')}"
+            return Cell("error", f"#{text.lstrip('#')}")
         case None if cell.get(f"{_TABLE}formula") and not paragraphs:
-            return NOT_CALCULATED
-    return text or cell.get(f"{_OFFICE}string-value") or None
+            return Cell("uncalculated", NOT_CALCULATED)
+    return cell.get(f"{_OFFICE}string-value") or text or None
 
 
 def _text(element: Element) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import Document, KeyPath, nest
-from runners.inputs.annotations import from_percent, is_percent, split_unit
+from runners.inputs.annotations import is_percent, number_in, split_unit
 from runners.inputs.cells import NumberStyle, looks_like_a_number, tidy
 from runners.inputs.columns import Column, Headers, Line
 from runners.inputs.encodings import InputWarning
@@ -132,11 +132,10 @@ class _Reader:
         assert column.path
         if not column.is_numeric:
             return {column.path: cell}
-        value = cell if isinstance(cell, int | float) else self.style.read(str(cell))
         in_percent = is_percent(split_unit(column.header)[1]) or any(
             _PERCENT_UNIT.fullmatch(str(other)) for other in others
         )
-        return {column.path: from_percent(value, cell) if in_percent else value}
+        return {column.path: number_in(cells[self.value_at], self.style, in_percent)}
 
     def _refuse_stray_number(self, cells: Sequence[Any]) -> None:
         """As in theta,0,04, or a value typed into the wrong column."""

@@ -1,7 +1,8 @@
 """A document names several policies and dynamics; each pair of them is one Scenario."""
 
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +10,9 @@ from formulations import InputError, Scenario
 from formulations.cycle.dynamics import DYNAMICS
 from formulations.cycle.policies import POLICIES
 from formulations.errors import Fault
+from formulations.scenarios.overrides import KeyPath, key_path
+from formulations.scenarios.slips import replaced_parameters
+from runners.inputs.encodings import InputWarning
 from runners.inputs.files import PAPER, Source, read_source
 
 
@@ -62,6 +66,24 @@ def is_wrong_as_a_whole(cases: list[Case]) -> bool:
 
 def all_faults(source: Source, cases: list[Case]) -> InputError:
     return InputError(*dict.fromkeys(source.locate(f) for case in cases for f in case.faults))
+
+
+def with_flags(source: Source, flags: Mapping[str, Any]) -> Source:
+    flagged = source.overridden(flags)
+    warn_of_replaced(flagged.document, [key_path(key, flagged.document) for key in flags])
+    return flagged
+
+
+def warn_of_replaced(document: Mapping[str, Any], changed: Collection[KeyPath]) -> None:
+    """Else the same answer would come out again, and seem to say that the key does not matter."""
+    names = [path[-1] for path in changed if path[0] == "parameters"]
+    if not (names and document.get("laws")) or any(path[0] == "laws" for path in changed):
+        return
+    for scenario in [case.scenario for case in cases_of(document) if case.scenario][:1]:
+        for name, law in replaced_parameters(scenario).items():
+            if name in names:
+                note = f"{law} has replaced {name}, so changing it has no effect; use it in the law"
+                warnings.warn(note, InputWarning, stacklevel=2)
 
 
 def cases_of(document: Mapping[str, Any]) -> list[Case]:

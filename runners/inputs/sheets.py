@@ -1,21 +1,19 @@
 """What the readers of all kinds of workbook share."""
 
-import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from heapq import heappop, heappush
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from formulations.errors import Fault, InputError
-from runners.inputs.annotations import Share, WholeShare
 from runners.inputs.columns import Line
 from runners.inputs.encodings import unreadable
+from runners.inputs.stored_cells import judged
 
 MAX_UNPACKED_BYTES = 2_000_000_000
 _SUSPECT_BYTES, _SUSPECT_RATIO = 100_000_000, 200  # real sheets pack about ten to one
-# Stands in for a formula that no spreadsheet has calculated, which would else read as empty.
-NOT_CALCULATED = "#NOT-CALCULATED"
 
 
 class Sheet(NamedTuple):
@@ -33,29 +31,25 @@ class Area(NamedTuple):
     bottom: int
 
 
-def as_shown(number: float, number_format: str) -> float:
-    """A % in quotes or after a backslash is only a label, and scales nothing."""
-    if "%" not in re.sub(r'".*?"|\\.', "", number_format):
-        return number
-    return Share(number) if type(number) is float else WholeShare(number)
-
-
-def whole_if_it_is(number: float) -> float:
-    """So that the name 7 does not become 7.0."""
-    return int(number) if number.is_integer() and abs(number) < 1e15 else number
-
-
-def unmerged(lines: Iterable[tuple[int, list[Any]]], areas: Sequence[Area]) -> Iterator[Line]:
-    """An area need only be listed by the time that its first line comes."""
+def as_lines(rows: Iterable[tuple[int, list[Any]]], areas: Sequence[Area]) -> Iterator[Line]:
+    """Each cell judged, and merged ones filled. An area must be listed when its first row comes."""
+    waiting: list[tuple[int, Area]] = []
     merged: dict[Area, Any] = {}
-    for number, cells in lines:
-        for area in areas:
-            if area.top <= number <= area.bottom:
-                cells += [None] * (area.right - len(cells))
-                value = merged.setdefault(area, cells[area.left - 1])
-                # Text across columns is a title; a number holds for every cell that it spans.
-                last = area.left if isinstance(value, str) else area.right
-                cells[area.left - 1 : last] = [value] * (last - area.left + 1)
+    listed = 0
+    for number, row in rows:
+        cells = list(map(judged, row))
+        for area in areas[listed:]:
+            heappush(waiting, (area.top, area))
+        listed = len(areas)
+        while waiting and waiting[0][0] <= number:
+            area = heappop(waiting)[1]
+            merged[area] = cells[area.left - 1] if area.left <= len(cells) else None
+        merged = {area: value for area, value in merged.items() if area.bottom >= number}
+        for area, value in merged.items():
+            cells += [None] * (area.right - len(cells))
+            # Text across columns is a title; a number holds for every cell that it spans.
+            last = area.left if isinstance(value, str) else area.right
+            cells[area.left - 1 : last] = [value] * (last - area.left + 1)
         yield number, cells
 
 

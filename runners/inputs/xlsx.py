@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from datetime import time, timedelta
 from functools import cache, partial
 from itertools import repeat
 from pathlib import Path
@@ -14,27 +15,24 @@ from openpyxl import load_workbook
 from openpyxl.utils import range_boundaries
 from openpyxl.utils.escape import unescape
 
+from formulations.errors import Fault, InputError
 from runners.inputs.annotations import Reworded
 from runners.inputs.columns import Line
-from runners.inputs.sheets import (
-    NOT_CALCULATED,
-    Area,
-    Sheet,
-    as_shown,
-    damage_as_input_error,
-    refuse_huge_archive,
-    unmerged,
-)
+from runners.inputs.sheets import Area, Sheet, as_lines, damage_as_input_error, refuse_huge_archive
+from runners.inputs.stored_cells import NOT_CALCULATED, Cell
 from runners.inputs.tables import MAX_ROWS, too_many_rows
 
 
 def sheets_of(path: Path) -> list[Sheet]:
     refuse_huge_archive(path)
+    if _workbook_says(path, rb"purl.oclc.org/ooxml"):
+        problem = "this is a Strict Open XML workbook; save it as an ordinary Excel Workbook"
+        raise InputError(Fault(problem, source=str(path)))
     survey = cache(partial(_survey, path))
 
     def lines(name: str) -> Iterator[Line]:
         unknown, areas = survey(name)
-        return unmerged(_read(path, name, unknown), areas)
+        return as_lines(_read(path, name, unknown), areas)
 
     with _opened(path, data_only=True) as book:
         return [
@@ -67,16 +65,16 @@ def _survey(path: Path, name: str) -> tuple[tuple[Any, ...], list[Area]]:
             has_formulas = has_formulas or bool(re.search(rb"<(\w+:)?f[ >/]", text))
             ranges.update(re.findall(rb'mergeCell ref="([A-Z0-9:]+)"', text))
     # Programs that cannot calculate store 0 for a formula, and ask for a calculation on loading.
-    unknown = (None, 0) if _asks_for_calculation(path) else (None,)
+    # openpyxl reports such a request even where the file has none.
+    unknown = (None, 0) if _workbook_says(path, rb"fullCalcOnLoad=.(1|true)") else (None,)
     areas = [Area(*range_boundaries(cells.decode())) for cells in sorted(ranges)]
     return unknown if has_formulas else (), areas
 
 
-def _asks_for_calculation(path: Path) -> bool:
-    """openpyxl reports this as true even where the file does not say it."""
-    with zipfile.ZipFile(path) as archive:
+def _workbook_says(path: Path, pattern: bytes) -> bool:
+    with damage_as_input_error(path), zipfile.ZipFile(path) as archive:
         parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
-        return any(re.search(rb"fullCalcOnLoad=.(1|true)", archive.read(part)) for part in parts)
+        return any(re.search(pattern, archive.read(part)) for part in parts)
 
 
 def _read(path: Path, name: str, unknown: tuple[Any, ...]) -> Iterator[tuple[int, list[Any]]]:
@@ -93,7 +91,7 @@ def _read(path: Path, name: str, unknown: tuple[Any, ...]) -> Iterator[tuple[int
             for at, (cell, formula) in enumerate(zip(row, source, strict=False)):
                 if formula.data_type == "f" and cell.value in unknown and cell.data_type == "n":
                     stored = NOT_CALCULATED if cell.value is None else cell.value
-                    cells[at] = Reworded.of(stored, NOT_CALCULATED)
+                    cells[at] = Cell("uncalculated", stored)
             yield number, cells
 
 
@@ -101,4 +99,6 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, str):  # a workbook spells a control character as _x000D_, say
         return Reworded.of(value, unescape(value)) if "_x" in value else value
-    return as_shown(value, cell.number_format or "") if type(value) in (int, float) else value
+    if isinstance(value, timedelta | time):
+        return Cell("time", value)
+    return Cell("number", value, cell.number_format or "") if type(value) in (int, float) else value

@@ -9,6 +9,8 @@ from typing import Any
 import casadi
 import numpy as np
 
+from formulations.clock import mind_the_time
+
 _UFUNCS = {
     "ADD": "add", "SUB": "subtract", "MUL": "multiply", "DIV": "divide", "NEG": "negative",
     "POW": "power", "CONSTPOW": "power", "SQ": "square", "INV": "reciprocal",
@@ -28,6 +30,7 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     casadi.OP_NOT: lambda a: (a == 0).astype(float),
     casadi.OP_IF_ELSE_ZERO: lambda condition, a: np.where(condition != 0, a, 0.0),
 }
+_STEPS_AT_ONCE = 2000
 _PLUMBING = {casadi.OP_INPUT, casadi.OP_OUTPUT, casadi.OP_CONST}
 
 
@@ -43,6 +46,7 @@ class OnArrays:
         self._steps: list[tuple[Any, int, int, int | None]] = []
         home = list(range(function.sz_w()))  # where each register's present value is kept
         for k, code in zip(instructions, codes, strict=True):
+            mind_the_time()
             target, sources = function.instruction_output(k), function.instruction_input(k)
             if code == casadi.OP_OUTPUT:
                 self._steps.append((np.asarray, len(self._work), home[sources[0]], None))
@@ -63,10 +67,12 @@ class OnArrays:
         for place, number, entry in self._inputs:
             work[place] = inputs[number][entry]
         with np.errstate(all="ignore"):
-            for operation, target, first, second in self._steps:
-                if second is None:
-                    work[target] = operation(work[first])
-                else:
-                    work[target] = operation(work[first], work[second])
+            for start in range(0, len(self._steps), _STEPS_AT_ONCE):
+                mind_the_time()
+                for operation, target, first, second in self._steps[start : start + _STEPS_AT_ONCE]:
+                    if second is None:
+                        work[target] = operation(work[first])
+                    else:
+                        work[target] = operation(work[first], work[second])
         for entry, place in self._results:
             results[entry] = work[place]

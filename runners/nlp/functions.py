@@ -10,6 +10,7 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
+from formulations.clock import mind_the_time
 from runners.nlp.arrays import OnArrays
 
 Array = NDArray[np.float64]
@@ -26,6 +27,7 @@ _USING_A_BUFFER = threading.Lock()
 
 
 def column(parts: Sequence[Any]) -> SX:
+    mind_the_time()  # this is called between any two long steps of compiling
     return casadi.SX(casadi.vertcat(casadi.SX(0, 1), *parts))
 
 
@@ -157,6 +159,7 @@ class Function:
         return OnArrays(self._function)
 
     def _run(self, arrays: Sequence[Array], count: int) -> Array:
+        mind_the_time()
         with _USING_A_BUFFER:
             if not (buffer := self._buffers.get(count)):
                 inputs = [np.empty((count, width)) for width in self._widths]

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterator
 
 # Seconds, for the solvers that Pyomo drives. Without a limit, a proof can take days.
 EXTERNAL_TIME_LIMIT = 120.0
@@ -24,14 +23,6 @@ class Deadline:
 
     def remaining(self) -> float:
         return self._end - time.monotonic()
-
-    def shared_out(self, count: int) -> Iterator["Deadline"]:
-        """For problems that are now taken in turn: each gets the time that is left at present."""
-        left = self.remaining()
-        for _ in range(count):
-            own = Deadline(self.seconds)
-            own._end = time.monotonic() + left
-            yield own
 
     def check(self) -> None:
         if self.remaining() <= 0:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from runners.nlp.functions import SX, Array, Function, column, finite, rescale, row_lengths
+from runners.nlp.functions import SX, Array, Function, Indices, column, finite, rescale, row_lengths
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 
@@ -13,7 +13,7 @@ from runners.nlp.reduced import Reduced
 FEASIBLE = 1e-10
 ACTIVE = 1e-9
 SAME_VALUE = 1e-9  # relative to the objective's size
-_FAR = 1e3
+_BESIDE, _FAR = 1e-6, 1e3
 
 
 class Points(NamedTuple):
@@ -42,7 +42,7 @@ def linearize(problems: Problems, x: Array, weights: Array | None = None) -> Poi
     weights = np.zeros((len(x), reduced.m)) if weights is None else weights
     points = Points(*_linearize(reduced)(x, problems.data, weights, np.zeros((len(x), 1))))
     if points.violation.max() < np.inf:
-        return points
+        return _aligned(reduced, points)
     # sqrt(z) has a value at z = 0, but a slope only just inside; 1/z has neither at 0.
     lost = points.violation == np.inf
     inside = Points(*_linearize(reduced)(x, problems.data, weights, lost[:, None] * 1e-12))
@@ -54,6 +54,28 @@ def linearize(problems: Problems, x: Array, weights: Array | None = None) -> Poi
     for part in (inside.gradient, inside.slack, inside.hessian, inside.normals):
         part[inside.violation == np.inf] = 0.0  # so that LAPACK takes the others' along with them
     return inside
+
+
+def _aligned(reduced: Reduced, points: Points) -> Points:
+    """A limit such as H <= 0 holds only along a rule, and has no slope there. Its normal is then
+    much spoilt by rounding, and so takes that of the rule."""
+    limits, rules = _limits_and_rules(reduced)
+    is_near = abs(points.slack) < _BESIDE
+    if not (len(limits) and is_near[:, limits].any()):
+        return points
+    normals = points.normals * is_near[..., None]
+    facing = normals[:, limits] @ normals[:, rules].swapaxes(1, 2) < 1e-10 - 1
+    at, limit, rule = np.nonzero(facing)
+    points.normals[at, limits[limit]] = -normals[at, rules[rule]]
+    return points
+
+
+@compiled
+def _limits_and_rules(reduced: Reduced) -> tuple[Indices, Indices]:
+    """Only the limits that do more than bound a variable."""
+    rows = [reduced.statement.rows[number] for number in reduced.source]
+    limits = np.flatnonzero([row.is_limit and row.variable is None for row in rows])
+    return limits, np.flatnonzero([not row.is_limit for row in rows])
 
 
 def row_distances(problems: Problems, x: Array) -> Array:
@@ -78,10 +100,11 @@ def distances(
     slack = reduced.slack[rows, :]
     distance = slack / norms
     # Beside a pole a user's limit is steep enough to seem near, however far it is from its bound.
-    # Against a bound of 0 all its terms may be rounding, so there it must be off by a unit too.
+    # Against a bound near 0 all its terms may be rounding, so it must be off by a unit too.
     sources = [reduced.statement.rows[number] for number in reduced.source[rows]]
     bounds = reduced.graph.at([row.bound for row in sources])
-    at_a_pole = (casadi.fabs(distance) < 1e-6) * (casadi.fabs(slack) > 1e-3 * sizes + (bounds == 0))
+    is_off = casadi.fabs(slack) > 1e-3 * sizes + (casadi.fabs(bounds) < _BESIDE)
+    at_a_pole = (casadi.fabs(distance) < _BESIDE) * is_off
     at_a_pole *= column([float(row.is_limit) for row in sources])
     distance = casadi.if_else(at_a_pole, casadi.if_else(slack > 0, _FAR, -1e-3), distance)
     return casadi.if_else(distance > _FAR, _FAR, distance), normals, norms

@@ -11,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 from formulations.assembly.guide import Guide, Resolution
 from formulations.errors import InputError
 from formulations.expressions.arithmetic import present_value
-from runners.nlp.outcomes import Deadline, NoPlan
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.statement import Row, Statement, Step, Variable
 from runners.nlp.tape import Tape, UnsupportedExpression
 
@@ -21,6 +21,7 @@ _UNDERSTOOD = (
 )  # fmt: skip
 # By name, as importing pyomo.dae takes long. Discretising turns them into Vars and Expressions.
 _BEFORE_DISCRETISING = ("DerivativeVar", "Integral")
+_WHOLE = 1e-5  # how far off a solver may leave an integer, which its user then fixes
 
 
 class Leaves(NamedTuple):
@@ -38,7 +39,7 @@ class Leaves(NamedTuple):
         return [variable.value or 0.0 for variable in self.variables]
 
 
-def read_model(model: pyo.Block, guide: Guide, deadline: Deadline) -> tuple[Statement, Leaves]:
+def read_model(model: pyo.Block, guide: Guide) -> tuple[Statement, Leaves]:
     for component in model.component_objects(active=True, descend_into=True):
         kind = component.ctype.__name__
         if kind in _BEFORE_DISCRETISING:
@@ -51,7 +52,7 @@ def read_model(model: pyo.Block, guide: Guide, deadline: Deadline) -> tuple[Stat
                 f"'{component.name}' is a {kind}, which is not supported; "
                 "restate it with binary variables and constraints, and use the solver scip"
             )
-    reader = _Reader(model, guide, deadline)
+    reader = _Reader(model, guide)
     with PauseGC():  # each collection would walk the whole model
         statement = reader.statement()
     _refuse_replaced(model, reader.tape.components())
@@ -72,10 +73,9 @@ def _refuse_replaced(model: pyo.Block, used: Iterable[Any]) -> None:
 
 
 class _Reader:
-    def __init__(self, model: pyo.Block, guide: Guide, deadline: Deadline) -> None:
+    def __init__(self, model: pyo.Block, guide: Guide) -> None:
         self.model = model
         self.guide = guide
-        self.deadline = deadline
         self._prefix = "" if model.parent_block() is None else f"{model.name}."
         self._always_variable = ComponentSet(guide.variables)
         self.tape = Tape(lambda variable: not variable.fixed or variable in self._always_variable)
@@ -147,7 +147,6 @@ class _Reader:
         return active[0]
 
     def _record(self, expression: Any, owner: str) -> int:
-        self.deadline.check()
         try:
             return self.tape.record(expression)
         except UnsupportedExpression as error:
@@ -198,8 +197,11 @@ class _Reader:
         return Variable(name, variable.is_integer(), is_declared, group in self.guide.binaries)
 
     def _add_broken_bounds(self, variable: Any) -> None:
-        """A fixed variable is a number, so its bounds count only if that number breaks them."""
+        """A fixed variable is a number, so its domain counts only if that number is outside it."""
         name, number = self._label(variable), number_of(variable)
+        if variable.is_integer() and abs(number - round(number)) > _WHOLE:
+            nearest = self.tape.record(round(number))
+            self._add_row(f"{name}_integer", self.tape.record(variable), "==", nearest)
         for side, sign, end in zip(("min", "max"), (1, -1), variable.bounds, strict=True):
             if end is not None and sign * (end - number) > 1e-12 * abs(end):
                 self._add_row(

@@ -88,7 +88,7 @@ class Statement:
 
     @cached_property
     def has_unresolved_waves(self) -> bool:
-        """Whether it takes a sine of a variable, other than in a mesh that was made to follow it."""
+        """Whether it takes a sine of a variable, other than in a mesh made to follow it."""
         waves = (at for at, node in enumerate(self.nodes) if node[0] in ("sin", "cos"))
         return not self.resolution and any(variables_in(self.nodes, at) for at in waves)
 

@@ -12,6 +12,8 @@ import pyomo.core as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr
 
+from formulations.clock import mind_the_time
+
 # ("var", i), ("param", i), ("number", value), or an operation and the positions of its arguments.
 Node = tuple[Any, ...]
 LEAVES = ("var", "param", "number")
@@ -73,6 +75,7 @@ class Tape:
 
     def record(self, root: Any) -> int:
         """Add an expression and return its position. A loop, as sums can nest very deep."""
+        mind_the_time()
         stack = [root]
         while stack:
             item = stack[-1]
@@ -133,6 +136,7 @@ def replay(
 ) -> list[Any]:
     """The expressions at `roots`. `built` holds those for the leaves, and gains all the others."""
     for at in reachable(nodes, roots, built):
+        mind_the_time()
         op, *args = nodes[at]
         if op == "number":
             built[at] = int(args[0]) if args[0].is_integer() and abs(args[0]) < 100 else args[0]

@@ -189,7 +189,8 @@ def _turns(solution: Callable[[float], Array], clock: Array, stock: Array) -> li
     is_plain = abs(steps[1:] - steps[:-1]) > 1e-9 * abs(stock).max()
     return [
         minimize_scalar(
-            lambda s, sign=np.sign(steps[at]): -sign * solution(s)[0],
+            lambda s, rise: -np.sign(rise) * solution(s)[0],
+            args=(steps[at],),
             bounds=(clock[at], clock[at + 2]),
             options={"xatol": 1e-9},
         ).x

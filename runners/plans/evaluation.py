@@ -12,7 +12,7 @@ from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.scenarios.schema import as_number
 from runners.display.blocks import figure
-from runners.nlp.outcomes import Deadline, NoPlan
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import ACTIVE, row_distances
 from runners.plans.blanks import blank_result
 from runners.plans.describing import describe
@@ -37,7 +37,7 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         for fineness in range(1, MOST_FINENESS + 1):
             try:
-                instance = instantiate(subject, Deadline(None), fineness, to_solve=False)
+                instance = instantiate(subject, fineness, to_solve=False)
                 _cost(result, instance, dict(at))
             except NoPlan as outcome:
                 result.status, result.message = outcome.status, outcome.message

@@ -18,7 +18,6 @@ from formulations.assembly.templates import Template, as_written, template_for
 from formulations.cycle.decay import Decay
 from formulations.cycle.swings import Swings
 from formulations.scenarios.scenario import not_a_scenario
-from runners.nlp.outcomes import Deadline
 from runners.nlp.problems import Problems, compile_statement
 from runners.nlp.reading import Leaves, read_model
 from runners.nlp.reduced import Reduced
@@ -56,9 +55,7 @@ def scenario_of(subject: Subject) -> Scenario | None:
     return origin.scenario if origin else None
 
 
-def instantiate(
-    subject: Subject, deadline: Deadline, fineness: int = 1, to_solve: bool = True
-) -> Instance:
+def instantiate(subject: Subject, fineness: int = 1, to_solve: bool = True) -> Instance:
     if isinstance(subject, Scenario):
         template = template_for(subject, fineness)
         instance = _instance(
@@ -69,7 +66,7 @@ def instantiate(
     guide = checked_guide(subject)
     if not to_solve:  # a product's own objective is usually off where it is one of several
         guide.spare_objective = subject.component("TP")
-    statement, leaves = read_model(subject, guide, deadline)
+    statement, leaves = read_model(subject, guide)
     instance = _instance(subject, compile_statement(statement), leaves)
     instance.is_users, instance.source = True, as_it_stands(subject) if instance.scenario else None
     return instance
@@ -84,7 +81,7 @@ def as_problems(instances: Sequence[Instance]) -> Problems:
 @lru_cache(maxsize=128)
 def _read_template(template: Template, _decay: type[Decay]) -> tuple[Reduced, Leaves]:
     guide = guide_to(template.model, template.typical)
-    statement, leaves = read_model(template.model, guide, Deadline(None))
+    statement, leaves = read_model(template.model, guide)
     return compile_statement(statement), leaves
 
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from runners.nlp.outcomes import Deadline
 from runners.plans.instances import ONE_AT_A_TIME, Subject, as_problems, instantiate
 from runners.plans.landscapes import figures_at
 from runners.plans.results import Result
@@ -26,7 +25,7 @@ def profits_if_kept(subjects: Sequence[Subject], plan: Mapping[str, float]) -> l
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         alike = defaultdict(list)
         for at, subject in enumerate(subjects):
-            instance = instantiate(subject, Deadline(None), to_solve=False)
+            instance = instantiate(subject, to_solve=False)
             alike[instance.reduced].append((at, instance))
         for reduced, members in alike.items():
             places, instances = zip(*members, strict=True)

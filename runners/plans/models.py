@@ -1,6 +1,6 @@
 """What passes between a user's own Pyomo model and a solve: checks before it, answers after."""
 
-from pyomo.core import ConcreteModel, Suffix, Var
+from pyomo.core import ConcreteModel, Var
 
 from formulations import InputError
 from formulations.assembly.edits import (
@@ -48,15 +48,3 @@ def audit(model: ConcreteModel, leaves: Leaves, values: list[float]) -> tuple[li
     with trying(zip(leaves.variables, values, strict=True)):
         doubts = [doubt for plant in plants_in(model) for doubt in doubts_about(plant)]
         return doubts, not (origin_of(model) and changed_relations(model))
-
-
-def dual_suffix(model: ConcreteModel) -> Suffix | None:
-    suffix = model.component("dual")
-    wanted = isinstance(suffix, Suffix) and suffix.active and suffix.import_enabled()
-    return suffix if wanted else None
-
-
-def load_duals(suffix: Suffix, leaves: Leaves, by_row: list[float]) -> None:
-    """A constraint with two ends has two rows, of which one at most has a multiplier."""
-    for constraint, rows in leaves.constraints:
-        suffix[constraint] = sum(by_row[row] for row in rows) + 0.0

@@ -1,6 +1,6 @@
 """Points of the search in the model's own terms: its variables, outputs and rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -9,13 +9,14 @@ import numpy as np
 
 from formulations.cycle.quantities import VARIABLES
 from runners.nlp.functions import Array, Function, Mask, column
-from runners.nlp.points import ACTIVE
+from runners.nlp.points import ACTIVE, linearize
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 from runners.plans.instances import Instance, as_problems
 
 # Where the five variables stand among those of a model with a plan.
 I1, I2, T1, T2, T = range(5)
+_NUDGES = 1e-16 * 3.0 ** np.arange(1, 12)  # in scaled distance
 
 
 @dataclass(eq=False)
@@ -51,6 +52,12 @@ class Plan:
         """The names of the rows that the plan lies on."""
         return {row.name for row in compress(self.reduced.statement.rows, self.active)}
 
+    def crossed_jumps(self) -> list[int]:
+        """The rows of the jumps that the plan lies on, and that rounding has put it beyond."""
+        jumps = {rule for branch in self.instance.branches if branch.jumps for rule in branch.rules}
+        rows = enumerate(self.reduced.statement.rows if jumps else ())
+        return [n for n, row in rows if row.name in jumps and self.active[n] and self.slacks[n] < 0]
+
 
 def make_plans(
     instances: Sequence[Instance],
@@ -60,11 +67,38 @@ def make_plans(
     given: Mapping[int, float] | None = None,
 ) -> list[Plan]:
     """`distances` has each row's scaled slack, and `given` holds values to reproduce exactly."""
+    plans = _plans_at(instances, problems, x, distances, given or {})
+    for at, plan in enumerate(plans):
+        if plan.crossed_jumps():
+            moved = _off_the_jumps(plan, problems.take([at]), distances[at], given or {})
+            plans[at] = next((each for each in moved if not each.crossed_jumps()), plan)
+    return plans
+
+
+def _off_the_jumps(
+    plan: Plan, problem: Problems, distances: Array, given: Mapping[int, float]
+) -> Iterator[Plan]:
+    """The plan moved by ever more of its last digits, towards the branches that it takes."""
+    points, is_active = linearize(problem, plan.x[None]), abs(distances) <= ACTIVE
+    is_crossed = np.isin(problem.reduced.source, plan.crossed_jumps())
+    away = np.linalg.lstsq(points.normals[0, is_active], 1.0 * is_crossed[is_active], 1e-7)[0]
+    for distance in _NUDGES:
+        x = plan.x + distance * away * points.scale * (plan.x != 0)
+        yield from _plans_at([plan.instance], problem, x, distances[None], given)
+
+
+def _plans_at(
+    instances: Sequence[Instance],
+    problems: Problems,
+    x: Array,
+    distances: Array,
+    given: Mapping[int, float],
+) -> list[Plan]:
     reduced, statement = problems.reduced, problems.statement
     active = np.zeros((len(x), len(statement.rows)), dtype=bool)
     active[:, reduced.source] = abs(distances) <= ACTIVE
     variables, scales, bounds, exactly = problems.apply(_unfold(reduced), x)
-    snapped = _snapped(problems, variables, active, bounds, given or {})
+    snapped = _snapped(problems, variables, active, bounds, given)
     objective, _, slacks, _ = figures = problems.apply(_report(reduced), snapped)
     # A limit on t2/t1, say, has no value unless t1 stays a hair above 0.
     has_value = np.isfinite(objective + slacks.sum(axis=1))
@@ -118,8 +152,10 @@ def _snapped(
     rows = {
         number: statement.rows[number] for number in np.flatnonzero(active.any(axis=0)).tolist()
     }
+    # The points of an empty phase are all but on their bounds, and must stay equal to its start.
+    on_a_mesh = {at for step in statement.steps for at in step.variables}
     for number, row in rows.items():
-        if row.variable is not None:
+        if row.variable is not None and row.variable not in on_a_mesh:
             snap(row.variable, bounds[:, number], active[:, number])
     for number, row in rows.items():
         if row.name == "t2_before_T" and not row.is_limit:

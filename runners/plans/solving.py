@@ -6,12 +6,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from formulations import InputError, Scenario
+from formulations.clock import checking
 from formulations.cycle.collocation import MOST_ELEMENTS, MOST_FINENESS
 from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import SolverChoice, read_solver_choice
@@ -30,11 +30,10 @@ from runners.plans.instances import (
     instantiate,
     scenario_of,
 )
-from runners.plans.models import dual_suffix, load_duals
 from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
+from runners.plans.suffixes import fill_suffixes
 from runners.plans.vetting import TooCoarse, doubt_unbounded, vet
-from runners.search.duals import duals
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 from runners.search.verdicts import optimise
@@ -81,17 +80,17 @@ def solve_together(
 
         def attempt(some: Sequence[Subject]) -> list[Result]:
             deadline = Deadline(time_limit or solver.default_time_limit)
+            settings = Settings(options, deadline, verbose)
             try:
-                results = _solve(some, solver, settings := Settings(options, deadline, verbose))
-                for subject, result in zip(some, results, strict=True):
-                    if isinstance(subject, Scenario) and subject.random and result.TP is not None:
-                        with suppress(NoPlan, InputError):  # an aside must not cost the answer
-                            _add_cost_of_ignoring_chance(result, subject, settings)
-                return results
+                with checking(deadline.check):
+                    results = _solve(some, solver, settings)
+                    for subject, result in zip(some, results, strict=True):
+                        _add_cost_of_ignoring_chance(result, subject, settings)
             except NoPlan as outcome:
                 if len(some) > 1:
                     return one_by_one(some)
                 return [_without_plan(blank_result(some[0], solver.name), outcome)]
+            return one_by_one(some) if len(some) > 1 and deadline.remaining() <= 0 else results
 
         def one_by_one(some: Sequence[Subject]) -> list[Result]:
             return [result for subject in some for result in attempt([subject])]
@@ -140,7 +139,7 @@ def _solve(
     results = [blank_result(subject, solver.name) for subject in subjects]
     alike = defaultdict(list)
     for at, subject in enumerate(subjects):
-        instance = instantiate(subject, settings.deadline, fineness)
+        instance = instantiate(subject, fineness)
         alike[instance.reduced, not _is_plain(subject)].append((at, instance))
     coarse = []
     for (reduced, thorough), members in alike.items():
@@ -164,13 +163,19 @@ def _solve(
     return results
 
 
-def _add_cost_of_ignoring_chance(result: Result, scenario: Scenario, settings: Settings) -> None:
-    (certain,) = _solve(
-        [without_chance(scenario)],
-        find_solver("ipopt"),
-        replace(settings, options={}, verbose=False),
-    )
-    describe_ignoring(result, certain, partial(evaluate, scenario))
+def _add_cost_of_ignoring_chance(result: Result, subject: Subject, settings: Settings) -> None:
+    if not isinstance(subject, Scenario) or not subject.random or result.TP is None:
+        return
+
+    def under_chance(plan: Mapping[str, Any]) -> Result:
+        costed = evaluate(subject, plan)
+        settings.deadline.check()  # else the plan would seem not to work
+        return costed
+
+    with suppress(NoPlan, InputError):  # an aside must not cost the answer
+        quiet = replace(settings, options={}, verbose=False)
+        (certain,) = _solve([without_chance(subject)], find_solver("ipopt"), quiet)
+        describe_ignoring(result, certain, under_chance)
 
 
 def _outcomes(
@@ -214,12 +219,8 @@ def _report(result: Result, plan: Plan, optimum: Optimum) -> None:
         optimum.check = replace(optimum.check, integration=error)
     describe(result, plan, optimum.prices)
     describe_optimum(result, plan, optimum)
-    model, leaves = plan.instance.model, plan.instance.leaves
     if not plan.instance.is_users:
         return
-    for variable, value in zip(leaves.variables, plan.variables, strict=True):
+    for variable, value in zip(plan.instance.leaves.variables, plan.variables, strict=True):
         variable.set_value(value, skip_validation=True)
-    if (suffix := dual_suffix(model)) is not None:
-        suffix.clear()
-        if optimum.weights is not None:
-            load_duals(suffix, leaves, duals(plan.problem, optimum.x, optimum.weights))
+    result.warnings += fill_suffixes(plan, optimum)

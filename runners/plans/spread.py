@@ -12,7 +12,6 @@ from formulations.assembly.parts import parts_of
 from formulations.cycle.distributions import Rule, tanh_sinh
 from formulations.cycle.quantities import VARIABLES
 from runners.nlp.functions import Array, Function, column
-from runners.nlp.outcomes import Deadline
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 from runners.plans.fields import PERCENTILES
@@ -23,6 +22,7 @@ from runners.plans.plans import Plan
 
 _SAMPLED = 13  # as a power of two
 _MOST_DRAWS = 4000  # of the inputs, in the finer rule
+_FEW = 50
 _NEVER = 1e100
 
 Cycles = dict[str, Array]
@@ -35,7 +35,7 @@ class Spread:
         source, outputs = plan.instance.source, plan.outputs
         assert source
         self._scenario = source
-        single = instantiate(self._scenario, Deadline(None), fineness=0)
+        single = instantiate(self._scenario, fineness=0)
         self._chosen = {"y": outputs["y"], "fast_share": min(1.0, outputs["decisions.fast_share"])}
         self._chosen |= {name: outputs[f"decisions.{name}"] for name in source.decisions}
         self._problem, self._x = self._placed(single)
@@ -78,8 +78,10 @@ class Spread:
         """The cycles of a finer rule than any model's, and their weights."""
         draws: dict[str, Array] = {}
         weights, most = np.ones(1), round(_MOST_DRAWS ** (1 / max(1, len(self._inputs))))
+        # A few records of the shift make kinks, which only many points can follow.
+        has_kinks = self._shift and self._shift.records and len(self._shift.records.values) < _FEW
         for name, each in self._inputs.items():
-            rule = each.dense.gauss(most if each.records else min(most, 31))
+            rule = each.dense.gauss(most if each.records else min(most, 101 if has_kinks else 31))
             draws = {other: own.repeat(len(rule.values)) for other, own in draws.items()}
             draws[name] = np.tile(rule.values, len(weights))
             weights = np.outer(weights, rule.weights).ravel()
@@ -91,7 +93,7 @@ class Spread:
 
     def on_the_models_rule(self, fineness: int) -> dict[str, float]:
         """The ledger that the scenario's own model gives, with a quadrature of this fineness."""
-        problem, x = self._placed(instantiate(self._scenario, Deadline(None), fineness))
+        problem, x = self._placed(instantiate(self._scenario, fineness))
         figures = problem.apply(_figures(problem.reduced), x[None])[1][0, len(VARIABLES) :].tolist()
         outputs = zip(dict(problem.statement.outputs), figures, strict=True)
         return {key: value for key, value in outputs if key.startswith(("revenues.", "costs."))}

@@ -57,7 +57,7 @@ def vet(plan: Plan, is_optimum: bool) -> float | None:
 
 
 def doubt_unbounded(instance: Instance, outcome: Unbounded) -> NoPlan | None:
-    """No mesh follows swings through an endless run, so such a plan must be seen to survive them."""
+    """No mesh follows swings through an endless run, so its plan must be seen to survive them."""
     variables, settled = outcome.variables, instance.swings.end
     if not settled or variables[T2] <= instance.swings.reach(instance.elements):
         return None

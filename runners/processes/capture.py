@@ -20,7 +20,7 @@ def captured_output(python_too: bool = True) -> Iterator[io.StringIO]:
         _flush()
         if not python_too:
             printed = io.StringIO()
-            meanwhile.callback(lambda: sys.stdout.write(printed.getvalue()))
+            meanwhile.callback(lambda: print(printed.getvalue(), end=""))
             meanwhile.enter_context(redirect_stdout(printed))
         original = os.dup(1)
         os.dup2(file.fileno(), 1)
@@ -35,6 +35,7 @@ def captured_output(python_too: bool = True) -> Iterator[io.StringIO]:
 
 
 def _flush() -> None:
-    sys.stdout.flush()
+    if sys.stdout:  # a program without a console has none
+        sys.stdout.flush()
     with suppress(OSError, TypeError, AttributeError):  # Windows has no handle on the C library
         ctypes.CDLL(None).fflush(None)

@@ -1,9 +1,12 @@
 """Rows written to CSV, JSON or XLSX, whole or not at all."""
 
+import errno
 import json
 import os
+import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TextIO
 
@@ -28,8 +31,6 @@ def state_path(out: Path) -> Path:
 
 
 def protect_inputs(out: Path, inputs: Iterable[str]) -> None:
-    if out.is_dir():
-        raise InputError(Fault("this is a folder; give a file's name", source=str(out)))
     if out.exists() and any(Path(name).exists() and out.samefile(name) for name in inputs):
         raise InputError(
             Fault(
@@ -38,18 +39,51 @@ def protect_inputs(out: Path, inputs: Iterable[str]) -> None:
         )
 
 
+def refuse_unwritable(out: Path) -> None:
+    """Cheap enough to call before the work, and it leaves no trace."""
+    if out.is_dir():
+        raise InputError(Fault("this is a folder; give a file's name", source=str(out)))
+    if out.exists() and not out.is_file():
+        return
+    with _under_its_own_name(out):
+        if out.exists():
+            if not out.stat().st_mode & 0o222:  # the system would let a draft replace it
+                raise PermissionError(errno.EACCES, "it is read-only")
+            out.open("r+b").close()
+        folder = next(each for each in out.resolve().parents if each.exists())
+        tempfile.NamedTemporaryFile(dir=folder, prefix=".").close()
+
+
+@contextmanager
+def _under_its_own_name(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        problem = (
+            f"cannot be written ({error.strerror or error}); close any program that has it open, "
+            "or choose another name"
+        )
+        raise InputError(Fault(problem, source=str(out))) from None
+
+
 @contextmanager
 def replacing(out: Path) -> Iterator[Path]:
     """A draft beside `out` that takes its place only once it is complete."""
+    refuse_unwritable(out)
     if out.exists() and not out.is_file():  # a device or a pipe must not be replaced
         yield out
         return
-    out = out.resolve()
-    out.parent.mkdir(parents=True, exist_ok=True)
-    draft = out.with_name(f".{out.stem}.{os.getpid()}{out.suffix}")
+    target = out.resolve()
+    draft = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix}")
     try:
+        with _under_its_own_name(out):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft.touch()
+            if target.exists():
+                shutil.copymode(target, draft)
         yield draft
-        draft.replace(out)
+        with _under_its_own_name(out):
+            draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -63,20 +97,23 @@ def write_rows(rows: Iterable[Row], columns: list[str], out: Path, form: str, un
                 stream_rows(rows, columns, file, form)
 
 
-def read_rows(path: Path, form: str) -> list[Row]:
+def read_rows(path: Path, form: str) -> Iterator[Row]:
+    """Of a file that `write_rows` wrote, one at a time."""
     if form == "json":
-        return json.loads(path.read_text("utf-8"))
-    import pandas as pd
+        with path.open(encoding="utf-8") as file:
+            yield from (json.loads(line.rstrip(",\n")) for line in file if line.startswith("{"))
+    elif form == "csv":
+        import pandas as pd
 
-    if form == "csv":
-        frame = pd.read_csv(path)
+        with pd.read_csv(path, chunksize=4096) as frames:
+            yield from (row for frame in frames for row in frame.to_dict("records"))
     else:
-        with pd.ExcelFile(path, engine="openpyxl") as book:
-            frame = pd.concat(
-                pd.read_excel(book, name) for name in book.sheet_names if name.startswith(RESULTS)
-            )
-    rows = frame.to_dict("records")
-    return [{str(key): value for key, value in row.items()} for row in rows]
+        from openpyxl import load_workbook
+
+        with closing(load_workbook(path, read_only=True)) as book:
+            for name in (name for name in book.sheetnames if name.startswith(RESULTS)):
+                header = next(lines := book[name].iter_rows(values_only=True))
+                yield from (dict(zip(header, line, strict=False)) for line in lines)
 
 
 def stream_rows(rows: Iterable[Row], columns: list[str], file: TextIO, form: str) -> None:

@@ -1,6 +1,7 @@
 """What a sample of uncertain data shows, in tables and sentences."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -28,6 +29,9 @@ def sample_blocks(
 def index_blocks(indices: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = []
     for case, rows in indices.groupby(["policy", "dynamics"], sort=False):
+        if rows["total"].isna().all():
+            blocks.append(does_not_vary("TP", case))
+            continue
         title = f"Share of the variance of TP\n{'/'.join(map(str, case))}"
         sheet = Sheet([title, "alone", "95 % within", "total", "95 % within"])
         for row in rows.sort_values("total", ascending=False).to_dict("records"):
@@ -40,6 +44,11 @@ def index_blocks(indices: pd.DataFrame) -> list[Block]:
             sheet.rows.append(cells)
         blocks.append(sheet)
     return blocks
+
+
+def does_not_vary(column: str, case: Any) -> str:
+    under = f"Under {'/'.join(map(str, case))}, " if isinstance(case[0], str) else ""
+    return f"{under}{column} does not vary over these ranges, so no input has a share in it."
 
 
 def _wins(dynamics: str, rows: pd.DataFrame) -> str:

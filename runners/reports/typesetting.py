@@ -9,7 +9,8 @@ from pyomo.core import Var, expr
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, VARIABLES
 from formulations.expressions.arithmetic import Calculator
-from formulations.expressions.formulas import PIECES, Term, parse
+from formulations.expressions.formulas import CONSTANTS, PIECES, Term, parse
+from runners.display.latex import GREEK_TEX, letter_tex
 
 _GREEK = {
     "theta": r"\theta",
@@ -35,7 +36,7 @@ def stand_in(typeset: str) -> Any:
 
 def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
     """A scenario's entry as it was written: with its pieces, and not with binaries for them."""
-    formula, names = parse(str(entry)), dict(names)
+    formula, names = parse(str(entry)), {**dict.fromkeys(CONSTANTS, stand_in(r"\pi")), **names}
 
     def text(term: Term) -> str:
         return tex(Calculator(formula, names).value(term))
@@ -68,8 +69,7 @@ def opened(node: Any) -> Any:
 
 
 def words(text: str) -> str:
-    plain = re.sub(r"[^\w .,<>=()\[\]*/+^-]|[^ -~]", "?", text)
-    return plain.replace("_", r"\_").replace("^", r"\^{}")
+    return re.sub(r"[^a-zA-Z0-9 .,<>=()\[\]*/+-]", lambda other: letter_tex(other[0]), text)
 
 
 def symbol(component: Any) -> str:
@@ -80,6 +80,9 @@ def symbol(component: Any) -> str:
 
 
 def symbol_for(name: str) -> str:
+    if (greek := re.fullmatch(r"(\w)(?:_?(\w+))?", name)) and greek[1] in GREEK_TEX:
+        index = rf"_{{\text{{{words(greek[2])}}}}}" if greek[2] else "{}"
+        return GREEK_TEX[greek[1]] + index
     if name not in (*PARAMETERS, *VARIABLES, *QUANTITIES, "H", "B", "t0", "t3", "D0") or name in (
         "good",
         "refund",

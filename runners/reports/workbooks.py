@@ -26,7 +26,8 @@ def write_workbook(rows: Iterable[Row], columns: list[str], path: Path, units: U
     layouts = {RESULTS: dict(zip(columns, columns, strict=True))}
     if {*_PLAN} <= {*columns}:
         layouts["plan"] = {name: heading(name, dict(units)) for name in _plan_columns(columns)}
-    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as book:
+    options = {"constant_memory": True, "use_zip64": True}  # which only a huge sheet makes use of
+    with path.open("wb") as file, Workbook(file, options) as book:
         sheets = [_Sheet(book, name, titles) for name, titles in layouts.items()]
         for at, row in enumerate(map(flatten, rows)):
             if at and not at % _ROWS_PER_SHEET:

@@ -15,6 +15,7 @@ from runners.search.samples import axis
 
 MOST_CASES = 10_000
 _MOST_LISTED = 1_000_000  # before the rows among the integers have thinned them out
+_MOST_NUMBERS, _AT_ONCE = 30_000_000, 3_000_000  # in that list, and its rows
 _SAMPLED_VALUES, _SAMPLED_CASES = 65, 1000
 _ROUNDING = 1e-12  # relative
 
@@ -44,6 +45,11 @@ def _whole_values(problem: Problems, may_sample: bool, given: Mapping[int, float
     (lower,), (upper,) = problem.ends()
     lower[list(given)] = upper[list(given)] = list(given.values())
     whole = np.zeros((1, 0))
+    width = len(statement.integers) + len(statement.integer_rows)
+    most_listed = min(_MOST_LISTED, max(_MOST_NUMBERS // width, 2 * MOST_CASES))
+    # The last variable of each row that says more than its own ends do.
+    rows = statement.integer_rows.items()
+    decisive = {max(own) for number, own in rows if not statement.rows[number].is_bound}
     for at in statement.integers:
         first, last = np.ceil(lower[at] - 1e-9), np.floor(upper[at] + 1e-9)
         count = max(0.0, last - first + 1)
@@ -51,12 +57,14 @@ def _whole_values(problem: Problems, may_sample: bool, given: Mapping[int, float
             start = problem.starts[0, at]
             ends = max(first, -FARTHEST), min(last, FARTHEST)
             values = np.unique(axis(*ends, start, abs(start) or 1.0, True, _SAMPLED_VALUES, True))
-        elif count * max(1, len(whole)) > _MOST_LISTED:
+        elif count * max(1, len(whole)) > most_listed:
             raise _too_many(problem, at if count == math.inf else None)
         else:
             values = np.arange(first, last + 1)
         whole = np.column_stack([whole.repeat(len(values), axis=0), np.tile(values, len(whole))])
-        whole = whole[_is_allowed(problem, whole)]
+        if at in decisive:
+            parts = np.array_split(whole, 1 + len(whole) * width // _AT_ONCE)
+            whole = np.vstack([part[_is_allowed(problem, part)] for part in parts])
         if may_sample and len(whole) > MOST_CASES:
             whole = np.random.default_rng(0).permutation(whole)[:_SAMPLED_CASES]
     if len(whole) > MOST_CASES:
@@ -67,10 +75,9 @@ def _whole_values(problem: Problems, may_sample: bool, given: Mapping[int, float
 def _is_allowed(problem: Problems, whole: Array) -> Mask:
     """By the rows that the integers so far are enough to decide."""
     statement = problem.statement
-    known = statement.integers[: whole.shape[1]]
-    variables = np.zeros((1, len(whole), len(statement.variables)))
-    variables[0][:, known] = whole
-    (slack,), (size,) = problem.apply(_integer_rows(problem.reduced), variables)
+    known, unknown = statement.integers[: whole.shape[1]], len(statement.integers) - whole.shape[1]
+    padded = np.pad(whole, ((0, 0), (0, unknown)))
+    (slack,), (size,) = problem.apply(_integer_rows(problem.reduced), padded[None])
     is_equality = [statement.rows[number].equality for number in statement.integer_rows]
     is_open = [not own <= {*known} for own in statement.integer_rows.values()]
     holds = np.where(is_equality, -abs(slack), slack) >= -_ROUNDING * size
@@ -82,7 +89,8 @@ def _integer_rows(reduced: Reduced) -> Function:
     graph, statement = reduced.graph, reduced.statement
     slacks = [statement.rows[number].slack for number in statement.integer_rows]
     sizes = column([graph.size(slack) for slack in slacks])
-    return Function([graph.variables, reduced.data], columns=[graph.at(slacks), sizes])
+    integers = graph.variables[statement.integers, :]
+    return Function([integers, reduced.data], columns=[graph.at(slacks), sizes])
 
 
 def _too_many(problem: Problems, unbounded: int | None = None) -> InputError:

@@ -17,8 +17,11 @@ STATIONARY = 1e-8
 # For each step: how far it may go where the objective is all but flat. What a solver left undone
 # along a ridge must not turn into a long step, yet a faint slope must be followed to its limit.
 _REACHES = (1e-3, 1e-3, 1e-2, 0.1, *[0.9] * 6)
+# A limit such as H <= 0 only touches its bound, and each step then only halves the way to it.
+_HALVINGS = 20
 _MOST_GAIN = 1e-5  # relative to the objective's size
 _NEAR = 1e-4
+_STIFFEST = 1e8  # more would drown the curvature along the rows in rounding
 
 
 class Polished(NamedTuple):
@@ -34,8 +37,9 @@ def polish(problems: Problems, x: Array) -> Polished:
         points, multipliers = with_multipliers(problems, points, _NEAR)
         weights = points.weights(multipliers)
     moving, error = points.violation < _NEAR, np.full(len(x), np.inf)
-    for reach in _REACHES:
+    for done, reach in enumerate((*_REACHES, *[_REACHES[0]] * _HALVINGS), 1):
         step, multipliers, moving = _newton_step(points, walls, moving, reach)
+        before = points.violation
         x = np.where(moving[:, None], points.x + step * points.scale, points.x)
         np.copyto(weights, points.weights(multipliers), where=moving[:, None])
         points, walls = linearize(problems, x, weights), multipliers > 0
@@ -44,6 +48,8 @@ def polish(problems: Problems, x: Array) -> Polished:
         can_improve = (now > 1e-13) & ((now > STATIONARY) | (now < error / 2))
         np.copyto(error, now, where=moving)
         moving &= can_improve & (now < np.inf)
+        if done >= len(_REACHES):
+            moving &= (before > FEASIBLE) & (points.violation < 0.6 * before)
         if not moving.any():
             break
     if error.max() > STATIONARY:  # where a step is too small to take, its multipliers are off
@@ -70,7 +76,8 @@ def _newton_step(
     if walls.any():
         # Stiffening across the rows that hold the point keeps the step, and makes it concave.
         largest = (abs(ascent[..., None]) + abs(curvature)).max(axis=(1, 2), initial=0.0)
-        stiffness = 1e3 * largest[:, None] * walls / ((normals * normals).sum(axis=2) + 1e-12)
+        stiffness = np.minimum(1e3 * largest, _STIFFEST)[:, None] * walls
+        stiffness /= (normals * normals).sum(axis=2) + 1e-12
         stiff = normals.swapaxes(1, 2) * stiffness[:, None]
         ascent, curvature = ascent - _times(stiff, points.slack), curvature + stiff @ normals
     eigenvalues, axes = np.linalg.eigh(curvature)

@@ -4,8 +4,8 @@ import casadi
 import numpy as np
 from scipy.optimize import linprog
 
-from runners.nlp.functions import SX, Array, Function
-from runners.nlp.points import ACTIVE, Points
+from runners.nlp.functions import SX, Array, Function, Mask
+from runners.nlp.points import ACTIVE, Points, linearize
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 
@@ -33,13 +33,22 @@ def shadow_prices(problems: Problems, points: Points, multipliers: Array) -> lis
     normals = points.normals[:, rows] * active
     unmet = loosening - normals @ (np.linalg.pinv(normals, 1e-7) @ loosening)
     is_open = abs(unmet).max(axis=1, initial=0.0) > 1e-7 * abs(loosening).max(axis=1, initial=0.0)
+    is_flat = _lack_a_slope(problems, points)[:, rows] if is_open.any() else active[..., 0]
     for at, limit in np.argwhere(is_open).tolist():
-        own = active[at, :, 0]
-        rate = _least_rate(normals[at, own], multipliers[at, own], loosening[at, own, limit])
+        own, rate = active[at, :, 0], None
+        if not (is_flat[at] * loosening[at, :, limit]).any():
+            rate = _least_rate(normals[at, own], multipliers[at, own], loosening[at, own, limit])
         prices[at][limit] = (
             None if rate is None else float(direct[at, limit] + rate * points.size[at])
         )
     return [dict(zip(limits, own, strict=True)) for own in prices]
+
+
+def _lack_a_slope(problems: Problems, points: Points) -> Mask:
+    """Rows such as H <= 0, whose loosening gains as a square root does."""
+    steps = 1e-6 * np.sqrt(np.arange(problems.reduced.n) + 1)
+    beside = linearize(problems, points.x + steps * points.scale)
+    return (beside.norms > 100 * points.norms) & (abs(points.normals).sum(axis=2) > 0)
 
 
 def _least_rate(normals: Array, multipliers: Array, loosening: Array) -> float | None:

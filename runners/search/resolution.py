@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from runners.nlp.functions import Array, Function
+from runners.nlp.functions import SX, Array, Function
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 
@@ -29,11 +29,16 @@ def trend(values: Array) -> Array:
     return np.minimum(values, around)
 
 
+def share_of_reach(reduced: Reduced) -> SX:
+    if not reduced.statement.resolution:
+        return 0
+    extent, reach = reduced.graph.at(reduced.statement.resolution[:2]).nonzeros()
+    return reduced.of(extent / reach)
+
+
 @compiled
 def _reach_used(reduced: Reduced) -> Function:
-    assert reduced.statement.resolution
-    extent, reach = reduced.graph.at(reduced.statement.resolution[:2]).nonzeros()
-    return reduced.function(scalars=[reduced.of(extent / reach)])
+    return reduced.function(scalars=[share_of_reach(reduced)])
 
 
 @compiled

@@ -12,7 +12,7 @@ from runners.nlp.reduced import Reduced
 from runners.search.grids import Grid
 from runners.search.horizon import remoteness
 from runners.search.projection import project
-from runners.search.resolution import reach_used, trend
+from runners.search.resolution import reach_used, share_of_reach, trend
 
 _BITS = 50  # a double holds this many exactly
 _MOST_NEAR_MISSES = 64
@@ -51,8 +51,6 @@ def scan(problems: Problems, grid: Grid) -> Scan:
     if problems.reduced.lengths:
         _onto_crests(problems, found)
     if problems.statement.resolution:
-        points = found.points.reshape(len(problems), found.values[0].size, -1)
-        found.is_rough[...] = reach_used(problems, points).reshape(found.values.shape) > 1
         np.copyto(found.values, trend(found.values), where=found.is_rough)
     return found
 
@@ -76,9 +74,9 @@ def _survey_grid(problems: Problems, grid: Grid) -> tuple[Scan, Array, Array]:
     points = np.empty((*shape, n))
     points[...] = grid.points
     flat = points.reshape(len(problems), math.prod(shape[1:]), n)
-    values, shortfall, broken = problems.apply(_survey(problems.reduced), flat)
-    values, shortfall = values.reshape(shape).copy(), shortfall.reshape(shape)
-    found = Scan(points, values, shortfall == 0, np.zeros(shape, bool), grid.neighbours, {})
+    *figures, broken = problems.apply(_survey(problems.reduced), flat)
+    values, shortfall, used = (each.reshape(shape) for each in figures)
+    found = Scan(points, values.copy(), shortfall == 0, used > 1, grid.neighbours, {})
     return found, shortfall, broken
 
 
@@ -95,6 +93,7 @@ def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) ->
     moved = project(problems, where[0], found.points[where])
     found.points[where] = moved.x
     found.values[where] = np.where(moved.is_feasible, moved.value, -np.inf)
+    found.is_rough[where] = reach_used(problems.take(where[0]), moved.x) > 1
     for row in np.flatnonzero(
         found.values.reshape(len(problems), -1).max(axis=1) == -np.inf
     ).tolist():
@@ -163,7 +162,7 @@ def _next_to_feasible(shortfall: Array, broken: Array, neighbours: Indices) -> t
 
 @compiled
 def _survey(reduced: Reduced) -> Function:
-    """The value if feasible, the largest violation, and a bit for each row that is broken."""
+    """The value if feasible, the largest violation, the reach used, and a bit per broken row."""
     value, slack = reduced.objective, reduced.slack
     has_value = casadi.fabs(value + casadi.sum1(slack)) < casadi.inf
     shortfall = casadi.if_else(has_value, -casadi.mmin(column([0, slack])), casadi.inf)
@@ -172,5 +171,5 @@ def _survey(reduced: Reduced) -> Function:
         sum(bit * 2.0**place for place, bit in enumerate(is_broken[first : first + _BITS]))
         for first in range(0, reduced.m, _BITS)
     ]
-    scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall]
+    scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall, share_of_reach(reduced)]
     return reduced.function(scalars=scalars, columns=[column(words)])

@@ -39,17 +39,17 @@ def optimise(
     found = explore(cases, len(problems), ranking, thorough)
     verdicts: dict[int, Verdict] = {}
     winners: dict[int, Candidate] = {}
-    for row, deadline in enumerate(settings.deadline.shared_out(len(problems))):
-        problem, own = problems.take(slice(row, row + 1)), replace(settings, deadline=deadline)
+    for row in range(len(problems)):
+        problem = problems.take(slice(row, row + 1))
         try:
             if solver.is_global and problem.statement.variables:
-                verdicts[row] = prove(problem, cases.problems, found[row], solver, own)
+                verdicts[row] = prove(problem, cases.problems, found[row], solver, settings)
             elif (winner := _winner(cases.problems, found[row])) is None:
-                verdicts[row] = _infeasible(problem, cases.problems, own)
+                verdicts[row] = _infeasible(problem, cases.problems, settings)
             elif solver is IPOPT:
                 winners[row] = winner
             else:
-                winners[row] = _confirmed(cases.problems, winner, solver, own)
+                winners[row] = _confirmed(cases.problems, winner, solver, settings)
         except (NoPlan, Unbounded) as outcome:
             verdicts[row] = outcome
     optima = certify(cases.problems, list(winners.values())) if winners else []

@@ -81,7 +81,7 @@ class External(Solver):
         except WorkerLost as lost:
             return Run("limit" if lost.timed_out else "error", message=str(lost))
         if settings.verbose:
-            sys.stderr.write(log)
+            print(log, end="", file=sys.stderr)
         variables = np.array([z]) * task.scale if answer.status == "converged" else None
         bound = None if answer.bound is None else -answer.bound * task.size
         return Run(answer.status, variables, answer.iterations, answer.message, bound)

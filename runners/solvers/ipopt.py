@@ -78,7 +78,7 @@ class Ipopt(Solver):
             options = {"file_print_level": level, **options, "output_file": str(log)}
             run = _solve(stack, replace(settings, options=options))
             _nlp.cache_clear()  # which closes the file
-            sys.stderr.write(log.read_text(errors="replace") if log.exists() else "")
+            print(log.read_text(errors="replace") if log.exists() else "", end="", file=sys.stderr)
         return run
 
 

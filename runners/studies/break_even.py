@@ -21,6 +21,7 @@ from runners.studies.sweeps import sweep_batch
 
 COLUMNS = ["dynamics", "parameter", "value", "TP", "below", "above"]
 _GRID = 41
+_HALVINGS = 14
 
 
 class _Contest(NamedTuple):
@@ -63,9 +64,8 @@ def break_even(base: Source, vary: Mapping[str, Any], where: Where) -> tuple[lis
         further = cache(lambda value, key=key: _contests(base, key, [float(value)], Where()))
         for dynamics, contests in grid.items():
             at = partial(_one_of, further, dynamics)
-            contests = sorted(
-                [*contests, *_hidden_between(contests, at)], key=lambda each: each.value
-            )
+            closer = [*_hidden_between(contests, at), *_towards_no_winner(contests, at)]
+            contests = sorted([*contests, *closer], key=lambda each: each.value)
             changes = [change for pair in _handovers(contests) if (change := _locate(*pair, at))]
             rows += [{"dynamics": dynamics, "parameter": key, **change} for change in changes]
             notes += _notes(
@@ -120,6 +120,22 @@ def _hidden_between(
                 yield at(closest.x)
 
 
+def _towards_no_winner(
+    contests: Sequence[_Contest], at: Callable[[float], _Contest]
+) -> Iterator[_Contest]:
+    """The lead may yet change hands between a value with a winner and the next one without."""
+    for pair in pairwise(contests):
+        if bool(pair[0].winner) == bool(pair[1].winner):
+            continue
+        won, open_ = (each.value for each in (pair if pair[0].winner else pair[::-1]))
+        for _ in range(_HALVINGS):
+            if (middle := at((won + open_) / 2)).winner:
+                won = middle.value
+                yield middle
+            else:
+                open_ = middle.value
+
+
 def _handovers(contests: Sequence[_Contest]) -> list[tuple[_Contest, _Contest]]:
     won = [each for each in contests if each.winner]
     return [(below, above) for below, above in pairwise(won) if below.winner != above.winner]
@@ -150,7 +166,7 @@ def _notes(subject: str, contests: Sequence[_Contest], changes: Sequence[Row]) -
     if open_:
         row = next(row for row in open_[0].rows if row["status"] != "optimal")
         notes.append(
-            f"{subject}, the policies cannot be compared at {len(open_)} of {len(contests)} "
+            f"{subject}, the policies cannot be compared at {len(open_)} of {_GRID} "
             f"values, from {open_[0].value:g} to {open_[-1].value:g}. The first is "
             f"{row['status']}: {row['message']}"
         )

@@ -14,7 +14,8 @@ import pandas as pd
 from formulations import Scenario
 from formulations.cycle.policies import POLICIES
 from formulations.errors import suggest
-from runners.batch.frames import listed, run_for_frame
+from runners.batch.engine import each_row
+from runners.batch.frames import SomeColumns, listed, run_for_frame
 from runners.batch.pools import Where
 from runners.inputs.bases import Base, solver_keys, source_of
 from runners.inputs.encodings import InputWarning
@@ -107,15 +108,25 @@ def sobol(
     **how: Unpack[Running],
 ) -> pd.DataFrame:
     """Each input's share of the variance of `quantity`. `draws` is a power of two."""
-    from runners.studies.samples import Sample
+    from runners.reports.samples import does_not_vary
+    from runners.studies.samples import LABELS, Sample
 
     source, where = _start(scenario, how)
     design = Sample(source, dict(vary), draws, seed, for_indices=True)
     batch = design.batch()
-    if not source.models:  # whose columns are known only afterwards
-        column_named(quantity, batch.layout.columns())
-    frame = run_for_frame(batch, where)
-    return design.indices(frame, column_named(quantity, list(frame.columns)))
+    if source.models:  # whose columns are known only afterwards
+        frame = run_for_frame(batch, where)
+        column = column_named(quantity, list(frame.columns))
+    else:
+        column = column_named(quantity, batch.layout.columns())
+        kept = SomeColumns(list(dict.fromkeys([*LABELS, column])), batch.layout.units)
+        for row in each_row(batch, where):
+            kept.add(row)
+        frame = kept.frame
+    indices = design.indices(frame, column)
+    for case in indices[indices["total"].isna()][["policy", "dynamics"]].drop_duplicates().values:
+        warnings.warn(does_not_vary(column, case), InputWarning, stacklevel=2)
+    return indices
 
 
 def report(

@@ -8,7 +8,7 @@ from formulations import InputError
 from runners.batch.pools import Where
 from runners.inputs.files import Source
 from runners.reports.decision import leading
-from runners.reports.files import format_of, replacing
+from runners.reports.files import format_of, refuse_unwritable, replacing
 from runners.reports.page import build_page
 from runners.reports.style import save_figure
 from runners.solvers.ipopt import IPOPT_VERSION
@@ -26,6 +26,9 @@ def write_report(
 ) -> int:
     """Returns the number of figures."""
     format_of(out, ("html", "htm"))
+    refuse_unwritable(out)
+    if figures:
+        refuse_unwritable(figures / "any figure")
     if source.models and (None, None) in source.models.pickled:
         raise InputError("a report needs a Scenario, or a model that build_model made")
     results = solve_each([source], verbose)

@@ -18,7 +18,9 @@ from runners.studies.comparing import solve_each
 from runners.studies.points import batch_of_points, read_ranges, varied_columns
 
 MOST_DRAWS = 2**20
+LABELS = ("row", "policy", "dynamics", "status", "message", "best")  # of a sample's rows
 _RESAMPLES = 400
+_ROUNDING = 1e-9  # relative
 _INDICES = ("first_order", "total")
 
 
@@ -42,10 +44,10 @@ class Sample:
         self._points = low + (high - low) * self._unit_points(for_indices)
 
     def batch(self) -> Batch:
-        points = self._points.tolist()
-        fingerprint = Fingerprint(self._base.document, self._columns, points)
+        base, columns, points = self._base, self._columns, self._points
+        fingerprint = Fingerprint.with_points(base.document, columns, points=points)
         return batch_of_points(
-            self._base, self._columns, lambda: ((0, p) for p in points), len(points), fingerprint
+            base, columns, lambda: ((0, p.tolist()) for p in points), len(points), fingerprint
         )
 
     def batch_with_own_plan(self) -> tuple[Batch, dict[str, str]]:
@@ -57,7 +59,10 @@ class Sample:
         return batch, {str(each.dynamics): str(each.policy) for each in solved}
 
     def indices(self, frame: pd.DataFrame, column: str) -> pd.DataFrame:
-        """Each input's share of the variance of a figure, with 95 % intervals from a bootstrap."""
+        """Each input's share of the variance of a figure, with 95 % intervals from a bootstrap.
+
+        They are NaN if the figure does not vary.
+        """
         if len(missing := frame[frame[column].isna()]):
             counts = ", ".join(
                 f"{n} {status}" for status, n in missing["status"].value_counts().items()
@@ -97,11 +102,13 @@ class Sample:
             )
             return np.reshape([found.first_order, found.total_order], (2, -1))[:, :-1]
 
-        resamples = np.random.default_rng(self.seed).integers(
-            self.draws, size=(_RESAMPLES, self.draws)
-        )
-        with np.errstate(all="ignore"):  # a figure may not vary at all
-            centre, others = estimate(slice(None)), list(map(estimate, resamples))
+        random = np.random.default_rng(self.seed)
+        resamples = (random.integers(self.draws, size=self.draws) for _ in range(_RESAMPLES))
+        centre = np.full((2, len(self.keys)), np.nan)
+        others = [centre]
+        if np.ptp(values) > _ROUNDING * abs(values).max():
+            with np.errstate(all="ignore"):  # a resample may not vary
+                centre, others = estimate(slice(None)), list(map(estimate, resamples))
         table = {"parameter": self.keys, **dict(zip(_INDICES, centre, strict=True))}
         for name, ends in zip(
             _INDICES, np.percentile(others, [2.5, 97.5], axis=0).swapaxes(0, 1), strict=True

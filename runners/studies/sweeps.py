@@ -46,7 +46,7 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
     if not vary:
         raise InputError("nothing to sweep; give a key and its values, as in theta=0.02:0.06:21")
     # Policies are rivals within a scenario, so they must stay together for `best` to be right.
-    rivals = {key: list(_axis(key, vary[key])) for key in ("policy", "dynamics") if key in vary}
+    rivals = {key: _names(key, vary[key]) for key in ("policy", "dynamics") if key in vary}
     base, vary = base.overridden(rivals), {k: v for k, v in vary.items() if k not in rivals}
     if rivals and base.models:
         raise InputError("a model has one policy and one dynamics; give a list with one for each")
@@ -71,6 +71,12 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
         for value in axis if path and path[0] in ("constraints", "solver") else ():
             batch.layout.include(nest({path or (): value}), whole=False)
     return batch
+
+
+def _names(key: str, values: Any) -> list[Any]:
+    if isinstance(axis := _axis(key, values), Steps | range):
+        raise InputError(Fault("this takes a list of names, and not a range of numbers", key))
+    return list(axis)
 
 
 def _axis(key: str, values: Any) -> Axis:

@@ -7,7 +7,6 @@ from scipy.sparse import coo_array
 
 from formulations import InputError, build_model
 from runners import solve
-from runners.nlp.outcomes import Deadline
 from runners.nlp.points import linearize
 from runners.nlp.stack import Stack
 from runners.nlp.tape import FUNCTIONS
@@ -156,7 +155,7 @@ def test_derivatives_equal_finite_differences(m):
     m.wave = pyo.Constraint(
         expr=pyo.cos(m.I2 / 100) * pyo.log10(m.T) + pyo.tanh(50 * (m.T - 99)) <= m.z**2
     )
-    problem = as_problems([instantiate(m, Deadline(None))])
+    problem = as_problems([instantiate(m)])
     stack = Stack.at(problem, linearize(problem, np.array([[1.0, 2.0, 0.7]])))
     nlp, z = stack.callbacks(), (stack.start / stack.scale)[0]
     weights = np.linspace(0.5, 2, len(stack.constraints))
@@ -195,7 +194,7 @@ def test_the_optimality_check(objective, lower, at, shape, passed):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), bounds=(lower, 1))
     m.f = pyo.Objective(expr=objective(m.x[0], m.x[1]), sense=pyo.maximize)
-    problem = as_problems([instantiate(m, Deadline(None))])
+    problem = as_problems([instantiate(m)])
     (check,), _ = check_points(problem, linearize(problem, np.array([at], dtype=float)))
     assert (check.second_order, check.passed) == (shape, passed)
 
@@ -205,7 +204,7 @@ def test_many_points_at_once_equal_one_at_a_time(name):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(2), bounds=(-3, 3))
     m.f = pyo.Objective(expr=getattr(pyo, name, abs)(m.x[0]) * m.x[1] ** m.x[0] + 1 / m.x[1])
-    problem = as_problems([instantiate(m, Deadline(None))])
+    problem = as_problems([instantiate(m)])
     x = np.random.default_rng(0).uniform(-2, 2, (400, 2))
     many = linearize(problem.take([0] * len(x)), x)
     few = [linearize(problem, point[None]) for point in x[:20]]
