@@ -34,11 +34,8 @@ def elements_for(scenario: Shape, fineness: int) -> int:
 
 def _first_decisions(scenario: Shape) -> dict[str, float]:
     data, given = input_values(scenario), scenario.constants | scenario.parameters
-    return {
-        name: start_between(
-            *(None if end is None else amount(end, data) for end in (limits.min, limits.max)),
-            given.get(name),
-            bool(limits.integer),
-        )
-        for name, limits in scenario.decisions.items()
-    }
+    starts = {}
+    for name, limits in scenario.decisions.items():
+        low, high = (None if end is None else amount(end, data) for end in (limits.min, limits.max))
+        starts[name] = start_between(low, high, given.get(name), bool(limits.integer))
+    return starts

@@ -99,6 +99,7 @@ class Laws:
 
     def pole_rules(self, start: Moment, end: Moment) -> Iterator[Amount]:
         """Between two moments of one regime no law may reach a pole, as 1/(21 - t) does at 21."""
+        assert self._scope.parts.path is not None
         for name in self._scope.scenario.laws:
             poles: list[Poles] = [[], [], []]
             moments = start._replace(time=self._scope.parts.path.least_time), start, end

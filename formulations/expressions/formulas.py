@@ -219,8 +219,9 @@ class _Reader:
         return Term("if", args, span=self._span(node))
 
     def _span(self, node: ast.expr) -> tuple[int, int]:
-        encoded = self.source.encode()  # ast counts bytes
-        start, end = (len(encoded[:at].decode()) for at in (node.col_offset, node.end_col_offset))
+        start, end = node.col_offset, node.end_col_offset or 0
+        if not self.source.isascii():  # ast counts bytes
+            start, end = (len(self.source.encode()[:at].decode()) for at in (start, end))
         return self.positions[start], self.positions[end]
 
     def _refuse(self, node: ast.expr, problem: str) -> InputError:

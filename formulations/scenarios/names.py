@@ -135,3 +135,12 @@ def signed_names(scenario: Shape, values: Mapping[str, float]) -> list[str]:
     own = [name for name, low in lowest.items() if name not in PARAMETERS and not low >= 0]
     own += ["I1", TOPS[0]] if scenario.shortages else []
     return [*own, "rho2", "sold", *ledger_names(scenario), *TOTALS]
+
+
+def separate_choices(scenario: Shape) -> int:
+    """At least this many choices in the ledger depend on the plan, and none on another."""
+    entries = (*scenario.costs.values(), *scenario.revenues.values())
+    outermost = (piece for entry in entries for piece in parse(str(entry)).pieces[:1])
+    chosen = {*PLAN_NAMES, *scenario.decisions} - {*scenario.constants}
+    choices = {piece.args[0] if piece.op == "if" else piece for piece in outermost}
+    return sum(not choice.names.isdisjoint(chosen) for choice in choices)

@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from graphlib import CycleError
 
+from pyomo.common.gc_manager import PauseGC
+
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
@@ -33,7 +35,8 @@ _RESERVED = {*PLAN_NAMES, *TOTALS, *RISING, *EXTREMES, *GREEK}
 def find_faults(scenario: Shape, unreadable: Collection[str] = ()) -> list[Fault]:
     """Every fault, leaving alone the dotted keys in `unreadable`, which are reported already."""
     audit = _CoreAudit(scenario, unreadable)
-    audit.run()
+    with PauseGC():  # a long file makes many small objects, and no garbage
+        audit.run()
     check_laws(audit)
     check_shortages(audit)
     check_chance(audit)

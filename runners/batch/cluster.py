@@ -10,12 +10,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import formulations
-import runners
 from formulations.errors import InputError, not_installed
 from runners.inputs.encodings import InputWarning
 from runners.processes.workers import Worker, WorkerLost
@@ -28,7 +27,7 @@ _CONNECT_SECONDS = 10.0
 def _hash_of_source() -> str:
     """The same for a checkout and a wheel, and whatever the line ends."""
     digest = hashlib.sha256()
-    for package in (formulations, runners):  # each may have come from another place on the path
+    for package in map(import_module, ("formulations", "runners")):  # each from wherever it is
         for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=lambda path: path.parts):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:12]

@@ -13,6 +13,7 @@ import numpy as np
 from formulations import InputError, Scenario
 from formulations.clock import checking
 from formulations.cycle.collocation import MOST_ELEMENTS, MOST_FINENESS
+from formulations.scenarios.names import separate_choices
 from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import SolverChoice, read_solver_choice
 from runners.nlp.outcomes import Deadline, NoPlan
@@ -34,6 +35,7 @@ from runners.plans.plans import Plan, make_plans
 from runners.plans.results import Result
 from runners.plans.suffixes import fill_suffixes
 from runners.plans.vetting import TooCoarse, doubt_unbounded, vet
+from runners.search.cases import refuse_many_choices
 from runners.search.horizon import Unbounded
 from runners.search.optimum import Optimum
 from runners.search.verdicts import optimise
@@ -139,6 +141,8 @@ def _solve(
     results = [blank_result(subject, solver.name) for subject in subjects]
     alike = defaultdict(list)
     for at, subject in enumerate(subjects):
+        if isinstance(subject, Scenario) and not solver.is_global:
+            refuse_many_choices(separate_choices(subject))  # before a model takes long to build
         instance = instantiate(subject, fineness)
         alike[instance.reduced, not _is_plain(subject)].append((at, instance))
     coarse = []

@@ -18,6 +18,7 @@ _MOST_LISTED = 1_000_000  # before the rows among the integers have thinned them
 _MOST_NUMBERS, _AT_ONCE = 30_000_000, 3_000_000  # in that list, and its rows
 _SAMPLED_VALUES, _SAMPLED_CASES = 65, 1000
 _ROUNDING = 1e-12  # relative
+_REMEDY = "use a global solver: scip, gurobi or maingo"
 
 
 class Cases(NamedTuple):
@@ -38,6 +39,12 @@ def cases_of(
     ]
     owners, whole = np.arange(len(own)).repeat(list(map(len, own))), np.vstack(own)
     return Cases(problems.take(owners).held_at(whole), owners, whole)
+
+
+def refuse_many_choices(count: int) -> None:
+    """Each at least doubles the cases."""
+    if count > math.log2(MOST_CASES):
+        raise _past_the_limit(["branch"])
 
 
 def _whole_values(problem: Problems, may_sample: bool, given: Mapping[int, float]) -> Array:
@@ -94,12 +101,15 @@ def _integer_rows(reduced: Reduced) -> Function:
 
 
 def _too_many(problem: Problems, unbounded: int | None = None) -> InputError:
-    statement, remedy = problem.statement, "use a global solver: scip, gurobi or maingo"
+    variables = problem.statement.variables
     if unbounded is not None:
-        name = statement.variables[unbounded].name
-        return InputError(f"the integer variable {name} lacks a bound; give it both, or {remedy}")
-    names = [statement.variables[at].name.partition("[")[0] for at in statement.integers]
+        name = variables[unbounded].name
+        return InputError(f"the integer variable {name} lacks a bound; give it both, or {_REMEDY}")
+    return _past_the_limit([each.name.partition("[")[0] for each in variables if each.integer])
+
+
+def _past_the_limit(names: list[str]) -> InputError:
     return InputError(
         f"the whole numbers and branches ({', '.join(dict.fromkeys(names))}) make more than "
-        f"{MOST_CASES:,} cases, which is the limit; narrow their ranges, or {remedy}"
+        f"{MOST_CASES:,} cases, which is the limit; narrow their ranges, or {_REMEDY}"
     )

@@ -139,3 +139,12 @@ def test_a_run_resumes_after_its_scheduler_is_lost(start_scheduler, start_worker
     rows = read_csv(tmp_path / "r.csv")
     assert [int(row["row"]) for row in rows] == list(range(1, 2001))
     assert float(rows[-1]["TP"]) == printed(2242.7068)
+
+
+def test_a_worker_with_other_formulations_earlier_on_its_path(address, start_worker, tmp_path):
+    other = copy_of_the_source(tmp_path / "other")
+    shutil.rmtree(other / "runners")
+    ledger = other / "formulations" / "cycle" / "ledger.py"
+    ledger.write_text(ledger.read_text().replace("m.h_p * m.H", "2 * m.h_p * m.H"))
+    start_worker(other)
+    assert "has the hash" in sweep(address, tmp_path).communicate()[1]

@@ -167,3 +167,26 @@ def test_quantities_are_per_cycle(paper):
     assert [line.split()[-1] for line in repr(result).splitlines() if "of output" in line] == [
         "14.5"
     ]
+
+
+def test_an_integer_that_is_fixed_between_whole_numbers(m):
+    m.pallets = pyo.Var(domain=pyo.Integers)
+    m.order = pyo.Constraint(expr=m.y == 190 * m.pallets)
+    m.pallets.fix(10.5)
+    assert solve(m).status == "infeasible"
+    m.pallets.fix(10)
+    assert solve(m).y == pytest.approx(1900)
+
+
+def test_suffixes_for_bounds_and_on_blocks_are_filled_or_named(m):
+    m.own = pyo.Block()
+    m.own.z = pyo.Var([1, 2, 3], bounds=(1, 4))
+    m.own.cap = pyo.Constraint(expr=m.own.z[3] <= 2)
+    m.TP.set_value(m.TP.expr - 3 * m.own.z[1] + 5 * m.own.z[2] + 7 * m.own.z[3])
+    for name in ("rc", "ipopt_zL_out", "ipopt_zU_out", "slack"):
+        m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+    m.own.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert "The Suffix slack is not filled" in solve(m).warnings[-1]
+    assert list(m.own.dual.values()) == [pytest.approx(7)]
+    slopes = [[own[z] for z in m.own.z.values()] for own in (m.ipopt_zL_out, m.ipopt_zU_out, m.rc)]
+    assert slopes == [pytest.approx(each) for each in ([-3, 0, 0], [0, 5, 0], [-3, 5, 0])]

@@ -67,6 +67,14 @@ def test_latex_compiles(epq, tmp_path):
     names = ["impatient_customers", "fading_display", "random_slowdown", "pallets_and_days"]
     for name in names:
         epq("export", EXAMPLES / f"{name}.toml", "--out", f"{name}.tex")
+    greek = "constants.α=1", "constants.Δ_max=2", "costs.зона=(α - Δ_max)^2"
+    epq(
+        "export",
+        *(f"--set={each}" for each in greek),
+        "--set=laws.demand=A+sin(pi*t/99)",
+        "--out=greek.tex",
+    )
+    names.append("greek")
     assert tables.count(r"\begin{tabular}") >= 7
     for name in ("tables", *names):
         run = subprocess.run(
@@ -88,3 +96,44 @@ def test_a_workbook_is_ready_to_read(epq, tmp_path):
     for sheet in (results, plan):
         assert (sheet["A1"].font.bold, sheet.auto_filter.ref) == (True, sheet.dimensions)
     assert plan.column_dimensions["A"].width > len(titles[0])
+
+
+def test_greek_names_are_typeset(epq, tmp_path):
+    changes = "constants.α=1", "constants.β=2", "costs.fee=(α - β)^2", "laws.demand=A+sin(pi*t/99)"
+    epq("export", *(f"--set={each}" for each in changes), "--out", "m.tex")
+    text = (tmp_path / "m.tex").read_text("utf-8")
+    assert [part in text for part in (r"\alpha{} - \beta{}", r"\pi", "?")] == [True, True, False]
+
+
+def test_a_name_that_looks_like_a_workbooks_own_xml(epq, tmp_path):
+    epq("solve", "--set", "name=<r>a & b</r>", "--out", "r.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "r.xlsx").active["A2"].value == "<r>a & b</r>"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("solve", "--out", "r.csv"),
+        ("sweep", "--vary", "q=0.1", "--force", "--out", "r.xlsx"),
+        ("sweep", "--vary", "q=0.1", "--plot", "r.png"),
+        ("report", "--out", "r.html"),
+        ("export", "--out", "r.nl"),
+    ],
+)
+def test_an_output_that_cannot_be_written_is_named_before_the_work(
+    epq, tmp_path, monkeypatch, command
+):
+    monkeypatch.setattr("runners.plans.solving._solve", lambda *_: pytest.fail("it began"))
+    *start, name = command
+    (tmp_path / name).write_text("precious")
+    (tmp_path / name).chmod(0o444)
+    for out in (name, f"{name}/inside/{name}"):
+        run = epq(*start, out)
+        assert (run.code, f"error: {out}: cannot be written" in run.err) == (2, True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_a_replaced_file_keeps_its_mode(epq, tmp_path):
+    (tmp_path / "r.json").touch(0o600)
+    assert epq("solve", "--out", "r.json").code == 0
+    assert (tmp_path / "r.json").stat().st_mode & 0o777 == 0o600

@@ -1,5 +1,7 @@
 """Break-evens, samples, and studies of edited models."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -260,3 +262,33 @@ def test_plots_from_the_command_line(epq, tmp_path):
     assert "did you mean 'spoiled'" in epq("sweep", "--vary", "q=0.1", "--show", "spoilt").err
     assert epq("sensitivity", "--parameter", "h_r", "--plot", "b.svg").code == 0
     assert "holding cost of raw" in (tmp_path / "b.svg").read_text()
+
+
+def test_a_figure_that_does_not_vary_has_no_shares(epq, paper):
+    ranges = "--vary", "refund=0:5", "--vary", "k2=50:56"
+    run = epq("sample", "--policy", "sell", "--dynamics", "exact", *ranges, "--draws", 8, "--sobol")
+    assert ("TP does not vary" in run.out, "Share of" in run.out) == (True, False)
+    with pytest.warns(UserWarning, match="T does not vary"):
+        assert sobol(paper, {"k2": (50, 56)}, 8, "T")["total"].isna().all()
+
+
+@pytest.mark.filterwarnings("ignore:Under exact")
+def test_a_break_even_next_to_an_end_without_a_plan(paper):
+    (row,) = breakeven(paper.override({"refund": 7}), {"h_r": (0, 5)}).to_dict("records")
+    assert (row["value"], row["below"]) == (pytest.approx(0.07728164, abs=1e-8), "return")
+
+
+def test_an_end_of_a_whole_decision_can_be_varied(epq, tmp_path):
+    file, key = EXAMPLES / "pallets_and_days.toml", "decisions.pallets.max"
+    (tmp_path / "t.csv").write_text(f"{key}\n10\n")
+    assert "2177.72" in epq("sweep", file, "--vary", f"{key}=10,20").out
+    assert "2177.72" in epq("batch", "t.csv", "--base", file).out
+
+
+def test_a_change_to_what_a_law_has_replaced_is_named(epq):
+    file = EXAMPLES / "weibull_spoilage.toml", "--policy", "sell"
+    for change in (("sweep", "--vary", "theta=0.01,0.5"), ("solve", "--set", "θ=0.5")):
+        with pytest.warns(UserWarning, match="laws.spoilage has replaced theta"):
+            assert epq(*change, *file).code == 0
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert epq("solve", *file, "--set", "theta=0.5", "--set", "alpha=theta/100").code == 0

@@ -244,3 +244,9 @@ def test_another_threads_lines_survive_a_solve_with_options(paper, capfd):
         solve(paper, options={"tol": 1e-9, "print_level": 3})
     out, err = capfd.readouterr()
     assert (out.count("line\n"), "Number of Iterations" in err) == (300, True)
+
+
+def test_a_program_without_a_console(paper, monkeypatch):
+    monkeypatch.setattr("sys.stdout", None)
+    monkeypatch.setattr("sys.stderr", None)
+    assert solve(paper, options={"max_iter": 417}, verbose=True).TP == printed(2242.7068)
