@@ -1,4 +1,4 @@
-"""Plants that trouble a search: demand with peaks, wide decisions, poles and limits that only touch."""
+"""Plants that trouble a search: peaks of demand, wide decisions, poles, limits that only touch."""
 
 import json
 
@@ -50,7 +50,7 @@ def test_a_plant_that_may_hold_no_stock(limit):
     best = hard.profit(p, "sell", t1, u, (1 - 1e-12) * backlog / 40, prices).max()
     result = solve(variant(parameters=THIN, shortages={"cost": 0.3}, constraints={"none": limit}))
     assert result.TP == pytest.approx(best, abs=1e-4)
-    assert result.constraints["none"].shadow_price is None
+    assert (result.constraints["none"].shadow_price is None) == limit.endswith(" 0")
 
 
 def test_a_plan_stops_short_of_a_pole():
