@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from runners.batch.frames import run_batch
     from runners.inputs.scenarios import load_scenarios
-    from runners.plans.evaluation import evaluate
-    from runners.plans.results import Result
-    from runners.plans.solving import solve
+    from runners.results.result import Result
+    from runners.solving.evaluation import evaluate
+    from runners.solving.optimising import solve
     from runners.studies.frames import breakeven, compare, report, sample, sensitivity, sobol, sweep
 
 __all__ = [
@@ -20,11 +20,11 @@ __all__ = [
 
 # Loaded on first use, so that `epq --help` needs neither Pyomo nor pandas.
 _MODULES = {
-    "Result": "plans.results",
-    "evaluate": "plans.evaluation",
+    "Result": "results.result",
+    "evaluate": "solving.evaluation",
     "load_scenarios": "inputs.scenarios",
     "run_batch": "batch.frames",
-    "solve": "plans.solving",
+    "solve": "solving.optimising",
     **dict.fromkeys(
         ("breakeven", "compare", "report", "sample", "sensitivity", "sobol", "sweep"),
         "studies.frames",
@@ -42,14 +42,17 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def _formerly_in_results(name: str) -> Any:
-    if name not in ("Result", "Limit"):
-        raise AttributeError(name)
-    return getattr(
-        import_module(f"runners.plans.{'results' if name == 'Result' else 'fields'}"), name
-    )
+def _answer_to(former: str, present: str) -> None:
+    """A pickle names the module of each class in it. Nothing is imported until one asks."""
+
+    def find(name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(import_module(f"runners.{present}"), name)
+
+    vars(sys.modules.setdefault(f"runners.{former}", ModuleType(former)))["__getattr__"] = find
 
 
-# A pickle names the module of each class in it, and results pickled at format 1 name this one.
-_former = sys.modules.setdefault("runners.results", ModuleType("runners.results"))
-vars(_former)["__getattr__"] = _formerly_in_results
+_answer_to("plans.results", "results.result")
+_answer_to("plans.fields", "results.fields")
+_answer_to("search.optimality", "certify.optimality")

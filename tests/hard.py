@@ -90,7 +90,9 @@ def profit(p, policy, t1, u, t_out=0.0, shortages=None, season=None):
         I2 = stock(t2)
         is_valid = (t0 >= np.minimum(first, t1)) & (t0 <= t2) & (I2 >= 0)
         if season:
-            is_valid &= _lowest(stock, t0, t2, season) >= -1e-11 * fast * t2
+            # In a long run, a grid over all of it would miss the first trough.
+            for until in (t2, np.minimum(t2, t0 + 8 * season.width)):
+                is_valid &= _lowest(stock, t0, until) >= -1e-11 * fast * t2
         t3, good, Q = base.run_out(t2, I2), fast * t1 + slow * u, p.k1 * t1 + p.k2 * u
         H = (good - B - D0 * t0 - base.total(t3) + base.total(t0)) / lam
         T, y = t3 + t_out, Q / (1 - p.q)
@@ -109,13 +111,13 @@ def profit(p, policy, t1, u, t_out=0.0, shortages=None, season=None):
         return np.where(is_valid & np.isfinite(earned), earned, -np.inf)
 
 
-def _lowest(stock, start, end, season):
+def _lowest(stock, start, end):
     """Of the troughs: on an even grid, and then ever closer to the lowest point past the start."""
     steps = np.linspace(0, 1, 97).reshape(-1, *[1] * np.ndim(end))
     times = start + (end - start) * steps
     levels = stock(times)
-    is_trough = levels[1:] <= levels[:-1]
-    at = np.where(is_trough, levels[1:], np.inf).argmin(axis=0)[None]
+    is_trough = (levels[1:-1] <= levels[:-2]) & (levels[1:-1] <= levels[2:])
+    at = np.where(is_trough, levels[1:-1], np.inf).argmin(axis=0)[None]
     centre, radius, lowest = (
         np.take_along_axis(times[1:], at, 0)[0],
         (end - start) / 96,

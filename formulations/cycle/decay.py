@@ -13,7 +13,9 @@ from pyomo.core import exp, log
 from formulations.expressions.choices import Amount
 
 
-class Phase(NamedTuple):
+class Leg(NamedTuple):
+    """Of the stock's curve: one phase, as far as it has stock."""
+
     start: Amount  # stock
     rate: Amount  # good output less base demand
     length: Amount
@@ -32,9 +34,9 @@ class Decay:
         """How long a stock lasts that would last for `cover` if none of it decayed."""
         return log(1 + self.lam * cover) / self.lam
 
-    def area(self, cycle: Sequence[Phase]) -> Amount:
+    def area(self, cycle: Sequence[Leg]) -> Amount:
         """Under the stock curve. A cycle ends empty, so decay takes all of its net inflow."""
-        return sum(phase.rate * phase.length for phase in cycle) / self.lam
+        return sum(leg.rate * leg.length for leg in cycle) / self.lam
 
 
 class SlightDecay(Decay):
@@ -56,7 +58,7 @@ class SlightDecay(Decay):
         z = self.lam * cover
         return cover * _blend(z, z * log(1 + z), (6 + z) / (6 + 4 * z))
 
-    def area(self, cycle: Sequence[Phase]) -> Amount:
+    def area(self, cycle: Sequence[Leg]) -> Amount:
         return sum(start * t + (rate - self.lam * start) * self.ramp(t) for start, rate, t in cycle)
 
 
@@ -69,7 +71,7 @@ class NoDecay(Decay):
     def lifetime(self, cover: Amount) -> Amount:
         return cover
 
-    def area(self, cycle: Sequence[Phase]) -> Amount:
+    def area(self, cycle: Sequence[Leg]) -> Amount:
         return sum(start * t + rate * t**2 / 2 for start, rate, t in cycle)
 
 

@@ -1,6 +1,6 @@
 """What a cycle earns and costs. Each term becomes a named Expression of the model."""
 
-from formulations.cycle.quantities import Plant, fast_output, slow_output
+from formulations.cycle.quantities import Definition, Plant, fast_output, slow_output
 from formulations.expressions.choices import Amount
 
 
@@ -70,7 +70,7 @@ _REVENUES = (sales, imperfect_sales, raw_recovery)
 _COSTS = (
     ordering, setup, purchasing, raw_holding, holding, deterioration, production, lost_production,
 )  # fmt: skip
-LEDGER = {
+LEDGER: dict[str, dict[str, Definition]] = {
     "revenues": {term.__name__: term for term in _REVENUES},
     "costs": {term.__name__: term for term in _COSTS},
 }

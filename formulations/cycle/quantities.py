@@ -1,11 +1,13 @@
 """The plan's variables, and the quantities that follow from them under any dynamics."""
 
+from collections.abc import Callable
 from typing import Any
 
 from formulations.expressions.choices import Amount
 
 # Whatever has the paper's symbols as attributes: a Pyomo model, or a namespace of numbers.
 Plant = Any
+Definition = Callable[[Plant], Amount]
 
 VARIABLES = {
     "I1": "stock when the line slows down",
@@ -59,5 +61,5 @@ def good(m: Plant) -> Amount:
     return (1 - m.d1) * fast_output(m) + (1 - m.d2) * slow_output(m)
 
 
-QUANTITIES = {define.__name__: define for define in (rho1, rho2, lam, Q, y, t_s, good)}
+QUANTITIES: dict[str, Definition] = {f.__name__: f for f in (rho1, rho2, lam, Q, y, t_s, good)}
 STOCK_QUANTITIES = ("H", "sold", "spoiled")

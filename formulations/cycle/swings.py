@@ -52,10 +52,10 @@ NO_SWINGS = Swings()
 
 
 def swings_of(
-    laws: Iterable[float | str], inputs: Mapping[str, float], cycle: float, stock: float
+    laws: Iterable[str], inputs: Mapping[str, float], cycle: float, stock: float
 ) -> Swings:
     """With a typical cycle and stock, of which only the order of magnitude counts."""
-    timed = tuple(law for law in laws if isinstance(law, str) and "t" in parse(law).names)
+    timed = tuple(law for law in laws if "t" in parse(law).names)
     if not timed:
         return NO_SWINGS
     names = sorted(

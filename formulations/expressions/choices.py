@@ -44,6 +44,7 @@ class Choice(NamedTuple):
     alternatives: Sequence[Alternative]
     identity: Hashable = None  # equal for choices that always go the same way
     jumps: bool = False  # the value may leap from one alternative to the next
+    is_plain_to_see: bool = False  # a plan's figures show which is taken
 
     def sides(self) -> list[Amount]:
         relations = (each for alternative in self.alternatives for each in alternative.relations)

@@ -12,7 +12,7 @@ from formulations.expressions.shapes import sign_of
 MAX_PIECES = 64
 
 
-class Comparison(NamedTuple):
+class Link(NamedTuple):
     """`left relation right` for every pair in `pieces`; the relation is "<=", "<" or "=="."""
 
     name: str
@@ -29,7 +29,7 @@ def limit_names(name: str, formula: Formula) -> list[str]:
     return [name] if len(relations) == 1 else [f"{name}_{n + 1}" for n in range(len(relations))]
 
 
-def split(name: str, formula: Formula, signed: Container[str]) -> list[Comparison]:
+def split(name: str, formula: Formula, signed: Container[str]) -> list[Link]:
     """Split chains into links, and max(a, b) <= c into a <= c and b <= c, which needs no cases.
 
     `signed` has the names that may be negative.
@@ -48,14 +48,14 @@ class _Splitter(NamedTuple):
     formula: Formula
     signed: Container[str]
 
-    def link(self, name: str, left: Term, relation: str, right: Term) -> Comparison:
+    def link(self, name: str, left: Term, relation: str, right: Term) -> Link:
         if not left.names | right.names:
             raise self.formula.mistake("this compares numbers only; name a quantity", left)
         if ">" in relation:
             left, relation, right = right, relation.replace(">", "<"), left
         small, large = (None, None) if relation == "==" else EXTREMES
         pieces = _combine([self._pieces(left, small), self._pieces(right, large)])
-        return Comparison(name, relation, [(a, b) for a, b in pieces] or [(left, right)])
+        return Link(name, relation, [(a, b) for a, b in pieces] or [(left, right)])
 
     def _pieces(self, term: Term, extreme: str | None) -> list[Term]:
         """Terms whose `extreme`, "max" or "min", equals `term`."""

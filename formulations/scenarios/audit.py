@@ -52,6 +52,12 @@ class Audit:
         except InputError as error:
             self.faults += [fault._replace(key=key) for fault in error.faults]
 
+    def refuse_hiding(self, table: str, names: Collection[str]) -> None:
+        for section in ("constants", "decisions"):
+            for name in (name for name in getattr(self.scenario, section) if name in names):
+                problem = f"with [{table}] the model uses this name; choose another"
+                self.report(f"{section}.{name}", problem)
+
     def all_names(self) -> list[str]:
         scenario = self.scenario
         return [*self.input_names, *plan_names(scenario), *ledger_names(scenario), *TOTALS]

@@ -7,9 +7,8 @@ from dataclasses import replace
 from functools import lru_cache
 from graphlib import TopologicalSorter
 
-from formulations.cycle import shortages
-from formulations.cycle.chance import MOVED_BY
-from formulations.cycle.ledger import LEDGER, TOTALS
+from formulations.chance.planning import MOVED_BY
+from formulations.cycle.ledger import TOTALS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from formulations.expressions.arithmetic import amount
@@ -19,13 +18,9 @@ from formulations.scenarios.schema import Shape
 PLAN_NAMES = (*VARIABLES, *QUANTITIES, *STOCK_QUANTITIES)
 
 
-# Under laws the stock may turn within a phase. No name of the user's has a space in it.
-TOPS = ("the fast phase's top", "the slow phase's top")
-
-
 def plan_names(scenario: Shape) -> list[str]:
     """What costs, revenues and constraints may use beside the inputs."""
-    names = [*PLAN_NAMES, "peak", *(shortages.QUANTITIES if scenario.shortages else ())]
+    names = [*PLAN_NAMES, "peak", *scenario.cycle.reported]
     return [*names, "fast_share"] if scenario.random else names
 
 
@@ -55,19 +50,14 @@ def names_outside_means(term: Term) -> set[str]:
 
 def ledger_of(scenario: Shape) -> dict[str, list[str]]:
     """The names of the terms in each section, the user's own included."""
-    ours = {"revenues": (), "costs": shortages.COSTS if scenario.shortages else ()}
     return {
-        section: list(dict.fromkeys((*terms, *ours[section], *getattr(scenario, section))))
-        for section, terms in LEDGER.items()
+        section: list(dict.fromkeys((*terms, *getattr(scenario, section))))
+        for section, terms in scenario.cycle.ledger.items()
     }
 
 
 def ledger_names(scenario: Shape) -> list[str]:
     return [name for names in ledger_of(scenario).values() for name in names]
-
-
-def has_defect_laws(scenario: Shape) -> bool:
-    return any(name.startswith("defects") for name in scenario.laws)
 
 
 def uses_peak(scenario: Shape) -> bool:
@@ -83,15 +73,11 @@ def read(text: str, scenario: Shape, own_names: Collection[str]) -> Formula:
     """With `peak` written out, unless the user has given that name another meaning."""
     formula = parse(text)
     is_ours = "peak" in formula.names and "peak" not in own_names
-    return (
-        _with_peak_as_max(formula.text, TOPS if scenario.laws else ("I1", "I2"))
-        if is_ours
-        else formula
-    )
+    return _with_peak_as_max(formula.text, tuple(scenario.cycle.tops)) if is_ours else formula
 
 
 @lru_cache(maxsize=256)
-def _with_peak_as_max(text: str, tops: tuple[str, str]) -> Formula:
+def _with_peak_as_max(text: str, tops: tuple[str, ...]) -> Formula:
     def written_out(term: Term) -> Term:
         if term.name != "peak":
             return term
@@ -133,8 +119,7 @@ def signed_names(scenario: Shape, values: Mapping[str, float]) -> list[str]:
     for name, limits in scenario.decisions.items():
         lowest[name] = limits.min if isinstance(limits.min, float) else math.nan
     own = [name for name, low in lowest.items() if name not in PARAMETERS and not low >= 0]
-    own += ["I1", TOPS[0]] if scenario.shortages else []
-    return [*own, "rho2", "sold", *ledger_names(scenario), *TOTALS]
+    return [*own, *scenario.cycle.signed, "rho2", "sold", *ledger_names(scenario), *TOTALS]
 
 
 def separate_choices(scenario: Shape) -> int:

@@ -1,25 +1,21 @@
 """The one override rule, on scenarios as plain nested dictionaries."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from formulations.cycle import shortages
-from formulations.cycle.laws import LAWS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.formulas import GREEK
 from formulations.scenarios.names import PLAN_NAMES
 from formulations.scenarios.schema import TABLES, Shape
+from formulations.variants import VARIANTS
 
 Document = dict[str, Any]
 KeyPath = tuple[str, ...]
 
 PLAIN_KEYS = ("name", "policy", "dynamics", "setups")
 _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
-
-
-_VARIANT_KEYS: dict[str, Collection[str]] = {"laws": LAWS, "shortages": shortages.KEYS}
 
 
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
@@ -132,7 +128,7 @@ def known_keys(document: Mapping[str, Any]) -> list[str]:
             for name in section_of(document, "random")
             for key in TABLES["random"].model_fields
         ),
-        *(f"{name}.{key}" for name, keys in _VARIANT_KEYS.items() for key in keys),
+        *(f"{name}.{key}" for name, variant in VARIANTS.items() for key in variant.keys),
         *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
     ]
 
@@ -157,8 +153,8 @@ def _is_known(path: KeyPath) -> bool:
             return True
         case ("units" | "solver" as section, key):
             return key in TABLES[section].model_fields
-        case (section, key) if section in _VARIANT_KEYS:
-            return key in _VARIANT_KEYS[section]
+        case (section, key) if section in VARIANTS:
+            return key in VARIANTS[section].keys
         case (section, name):
             return section in _OPEN_SECTIONS and bool(name)
     return False

@@ -3,8 +3,8 @@
 from itertools import product
 from typing import Any
 
-from formulations.cycle.chance import MOST_RANDOM, MOST_RECORDS
-from formulations.cycle.distributions import KEYS, LIFETIMES, Distribution
+from formulations.chance.distributions import KEYS, LIFETIMES, Distribution
+from formulations.chance.planning import MOST_RANDOM, MOST_RECORDS
 from formulations.cycle.ledger import LEDGER
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
@@ -20,14 +20,25 @@ from formulations.scenarios.names import (
     read,
     signed_names,
 )
-from formulations.scenarios.variants import refuse_hiding
+from formulations.scenarios.schema import Shape
+from formulations.variants import variants_in
+
+
+def distributions_of(scenario: Shape) -> dict[str, Distribution]:
+    """Of the random parameters and constants, and so without the shift."""
+    entries = scenario.random.items()
+    return {name: Distribution(entry.given()) for name, entry in entries if name != "shift"}
+
+
+def shift_of(scenario: Shape) -> Distribution | None:
+    return Distribution(scenario.random["shift"].given()) if "shift" in scenario.random else None
 
 
 def check_chance(audit: Audit) -> None:
     scenario = audit.scenario
     if not scenario.random:
         return
-    refuse_hiding(audit, "random", ("shift", "fast_share"))
+    audit.refuse_hiding("random", ("shift", "fast_share"))
     for name, entry in scenario.random.items():
         with audit.under(f"random.{name}"):
             _check_name(audit, name)
@@ -36,7 +47,7 @@ def check_chance(audit: Audit) -> None:
     if (count := len(scenario.random.keys() - {"shift"})) > MOST_RANDOM:
         problem = f"{count} random inputs are past the limit of {MOST_RANDOM}, beside shift"
         audit.report("random", f"{problem}; fix those that matter least")
-    for section in (section for section in ("laws", "shortages") if getattr(scenario, section)):
+    for section in (variant.table for variant in variants_in(vars(scenario))):
         audit.report("random", f"[random] cannot be combined with [{section}]; remove one of them")
     if "shift" in scenario.random and scenario.setups == "if_used":
         problem = "with a random shift, if_used would depend on the draw; use always"
@@ -96,8 +107,7 @@ def _check_records(values: list[float], weights: list[float] | None) -> None:
 def _check_ends(audit: Audit) -> None:
     """The rules for valid data must hold at each corner of the ranges. Names the first to break."""
     scenario, inputs = audit.scenario, audit.scenario.inputs()
-    ends = {name: Distribution(entry.given()).ends for name, entry in scenario.random.items()}
-    ends.pop("shift", None)
+    ends = {name: each.ends for name, each in distributions_of(scenario).items()}
     for corner in product(*ends.values()):
         values = audit.values.copy()
         values.update(zip(ends, corner, strict=True))

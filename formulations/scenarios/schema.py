@@ -6,15 +6,25 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    create_model,
+)
 
-from formulations.cycle import distributions
-from formulations.cycle.dynamics import DYNAMICS
-from formulations.cycle.ledger import SETUPS
+from formulations.chance import distributions
+from formulations.cycle.description import Cycle
+from formulations.cycle.ledger import LEDGER, SETUPS
+from formulations.cycle.paper import DYNAMICS
 from formulations.cycle.policies import POLICIES
 from formulations.errors import Fault, InputError, suggest
+from formulations.variants import VARIANTS, cycle_from
 
 
 def plain(value: Any) -> Any:
@@ -172,7 +182,7 @@ class SolverChoice(_Table):
     options: dict[str, Annotated[Any, PlainValidator(_option)]] = Field(default_factory=dict)
 
 
-class Shape(_Table):
+class _Papers(_Table):
     name: Text = "scenario"
     policy: Annotated[str, _one_of(POLICIES)] = "sell"
     dynamics: Annotated[str, _one_of(DYNAMICS)] = "exact"
@@ -185,10 +195,24 @@ class Shape(_Table):
     constraints: dict[str, Text] = Field(default_factory=dict)
     costs: dict[str, Entry] = Field(default_factory=dict)
     revenues: dict[str, Entry] = Field(default_factory=dict)
-    laws: dict[str, Entry] = Field(default_factory=dict)
-    shortages: dict[str, Entry] = Field(default_factory=dict)
+
+
+_VARIANT_TABLES: dict[str, Any] = {
+    name: (dict[str, Entry], Field(default_factory=dict)) for name in VARIANTS
+}
+if TYPE_CHECKING:
+    _WithVariants = _Papers
+else:
+    _WithVariants = create_model("_WithVariants", __base__=_Papers, **_VARIANT_TABLES)
+
+
+class Shape(_WithVariants):
     random: dict[str, Random] = Field(default_factory=dict)
     solver: SolverChoice = Field(default_factory=SolverChoice)
+
+    @property
+    def cycle(self) -> Cycle:
+        return cycle_from(vars(self))
 
     def inputs(self) -> dict[str, float | str]:
         """The parameters and constants that neither the solver nor chance chooses."""
@@ -200,6 +224,13 @@ class Shape(_Table):
         }
 
 
+# The tables that make a problem other than the paper's own, and those of them with expressions.
+ADDITIONS = [
+    name
+    for name, key in Shape.model_fields.items()
+    if key.default_factory is dict and name not in ("parameters", "constants")
+]
+EXPRESSION_TABLES = ("constraints", *LEDGER, *VARIANTS)
 FILE_KEYS = (*Shape.model_fields, "format", "extends")
 TABLES: dict[str, type[_Table]] = {
     "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,

@@ -3,29 +3,33 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from formulations.cycle.laws import LAWS
 from formulations.cycle.ledger import LEDGER
+from formulations.cycle.paper import PAPER_CYCLE
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import nearest
 from formulations.expressions.formulas import parse
-from formulations.scenarios.schema import Shape
+from formulations.notes import Note
+from formulations.scenarios.schema import EXPRESSION_TABLES, Shape
+from formulations.variants import variants_in
 
 _ALIKE = 0.72  # as purchase and purchasing, or holding_cost and holding
 _MADE_OF = {"lam": ("theta", "gamma"), "rho1": ("d1", "A"), "rho2": ("d2", "A")}
 
 
-def likely_slips(scenario: Shape) -> list[str]:
-    return [*_doubled_terms(scenario), *_idle_decisions(scenario), *_spoilage_times_stock(scenario)]
+def likely_slips(scenario: Shape) -> list[Note]:
+    own = (note for each in variants_in(vars(scenario)) for note in each.slips(scenario.cycle))
+    return [*_doubled_terms(scenario), *_idle_decisions(scenario), *own]
 
 
-def _doubled_terms(scenario: Shape) -> Iterator[str]:
+def _doubled_terms(scenario: Shape) -> Iterator[Note]:
     for section in LEDGER:
         entries = getattr(scenario, section)
         for name in entries:
             if (ours := _resembled(section, name)) and ours not in entries:
-                yield (
+                yield Note(
+                    "doubled_term",
                     f"{section}.{name} counts beside the built-in term {ours}. To replace that "
-                    f"term, name yours {ours}."
+                    f"term, name yours {ours}.",
                 )
 
 
@@ -34,28 +38,19 @@ def _resembled(section: str, name: str) -> str | None:
     return nearest(name, LEDGER[section], _ALIKE)
 
 
-def _idle_decisions(scenario: Shape) -> Iterator[str]:
+def _idle_decisions(scenario: Shape) -> Iterator[Note]:
     for name in (name for name in scenario.decisions if name not in PARAMETERS):
         if not any(name in parse(text).names for text in _expressions(scenario)):
-            yield f"The decision {name} appears in no expression, so its value means nothing."
+            text = f"The decision {name} appears in no expression, so its value means nothing."
+            yield Note("idle_decision", text)
 
 
 def _expressions(scenario: Shape) -> Iterator[str]:
-    sections = ("parameters", "constants", "constraints", *LEDGER, "laws", "shortages")
+    sections = ("parameters", "constants", *EXPRESSION_TABLES)
     entries = [entry for section in sections for entry in getattr(scenario, section).values()]
     for limits in (*scenario.bounds.values(), *scenario.decisions.values()):
         entries += [limits.min, limits.max]
     return (entry for entry in entries if isinstance(entry, str))
-
-
-def _spoilage_times_stock(scenario: Shape) -> Iterator[str]:
-    if isinstance(law := scenario.laws.get("spoilage"), str):
-        (whole,) = parse(law).sides
-        if whole.op == "*" and any(factor.name == "I" for factor in whole.args):
-            yield (
-                "laws.spoilage is a rate for each unit in stock, which the model multiplies by I. "
-                "Yours has the factor I already, so the loss grows with I^2."
-            )
 
 
 def replaced_parameters(scenario: Shape) -> dict[str, str]:
@@ -63,8 +58,8 @@ def replaced_parameters(scenario: Shape) -> dict[str, str]:
     used = {name for text in _expressions(scenario) for name in parse(text).names}
     used.update(name for quantity in used & {*_MADE_OF} for name in _MADE_OF[quantity])
     return {
-        name: f"laws.{law}"
-        for law in scenario.laws
-        for name in parse(LAWS[law]).names
+        name: law.key
+        for own, law in scenario.cycle.custom_laws.items()
+        for name in parse(PAPER_CYCLE.laws[own].text).names
         if name in PARAMETERS and name not in used
     }

@@ -24,7 +24,7 @@ from formulations.scenarios.names import (
 )
 from formulations.scenarios.randomness import check_chance
 from formulations.scenarios.schema import Range, Shape
-from formulations.scenarios.variants import check_laws, check_shortages
+from formulations.scenarios.variant_tables import check_variants
 
 MAX_CONSTRAINTS = 500
 MAX_EXPANSION = 20_000  # Pyomo walks a definition afresh at each use
@@ -37,8 +37,7 @@ def find_faults(scenario: Shape, unreadable: Collection[str] = ()) -> list[Fault
     audit = _CoreAudit(scenario, unreadable)
     with PauseGC():  # a long file makes many small objects, and no garbage
         audit.run()
-    check_laws(audit)
-    check_shortages(audit)
+    check_variants(audit)
     check_chance(audit)
     return audit.faults
 
@@ -138,7 +137,7 @@ class _CoreAudit(Audit):
                 self.limits.append(f"{name}_{side}")
                 with self.under(f"{key}.{side}"):
                     ends[side] = self._range_end(entry)
-                may_be_negative = section != "bounds" or (name == "I1" and self.scenario.shortages)
+                may_be_negative = section != "bounds" or name in self.scenario.cycle.signed
                 if -math.inf < ends[side] < 0 and not may_be_negative:
                     self.report(f"{key}.{side}", f"{name} is never negative; give 0 or more")
             if ends["min"] > ends["max"]:

@@ -2,8 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from contextlib import suppress
-from typing import Any
 
 from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import section_of
@@ -12,67 +10,44 @@ from runners.batch.entries import Entry
 from runners.batch.layout import time_limit_for
 from runners.inputs.edited import Models, Pair
 from runners.inputs.scenarios import Case
-from runners.nlp.outcomes import NoPlan
-from runners.plans.results import Result
+from runners.results.result import Result
 
 Task = tuple[Case, Entry]
 Answer = tuple[Result, float | None]  # and what the study's own plan would earn
 OwnPlans = Mapping[Pair, Mapping[str, float]]
 
 
-def answer_scenarios(tasks: list[Task], own_plans: OwnPlans) -> list[Answer]:
-    results = _solve_scenarios(tasks)
-    profits: dict[int, float | None] = {}
-    for pair, plan in own_plans.items():
-        own = {at: case.scenario for at, (case, _) in enumerate(tasks) if case[:2] == pair}
-        profits |= dict(zip(own, _if_kept(list(own.values()), plan), strict=True))
-    return [(result, profits.get(at)) for at, result in enumerate(results)]
-
-
-def answer_model(models: Models, case: Case, entry: Entry, own_plans: OwnPlans) -> Answer:
-    try:
-        with models.changed(case[:2], entry.document) as model:
-            (profit,) = _if_kept([model], own_plans.get(case[:2]))
-            (result,) = _solve_together([model], entry)
-    except Exception as error:
-        return _mishap(case, entry, error), None
-    result.name = str(entry.document.get("name", result.name))
-    return result, profit
-
-
-def _if_kept(subjects: list[Any], plan: Mapping[str, float] | None) -> list[float | None]:
-    from runners.plans.keeping import profits_if_kept
-
-    if plan:
-        with suppress(NoPlan, InputError):  # the solve says what is wrong
-            return profits_if_kept(subjects, plan)
-    return [None] * len(subjects)
-
-
-def _solve_scenarios(tasks: list[Task]) -> list[Result]:
+def answer(tasks: list[Task], models: Models | None, own_plans: OwnPlans) -> list[Answer]:
+    """With `models`, a task's document has the values for their Params."""
     by_solver = defaultdict(list)
     for at, (_, entry) in enumerate(tasks):
         by_solver[repr(section_of(entry.document, "solver"))].append(at)
-    results: dict[int, Result] = {}
+    answers: dict[int, Answer] = {}
     for places in by_solver.values():
-        results |= zip(places, _solve_alike([tasks[at] for at in places]), strict=True)
-    return [results[at] for at in range(len(tasks))]
+        alike = _answer_alike([tasks[at] for at in places], models, own_plans)
+        answers |= zip(places, alike, strict=True)
+    return [answers[at] for at in range(len(tasks))]
 
 
-def _solve_alike(tasks: list[Task]) -> list[Result]:
+def _answer_alike(tasks: list[Task], models: Models | None, own_plans: OwnPlans) -> list[Answer]:
+    from runners.solving.fixed_plans import profits_if_kept  # only workers need the solvers
+    from runners.solving.optimising import solve_together
+
+    table = section_of(tasks[0][1].document, "solver")
     try:
-        return _solve_together([case.scenario for case, _ in tasks], tasks[0][1])
+        subjects = [models.variation(c[:2], e.document) if models else c.scenario for c, e in tasks]
+        results = solve_together(subjects, read_solver_choice(table), time_limit_for(table))
     except Exception as error:
         if len(tasks) > 1:
-            return [result for task in tasks for result in _solve_alike([task])]
-        return [_mishap(*tasks[0], error)]
-
-
-def _solve_together(subjects: list[Any], entry: Entry) -> list[Result]:
-    from runners.plans.solving import solve_together  # only workers need the solvers
-
-    table = section_of(entry.document, "solver")
-    return solve_together(subjects, read_solver_choice(table), time_limit_for(table))
+            return [each for task in tasks for each in _answer_alike([task], models, own_plans)]
+        return [(_mishap(*tasks[0], error), None)]
+    for (_, entry), result in zip(tasks, results, strict=True):
+        result.name = str(entry.document.get("name", result.name)) if models else result.name
+    profits: dict[int, float | None] = {}
+    for pair, plan in own_plans.items():
+        own = {at: subjects[at] for at, (case, _) in enumerate(tasks) if case[:2] == pair and plan}
+        profits |= dict(zip(own, profits_if_kept(list(own.values()), plan), strict=True))
+    return [(result, profits.get(at)) for at, result in enumerate(results)]
 
 
 def _mishap(case: Case, entry: Entry, error: Exception) -> Result:

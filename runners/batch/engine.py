@@ -8,14 +8,14 @@ from itertools import chain, islice
 from queue import SimpleQueue
 from typing import Any
 
-from formulations.cycle.dynamics import DYNAMICS
+from formulations.cycle.paper import DYNAMICS
 from formulations.cycle.policies import POLICIES
 from formulations.errors import InputError
 from runners.batch.entries import Batch
 from runners.batch.job import Finished, Job, Numbered, check_solver
 from runners.batch.pools import Pool, Where, open_pool
 from runners.processes.workers import WorkerLost
-from runners.reports.records import Row
+from runners.results.records import Row
 
 _CHUNK = 50  # entries
 _AHEAD = 8  # chunks for each lane; this bounds memory

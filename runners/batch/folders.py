@@ -8,10 +8,10 @@ from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import merge, section_of
 from runners.batch.entries import Batch, Entry, Fingerprint
 from runners.batch.layout import Layout
+from runners.display.files import state_path
 from runners.inputs.files import PARSERS, Source, read_source
 from runners.inputs.grids import GRID_SUFFIXES
 from runners.inputs.plant_sheets import is_plant_sheet
-from runners.reports.files import state_path
 
 Item = tuple[Source, list[Fault]]
 

@@ -18,8 +18,8 @@ from runners.inputs.bases import Base, solver_keys, source_of
 from runners.inputs.columns import Headers, Line
 from runners.inputs.files import read_source
 from runners.inputs.tables import Table
-from runners.plans.fields import PLAN_FIELDS
-from runners.reports.records import Row, flatten
+from runners.results.fields import PLAN_FIELDS
+from runners.results.records import Row, flatten
 
 _ROWS_AT_ONCE = 4096
 

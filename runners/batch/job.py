@@ -9,20 +9,13 @@ from pyomo.common.gc_manager import PauseGC
 
 from formulations.errors import InputError
 from formulations.scenarios.schema import read_solver_choice
-from runners.batch.answers import (
-    Answer,
-    OwnPlans,
-    Task,
-    answer_model,
-    answer_scenarios,
-    invalid,
-    without_plan,
-)
+from runners.batch import answers
+from runners.batch.answers import Answer, OwnPlans, Task, invalid, without_plan
 from runners.batch.entries import Entry, Reader
 from runners.inputs.edited import Models
 from runners.inputs.scenarios import Case, cases_of
-from runners.plans.results import mark_best
-from runners.reports.records import OWN_PLAN, Row, with_carried
+from runners.results.records import OWN_PLAN, Row, with_carried
+from runners.results.result import mark_best
 
 Numbered = tuple[int, Any]
 SLICE_SECONDS = 0.25  # after this long, a worker hands in what it has
@@ -68,11 +61,11 @@ class Job:
             for (number, _), entry in zip(items, entries, strict=True)
         ]
         tasks = [(case, entry) for own, entry in zip(cases, entries, strict=True) for case in own]
-        answers = iter(answer([(case, entry) for case, entry in tasks if not case.faults]))
+        answered = iter(answer([(case, entry) for case, entry in tasks if not case.faults]))
         finished = []
         for (number, _), entry, own in zip(items, entries, cases, strict=True):
             pairs = [
-                (invalid(c, entry, c.faults), None) if c.faults else next(answers) for c in own
+                (invalid(c, entry, c.faults), None) if c.faults else next(answered) for c in own
             ]
             mark_best([result for result, _ in pairs])
             rows = []
@@ -90,10 +83,7 @@ class Job:
         return _cases(entry)
 
     def _solve(self, tasks: list[Task]) -> list[Answer]:
-        own_plans = self.own_plans or {}
-        if self.models:
-            return [answer_model(self.models, *task, own_plans) for task in tasks]
-        return answer_scenarios(tasks, own_plans)
+        return answers.answer(tasks, self.models, self.own_plans or {})
 
 
 def check_solver(table: Mapping[str, Any], more_options: Sequence[str]) -> None:

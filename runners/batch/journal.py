@@ -19,8 +19,9 @@ from filelock import FileLock, Timeout
 from formulations.errors import Fault, InputError
 from runners.batch.entries import Batch
 from runners.batch.job import Finished
-from runners.reports.files import replacing, state_path, write_rows
-from runners.reports.records import CsvLines, Row, json_text
+from runners.display.files import replacing, state_path
+from runners.reports.row_files import write_rows
+from runners.results.records import CsvLines, Row, json_text
 
 FORMAT = 1
 _SYNC_SECONDS = 5.0

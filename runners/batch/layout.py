@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from formulations.cycle import shortages
+from formulations.chance.planning import LOSS_IGNORING, PERCENTILES
 from formulations.cycle.ledger import LEDGER
 from formulations.errors import InputError
 from formulations.expressions.comparisons import limit_names
@@ -13,9 +13,9 @@ from formulations.expressions.formulas import parse
 from formulations.scenarios.audit import MAX_LENGTH
 from formulations.scenarios.overrides import is_none, section_of
 from formulations.scenarios.schema import Units, as_number
+from formulations.variants import cycle_from, variants_in
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
-from runners.plans.fields import LOSS_IGNORING, PERCENTILES
-from runners.reports.records import INTEGRATION, Row, names_in, result_columns
+from runners.results.records import INTEGRATION, Row, names_in, result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
 
@@ -55,15 +55,17 @@ class Layout:
             self.only_ipopt &= str(solver.get("name", "ipopt")).lower() == "ipopt"
         for section in (*LEDGER, "decisions"):
             self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
-        if section_of(document, "shortages"):
-            self.names["costs"] |= dict.fromkeys(shortages.COSTS)
-            self.names["variants"] |= {f"quantities.{name}": None for name in shortages.QUANTITIES}
+        if variants := variants_in(document):
+            cycle = cycle_from(document)
+            for section, terms in cycle.ledger.items():
+                self.names[section] |= dict.fromkeys(terms)
+            self.names["variants"] |= {f"quantities.{name}": None for name in cycle.reported}
         if section_of(document, "random"):
             self.names["decisions"]["fast_share"] = None
             self.names["variants"] |= {
                 f"quantities.{n}": None for n in (*PERCENTILES, LOSS_IGNORING)
             }
-        if any(section_of(document, section) for section in ("laws", "shortages", "random")):
+        if variants or section_of(document, "random"):
             self.names["variants"][INTEGRATION] = None
         limits = self.names["constraints"]
         for name, text in section_of(document, "constraints").items():

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from formulations.errors import InputError
 from runners.processes.workers import Worker
 
-_PRELOAD = ("runners.solvers.ipopt", "runners.plans.solving", "runners.batch.job")
+_PRELOAD = ("runners.solvers.ipopt", "runners.solving.optimising", "runners.batch.job")
 # A worker takes a second or two to start.
 _WORTH_A_PROCESS = 300  # entries
 _STACKS_WORTH_A_PROCESS = 16

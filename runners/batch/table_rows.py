@@ -33,7 +33,7 @@ from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source, check_format, read_source
 from runners.inputs.scenarios import with_flags
 from runners.inputs.tables import MAX_ROWS, Table, too_many_rows
-from runners.plans.fields import PLAIN_FIELDS
+from runners.results.fields import PLAIN_FIELDS
 
 _EXTENDS, _FORMAT = ("extends",), ("format",)
 _SHAPE_THE_LAYOUT = ("constraints", "solver", "extends")

@@ -27,7 +27,7 @@ def report(
     """Write one self-contained page with the decision, plots and checks."""
     from runners.batch.pools import Where
     from runners.cli.output import progress, tell
-    from runners.reports.style import FIGURE_FORMATS
+    from runners.figures.style import FIGURE_FORMATS
     from runners.studies.reporting import write_report
 
     forms = [form.lower() for form in figure_format or FIGURE_FORMATS]

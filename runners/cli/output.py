@@ -10,19 +10,18 @@ from formulations import InputError
 from formulations.scenarios.schema import Units
 from runners.cli.options import Form
 from runners.display.blocks import Block
-from runners.display.latex import write_latex
-from runners.display.terminal import show
-from runners.reports.files import (
+from runners.display.files import (
     FORMATS,
     format_of,
     protect_inputs,
     refuse_unwritable,
     replacing,
     state_path,
-    stream_rows,
-    write_rows,
 )
-from runners.reports.records import Row
+from runners.display.latex import write_latex
+from runners.display.terminal import show
+from runners.reports.row_files import stream_rows, write_rows
+from runners.results.records import Row
 
 _FOR_PEOPLE = {"txt": "table", "tex": "latex"}
 

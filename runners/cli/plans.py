@@ -20,7 +20,7 @@ from runners.cli.options import (
 
 if TYPE_CHECKING:
     from runners.cli.output import Output
-    from runners.plans.results import Result
+    from runners.results.result import Result
 
 
 @with_changes
@@ -81,9 +81,9 @@ def solvers(solver: Solvers = None, form: Format = None, out: Out = None) -> Non
 
 
 def _finish(results: Sequence["Result"], output: "Output", remarks: list[str]) -> None:
-    from runners.plans.fields import SUCCESSES
-    from runners.plans.summary import summarise, units_of
-    from runners.reports.records import columns_of
+    from runners.results.fields import SUCCESSES
+    from runners.results.records import columns_of
+    from runners.results.summary import summarise, units_of
 
     rows = [result.to_dict() for result in results]
     output.write(

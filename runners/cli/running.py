@@ -14,9 +14,9 @@ from runners.batch.pools import Where
 from runners.cli.options import Form
 from runners.cli.output import Output, progress, tell, tell_counts
 from runners.display.blocks import Block
-from runners.reports.files import read_rows
-from runners.reports.records import Row
+from runners.reports.row_files import read_rows
 from runners.reports.studies import sweep_blocks
+from runners.results.records import Row
 
 
 def run_to_output(

@@ -26,7 +26,7 @@ from runners.cli.options import (
 
 if TYPE_CHECKING:
     from runners.display.blocks import Block
-    from runners.reports.records import Row
+    from runners.results.records import Row
 
 
 @with_changes
@@ -52,8 +52,8 @@ def sweep(
     """Solve every point of a grid of values."""
     from runners.batch.pools import Where
     from runners.cli.running import run_to_output
-    from runners.reports.records import column_named
     from runners.reports.studies import sweep_blocks
+    from runners.results.records import column_named
     from runners.studies.sweeps import sweep_batch
 
     work = sweep_batch(changes.apply(file), pairs(vary, "--vary"))
@@ -61,8 +61,8 @@ def sweep(
     column = column_named(show, columns)
     if plot:
         from runners.batch.frames import as_frame
-        from runners.reports.study_plots import sweep_figure, varied_keys
-        from runners.reports.style import save_figure
+        from runners.figures.study_plots import sweep_figure, varied_keys
+        from runners.figures.style import save_figure
 
         _check_plot(plot)
         varied_keys(columns)
@@ -99,8 +99,8 @@ def sensitivity(
     from runners.batch.layout import units_in
     from runners.batch.pools import Where
     from runners.cli.output import Output, progress, tell_counts
-    from runners.reports.records import columns_of
     from runners.reports.studies import sensitivity_blocks
+    from runners.results.records import columns_of
     from runners.studies.sensitivities import sensitivity_frame, study_sensitivity
 
     source = changes.apply(file)
@@ -115,8 +115,8 @@ def sensitivity(
     output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, units), units)
     tell_counts(Counter(row["status"] for row in rows), out)
     if plot:
-        from runners.reports.study_plots import tornado_figure
-        from runners.reports.style import save_figure
+        from runners.figures.study_plots import tornado_figure
+        from runners.figures.style import save_figure
 
         save_figure(tornado_figure(sensitivity_frame(source, rows, unchanged)), plot)
 
@@ -177,8 +177,8 @@ def sample(
     from runners.cli.output import Output
     from runners.cli.running import run_to_output
     from runners.display.terminal import show
-    from runners.reports.records import OWN_PLAN
     from runners.reports.samples import index_blocks, sample_blocks
+    from runners.results.records import OWN_PLAN
     from runners.studies.samples import LABELS, Sample
 
     design = Sample(changes.apply(file), pairs(vary, "--vary"), draws, seed, for_indices=sobol)
@@ -197,8 +197,8 @@ def sample(
     if not Output(form, out, []).is_for_people:
         show(summary(), sys.stdout if out else sys.stderr)
     if plot:
-        from runners.reports.sample_plots import sample_figure
-        from runners.reports.style import save_figure
+        from runners.figures.sample_plots import sample_figure
+        from runners.figures.style import save_figure
 
         save_figure(sample_figure(kept.frame[kept.frame["row"] <= draws]), plot)
 
@@ -206,8 +206,8 @@ def sample(
 def _check_plot(plot: Path | None) -> None:
     """Before the work, so that a wrong name costs none."""
     if plot:
-        from runners.reports.files import format_of, refuse_unwritable
-        from runners.reports.style import FIGURE_FORMATS
+        from runners.display.files import format_of, refuse_unwritable
+        from runners.figures.style import FIGURE_FORMATS
 
         format_of(plot, FIGURE_FORMATS)
         refuse_unwritable(plot)

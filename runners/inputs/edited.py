@@ -4,22 +4,22 @@ import io
 import math
 import pickle
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from pyomo.core import Block, Param, Var
+from pyomo.core import Block, Param
 
-from formulations.assembly.edits import plants_in
-from formulations.assembly.magnitudes import trying, value_of
-from formulations.assembly.origin import origin_of
-from formulations.assembly.parts import parts_of
+from formulations.blocks.magnitudes import value_of
+from formulations.blocks.record import component_for
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.formulas import CONSTANTS, parse
+from formulations.model.plants import plants_in, record_of
+from formulations.model.templates import Template
 from formulations.scenarios.overrides import Document, KeyPath, section_of
+from runners.plans.instances import Variation
 
 _SECTIONS = ("parameters", "constants")
 _AS_BUILT = "_as_built"  # stands for a value in which the models differ
@@ -37,15 +37,15 @@ class Models(NamedTuple):
 
     @classmethod
     def of(cls, models: Sequence[Block]) -> "Models":
-        origins = list(map(origin_of, models))
-        pairs = [(o.scenario.policy, o.scenario.dynamics) if o else (None, None) for o in origins]
+        records = list(map(record_of, models))
+        pairs = [(o.scenario.policy, o.scenario.dynamics) if o else (None, None) for o in records]
         if len(set(pairs)) < len(pairs):
             raise InputError(
                 "two of these models have the same policy and dynamics; give one for each"
             )
         document: Document = {"name": models[0].name, "parameters": {}, "constants": {}}
-        if origins[0]:
-            document |= origins[0].scenario.model_dump(
+        if records[0]:
+            document |= records[0].scenario.model_dump(
                 include={"name", "units", "solver"}, exclude_none=True
             )
         for name, param in (pair for model in models for pair in _params(model).items()):
@@ -57,7 +57,7 @@ class Models(NamedTuple):
             raise InputError(
                 f"a study works on a copy, and this model cannot be copied ({error})"
             ) from None
-        return cls(pickled, document, tuple(n for o in origins if o for n in o.scenario.random))
+        return cls(pickled, document, tuple(n for o in records if o for n in o.scenario.random))
 
     def inputs(self) -> dict[str, float | str]:
         return self.document["parameters"] | self.document["constants"]
@@ -79,28 +79,12 @@ class Models(NamedTuple):
     def copy(self, pair: Pair) -> Block:
         return pickle.loads(self.pickled[pair])
 
-    @contextmanager
-    def changed(self, pair: Pair, document: Mapping[str, Any]) -> Iterator[Block]:
-        """This process's own copy, with the document's values for the time being."""
-        model, params, variables = _unpacked(self.pickled[pair])
-        entries = {
-            name: each
-            for section in _SECTIONS
-            for name, each in section_of(document, section).items()
-        }
-        earlier = []
-        with trying((variable, variable.value) for variable in variables):
-            try:
-                for name in params.keys() & entries.keys():
-                    if (
-                        number := _number(name, entries[name], old := value_of(params[name]))
-                    ) != old:
-                        earlier.append((params[name], old))
-                        _set(name, params[name], number)
-                yield model
-            finally:
-                for param, old in reversed(earlier):
-                    param.set_value(old)
+    def variation(self, pair: Pair, document: Mapping[str, Any]) -> Variation:
+        """Of this process's own copy, with the document's values."""
+        template = _unpacked(self.pickled[pair])
+        entries = {**section_of(document, "parameters"), **section_of(document, "constants")}
+        numbers = template.as_built.items()
+        return Variation(template, {n: _number(n, entries.get(n, old), old) for n, old in numbers})
 
 
 def _pickled(model: Block) -> bytes:
@@ -118,17 +102,16 @@ def _pickled(model: Block) -> bytes:
 
 
 @lru_cache(maxsize=8)
-def _unpacked(pickled: bytes) -> tuple[Block, dict[str, Any], list[Any]]:
+def _unpacked(pickled: bytes) -> Template:
     model = pickle.loads(pickled)
-    return model, _params(model), list(model.component_data_objects(Var))
+    return Template(model, _params(model))
 
 
 def _params(model: Block) -> dict[str, Any]:
     """By the names that the user knows. Those that the model sets for itself are left out."""
-    names = (
-        {own: name for name, own in model._origin.components.items()} if origin_of(model) else {}
-    )
-    ours = {id(part) for plant in plants_in(model) for part in _own_params(plant)}
+    record = record_of(model)
+    names = {own: name for name, own in record.components.items()} if record else {}
+    ours = {id(part) for plant in plants_in(model).values() for part in _own_params(plant)}
     return {
         names.get(param.name, param.name): param
         for group in model.component_objects(Param)
@@ -139,21 +122,14 @@ def _params(model: Block) -> dict[str, Any]:
 
 
 def _own_params(plant: Block) -> list[Any]:
-    parts, origin = parts_of(plant), plant._origin
-    means = (origin.component_name(name) for name in origin.scenario.random if name != "shift")
-    own = list(map(plant.component, ("strict_margin", "rule_margin", *means)))
-    own += parts.path.component_objects(Param) if parts.path is not None else []
-    return [*own, *(parts.chance.pools if parts.chance else ())]
+    record = plant._record
+    own = [plant.component("strict_margin"), plant.component("rule_margin")]
+    own += [component_for(plant, name) for name in record.scenario.random if name != "shift"]
+    own += record.path.component_objects(Param) if record.path is not None else []
+    return [*own, *(record.chance.pools if record.chance else ())]
 
 
 def _number(name: str, entry: Any, as_built: float) -> float:
     if isinstance(entry, int | float) or {*parse(str(entry)).names} <= {_AS_BUILT, *CONSTANTS}:
         return amount(entry, {_AS_BUILT: as_built})
     raise InputError(Fault(f"a model's Param takes a number, and not '{entry}'", name))
-
-
-def _set(name: str, param: Any, number: float) -> None:
-    try:
-        param.set_value(number)
-    except ValueError:
-        raise InputError(Fault(f"this Param's domain does not take {number:g}", name)) from None

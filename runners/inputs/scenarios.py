@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from formulations import InputError, Scenario
-from formulations.cycle.dynamics import DYNAMICS
+from formulations.cycle.paper import DYNAMICS
 from formulations.cycle.policies import POLICIES
 from formulations.errors import Fault
 from formulations.scenarios.overrides import KeyPath, key_path
 from formulations.scenarios.slips import replaced_parameters
+from formulations.variants import VARIANTS, variants_in
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import PAPER, Source, read_source
 
@@ -77,7 +78,7 @@ def with_flags(source: Source, flags: Mapping[str, Any]) -> Source:
 def warn_of_replaced(document: Mapping[str, Any], changed: Collection[KeyPath]) -> None:
     """Else the same answer would come out again, and seem to say that the key does not matter."""
     names = [path[-1] for path in changed if path[0] == "parameters"]
-    if not (names and document.get("laws")) or any(path[0] == "laws" for path in changed):
+    if not (names and variants_in(document)) or any(path[0] in VARIANTS for path in changed):
         return
     for scenario in [case.scenario for case in cases_of(document) if case.scenario][:1]:
         for name, law in replaced_parameters(scenario).items():
@@ -103,7 +104,7 @@ def cases_of(document: Mapping[str, Any]) -> list[Case]:
     return cases
 
 
-def _choices(value: Any, every: Mapping[str, Any]) -> list[str]:
+def _choices(value: Any, every: Collection[str]) -> list[str]:
     """One name, a list, or a list in one piece of text, as from a cell."""
     items = value if isinstance(value, list | tuple) else [value]
     texts = [str(item) if isinstance(item, str | int | float) else "a table" for item in items]

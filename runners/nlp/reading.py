@@ -8,9 +8,10 @@ import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.gc_manager import PauseGC
 
-from formulations.assembly.guide import Guide, Resolution
+from formulations.blocks.guide import Guide, Resolution
 from formulations.errors import InputError
 from formulations.expressions.arithmetic import present_value
+from formulations.expressions.choices import is_data
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.statement import Row, Statement, Step, Variable
 from runners.nlp.tape import Tape, UnsupportedExpression
@@ -30,6 +31,7 @@ class Leaves(NamedTuple):
     variables: list[Any]
     parameters: list[Any]
     constraints: list[tuple[Any, range]]  # each with its rows
+    is_reusable: bool  # the statement would be the same, whatever the Params' values
 
     def numbers(self) -> list[float]:
         """The parameters' present values."""
@@ -56,7 +58,10 @@ def read_model(model: pyo.Block, guide: Guide) -> tuple[Statement, Leaves]:
     with PauseGC():  # each collection would walk the whole model
         statement = reader.statement()
     _refuse_replaced(model, reader.tape.components())
-    return statement, Leaves(reader.tape.variables, reader.tape.parameters, reader.constraints)
+    variables, parameters = reader.tape.variables, reader.tape.parameters
+    # A variable times a Param that is 0 just now passes for a number.
+    is_reusable = not reader.has_judged_a_param and all(map(is_data, parameters))
+    return statement, Leaves(variables, parameters, reader.constraints, is_reusable)
 
 
 def _refuse_replaced(model: pyo.Block, used: Iterable[Any]) -> None:
@@ -78,9 +83,10 @@ class _Reader:
         self.guide = guide
         self._prefix = "" if model.parent_block() is None else f"{model.name}."
         self._always_variable = ComponentSet(guide.variables)
-        self.tape = Tape(lambda variable: not variable.fixed or variable in self._always_variable)
+        self.tape = Tape(self._is_free)
         self.rows: list[Row] = []
         self.constraints: list[tuple[Any, range]] = []
+        self.has_judged_a_param = False
 
     def statement(self) -> Statement:
         guide, record = self.guide, self.tape.record
@@ -157,18 +163,28 @@ class _Reader:
 
     def _add_constraint(self, constraint: Any) -> None:
         name = self._label(constraint)
-        kind = {"is_limit": self._name(constraint.parent_component()) not in self.guide.rules}
+        kind = {"is_limit": self._name(constraint.parent_component()) not in self.guide.internal}
         lower, body, upper = constraint.to_bounded_expression()
         node = self._record(body, name)
         if constraint.equality:
             self._add_row(name, node, "==", self._record(upper, name), **kind)
             return
         ends = {
-            side: end for side, end in (("min", lower), ("max", upper)) if _limits(end, side, name)
+            side: end
+            for side, end in (("min", lower), ("max", upper))
+            if self._limits(end, side, name)
         }
         for side, end in ends.items():
             full_name = f"{name}_{side}" if len(ends) == 2 else name
             self._add_row(full_name, node, side, self._record(end, name), **kind)
+        sides = constraint.expr.args
+        if ends and not kind["is_limit"] and all(map(self._is_free, sides)):
+            ties = tuple(self.tape.nodes[self.tape.record(each)][1] for each in sides)
+            self.rows[-1] = self.rows[-1]._replace(ties=ties)
+
+    def _is_free(self, part: Any) -> bool:
+        is_variable = getattr(part, "is_variable_type", bool)()
+        return is_variable and (not part.fixed or part in self._always_variable)
 
     def _add_variable(self, variable: Any, taken: set[str]) -> Variable:
         name = self._label(variable)
@@ -179,13 +195,15 @@ class _Reader:
         ends = zip(variable.domain.bounds(), (variable.lower, variable.upper), strict=True)
         for side, (natural, chosen) in zip(("min", "max"), ends, strict=True):
             label = f"{name}_{side}" + "_bound" * (f"{name}_{side}" in taken)
-            if _limits(natural, side, label):
+            if self._limits(natural, side, label):
                 end = self.tape.record(natural)
                 self._add_row(label, node, side, end, is_limit=False, is_bound=True)
-            if _limits(chosen, side, label) and not (pyo.is_constant(chosen) and chosen == natural):
+            if self._limits(chosen, side, label) and not (
+                pyo.is_constant(chosen) and chosen == natural
+            ):
                 # The bounds on the points of a mesh are rules of the model.
                 is_limit = not (
-                    variable.parent_component().is_indexed() and group in self.guide.rules
+                    variable.parent_component().is_indexed() and group in self.guide.internal
                 )
                 self._add_row(
                     label, node, side, self._record(chosen, name), is_limit, is_bound=True
@@ -193,12 +211,16 @@ class _Reader:
         if variable.fixed:
             self._add_row(f"{name}_fixed", node, "==", self.tape.parameter(variable), is_bound=True)
         self._place(first, variable)
-        is_declared = own in self.guide.declared or group in self.guide.declared
-        return Variable(name, variable.is_integer(), is_declared, group in self.guide.binaries)
+        role = "planned" if own in self.guide.declared else "added"
+        if role == "added" and group in self.guide.internal:
+            role = "branch" if group in self.guide.binaries else "internal"
+        return Variable(name, variable.is_integer(), role)
 
     def _add_broken_bounds(self, variable: Any) -> None:
         """A fixed variable is a number, so its domain counts only if that number is outside it."""
         name, number = self._label(variable), number_of(variable)
+        ends = (end for end in (variable.lower, variable.upper) if end is not None)
+        self.has_judged_a_param |= not all(map(pyo.is_constant, ends))
         if variable.is_integer() and abs(number - round(number)) > _WHOLE:
             nearest = self.tape.record(round(number))
             self._add_row(f"{name}_integer", self.tape.record(variable), "==", nearest)
@@ -236,13 +258,14 @@ class _Reader:
             Row(name, slack, side == "==", is_limit, is_bound, variable, bound, side == "max", body)
         )
 
-
-def _limits(bound: Any, side: str, name: str) -> bool:
-    """Whether this end rules anything out. One without a value does, and is reported later."""
-    number = None if bound is None else present_value(bound)
-    if number == (math.inf if side == "min" else -math.inf):
-        raise NoPlan("infeasible", f"No plan meets the limit {name}: its {side} is {number}.")
-    return bound is not None and number not in (math.inf, -math.inf)
+    def _limits(self, bound: Any, side: str, name: str) -> bool:
+        """Whether this end rules anything out. One without a value does, and is reported later."""
+        number = None if bound is None else present_value(bound)
+        if number == (math.inf if side == "min" else -math.inf):
+            raise NoPlan("infeasible", f"No plan meets the limit {name}: its {side} is {number}.")
+        is_infinite = number in (math.inf, -math.inf)
+        self.has_judged_a_param |= is_infinite and not pyo.is_constant(bound)
+        return bound is not None and not is_infinite
 
 
 def number_of(source: Any) -> float:

@@ -12,10 +12,10 @@ from typing import Any
 import casadi
 import numpy as np
 
-from runners.nlp.anchors import Anchored, Anchors
 from runners.nlp.elimination import Group, SolveGroup, find_definitions, solve_for
 from runners.nlp.functions import SX, Function, Mask, column, fit_to_divide, rescale, row_lengths
 from runners.nlp.graph import Graph
+from runners.nlp.implicit import ImplicitFunction, ImplicitSolver
 from runners.nlp.ranges import FARTHEST, Ranges
 
 _MANY_DEFINED = 30  # variables; past this, each plan takes long to work out
@@ -68,7 +68,7 @@ class Reduced:
         self.source, self.side = np.array(sides, dtype=np.intp).reshape(-1, 2).T
 
     @cached_property
-    def anchors(self) -> Anchors | None:
+    def implicit(self) -> ImplicitSolver | None:
         """None if formulas give every variable."""
         groups = {
             each.group.variables: each.group for each in self._definitions.values() if each.group
@@ -83,15 +83,15 @@ class Reduced:
         def solved(solve_group: SolveGroup) -> SX:
             return self._solved(casadi.substitute(equalities, self.x, inside), solve_group, inside)
 
-        return Anchors(
+        return ImplicitSolver(
             [*groups.values()], equalities, self.graph.variables, [self.x, self.data], solved
         )
 
     def function(self, *more: SX, order: int = 0, **parts: Sequence[SX]) -> Function:
         """Of the coordinates, the data and any `more`. `order` is its highest derivative's."""
         inputs = [self.x, self.data, *more]
-        if self.anchors:
-            return Anchored(self.anchors, inputs, order, **parts)
+        if self.implicit:
+            return ImplicitFunction(self.implicit, inputs, order, **parts)
         return Function(inputs, **parts, merge=not self.is_large)
 
     @cached_property
@@ -204,6 +204,6 @@ class Reduced:
         added = self._in_added if x is None else x[self.lengths :, :]
         free = dict(zip(self.added, added.nonzeros(), strict=True))
         free |= {at: self.graph.at([node]) for at, node in self.statement.held}
-        if self.anchors and not solve_group:
-            solve_group = partial(self.anchors.corrected, equalities)
+        if self.implicit and not solve_group:
+            solve_group = partial(self.implicit.corrected, equalities)
         return solve_for(equalities, self.graph.variables, self._definitions, free, solve_group)

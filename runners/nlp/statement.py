@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from formulations.assembly.guide import Resolution
+from formulations.blocks.guide import Resolution
 from runners.nlp.tape import Node, reachable, variables_in
 
 
 class Variable(NamedTuple):
     name: str
     integer: bool = False
-    declared: bool = False  # the model's guide knows of it
-    is_branch: bool = False  # a binary that the other variables decide
+    # "added" by the user in Python, "planned" by a scenario, a "branch" that those decide, or some
+    # other "internal" one.
+    role: str = "added"
 
 
 class Row(NamedTuple):
@@ -30,6 +31,7 @@ class Row(NamedTuple):
     body: int = -1  # what is compared with `bound`
     place: str = ""  # if a limit holds in many
     is_settled: bool = False  # held integers and the data decide it, whatever the plan
+    ties: tuple[int, ...] = ()  # two variables, if it is the rule that one is not above the other
 
 
 class Step(NamedTuple):
@@ -69,7 +71,7 @@ class Statement:
 
     @cached_property
     def users_integers(self) -> list[int]:
-        return [at for at in self.integers if not self.variables[at].is_branch]
+        return [at for at in self.integers if self.variables[at].role != "branch"]
 
     @cached_property
     def kinked_parts(self) -> list[str]:

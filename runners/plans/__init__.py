@@ -1,1 +1,1 @@
-"""`solve`, `evaluate` and the `Result` that they return."""
+"""A problem's instances, and plans in the terms of their plants."""

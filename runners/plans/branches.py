@@ -1,33 +1,17 @@
-"""The branches of `if`, `max`, `min` and `abs`: those that a plan takes, and could take."""
+"""The branches of `if`, `max`, `min` and `abs`: those that a given plan takes, and could take."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from formulations.assembly.branches import Branch
+from formulations.blocks.magnitudes import trying
+from runners.nlp.functions import Array
+from runners.nlp.outcomes import NoPlan
+from runners.nlp.problems import Problems
 from runners.plans.instances import Instance, as_problems
-from runners.plans.plans import Plan
+from runners.plans.locating import locate
+from runners.plans.plans import T
 from runners.search.cases import cases_of
 
-
-def branches_taken(plan: Plan) -> list[str]:
-    return list(dict.fromkeys(f"{branch.key}: {branch.text}" for branch in _taken(plan)))
-
-
-def jumps(plan: Plan) -> list[str]:
-    """A warning for each jump that the plan sits on."""
-    binding, margins, notes = plan.binding(), plan.instance.margins, []
-    for branch in _taken(plan):
-        for rule in (rule for rule in branch.rules if branch.jumps and rule in binding):
-            if rule in margins:
-                notes.append(
-                    f"The plan stops just short of a jump in {branch.key}: {branch.text} is a "
-                    f"strict limit that binds, so it keeps a margin of {margins[rule]:.3g} from it."
-                )
-            elif branch.key != "setups":  # an empty phase has a note of its own
-                notes.append(
-                    f"The plan sits on a jump in {branch.key}: {branch.text} only just holds, so "
-                    "do not round the plan across it."
-                )
-    return list(dict.fromkeys(notes))
+_MOST_TRIES = 32
 
 
 def branch_cases(instance: Instance, variables: Sequence[float]) -> list[list[float]]:
@@ -36,6 +20,36 @@ def branch_cases(instance: Instance, variables: Sequence[float]) -> list[list[fl
     return cases_of(as_problems([instance]), may_sample=True, given=own).whole.tolist()
 
 
-def _taken(plan: Plan) -> list[Branch]:
-    branches = enumerate(plan.instance.branches)
-    return [branch for at, branch in branches if plan.outputs[f"branch.{at}"] > 0.5]
+def locate_with_case(
+    instance: Instance, given: Mapping[int, float]
+) -> tuple[Problems, Array, dict[int, float]]:
+    """The branches shape the plan, and the plan decides the branches: find those that agree."""
+    problem, integers = as_problems([instance]), instance.reduced.statement.integers
+    values = [given.get(at, start) for at, start in enumerate(instance.starts)]
+    smooth = {at: given[at] for at in given if at not in integers or at <= T}
+    untried = [_settled(instance, values), *branch_cases(instance, values)]
+    tried: list[list[float]] = []
+    failure = NoPlan("infeasible", "A condition has no value at this plan. Check each if.")
+    while untried and len(tried) < _MOST_TRIES:
+        if (whole := untried.pop(0)) in tried:
+            continue
+        tried.append(whole)
+        case = problem.held_at([whole])
+        try:
+            x, matched = locate(case, instance.plants[""].cycle, smooth)
+        except NoPlan as outcome:
+            failure = outcome
+            continue
+        untried.insert(0, _settled(instance, case.variables(x[None])[0].tolist()))
+        if untried[0] == whole:
+            return case, x, matched
+    raise failure
+
+
+def _settled(instance: Instance, values: list[float]) -> list[float]:
+    """The integer variables, with the binaries of the branches that these values call for."""
+    variables = instance.leaves.variables
+    with trying(zip(variables, values, strict=True)):
+        for plant in instance.plants.values():
+            plant.block._record.branches.settle()
+        return [float(round(variables[at].value)) for at in instance.reduced.statement.integers]

@@ -1,31 +1,54 @@
-"""A Scenario or a model, made ready to solve."""
+"""A scenario or a model, read with its present numbers."""
 
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
-from pyomo.core import ConcreteModel
+from pyomo.core import Block, ConcreteModel
 
-from formulations import Scenario
-from formulations.assembly.branches import Branch, branches_of
-from formulations.assembly.edits import as_it_stands
-from formulations.assembly.guiding import guide_to
-from formulations.assembly.magnitudes import magnitude
-from formulations.assembly.origin import origin_of
-from formulations.assembly.templates import Template, as_written, template_for
+from formulations import InputError, Scenario
+from formulations.blocks.binaries import Branch
+from formulations.blocks.magnitudes import magnitude, value_of
 from formulations.cycle.decay import Decay
+from formulations.cycle.description import Cycle
+from formulations.cycle.quantities import rho2
 from formulations.cycle.swings import Swings
+from formulations.model.edits import broken_data, refuse_spoilt_parts
+from formulations.model.numbers import as_written
+from formulations.model.plants import record_of
+from formulations.model.templates import Template, template_for
 from formulations.scenarios.scenario import not_a_scenario
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems, compile_statement
 from runners.nlp.reading import Leaves, read_model
 from runners.nlp.reduced import Reduced
-from runners.plans.models import checked_guide
 
-Subject: TypeAlias = Scenario | ConcreteModel
-# MUMPS is not thread-safe, and scenarios of one structure share one model.
+# MUMPS is not thread-safe, and the rows of a template share one model.
 ONE_AT_A_TIME = threading.RLock()
+
+
+class Variation(NamedTuple):
+    """A user's model, with these values for its Params."""
+
+    template: Template
+    numbers: Mapping[str, float] = {}
+
+
+Subject: TypeAlias = Scenario | ConcreteModel | Variation
+
+
+class PlantInstance(NamedTuple):
+    """A block that `build_model` made, and what the numbers have decided of it."""
+
+    prefix: str  # of its names; empty if it is the whole model
+    block: Block
+    scenario: Scenario  # as the block has it, which may be with names for its numbers
+    source: Scenario | None  # as it was given, unless the user has built the model
+    cycle: Cycle
+    decay: type[Decay] | None
+    swings: Swings
+    least_rho2: float  # in any outcome, under chance
 
 
 @dataclass
@@ -33,42 +56,46 @@ class Instance:
     reduced: Reduced
     numbers: list[float]
     starts: list[float]
-    scenario: Scenario | None  # as the model has it, which may be with names for its numbers
-    decay: type[Decay] | None
-    margins: dict[str, float]  # of the strict limits
-    branches: list[Branch]
-    # Scenarios share their models, so one of those holds these numbers only until the next is read.
-    model: ConcreteModel
+    template: Template  # whose model holds these numbers only until the next row is read
     leaves: Leaves
-    is_users: bool = False  # the answer is checked on such a model, and written to it
-    source: Scenario | None = None  # as the user gave it, or has since changed its Params
-    elements: int = 0
-    swings: Swings = field(default_factory=Swings)
+    plants: dict[str, PlantInstance]  # by prefix
+    margins: dict[str, float]  # of the strict limits
+    branches: dict[str, Branch]  # by the output that is 1 where the plan takes it
+
+    @property
+    def lead(self) -> PlantInstance | None:
+        """The plant whose lengths are the coordinates."""
+        return next((p for p in self.plants.values() if p.block is self.template.lead), None)
+
+
+def model_of(subject: ConcreteModel | Variation) -> Block:
+    if not isinstance(subject, ConcreteModel | Variation):
+        raise not_a_scenario(subject)
+    return subject.template.model if isinstance(subject, Variation) else subject
 
 
 def scenario_of(subject: Subject) -> Scenario | None:
     if isinstance(subject, Scenario):
         return subject
-    if not isinstance(subject, ConcreteModel):
-        raise not_a_scenario(subject)
-    origin = origin_of(subject)
-    return origin.scenario if origin else None
+    record = record_of(model_of(subject))
+    return record.scenario if record else None
 
 
 def instantiate(subject: Subject, fineness: int = 1, to_solve: bool = True) -> Instance:
     if isinstance(subject, Scenario):
-        template = template_for(subject, fineness)
-        instance = _instance(
-            template.model, *_read_template(template, template.model._origin.decay)
-        )
-        instance.source = subject
-        return instance
-    guide = checked_guide(subject)
-    if not to_solve:  # a product's own objective is usually off where it is one of several
-        guide.spare_objective = subject.component("TP")
-    statement, leaves = read_model(subject, guide)
-    instance = _instance(subject, compile_statement(statement), leaves)
-    instance.is_users, instance.source = True, as_it_stands(subject) if instance.scenario else None
+        template, source = template_for(subject, fineness), subject
+    else:
+        template, source = _checked_template(subject), None
+    try:
+        template.follow_data()
+        reduced, leaves = _read(template, to_solve or not template.is_edited)
+    except InputError:
+        raise
+    except ValueError as error:  # Pyomo's, on reading a bound that has no value
+        raise NoPlan("invalid", f"{' '.join(str(error).split())} Give it a number.") from None
+    instance = Instance(reduced, leaves.numbers(), leaves.values(), template, leaves, {}, {}, {})
+    for prefix, block in template.plants.items():
+        _add_plant(instance, prefix, block, source)
     return instance
 
 
@@ -78,24 +105,46 @@ def as_problems(instances: Sequence[Instance]) -> Problems:
     return Problems.of(instances[0].reduced, numbers, starts)
 
 
-@lru_cache(maxsize=128)
-def _read_template(template: Template, _decay: type[Decay]) -> tuple[Reduced, Leaves]:
-    guide = guide_to(template.model, template.typical)
-    statement, leaves = read_model(template.model, guide)
-    return compile_statement(statement), leaves
+def _checked_template(subject: ConcreteModel | Variation) -> Template:
+    if hasattr(model_of(subject), "component_scaling_factor_map"):
+        raise InputError(
+            "this model was rescaled by core.scale_model; scaling is automatic, so solve the "
+            "model that it was made from"
+        )
+    template, numbers = subject if isinstance(subject, Variation) else Variation(Template(subject))
+    template.take(numbers)
+    for prefix, plant in template.plants.items():
+        refuse_spoilt_parts(plant, prefix)
+    if faults := [
+        f for prefix, plant in template.plants.items() for f in broken_data(plant, prefix)
+    ]:
+        raise NoPlan("invalid", "\n".join(map(str, faults)))
+    return template
 
 
-def _instance(model: ConcreteModel, reduced: Reduced, leaves: Leaves) -> Instance:
-    scenario, decay, margins, branches = None, None, {}, []
-    if origin := origin_of(model):
-        scenario, decay = origin.scenario, origin.decay
-        margins = {name: magnitude(model.strict_margin[name]) for name in model._strict_sides}
-        branches = [
-            branch._replace(text=as_written(branch.text, origin.scenario))
-            for branch in branches_of(model).weights
-        ]
-    numbers, starts = leaves.numbers(), leaves.values()
-    instance = Instance(reduced, numbers, starts, scenario, decay, margins, branches, model, leaves)
-    if origin:
-        instance.elements, instance.swings = origin.elements, origin.swings
-    return instance
+def _read(template: Template, needs_objective: bool) -> tuple[Reduced, Leaves]:
+    """A plant's own objective is usually off where it is one of several."""
+    form = template.form(), needs_objective
+    if not (reading := template.readings.get(form)) or not reading[1].is_reusable:
+        guide = template.guide()
+        guide.spare_objective = None if needs_objective else template.model.component("TP")
+        statement, leaves = read_model(template.model, guide)
+        reading = template.readings[form] = compile_statement(statement), leaves
+    return reading
+
+
+def _add_plant(instance: Instance, prefix: str, block: Block, source: Scenario | None) -> None:
+    record, scenario = block._record, block._record.scenario
+    corners = record.chance.corners if record.chance else ()
+    least_rho2 = min((value_of(rho2(corner)) for corner in corners), default=0.0)
+    instance.plants[prefix] = PlantInstance(
+        prefix, block, scenario, source, scenario.cycle, record.decay, record.swings, least_rho2
+    )
+    for name in record.strict_sides:
+        instance.margins[prefix + name] = magnitude(block.strict_margin[name])
+    for at, branch in enumerate(record.branches.weights):
+        instance.branches[f"{prefix}branch.{at}"] = branch._replace(
+            key=prefix + branch.key,
+            text=as_written(branch.text, scenario),
+            rules=tuple(prefix + rule for rule in branch.rules),
+        )

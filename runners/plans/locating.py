@@ -1,13 +1,14 @@
 """The phase lengths of a plan that is given by any two of its five variables and its lot sizes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import product
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
+from formulations.cycle.description import Coordinate, Cycle
 from formulations.errors import InputError
-from runners.nlp.functions import SX, Array, Function, column
+from runners.nlp.functions import Array, Function, column
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
@@ -15,7 +16,6 @@ from runners.plans.plans import I1, I2, T1, T2, T, coordinates_of
 from runners.search.grids import plain_grid
 
 LOT_SIZES = ("Q", "y")
-SHORTFALLS = ("B", "lost")  # each follows from the time without stock alone
 SNAP = 1e-4  # relative; published plans are rounded to about five digits
 _EXACT = 1e-10
 # Each edge of the feasible plans, as two variables that are equal on it; None stands for 0.
@@ -23,19 +23,23 @@ _EDGES = ((T1, None), (T1, T2), (T2, T))
 
 
 def figure_names(reduced: Reduced) -> list[str]:
-    """What may fix a plan. Past the variables' own positions stand those of some outputs."""
-    return [*(variable.name for variable in reduced.statement.variables), *_further(reduced)]
+    """What may fix a plan. Past the variables' own positions stand those of the outputs."""
+    statement = reduced.statement
+    return [*(variable.name for variable in statement.variables), *dict(statement.outputs)]
 
 
-def locate(problem: Problems, given: Mapping[int, float]) -> tuple[Array, dict[int, float]]:
+def locate(
+    problem: Problems, cycle: Cycle, given: Mapping[int, float]
+) -> tuple[Array, dict[int, float]]:
     """The coordinates, and those of the given values that the plan matches without snapping."""
     names, added = figure_names(problem.reduced), problem.reduced.added
     rest = [given[at] for at in added]
     if "y_fast" in dict(problem.statement.outputs):
         return _under_chance(problem, given), {}
     targets = {at: value for at, value in given.items() if at not in added}
-    for at in [at for at in targets if names[at] in SHORTFALLS]:
-        rest.insert(0, _time_without_stock(problem, at, targets.pop(at), rest))
+    for coordinate in reversed(cycle.coordinates):
+        at = next(at for at in targets if names[at] in coordinate.given_by)
+        rest.insert(0, _further_length(problem, coordinate, at, targets.pop(at), rest))
     locator = _Locator(problem, targets, rest)
     x = locator.find()
     misfits = locator.misfits(x)
@@ -54,47 +58,31 @@ def _under_chance(problem: Problems, given: Mapping[int, float]) -> Array:
     return problem.coordinates(variables[None])[0]
 
 
-def _time_without_stock(problem: Problems, at: int, target: float, added: list[float]) -> float:
-    """As a coordinate: the shortest at which the figure comes to its target."""
+def _further_length(
+    problem: Problems, coordinate: Coordinate, at: int, target: float, rest: list[float]
+) -> float:
+    """The shortest at which a figure comes to its target. `rest` has the later coordinates."""
 
     def excess(lengths: Array) -> Array:
-        points = np.array([[[1.0, 1.0, length, *added] for length in lengths.flat]])
-        return (
-            problem.apply(_shortfall(problem.reduced), points)[0][0, :, SHORTFALLS.index(name)]
-            - target
-        )
+        earlier = [1.0] * (problem.reduced.n - len(rest) - 1)
+        points = np.array([[[*earlier, length, *rest] for length in lengths.flat]])
+        return problem.apply(_figures(problem.reduced), points)[0][0, :, at] - target
 
     name, lengths = figure_names(problem.reduced)[at], np.append(0, np.geomspace(1e-6, 1e6, 61))
     reached = np.flatnonzero(excess(lengths) >= 0)
     if target < 0 or not len(reached):
-        raise NoPlan(
-            "infeasible", f"No plan has {name} = {target:g}, however long it runs short. Change it."
-        )
+        problem_text = f"No plan has {name} = {target:g}, however long its {coordinate.meaning}"
+        raise NoPlan("infeasible", f"{problem_text}. Change it.")
     if not reached[0]:
         return 0.0
     ends = lengths[reached[0] - 1], lengths[reached[0]]
     return brentq(lambda length: excess(np.array(length))[0], *ends, xtol=1e-300, rtol=1e-15)
 
 
-def _further(reduced: Reduced) -> tuple[str, ...]:
-    return LOT_SIZES + SHORTFALLS * (reduced.lengths > 2)
-
-
-def _outputs(reduced: Reduced, names: Sequence[str]) -> SX:
-    outputs = dict(reduced.statement.outputs)
-    return reduced.of(reduced.graph.at([outputs[name] for name in names]))
-
-
-@compiled
-def _shortfall(reduced: Reduced) -> Function:
-    return reduced.function(columns=[_outputs(reduced, SHORTFALLS)])
-
-
 @compiled
 def _figures(reduced: Reduced) -> Function:
-    return reduced.function(
-        columns=[column([reduced.variables, _outputs(reduced, _further(reduced))])]
-    )
+    outputs = reduced.of(reduced.graph.at([node for _, node in reduced.statement.outputs]))
+    return reduced.function(columns=[column([reduced.variables, outputs])])
 
 
 class _Locator:

@@ -1,22 +1,51 @@
 """Points of the search in the model's own terms: its variables, outputs and rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
-from formulations.cycle.quantities import VARIABLES
+from formulations import Scenario
+from formulations.model.edits import as_it_stands, changed_relations
+from formulations.notes import Note
 from runners.nlp.functions import Array, Function, Mask, column
 from runners.nlp.points import ACTIVE, linearize
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
-from runners.plans.instances import Instance, as_problems
+from runners.plans.instances import Instance, PlantInstance, as_problems
 
 # Where the five variables stand among those of a model with a plan.
 I1, I2, T1, T2, T = range(5)
 _NUDGES = 1e-16 * 3.0 ** np.arange(1, 12)  # in scaled distance
+
+
+@dataclass(eq=False)
+class PlantPlan:
+    """One plant's part in a plan."""
+
+    plant: PlantInstance
+    figures: dict[str, float]  # its outputs
+
+    @classmethod
+    def among(cls, outputs: dict[str, float], plant: PlantInstance) -> "PlantPlan":
+        if not (prefix := plant.prefix):
+            return cls(plant, outputs)
+        own = (name for name in outputs if name.startswith(prefix))
+        return cls(plant, {name.removeprefix(prefix): outputs[name] for name in own})
+
+    @cached_property
+    def obeys_dynamics(self) -> bool:
+        """A user may have replaced the defining relations."""
+        return bool(self.plant.source) or not changed_relations(self.figures, self.plant.cycle)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """As the user gave it, or has since changed its Params."""
+        return self.plant.source or as_it_stands(
+            self.plant.scenario, lambda section, name: self.figures[f"{section}.{name}"]
+        )
 
 
 @dataclass(eq=False)
@@ -33,8 +62,17 @@ class Plan:
     residual: float  # the largest relative error in an equality that defines a variable
     # Under approximate dynamics: T and TP when the same lengths run through the exact ones.
     exactly: list[float]
-    obeys_dynamics: bool = True  # a user may have replaced the defining relations
-    doubts: Sequence[str] = ()  # about the user's edits
+    doubts: list[Note] = field(default_factory=list)  # from its confirmation
+    source: str = ""  # of the start from which the solver reached it
+
+    @cached_property
+    def parts(self) -> list[PlantPlan]:
+        return [PlantPlan.among(self.outputs, plant) for plant in self.instance.plants.values()]
+
+    @property
+    def own(self) -> PlantPlan | None:
+        """Unless the model only has plants as its blocks."""
+        return self.parts[0] if "" in self.instance.plants else None
 
     @cached_property
     def problem(self) -> Problems:
@@ -44,17 +82,15 @@ class Plan:
     def whole(self) -> list[float]:
         return [self.variables[at] for at in self.instance.reduced.statement.integers]
 
-    def figures(self) -> dict[str, float]:
-        """The outputs and the five variables, by name."""
-        return self.outputs | dict(zip(VARIABLES, self.variables, strict=False))
-
     def binding(self) -> set[str]:
         """The names of the rows that the plan lies on."""
         return {row.name for row in compress(self.reduced.statement.rows, self.active)}
 
     def crossed_jumps(self) -> list[int]:
         """The rows of the jumps that the plan lies on, and that rounding has put it beyond."""
-        jumps = {rule for branch in self.instance.branches if branch.jumps for rule in branch.rules}
+        jumps = {
+            rule for each in self.instance.branches.values() if each.jumps for rule in each.rules
+        }
         rows = enumerate(self.reduced.statement.rows if jumps else ())
         return [n for n, row in rows if row.name in jumps and self.active[n] and self.slacks[n] < 0]
 
@@ -158,10 +194,11 @@ def _snapped(
         if row.variable is not None and row.variable not in on_a_mesh:
             snap(row.variable, bounds[:, number], active[:, number])
     for number, row in rows.items():
-        if row.name == "t2_before_T" and not row.is_limit:
-            end = np.where(is_set[:, T], snapped[:, T], snapped[:, T2])
-            snap(T, end, active[:, number])
-            snap(T2, end, active[:, number])
+        if row.ties:
+            earlier, later = row.ties
+            both = np.where(is_set[:, later], snapped[:, later], snapped[:, earlier])
+            snap(later, both, active[:, number])
+            snap(earlier, both, active[:, number])
     return snapped
 
 

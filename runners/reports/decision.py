@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-from formulations.cycle import shortages
 from formulations.cycle.policies import POLICIES
+from formulations.variants.variant import Wording
 from runners.display.blocks import duration, figure, plural
-from runners.plans import curves
-from runners.plans.results import Result
-from runners.plans.summary import (
+from runners.figures import curves
+from runners.results.result import Result
+from runners.results.summary import (
     branch_note,
     cautions,
     is_under_chance,
-    lost_percent,
     rate_unit,
     units_of,
+    variants_of,
     waste_percent,
 )
 
@@ -39,8 +39,9 @@ def decision(results: Sequence[Result]) -> list[str]:
     action = POLICIES[str(best.policy)].action
     sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}.", *cautions(best)]
     sentences += _under_chance(best) if is_under_chance(best) else [_schedule(best)]
-    if "B" in best.quantities:
-        sentences.append(_shortage(best))
+    wording = Wording(figure, lambda time: duration(time, units_of(best).time))
+    for variant in variants_of(best):
+        sentences += variant.advice(best.quantities, wording)
     if decided := {
         n: v for n, v in best.decisions.items() if not (n == "fast_share" and is_under_chance(best))
     }:
@@ -95,18 +96,6 @@ def _under_chance(best: Result) -> list[str]:
         f"{span('peak')} units, and earn from {span('profit')} {units.currency}.",
         *filter(None, [best.message]),
     ]
-
-
-def _shortage(best: Result) -> str:
-    B, lost, t0, t3 = (best.quantities[name] for name in shortages.QUANTITIES)
-    if not B and not lost:
-        return "Running short does not pay, so no customer waits and no sale is lost."
-    time = units_of(best).time
-    return (
-        f"Let the stock run out at {duration(t3, time)}. The backlog then grows to "
-        f"{figure(B, 4)} units, and is cleared {duration(t0, time)} into the next cycle; "
-        f"{figure(lost_percent(best), 3)} % of the demand is lost."
-    )
 
 
 def _against(best: Result, other: Result) -> str:

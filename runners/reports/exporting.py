@@ -6,7 +6,7 @@ from pathlib import Path
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from formulations import Scenario, build_model
-from runners.reports.files import format_of, refuse_unwritable, replacing
+from runners.display.files import format_of, refuse_unwritable, replacing
 from runners.reports.gams import write_gams
 from runners.reports.latex import as_latex
 

@@ -8,7 +8,6 @@ from pyomo.core.expr import Expr_ifExpression, PowExpression
 from pyomo.opt import WriterFactory
 
 from formulations import InputError
-from formulations.assembly.parts import parts_of
 
 # GAMS's reserved words, then the functions and the names that the writer itself uses.
 _RESERVED = """
@@ -26,7 +25,7 @@ _LONGEST_NAME = 56  # GAMS takes 63, and the writer may add an ending
 
 
 def write_gams(model: pyo.ConcreteModel, file: TextIO) -> None:
-    if (path := parts_of(model).path) is not None:
+    if (path := model._record.path) is not None:
         path.del_component("troughs")  # they need Expr_if; the stock's bounds come close
     _write_out_exponents(model)
     WriterFactory("gams")(model, file, lambda _: True, {"labeler": _Labeler()})

@@ -13,12 +13,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from formulations.assembly.edits import as_it_stands
 from formulations.scenarios.listing import key_table, parameter_table
 from runners.display.blocks import Block, Sheet
 from runners.display.html import render
-from runners.plans.results import Result
-from runners.plans.summary import (
+from runners.figures import plan_plots, profit_plots, study_plots
+from runners.figures.curves import plan_of
+from runners.figures.style import blank_figure
+from runners.reports.decision import decision, leading
+from runners.results.result import Result
+from runners.results.summary import (
     check_sheet,
     is_under_chance,
     ledger_sheet,
@@ -27,9 +30,6 @@ from runners.plans.summary import (
     plan_sheet,
     spread_sheet,
 )
-from runners.reports import plan_plots, profit_plots, study_plots
-from runners.reports.decision import decision, leading
-from runners.reports.style import blank_figure
 
 _PACKAGES = (
     "perishable-epq", "pyomo", "cyipopt", "cyipopt-wheels", "numpy", "scipy", "matplotlib",
@@ -93,7 +93,7 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
             ),
         )
         for result in rivals
-        if name == "raw_stock" or (result._plan and result._plan.obeys_dynamics)
+        if name == "raw_stock" or plan_of(result).obeys_dynamics
     ]
     if is_under_chance(best):
         caption = "What a single cycle may earn."
@@ -101,9 +101,8 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
     held = (
         " Decisions stay at their optimal values." if best.decisions.keys() - {"fast_share"} else ""
     )
-    held += (
-        " The time without stock stays as it is in the best plan." if "B" in best.quantities else ""
-    )
+    for coordinate in plan_of(best).plant.cycle.coordinates:
+        held += f" The {coordinate.meaning} stays as it is in the best plan."
     profit = [
         _draw(
             "profit_surface",
@@ -157,8 +156,8 @@ def _inputs(results: Sequence[Result]) -> list[Block]:
     scenario, plan = shown._scenario, shown._plan
     assert scenario
     remarks = []
-    if plan and plan.instance.is_users:
-        scenario = as_it_stands(plan.instance.model)
+    if plan and plan.own and plan.instance.template.is_edited:
+        scenario = plan.own.scenario
         remarks = [
             "The model was edited in Python. The tables have its Params, but no other edits."
         ]

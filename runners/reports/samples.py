@@ -7,8 +7,8 @@ import pandas as pd
 
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure
-from runners.reports.labels import heading, named
-from runners.reports.records import OWN_PLAN
+from runners.results.labels import heading, named
+from runners.results.records import OWN_PLAN
 
 _SHARES = (0.05, 0.5, 0.95)
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from formulations.cycle.parameters import DEFAULTS, PARAMETERS
 from formulations.errors import Fault, InputError
+from formulations.variants import VARIANTS
+from runners.display.files import format_of
 from runners.inputs.files import FORMAT, PAPER, PARSERS, read_source
-from runners.reports.files import format_of
 
 # Shown commented out, as things to try.
 _IDEAS = {
@@ -19,8 +20,7 @@ _IDEAS = {
         "for the solver to choose; add integer = true for whole ones",
     ),
     "costs": ("carbon", "0.4*Q", "per cycle; revenues work the same way"),
-    "laws": ("spoilage", "theta*(1 + t/50)", "and demand, defects1, defects2: of I and t"),
-    "shortages": ("cost", 0.3, "let customers wait, at this cost per unit and time"),
+    **{table: variant.example for table, variant in VARIANTS.items()},
 }
 
 

@@ -6,7 +6,7 @@ from itertools import groupby
 from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure, plural
-from runners.reports.records import Row, flatten
+from runners.results.records import Row, flatten
 
 _UNDER_CHANCE = ("y", "decisions.fast_share", "T")
 

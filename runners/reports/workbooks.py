@@ -8,8 +8,8 @@ from typing import Any
 
 from formulations.scenarios.schema import Units
 from runners.inputs.encodings import InputWarning
-from runners.reports.labels import heading
-from runners.reports.records import Row, flatten
+from runners.results.labels import heading
+from runners.results.records import Row, flatten
 
 RESULTS = "results"
 _ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header

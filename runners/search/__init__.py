@@ -1,1 +1,1 @@
-"""The global search, and what is worked out from its answer: checks, prices and conflicts."""
+"""The global search: where IPOPT starts, and how it climbs."""

@@ -2,9 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from runners.nlp.functions import Array
 from runners.solvers.base import Run
+
+
+class Hint(NamedTuple):
+    source: str
+    values: dict[str, float]  # of some variables, by name
 
 
 @dataclass(eq=False)
@@ -12,13 +18,16 @@ class Candidate:
     row: int  # which problem it belongs to
     start: Array
     value: float  # of the best feasible point seen so far; -inf if there is none
+    source: str  # of the start
     x: Array = field(init=False)  # that point
     size: float = 0.0  # of the objective there, once a solver has run
-    is_summit: bool = False  # no small step leads higher
+    is_local_optimum: bool = False  # no small step leads higher
     run: Run | None = None  # the latest
+    runs: int = 0
     iterations: int = 0
+    attempt: str = ""  # the run that got it there
     was_stacked: bool = False
-    hope: float = math.inf  # what the scan suggests that its peak cannot pass
+    ceiling: float = math.inf  # what the scan suggests that its peak cannot pass
     is_rough: bool = False  # its start is too long for the mesh
 
     def __post_init__(self) -> None:

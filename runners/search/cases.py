@@ -25,6 +25,7 @@ class Cases(NamedTuple):
     problems: Problems
     owners: Indices  # the problem that each is a case of
     whole: Array  # the values of its integer variables
+    integers: list[int]  # which those are
 
 
 def cases_of(
@@ -33,12 +34,12 @@ def cases_of(
     """Those that no row among the integers rules out. `may_sample` thins what is too many,
     and `given` fixes some of the variables."""
     if not problems.statement.integers:
-        return Cases(problems, np.arange(len(problems)), np.zeros((len(problems), 0)))
+        return Cases(problems, np.arange(len(problems)), np.zeros((len(problems), 0)), [])
     own = [
         _whole_values(problems.take([row]), may_sample, given or {}) for row in range(len(problems))
     ]
     owners, whole = np.arange(len(own)).repeat(list(map(len, own))), np.vstack(own)
-    return Cases(problems.take(owners).held_at(whole), owners, whole)
+    return Cases(problems.take(owners).held_at(whole), owners, whole, problems.statement.integers)
 
 
 def refuse_many_choices(count: int) -> None:

@@ -10,20 +10,20 @@ from runners.nlp.points import FEASIBLE, SAME_VALUE, linearize
 from runners.nlp.problems import Problems
 from runners.nlp.stack import Stack
 from runners.search.candidates import Candidate
-from runners.search.horizon import remoteness, runaway
 from runners.search.polish import polish
+from runners.search.unbounded import remoteness, runaway
 from runners.solvers.base import INSETS, Run, Settings, Solver
 
 # Variables in one call. A stack shares each step's length, so hard problems want few neighbours.
 _STACKED = {"plain": 320, "limited": 70}
 # For a start that keeps going astray: how many scales each further try may move.
-_LEASHES = (0.5, None, 0.5, None, 0.05)
+_TRUST_RADII = (0.5, None, 0.5, None, 0.05)
 
 
 def climb(
     problems: Problems, candidates: Sequence[Candidate], solver: Solver, settings: Settings
 ) -> None:
-    """Brings each candidate to the summit above it, as far as the solver can."""
+    """Brings each candidate to the optimum above it, as far as the solver can."""
     reduced = problems.reduced
     room = _STACKED["limited" if reduced.added or reduced.statement.limits else "plain"]
     variables = len(reduced.statement.variables) - len(reduced.statement.held)
@@ -43,12 +43,12 @@ def climb(
         highest = _highest(candidates)
         climb_once(problems, sorted(feasible, key=shortfall), solver, settings, together)
     climb_once(problems, unfinished(), solver, settings)
-    for leash in _LEASHES:
+    for radius in _TRUST_RADII:
         if not (pending := unfinished()):
             break
         highest = _highest(candidates)
         pending = [each for each in pending if each.is_in_reach_of(highest[each.row])]
-        climb_once(problems, pending, solver, replace(settings, manner="careful"), leash=leash)
+        climb_once(problems, pending, solver, replace(settings, manner="careful"), radius=radius)
 
 
 def climb_once(
@@ -57,15 +57,15 @@ def climb_once(
     solver: Solver,
     settings: Settings,
     together: int = 1,
-    leash: float | None = None,
+    radius: float | None = None,
 ) -> None:
     if not candidates:
         return
     x = np.array([each.x for each in candidates])
     problems = problems.take([each.row for each in candidates])
     stack = stack_at(problems, x, settings.inset)
-    if leash:
-        stack = stack.within(stack.start - leash * stack.scale, stack.start + leash * stack.scale)
+    if radius:
+        stack = stack.within(stack.start - radius * stack.scale, stack.start + radius * stack.scale)
     runs: list[Run] = []
     ends = stack.start.copy()
     for part in _even_parts(len(x), together):
@@ -76,12 +76,13 @@ def climb_once(
         runs += [run] * (part.stop - part.start)
         ends[part] = ends[part] if run.variables is None else run.variables
     settings.deadline.check()
-    points, is_summit = polish(problems, problems.coordinates(ends))
+    points, is_local_optimum = polish(problems, problems.coordinates(ends))
     reached = np.where(points.violation <= FEASIBLE, points.value, -np.inf)
     has_drifted = (remoteness(problems, points.x) > remoteness(problems, x) + 1).tolist()
     for at, (candidate, run) in enumerate(zip(candidates, runs, strict=True)):
         value, size = float(reached[at]), float(points.size[at])
         candidate.run, candidate.was_stacked = run, candidate.was_stacked or together > 1
+        candidate.runs += 1
         candidate.iterations += run.iterations
         candidate.size = candidate.size or float(stack.size[at])
         has_answer = run.variables is not None and run.status != "limit"
@@ -89,7 +90,8 @@ def climb_once(
         least_gain = SAME_VALUE * size * (1 if has_drifted[at] else -1)
         if has_answer and value > -np.inf and value >= candidate.value + least_gain:
             candidate.x, candidate.value, candidate.size = points.x[at], value, size
-            candidate.is_summit = bool(is_summit[at])
+            candidate.is_local_optimum = bool(is_local_optimum[at])
+            candidate.attempt = f"{settings.manner} {together > 1} {radius} {candidate.runs}"
 
 
 def stack_at(problems: Problems, x: Array, inset: float = INSETS["ordinary"]) -> Stack:
@@ -108,7 +110,7 @@ def _highest(candidates: Sequence[Candidate]) -> dict[int, float]:
 def _is_worth_a_run(problems: Problems, candidate: Candidate) -> bool:
     is_out_of_budget = candidate.run is not None and candidate.run.status == "limit"
     return (
-        not (candidate.is_summit or is_out_of_budget)
+        not (candidate.is_local_optimum or is_out_of_budget)
         and runaway(problems.reduced, candidate.x) is None
     )
 

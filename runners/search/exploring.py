@@ -1,6 +1,6 @@
 """The global search: scan, let IPOPT climb every promising peak, and look again around the best."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,24 +9,27 @@ from runners.nlp.functions import Array
 from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
 from runners.search import grids
-from runners.search.candidates import Candidate
+from runners.search.candidates import Candidate, Hint
 from runners.search.cases import Cases
 from runners.search.climbing import climb
-from runners.search.horizon import LONGEST, ROUNDING
 from runners.search.peaks import beyond_gaps, highest, promising_peaks
 from runners.search.projection import MOST_MOVED
 from runners.search.rivals import contenders, last_resorts, leaders_of
 from runners.search.samples import MOST_CROSSED, own_values
 from runners.search.scan import Scan, scan
+from runners.search.unbounded import LONGEST, ROUNDING
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 
+Hints = Sequence[Sequence[Hint]]  # for each problem
 _MOST_LOOKS = 6
 _NEAR_MISSES_TRIED = 2
 _CLOSE = 1e-3  # relative to the objective's size
 
 
-def explore(cases: Cases, count: int, settings: Settings, thorough: bool) -> list[list[Candidate]]:
+def explore(
+    cases: Cases, count: int, settings: Settings, thorough: bool, hints: Hints
+) -> list[list[Candidate]]:
     """The candidates for each of `count` problems, from all its cases. A candidate's row is that
     of its case. Without `thorough`, one coarse scan is enough."""
     problems, owners = cases.problems, cases.owners.tolist()
@@ -39,6 +42,7 @@ def explore(cases: Cases, count: int, settings: Settings, thorough: bool) -> lis
         climb(problems, starts, IPOPT, settings)
 
     starts, near_misses = first_starts(problems, settings, thorough, has_rivals)
+    follow(list(_at_hints(cases, hints)))
     rough, starts = [s for s in starts if s.is_rough], [s for s in starts if not s.is_rough]
     follow(contenders(starts, owners) if has_rivals else starts)
     for start in sorted(rough, key=lambda each: -each.value):
@@ -50,7 +54,9 @@ def explore(cases: Cases, count: int, settings: Settings, thorough: bool) -> lis
     leaders = [best for own in found for best in leaders_of(own)] if thorough else []
     looked_around: list[Candidate] = []
     for _ in range(_MOST_LOOKS):
-        leaders = [best for best in leaders if best.is_summit and _is_new(best, looked_around)]
+        leaders = [
+            best for best in leaders if best.is_local_optimum and _is_new(best, looked_around)
+        ]
         looked_around += leaders
         if not leaders:
             break
@@ -61,9 +67,19 @@ def explore(cases: Cases, count: int, settings: Settings, thorough: bool) -> lis
     return found
 
 
-def _is_new(summit: Candidate, earlier: list[Candidate]) -> bool:
-    alike = (each for each in earlier if each.row == summit.row)
-    return all(summit.value > each.value + SAME_VALUE * each.size for each in alike)
+def _at_hints(cases: Cases, hints: Hints) -> Iterator[Candidate]:
+    names = [variable.name for variable in cases.problems.statement.variables]
+    for owner, (source, given) in ((at, hint) for at, own in enumerate(hints) for hint in own):
+        for row in np.flatnonzero(cases.owners == owner).tolist():
+            case = cases.problems.take([row])
+            values = np.array([list(map(given.get, names, case.starts[0]))])
+            if (values[0, cases.integers].round() == cases.whole[row]).all():
+                yield Candidate(row, case.coordinates(values)[0], -np.inf, source)
+
+
+def _is_new(optimum: Candidate, earlier: list[Candidate]) -> bool:
+    alike = (each for each in earlier if each.row == optimum.row)
+    return all(optimum.value > each.value + SAME_VALUE * each.size for each in alike)
 
 
 def first_starts(
@@ -76,19 +92,24 @@ def first_starts(
     if reduced.lengths and len(reduced.added) > MOST_CROSSED:
         # A scatter may come nowhere near a plan, where the model's own values do.
         own = np.hstack([np.ones((len(problems), reduced.lengths)), own_values(problems)])
-        near_misses = [Candidate(row, x, -np.inf) for row, x in enumerate(own)]
+        near_misses = [Candidate(row, x, -np.inf, "own values") for row, x in enumerate(own)]
     if not reduced.lengths:
-        starts = [Candidate(row, x, -np.inf) for row, x in enumerate(own_values(problems))]
+        starts = [
+            Candidate(row, x, -np.inf, "own values") for row, x in enumerate(own_values(problems))
+        ]
         if reduced.n > MOST_MOVED:  # no sample of so many would be worth its time
             return starts, near_misses
     for first, some in in_portions(problems, thorough, settings):
-        whole = scan(some, grids.whole_grid(some, thorough))
+        whole = scan(some, grids.whole_grid(some, thorough), "scan")
         peaks = promising_peaks(some, whole.only(~whole.is_rough), has_rivals)
         if whole.is_rough.any():
-            peaks += [replace(each, is_rough=True) for each in highest(whole.only(whole.is_rough))]
-        peaks += _on_the_rim(some, whole) if reduced.lengths else []
+            peaks += [
+                replace(each, is_rough=True, source="too long for the mesh")
+                for each in highest(whole.only(whole.is_rough))
+            ]
+        peaks += _far_out(some, whole) if reduced.lengths else []
         misses = [
-            Candidate(row, x, -np.inf)
+            Candidate(row, x, -np.inf, "near miss")
             for row, points in whole.near_misses.items()
             for x in points[:_NEAR_MISSES_TRIED]
         ]
@@ -109,7 +130,7 @@ def in_portions(
         yield first, problems.take(slice(first, first + count))
 
 
-def _on_the_rim(problems: Problems, whole: Scan) -> list[Candidate]:
+def _far_out(problems: Problems, whole: Scan) -> list[Candidate]:
     """Profit can grow without end in a fan of directions too narrow for the grid to hit."""
     count = len(problems)
     ring = whole.values[:, :, -1].reshape(count, -1)
@@ -118,18 +139,18 @@ def _on_the_rim(problems: Problems, whole: Scan) -> list[Candidate]:
     each, at = np.arange(count), ring.argmax(axis=1)
     around = ring[each[:, None], np.minimum(abs(at[:, None] + (-1, 1)), ring.shape[1] - 1)]
     top, best = ring[each, at], whole.values.reshape(count, -1).max(axis=1)
-    hope = 2 * top - np.where(around > -np.inf, around, top[:, None]).min(axis=1)
-    rows = np.flatnonzero((hope >= best - ROUNDING * abs(best)) & (top > -np.inf))
+    ceiling = 2 * top - np.where(around > -np.inf, around, top[:, None]).min(axis=1)
+    rows = np.flatnonzero((ceiling >= best - ROUNDING * abs(best)) & (top > -np.inf))
     if not len(rows):
         return []
     some, lengths = problems.take(rows), problems.reduced.lengths
     x, top = whole.points[:, :, -1].reshape(count, ring.shape[1], -1)[rows, at[rows]], top[rows]
     for radius in 0.25 / 3.0 ** np.arange(9):
-        value, closer = scan(some, grids.along_the_rim(some, x, radius)).best()
+        value, closer = scan(some, grids.as_long_as(some, x, radius)).best()
         is_better = (value > top) & (closer[:, :lengths].sum(axis=1) > LONGEST / 2)
         x[is_better], top[is_better] = closer[is_better], value[is_better]
     wins = (top >= best[rows] - ROUNDING * abs(top)) & (x[:, :lengths].sum(axis=1) > LONGEST / 2)
-    return list(map(Candidate, rows[wins].tolist(), x[wins], top[wins].tolist()))
+    return whole._replace(source="far out").candidates(rows[wins], x[wins], top[wins])
 
 
 def _better_nearby(
@@ -149,29 +170,32 @@ def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candi
     reduced, x = problems.reduced, np.array([each.x for each in leaders])
     scans = []
     if reduced.lengths:
-        scans.append(scan(problems, grids.plans_around(problems, x)))
+        scans.append(scan(problems, grids.plans_around(problems, x), "around"))
         for start in beyond_gaps(scans[0]):
             leader, problem = leaders[start.row], problems.take([start.row])
             if start.value > leader.value - _CLOSE * leader.size:
                 # A solver might leap the gap, so first see how high this side of it goes.
                 (value,), (top,) = scan(problem, grids.plans_around(problem, start.x[None])).best()
-                yield Candidate(start.row, top, value) if value > leader.value else start
+                yield (
+                    Candidate(start.row, top, value, start.source)
+                    if value > leader.value
+                    else start
+                )
     if reduced.lengths > 2 or (reduced.lengths and reduced.is_large):
         # The first grid was too coarse to tell two peaks of much the same height apart.
-        across = scan(problems, grids.plans_across(problems, x))
+        across = scan(problems, grids.plans_across(problems, x), "other splits")
         for start in promising_peaks(problems, across.only(~across.is_rough)):
             leader = leaders[start.row]
             is_elsewhere = abs(_split(start.x) - _split(leader.x)) > 0.15
             if is_elsewhere and start.value > leader.value - 5 * _CLOSE * leader.size:
                 yield start
     if reduced.lengths and reduced.added:
-        scans.append(scan(problems, grids.every_plan(problems, x)))
+        scans.append(scan(problems, grids.every_plan(problems, x), "other plans"))
     if reduced.added and reduced.n <= MOST_MOVED:
-        scans.append(scan(problems, grids.decisions_through(problems, x)))
-    for values, tops in (each.best() for each in scans):
-        for row, (leader, value) in enumerate(zip(leaders, values.tolist(), strict=True)):
-            if value > leader.value + SAME_VALUE * leader.size:
-                yield Candidate(row, tops[row], value)
+        scans.append(scan(problems, grids.decisions_through(problems, x), "other decisions"))
+    for start in (start for found in scans for start in highest(found)):
+        if start.value > leaders[start.row].value + SAME_VALUE * leaders[start.row].size:
+            yield start
 
 
 def _split(x: Array) -> float:

@@ -9,10 +9,10 @@ import numpy as np
 
 from runners.nlp.functions import Array, Indices
 from runners.nlp.problems import Problems
-from runners.search.horizon import LONGEST, SHORTEST
 from runners.search.projection import project
 from runners.search.resolution import reach_of
 from runners.search.samples import axes, sample_decisions
+from runners.search.unbounded import LONGEST, SHORTEST
 
 
 class Grid(NamedTuple):
@@ -133,7 +133,7 @@ def decisions_through(problems: Problems, x: Array) -> Grid:
     return _apart(_cross(lengths, _allowed(problems, samples), spans, shares))
 
 
-def along_the_rim(problems: Problems, x: Array, radius: float) -> Grid:
+def as_long_as(problems: Problems, x: Array, radius: float) -> Grid:
     """The plans as long as `x` that lie within a relative `radius` of it."""
     lengths, steps = problems.reduced.lengths, np.linspace(-radius, radius, 9)
     own = x[:, lengths:]

@@ -26,7 +26,7 @@ _STIFFEST = 1e8  # more would drown the curvature along the rows in rounding
 
 class Polished(NamedTuple):
     points: Points
-    is_summit: Mask  # feasible, with multipliers that balance the gradient
+    is_local_optimum: Mask  # feasible, with multipliers that balance the gradient
 
 
 def polish(problems: Problems, x: Array) -> Polished:

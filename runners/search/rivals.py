@@ -8,8 +8,8 @@ import numpy as np
 
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
-from runners.search.horizon import remoteness, runaway
 from runners.search.projection import project
+from runners.search.unbounded import remoteness, runaway
 
 _ALWAYS_CLIMBED = 4  # of each problem's highest peaks
 _MOST_LEADERS = 16
@@ -24,7 +24,7 @@ def contenders(starts: Iterable[Candidate], owners: Sequence[int]) -> list[Candi
     for own in _by_owner(starts, owners).values():
         ranked = sorted(own, key=lambda each: -each.value)
         floor, highest = ranked[0].value, set(ranked[:_ALWAYS_CLIMBED])
-        kept += [each for each in own if each in highest or each.hope >= floor]
+        kept += [each for each in own if each in highest or each.ceiling >= floor]
     return kept
 
 

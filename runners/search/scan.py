@@ -9,10 +9,11 @@ import numpy as np
 from runners.nlp.functions import Array, Function, Indices, Mask, column
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
+from runners.search.candidates import Candidate
 from runners.search.grids import Grid
-from runners.search.horizon import remoteness
 from runners.search.projection import project
 from runners.search.resolution import reach_used, share_of_reach, trend
+from runners.search.unbounded import remoteness
 
 _BITS = 50  # a double holds this many exactly
 _MOST_NEAR_MISSES = 64
@@ -29,6 +30,11 @@ class Scan(NamedTuple):
     neighbours: Indices
     # For a problem without any feasible point: those that came nearest, best first.
     near_misses: dict[int, Array]
+    source: str = ""  # of the starts that it gives
+
+    def candidates(self, rows: Indices, points: Array, values: Array) -> list[Candidate]:
+        each = zip(rows.tolist(), points, values.tolist(), strict=True)
+        return [Candidate(row, x, value, self.source) for row, x, value in each]
 
     def only(self, kept: Mask) -> "Scan":
         return self._replace(values=np.where(kept, self.values, -np.inf))
@@ -40,8 +46,8 @@ class Scan(NamedTuple):
         return values.max(axis=1), self.points[np.arange(len(values)), *at]
 
 
-def scan(problems: Problems, grid: Grid) -> Scan:
-    """Points next to the feasible set are moved onto it, and those next to a crest onto that."""
+def scan(problems: Problems, grid: Grid, source: str = "") -> Scan:
+    """Points next to the feasible set are moved onto it, and those next to a peak onto that."""
     found, shortfall, broken = _survey_grid(problems, grid)
     if not found.is_inside.all():
         where = _next_to_feasible(shortfall, broken, grid.neighbours)
@@ -49,10 +55,10 @@ def scan(problems: Problems, grid: Grid) -> Scan:
             problems, found, _few_of(where, problems, found) if problems.reduced.is_large else where
         )
     if problems.reduced.lengths:
-        _onto_crests(problems, found)
+        _onto_peaks(problems, found)
     if problems.statement.resolution:
         np.copyto(found.values, trend(found.values), where=found.is_rough)
-    return found
+    return found._replace(source=source)
 
 
 def scan_for_a_plan(problems: Problems, grid: Grid, on_limits: bool = False) -> Scan:
@@ -104,7 +110,7 @@ def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) ->
         found.near_misses[row] = moved.x[own][order]
 
 
-def _onto_crests(problems: Problems, found: Scan) -> None:
+def _onto_peaks(problems: Problems, found: Scan) -> None:
     """Moves each best span to the top of the parabola through its two neighbours.
 
     The span matters far more than the shares, so its spacing would else hide their peaks.

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from formulations.errors import InputError, suggest
@@ -22,13 +22,17 @@ class Settings:
     options: Options
     deadline: Deadline
     verbose: bool
-    # What to expect: a start that is all but on its summit, an ordinary one, or one that has
+    # What to expect: a start that is all but on its optimum, an ordinary one, or one that has
     # already gone astray.
     manner: Literal["near", "ordinary", "careful"] = "ordinary"
 
     @property
     def inset(self) -> float:
         return INSETS[self.manner]
+
+    def for_our_own_ends(self) -> "Settings":
+        """For a run that the user did not ask for, and whose solver may be another."""
+        return replace(self, options={}, verbose=False)
 
 
 @dataclass(frozen=True)

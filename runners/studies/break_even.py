@@ -15,7 +15,7 @@ from formulations.cycle.policies import POLICIES
 from runners.batch.engine import run_for_rows
 from runners.batch.pools import Where
 from runners.inputs.files import Source
-from runners.reports.records import Row
+from runners.results.records import Row
 from runners.studies.points import read_ranges
 from runners.studies.sweeps import sweep_batch
 

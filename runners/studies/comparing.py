@@ -9,11 +9,11 @@ from formulations.scenarios.overrides import section_of
 from formulations.scenarios.schema import read_solver_choice
 from runners.inputs.files import PAPER, Source, read_source
 from runners.inputs.scenarios import Case, first_scenario, load_scenarios, usable_cases
-from runners.plans.evaluation import evaluate
-from runners.plans.results import Result, mark_best
-from runners.plans.solving import solve, solve_together
-from runners.reports.records import Row
+from runners.results.records import Row
+from runners.results.result import Result, mark_best
 from runners.solvers import SOLVERS, find_solver
+from runners.solving.evaluation import evaluate
+from runners.solving.optimising import solve, solve_together
 
 _PAPER_NOTE = (
     "Note: the paper publishes a far longer cycle and a lower profit. That point obeys its "

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from runners.display.blocks import Block, Points, Sheet, figure
-from runners.plans.fields import PLAN_FIELDS
-from runners.plans.results import Result
-from runners.studies.reproduction import REPRODUCED_WITHIN, Comparison
+from runners.results.fields import PLAN_FIELDS
+from runners.results.result import Result
+from runners.studies.reproduction import REPRODUCED_WITHIN, PublishedPlan
 
 
-def findings(table3: Sequence[Comparison], table4: Sequence[Comparison]) -> list[Block]:
+def findings(table3: Sequence[PublishedPlan], table4: Sequence[PublishedPlan]) -> list[Block]:
     sell, back = table3
     return [
         "Table 3 as published, our equations at its (I1, T), and the true optima:",
@@ -18,7 +18,7 @@ def findings(table3: Sequence[Comparison], table4: Sequence[Comparison]) -> list
     ]
 
 
-def _summary(table3: Sequence[Comparison]) -> Sheet:
+def _summary(table3: Sequence[PublishedPlan]) -> Sheet:
     ways = ("paper", "at point", "taylor", "exact")
     sheet = Sheet(
         [
@@ -35,7 +35,7 @@ def _summary(table3: Sequence[Comparison]) -> Sheet:
     return sheet
 
 
-def _conclusion(sell: Comparison, back: Comparison) -> list[str]:
+def _conclusion(sell: PublishedPlan, back: PublishedPlan) -> list[str]:
     taylor = _figures(sell.taylor)["TP"] - _figures(back.taylor)["TP"]
     exact = _figures(sell.exact)["TP"] - _figures(back.exact)["TP"]
     published = sell.published["TP"] - back.published["TP"]
@@ -46,7 +46,7 @@ def _conclusion(sell: Comparison, back: Comparison) -> list[str]:
     ]
 
 
-def _published_point(sell: Comparison, back: Comparison) -> list[str]:
+def _published_point(sell: PublishedPlan, back: PublishedPlan) -> list[str]:
     stated, inferred, best = map(_figures, (sell.stated, sell.inferred, sell.taylor))
     return [
         f"Not optimal: at its plan TP has slope {sell.slopes['I1']:.2f} in I1 and "
@@ -63,7 +63,7 @@ def _published_point(sell: Comparison, back: Comparison) -> list[str]:
     ]
 
 
-def _sensitivity(table4: Sequence[Comparison]) -> list[str]:
+def _sensitivity(table4: Sequence[PublishedPlan]) -> list[str]:
     filled = [row for row in table4 if row.published]
     missed = [row for row in filled if not row.reproduces]
     blank = [row for row in table4 if not row.published]
@@ -86,7 +86,7 @@ def _figures(result: Result | None) -> dict[str, Any]:
     return result._plan.outputs | {"TP_exact": result.TP_exact}
 
 
-def _listed(rows: Sequence[Comparison], table: Sequence[Comparison]) -> str:
+def _listed(rows: Sequence[PublishedPlan], table: Sequence[PublishedPlan]) -> str:
     """A parameter alone stands for all of its rows."""
     parts = []
     for name in dict.fromkeys(row.parameter for row in rows):

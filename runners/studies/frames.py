@@ -20,8 +20,8 @@ from runners.batch.pools import Where
 from runners.inputs.bases import Base, solver_keys, source_of
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source
-from runners.plans.results import Comparison
-from runners.reports.records import column_named
+from runners.results.records import column_named
+from runners.results.result import Comparison
 from runners.studies.break_even import COLUMNS, break_even
 from runners.studies.comparing import solve_each
 from runners.studies.sensitivities import sensitivity_frame, study_sensitivity
@@ -136,7 +136,7 @@ def report(
     **how: Unpack[Running],
 ) -> Path:
     """Write the HTML page, and into the folder `figures` each figure as SVG, PDF and PNG."""
-    from runners.reports.style import FIGURE_FORMATS
+    from runners.figures.style import FIGURE_FORMATS
     from runners.studies.reporting import write_report
 
     source, where = _start(scenario, how)

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from formulations import InputError
 from runners.batch.pools import Where
+from runners.display.files import format_of, refuse_unwritable, replacing
+from runners.figures.style import save_figure
 from runners.inputs.files import Source
 from runners.reports.decision import leading
-from runners.reports.files import format_of, refuse_unwritable, replacing
 from runners.reports.page import build_page
-from runners.reports.style import save_figure
 from runners.solvers.ipopt import IPOPT_VERSION
 from runners.studies.comparing import remarks_on, solve_each
 from runners.studies.sensitivities import CHANGES, sensitivity_frame, study_sensitivity

@@ -7,11 +7,11 @@ from formulations import Scenario
 from formulations.cycle.quantities import VARIABLES
 from runners.inputs.files import DATA
 from runners.inputs.scenarios import load_scenarios
-from runners.plans.evaluation import evaluate
-from runners.plans.fields import PLAN_FIELDS
-from runners.plans.results import Result
-from runners.plans.solving import solve
-from runners.reports.records import Row
+from runners.results.fields import PLAN_FIELDS
+from runners.results.records import Row
+from runners.results.result import Result
+from runners.solving.evaluation import evaluate
+from runners.solving.optimising import solve
 
 REPRODUCED_WITHIN = 0.02  # in TP
 _ROUNDING = 1e-3  # relative, between a row's I1 and rho1*t1
@@ -25,7 +25,7 @@ COLUMNS = [
 
 
 @dataclass
-class Comparison:
+class PublishedPlan:
     """A published plan: costed under the stated and the inferred revenue, and optimised."""
 
     scenario: Scenario  # taylor, as stated
@@ -70,7 +70,7 @@ class Comparison:
         }
 
 
-def reproduce() -> tuple[list[Comparison], list[Comparison]]:
+def reproduce() -> tuple[list[PublishedPlan], list[PublishedPlan]]:
     """Table 3 for `sell` and `return`, and Table 4 row by row."""
     inferred = {s.policy: s for s in load_scenarios(DATA / "published" / "inferred.toml")}
     summary = _read("table3.csv")
@@ -94,13 +94,13 @@ def _compare(
     published: dict[str, float],
     name: str | None = None,
     percent: float | None = None,
-) -> Comparison:
+) -> PublishedPlan:
     stated = inferred.override({"revenues.imperfect_sales": "none"})
     point = {key: published[key] for key in ("I1", "T") if published}
     costed = [evaluate(scenario, point) if point else None for scenario in (stated, inferred)]
     optima = solve(stated), solve(stated.override({"dynamics": "exact"}))
     slopes = {} if name else {variable: _slope(stated, point, variable) for variable in point}
-    return Comparison(stated, name, percent, published, costed[0], costed[1], *optima, slopes)
+    return PublishedPlan(stated, name, percent, published, costed[0], costed[1], *optima, slopes)
 
 
 def _slope(scenario: Scenario, point: dict[str, float], variable: str) -> float:

@@ -12,8 +12,8 @@ from formulations import InputError
 from runners.batch.entries import Batch, Fingerprint
 from runners.inputs.files import Source
 from runners.nlp.functions import Array
-from runners.plans.keeping import plan_to_keep
-from runners.reports.records import OWN_PLAN
+from runners.results.records import OWN_PLAN
+from runners.solving.fixed_plans import plan_to_keep
 from runners.studies.comparing import solve_each
 from runners.studies.points import batch_of_points, read_ranges, varied_columns
 

@@ -17,7 +17,7 @@ from runners.batch.layout import Layout, units_in
 from runners.batch.pools import Where
 from runners.inputs.files import Source
 from runners.inputs.scenarios import first_scenario, usable_cases
-from runners.reports.records import Row, columns_of, flatten
+from runners.results.records import Row, columns_of, flatten
 
 CHANGES = (-20.0, -10.0, 10.0, 20.0)
 STUDY_COLUMNS = (

@@ -10,7 +10,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pandas as pd
 
 from formulations import build_model
-from formulations.assembly import templates
+from formulations.model import templates
 from runners import load_scenarios, run_batch, solve, sweep
 from runners.nlp.problems import compile_statement
 from tests.benchmarks.per_row import store_rooms

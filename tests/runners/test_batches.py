@@ -16,7 +16,7 @@ from filelock import FileLock
 from openpyxl import load_workbook
 from openpyxl.utils.escape import unescape
 
-from formulations.assembly import templates
+from formulations.model import templates
 from runners import load_scenarios, run_batch, solve
 from runners.batch import engine
 from runners.batch.entries import Batch, Entry

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from formulations.model import build as model
 from formulations.scenarios.schema import Units
 from runners import solve
 from runners.batch.entries import Fingerprint
@@ -27,8 +28,6 @@ WIDEST = "max(" + ", ".join(f"T-{n}" for n in range(250)) + ")"
     ],
 )
 def test_a_time_limit_ends_the_building_of_a_model(keys, stage, monkeypatch):
-    from formulations.assembly import model
-
     finished, build = [], getattr(model, stage)
     monkeypatch.setattr(model, stage, lambda scope: finished.append(build(scope)))
     assert (solve(variant(**keys), time_limit=0.05).status, finished) == ("limit", [])

@@ -123,7 +123,7 @@ def test_a_name_that_looks_like_a_workbooks_own_xml(epq, tmp_path):
 def test_an_output_that_cannot_be_written_is_named_before_the_work(
     epq, tmp_path, monkeypatch, command
 ):
-    monkeypatch.setattr("runners.plans.solving._solve", lambda *_: pytest.fail("it began"))
+    monkeypatch.setattr("runners.solving.optimising._solve", lambda *_: pytest.fail("it began"))
     *start, name = command
     (tmp_path / name).write_text("precious")
     (tmp_path / name).chmod(0o444)

@@ -42,7 +42,7 @@ def test_the_stock_curves_are_the_plan(paper, ax, changes):
 
 
 def test_the_profit_plots(paper, ax):
-    from runners.plans.landscapes import Landscape
+    from runners.figures.landscapes import Landscape
 
     r = solve(paper.override(WAREHOUSE))
     t1, t2, figures, _ = Landscape(r._plan).surface()

@@ -7,11 +7,11 @@ from scipy.sparse import coo_array
 
 from formulations import InputError, build_model
 from runners import solve
+from runners.certify.optimality import check_points
 from runners.nlp.points import linearize
 from runners.nlp.stack import Stack
 from runners.nlp.tape import FUNCTIONS
 from runners.plans.instances import as_problems, instantiate
-from runners.search.optimality import check_points
 from tests.helpers import GLOBAL_SOLVERS, near, printed
 from tests.oracle import PAPER, best_profit
 

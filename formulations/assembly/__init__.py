@@ -1,1 +1,0 @@
-"""A Scenario as a Pyomo model, and what that model tells a search about itself."""

@@ -1,0 +1,1 @@
+"""What a Pyomo block is built with, and what it then knows about itself."""

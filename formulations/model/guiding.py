@@ -1,0 +1,92 @@
+"""The guide to a model that `build_model` made, whether it stands alone or is a block."""
+
+from typing import Any
+
+from pyomo.core import Block
+
+from formulations.blocks.guide import Guide, Length, Resolution
+from formulations.blocks.magnitudes import Typical, typical_length
+from formulations.blocks.record import Symbols, component_for
+from formulations.composition.cycles import closed_forms
+from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.quantities import VARIABLES
+from formulations.expressions.choices import Amount
+from formulations.scenarios.names import PLAN_NAMES, ledger_of
+
+_FIXED_IN_ADVANCE = ("y", "fast_share")  # under chance
+
+
+def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
+    """Without coordinates. `prefix` is how its names begin within the whole model."""
+    record, cycle, chance = m._record, m._record.scenario.cycle, m._record.chance
+
+    def name_of(component: Any) -> str:
+        return prefix + component.getname(fully_qualified=True, relative_to=m)
+
+    branches = record.branches
+    binaries = [branches.binaries, branches.rules] if branches.weights else []
+    rules = (*cycle.relations, "t1_before_t2", "t2_before_T", "valid_input")
+    decisions = {record.components[name]: name for name in record.scenario.decisions}
+    planned = [*cycle.reported, *(_FIXED_IN_ADVANCE if chance else ())]
+    places = chance.places if chance else []
+    return Guide(
+        steps=list(record.steps),
+        smooth_enough=list(record.smooth_enough),
+        declared={prefix + name for name in (*VARIABLES, *decisions, *planned)},
+        internal={*(prefix + name for name in rules), *map(name_of, [*record.ours, *binaries])},
+        binaries=set(map(name_of, binaries[:1])),
+        labels={prefix + own: prefix + name for own, name in (decisions | record.limits).items()}
+        | {
+            name_of(part): prefix + part.local_name for part, _ in places if part.is_variable_type()
+        },
+        places={name_of(part): prefix + place for part, place in places},
+        outputs={prefix + name: each for name, each in _outputs(m, is_edited).items()},
+    )
+
+
+def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:
+    """This plant's lengths, in units of their typical sizes."""
+    record, cycle, plant = m._record, m._record.scenario.cycle, Symbols(m)
+    names = (*VARIABLES, *(_FIXED_IN_ADVANCE if record.chance else ()))
+    guide.variables = [getattr(plant, name) for name in names]
+    fast, slow = (typical_length(typical, rate) for rate in (m.k1, m.k2))
+    if record.chance:
+        lengths = [Length(plant.y_fast, m.k1 * fast), Length(m.y - plant.y_fast, m.k2 * slow)]
+    else:
+        lengths = [Length(m.t1, fast), Length(m.t2 - m.t1, slow)]
+    further = (Length(getattr(plant, each.name), typical.cycle / 2) for each in cycle.coordinates)
+    guide.lengths = [*lengths, *further]
+    if record.elements:
+        extent, path = getattr(plant, cycle.idle.end), record.path
+        span = path.reach / typical.cycle
+        guide.resolution = Resolution(extent, path.reach, span, path.leeway, record.elements)
+    if not is_ordered(m):
+        guide.caveats = ["phases of negative length are allowed, but not scanned"]
+
+
+def approximations_in(m: Block) -> list[tuple[Amount, Amount]]:
+    exact = closed_forms(m, "exact") if m._record.scenario.dynamics != "exact" else []
+    return [(plant.dynamics[name], each) for plant, own in exact for name, each in own.items()]
+
+
+def is_ordered(m: Block) -> bool:
+    order, chance = m.component("t1_before_t2"), m._record.chance
+    lowest = (chance.y_fast if chance else m.t1).lb
+    return order is not None and order.active and lowest is not None and lowest >= 0
+
+
+def _outputs(m: Block, is_edited: bool) -> dict[str, Amount]:
+    """What a result shows, and what is needed to check it by other means."""
+    record, scenario = m._record, m._record.scenario
+    outputs = {name: m.component(name) for name in ("TR", "TC", *PLAN_NAMES, "imperfect_held")}
+    outputs["TP"] = m.TR - m.TC if m.component("TP") is None else m.TP
+    for section, terms in ledger_of(scenario).items():
+        outputs |= {f"{section}.{name}": component_for(m, name) / m.T for name in terms}
+    inputs = {"decisions": scenario.decisions, "parameters": PARAMETERS}
+    inputs["constants"] = scenario.constants if record.ours or is_edited else {}
+    for section, names in inputs.items():
+        outputs |= {f"{section}.{name}": component_for(m, name) for name in names}
+    outputs |= {"decisions.fast_share": record.symbols["fast_share"]} if record.chance else {}
+    outputs |= {f"branch.{at}": each for at, each in enumerate(record.branches.weights.values())}
+    outputs |= {f"dynamics.{name}": each for name, each in m.dynamics.items() if is_edited}
+    return outputs | record.symbols

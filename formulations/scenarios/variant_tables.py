@@ -1,0 +1,38 @@
+"""Whether the tables of a scenario's variants make sense."""
+
+from formulations.cycle.paper import PAPER_CYCLE
+from formulations.expressions.formulas import parse
+from formulations.scenarios.audit import Audit
+from formulations.variants import variants_in
+from formulations.variants.variant import Variant
+
+
+def check_variants(audit: Audit) -> None:
+    scenario = audit.scenario
+    for variant in variants_in(vars(scenario)):
+        if scenario.dynamics != "exact":
+            problem = f"{variant.table} need the exact dynamics, and {scenario.dynamics} has none"
+            audit.report(variant.table, problem)
+        audit.refuse_hiding(variant.table, variant.reserved)
+        _check_entries(audit, variant)
+        for name in (scenario.cycle.costs.keys() - PAPER_CYCLE.costs.keys()) & {*scenario.revenues}:
+            if name in variant.reserved:
+                problem = f"with {variant.table} this is one of the costs; choose another"
+                audit.report(f"revenues.{name}", problem)
+        if not audit.faults:
+            audit.faults += variant.faults(scenario.cycle, audit.values)
+
+
+def _check_entries(audit: Audit, variant: Variant) -> None:
+    given = getattr(audit.scenario, variant.table)
+    for name in (name for name in given if name not in variant.keys):
+        problem = f"unknown key; choose from {', '.join(variant.keys)}"
+        audit.report(f"{variant.table}.{name}", problem)
+    for name, key in variant.keys.items():
+        dotted = f"{variant.table}.{name}"
+        if name in given:
+            with audit.under(dotted):
+                audit.read_expression(text := str(given[name]), [*audit.input_names, *key.may_use])
+                key.check(parse(text), audit.values)
+        elif key.needed_for and dotted not in audit.unreadable:
+            audit.report(dotted, f"missing; give {key.needed_for}")

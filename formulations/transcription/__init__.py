@@ -1,0 +1,1 @@
+"""A cycle's stock as algebra: in closed form, or by collocation."""

@@ -1,0 +1,41 @@
+"""How fine a mesh a scenario's laws call for."""
+
+from collections.abc import Mapping
+
+from formulations.blocks.inputs import start_between
+from formulations.blocks.magnitudes import Typical, typical_of
+from formulations.cycle.description import Cycle
+from formulations.cycle.swings import Swings, swings_of
+from formulations.expressions.arithmetic import amount
+from formulations.scenarios.names import input_values
+from formulations.scenarios.schema import Shape
+from formulations.transcription.meshes import FIRST_ELEMENTS, MOST_ELEMENTS
+
+_CYCLES_FOLLOWED = 3.0  # typical ones, by the first mesh
+
+
+def swings_in(cycle: Cycle, inputs: Mapping[str, float], typical: Typical) -> Swings:
+    laws = (law.text for law in cycle.custom_laws.values())
+    return swings_of(laws, inputs, typical.cycle, typical.cycle * typical.demand / 4)
+
+
+def elements_for(scenario: Shape, fineness: int) -> int:
+    """How many even elements each phase needs; 0 if no law swings."""
+    if not (cycle := scenario.cycle).custom_laws:
+        return 0
+    inputs = input_values(scenario, _first_decisions(scenario))
+    swings = swings_in(cycle, inputs, typical := typical_of(inputs))
+    if not swings.each:
+        return 0
+    wanted = max(_CYCLES_FOLLOWED * typical.cycle, 0 if swings.recur else swings.end)
+    enough = (count for count in FIRST_ELEMENTS if swings.reach(count) >= wanted)
+    return min(next(enough, FIRST_ELEMENTS[-1]) * 2 ** (fineness - 1), MOST_ELEMENTS)
+
+
+def _first_decisions(scenario: Shape) -> dict[str, float]:
+    data, given = input_values(scenario), scenario.constants | scenario.parameters
+    starts = {}
+    for name, limits in scenario.decisions.items():
+        low, high = (None if end is None else amount(end, data) for end in (limits.min, limits.max))
+        starts[name] = start_between(low, high, given.get(name), bool(limits.integer))
+    return starts

@@ -1,0 +1,62 @@
+"""A solver's answer, made exact, checked and priced."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from runners.certify.optimality import Check, check_points
+from runners.certify.prices import Prices, shadow_prices
+from runners.nlp.functions import Array
+from runners.nlp.points import linearize
+from runners.nlp.problems import Problems
+from runners.search.candidates import Candidate
+from runners.search.polish import polish
+
+_KEPT_BITS = 23
+
+
+@dataclass
+class Optimum:
+    x: Array
+    value: float
+    size: float
+    distances: Array  # the scaled slack of each row
+    check: Check
+    prices: Prices
+    weights: Array | None  # each row's multiplier, in the model's own units; None on a kink
+    iterations: int
+    source: str  # of its start
+    whole: Sequence[float] = ()  # the integer variables, of the case that all this belongs to
+    bound: float | None = None
+    box: str = ""
+    doubts: list[str] = field(default_factory=list)  # why it may only be local
+    reach: float | None = None  # of the mesh, if a plan that is longer still might be better
+
+
+def certify(problems: Problems, optima: Sequence[Candidate]) -> list[Optimum]:
+    """The check is in each answer, and may have failed."""
+    # The last digits of a optimum depend on what it was stacked with. Polishing it once more, from
+    # fewer digits, makes them the same in every batch.
+    x = np.array([each.x for each in optima])
+    fractions, exponents = np.frexp(x)
+    rounded = np.ldexp(np.ldexp(fractions, _KEPT_BITS).round(), exponents - _KEPT_BITS)
+    problems = problems.take([each.row for each in optima])
+    points, is_local_optimum = polish(problems, rounded)
+    if not is_local_optimum.all():  # on a steep optimum every digit counts
+        points = linearize(problems, np.where(is_local_optimum[:, None], points.x, x))
+    checks, multipliers = check_points(problems, points)
+    prices = shadow_prices(problems, points, multipliers)
+    figures = points.x, points.value.tolist(), points.size.tolist(), points.slack
+    weights, iterations = points.weights(multipliers), [s.iterations for s in optima]
+    return list(
+        map(
+            Optimum,
+            *figures,
+            checks,
+            prices,
+            weights,
+            iterations,
+            [f"{s.source}|{s.attempt}" for s in optima],
+        )
+    )

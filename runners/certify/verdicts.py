@@ -1,0 +1,180 @@
+"""From the candidates of a search to each problem's answer, or to the reason why it has none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from runners.certify.conflicts import explain_infeasibility
+from runners.certify.optimum import Optimum, certify
+from runners.certify.proving import prove
+from runners.nlp.outcomes import NoPlan
+from runners.nlp.points import SAME_VALUE
+from runners.nlp.problems import Problems
+from runners.nlp.ranges import FARTHEST
+from runners.search.candidates import Candidate
+from runners.search.cases import cases_of
+from runners.search.climbing import climb_once
+from runners.search.exploring import Hints, explore
+from runners.search.peaks import MOST_PEAKS
+from runners.search.resolution import reach_of, reach_used
+from runners.search.samples import MOST_CROSSED
+from runners.search.unbounded import Unbounded, runaway, within_range
+from runners.solvers.base import Run, Settings, Solver
+from runners.solvers.ipopt import SOLVER as IPOPT
+
+Verdict = Optimum | NoPlan | Unbounded
+
+_RUGGED = 6  # local optima
+_WELL_WITHIN_REACH = 0.6  # of a mesh: the next peaks were then seen too, and were lower
+_SAME_OPTIMUM = 1e-7  # relative to the objective's size
+
+
+def optimise(
+    problems: Problems, solver: Solver, settings: Settings, thorough: bool, hints: Hints = ()
+) -> list[Verdict]:
+    """IPOPT ranks the peaks for every solver. Raises NoPlan if time runs out for all of them."""
+    settings = settings if thorough else replace(settings, manner="near")
+    ranking = settings if solver is IPOPT else settings.for_our_own_ends()
+    cases = cases_of(problems, may_sample=solver.is_global)
+    found = explore(cases, len(problems), ranking, thorough, hints)
+    verdicts: dict[int, Verdict] = {}
+    winners: dict[int, Candidate] = {}
+    for row in range(len(problems)):
+        problem = problems.take(slice(row, row + 1))
+        try:
+            if solver.is_global and problem.statement.variables:
+                verdicts[row] = prove(problem, cases.problems, found[row], solver, settings)
+            elif (winner := _winner(cases.problems, found[row])) is None:
+                verdicts[row] = _infeasible(problem, cases.problems, settings)
+            elif solver is IPOPT:
+                winners[row] = winner
+            else:
+                winners[row] = _confirmed(cases.problems, winner, solver, settings)
+        except (NoPlan, Unbounded) as outcome:
+            verdicts[row] = outcome
+    optima = certify(cases.problems, list(winners.values())) if winners else []
+    for (row, winner), optimum in zip(winners.items(), optima, strict=True):
+        if optimum.check.second_order == "flat":
+            optimum = _among_ties(cases.problems, winner, optimum, settings)
+        optimum.whole = cases.whole[winner.row].tolist()
+        optimum.doubts = _uncovered(cases.problems, winner.row)
+        optimum.doubts += _doubts(cases.problems, found[row], winner, optimum)
+        optimum.reach = _doubtful_reach(cases.problems, found[row], winner)
+        verdicts[row] = optimum if optimum.check.passed else _failure(problems, solver, winner.run)
+    return [verdicts[row] for row in range(len(problems))]
+
+
+def _winner(problems: Problems, candidates: list[Candidate]) -> Candidate | None:
+    """The first optimum that no feasible point seen anywhere beats; None if there is no point."""
+    for each in candidates:
+        if each.run and each.run.status == "limit":
+            raise IPOPT.stopped_early(each.run)
+    inside = within_range(problems, candidates)
+    if not inside or inside[0].value == -np.inf:
+        return None
+    for each in candidates:
+        if (
+            each.is_local_optimum
+            and each.value >= inside[0].value - SAME_VALUE * each.size
+            and each in inside
+        ):
+            return each
+    raise _failure(problems, IPOPT, inside[0].run)
+
+
+def _infeasible(problem: Problems, cases: Problems, settings: Settings) -> NoPlan:
+    doubts = _uncovered(cases if problem.statement.integers else problem, 0) if len(cases) else []
+    remedy = "; try the solver scip" if problem.statement.suits_global_solvers else ""
+    caveat = f" The search may miss a plan, as {doubts[0]}{remedy}." if doubts else ""
+    return NoPlan("infeasible", explain_infeasibility(problem, settings) + caveat)
+
+
+def _confirmed(
+    problems: Problems, winner: Candidate, solver: Solver, settings: Settings
+) -> Candidate:
+    """Another local solver must reach the optimum itself: from the scan's point, if it can."""
+    for start in (winner.start, winner.x):
+        again = Candidate(winner.row, start, -np.inf, winner.source)
+        climb_once(problems, [again], solver, settings)
+        if again.run and again.run.status == "limit":
+            raise solver.stopped_early(again.run)
+        if again.is_local_optimum and again.value >= winner.value - _SAME_OPTIMUM * winner.size:
+            if again.value < winner.value - SAME_VALUE * winner.size:
+                again.x = winner.x  # the slope that it left is too faint to polish away
+            return again
+    raise _failure(problems, solver, again.run)
+
+
+def _among_ties(
+    problems: Problems, winner: Candidate, optimum: Optimum, settings: Settings
+) -> Optimum:
+    """The simplest of the plans that tie, and one that does not depend on the rest of a stack."""
+    options, phases = [optimum], min(2, problems.reduced.lengths)
+    if winner.was_stacked:
+        again = Candidate(winner.row, winner.start, winner.value, winner.source)
+        climb_once(problems, [again], IPOPT, settings)
+        options += certify(problems, [again]) if again.is_local_optimum else []
+    if np.count_nonzero(options[-1].x[:phases]) > 1:
+        merged = replace(winner, start=options[-1].x.copy())
+        merged.x[:phases] = merged.x[:phases].sum(), 0.0
+        options += certify(problems, [merged])
+    floor = optimum.value - SAME_VALUE * optimum.size
+    return next((o for o in reversed(options) if o.check.passed and o.value >= floor), optimum)
+
+
+def _failure(problems: Problems, solver: Solver, run: Run | None) -> NoPlan:
+    said = f" ({solver.name} said: {run.message})" if run and run.message else ""
+    remedy = "narrow the bounds"
+    if problems.statement.suits_global_solvers:
+        remedy = "try a global solver such as scip"
+    return NoPlan(
+        "failed",
+        f"The best plan found does not pass the optimality check{said}. Look for an expression "
+        f"that is not smooth there, or {remedy}.",
+    )
+
+
+def _doubts(
+    problems: Problems, candidates: list[Candidate], winner: Candidate, best: Optimum
+) -> list[str]:
+    in_its_case = (each for each in candidates if each.row == winner.row and each.is_local_optimum)
+    optima = {round(each.value / (1e-6 * best.size)) for each in in_its_case}
+    statement = problems.statement
+    is_rugged = len(optima) >= (_RUGGED if statement.resolution is None else MOST_PEAKS)
+    doubts = ["the objective has many peaks"] if is_rugged or statement.has_unresolved_waves else []
+    is_stuck = any(
+        each.run
+        and not each.is_local_optimum
+        and each.is_in_reach_of(best.value)
+        and runaway(problems.reduced, each.x) is None
+        for each in candidates
+    )
+    return doubts + (["one peak could not be climbed"] if is_stuck else [])
+
+
+def _doubtful_reach(
+    problems: Problems, candidates: list[Candidate], winner: Candidate
+) -> float | None:
+    rough = [each.value for each in candidates if each.is_rough]
+    if not rough:
+        return None
+    problem = problems.take([winner.row])
+    reach, _, leeway = (part.item() for part in reach_of(problem))
+    is_near = reach_used(problem, winner.x[None])[0] > _WELL_WITHIN_REACH
+    return reach if is_near or max(rough) > winner.value - leeway * winner.size else None
+
+
+def _uncovered(problems: Problems, row: int) -> list[str]:
+    """The freedom that a user added and that a grid cannot claim to cover."""
+    statement, added = problems.statement, problems.reduced.added
+    if statement.caveats or not added:
+        return list(statement.caveats)
+    if len(added) > MOST_CROSSED:
+        return [f"{len(added)} added variables are too many to scan in full"]
+    bounded = (problems.range("lower")[row] > -FARTHEST) & (problems.range("upper")[row] < FARTHEST)
+    variables = [statement.variables[at] for at in added]
+    return [
+        f"{variable.name} was only sampled" if is_bounded else f"{variable.name} lacks a bound"
+        for variable, is_bounded in zip(variables, bounded, strict=True)
+        if variable.role == "added" or not is_bounded
+    ]

@@ -1,0 +1,132 @@
+"""The stocks over a cycle, taken from the model that a Result was solved on."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations import InputError
+from formulations.cycle.paper import PAPER_CYCLE
+from formulations.cycle.quantities import Q
+from formulations.transcription.closed_form import CLOSED_FORMS
+from formulations.transcription.spans import spans_of
+from runners.nlp.functions import Array
+from runners.plans.plans import Plan, PlantPlan
+from runners.results.result import Result
+from runners.simulation.accuracy import simulate
+from runners.simulation.sampling import spread_of
+
+_POINTS = 200
+_CYCLES_DRAWN = 512
+
+
+class Curve(NamedTuple):
+    x: Array
+    y: Array
+
+
+def finished_stock(result: Result) -> dict[str, Curve]:
+    """One curve for each phase."""
+    plan = plan_of(result)
+    if not plan.obeys_dynamics:
+        raise InputError("the stock curve is not known, as the model's dynamics were edited")
+    if plan.plant.cycle is PAPER_CYCLE:
+        return _closed_form(plan, _plant(result))
+    phases = groupby(simulate(plan).traces, key=lambda trace: trace.phase)
+    return {name: joined([Curve(*trace[1:]) for trace in own]) for name, own in phases}
+
+
+def stock_band(result: Result) -> tuple[Array, Array]:
+    """Under chance: times, and at each the 5th, 50th and 95th percentile of the stock."""
+    plan = plan_of(result)
+    spread = spread_of(plan)
+    cycles = [
+        joined(_closed_form(plan, spread.plant(at), 25).values()) for at in range(_CYCLES_DRAWN)
+    ]
+    times = np.linspace(0, result.quantities["T_p95"], _POINTS)
+    stocks = [np.interp(times, *cycle, right=0.0) for cycle in cycles]
+    return times, np.percentile(stocks, [5, 50, 95], axis=0)
+
+
+def cycle_profits(result: Result) -> Array:
+    """Under chance: those of many equally likely cycles."""
+    if not (plan := plan_of(result)).scenario.random:
+        raise InputError("every cycle earns the same, as this scenario has no [random] inputs")
+    return spread_of(plan).sample["profit"]
+
+
+def _closed_form(plan: PlantPlan, m: SimpleNamespace, points: int = _POINTS) -> dict[str, Curve]:
+    plant, curves = plan.plant, {}
+    assert plant.decay
+    form = CLOSED_FORMS[plant.scenario.dynamics](plant.cycle, m, plant.decay(m.lam))
+    for span, leg in zip(spans_of(plant.cycle, m), form.legs(), strict=True):
+        elapsed = np.linspace(0, leg.length, points)
+        stock = [form.stock(leg._replace(length=t)) for t in elapsed.tolist()]
+        curves[span.phase.name] = Curve(span.start + elapsed, np.array(stock))
+    return curves
+
+
+def joined(curves: Iterable[Curve]) -> Curve:
+    return Curve(*(np.concatenate(part) for part in zip(*curves, strict=True)))
+
+
+def raw_stock(result: Result) -> Curve:
+    """The order, less what the line has used, less the imperfect share once it has left."""
+    plant = _plant(result)
+
+    def left(time: float, imperfect_gone: bool) -> float:
+        so_far = vars(plant) | {"t1": min(time, plant.t1), "t2": min(time, plant.t2)}
+        return plant.y * (1 - plant.q * imperfect_gone) - Q(SimpleNamespace(**so_far))
+
+    corners = [(time, time > plant.imperfect_held) for time in (0.0, plant.t1, plant.t2, plant.T)]
+    corners = sorted({*corners, (plant.imperfect_held, False), (plant.imperfect_held, True)})
+    return Curve(np.array([time for time, _ in corners]), np.array([left(*c) for c in corners]))
+
+
+def switch_times(result: Result) -> dict[str, float]:
+    """The ends of the phases, and of any backlog."""
+    figures, cycle = plan_of(result).figures, plan_of(result).plant.cycle
+    names = [phase.end for phase in cycle.producing]
+    runs_short = figures[cycle.idle.end] < figures["T"]
+    return {name: figures[name] for name in [*["t0", cycle.idle.end] * runs_short, *names, "T"]}
+
+
+def stock_ceilings(result: Result) -> dict[str, float]:
+    """The limits that cap a stock or the peak, and their levels."""
+    problem, cycle = whole_plan(result).problem, plan_of(result).plant.cycle
+    statement, names = problem.statement, [each.stock for each in cycle.producing]
+    tops = {node for name, node in statement.outputs if name in cycle.tops}
+    variables = enumerate(statement.variables)
+    stocks = {at for at, variable in variables if variable.name.rpartition(".")[2] in names}
+    return {
+        row.name: bound
+        for row, bound in zip(statement.rows, problem.bounds()[0].tolist(), strict=True)
+        if row.is_upper and row.is_limit and (row.variable in stocks or row.body in tops)
+    }
+
+
+def equalities(result: Result) -> list[str]:
+    """The user's limits that are equalities."""
+    rows = whole_plan(result).problem.statement.rows
+    return [row.name for row in rows if row.is_limit and row.equality]
+
+
+def whole_plan(result: Result) -> Plan:
+    if result._plan is None or result.T is None:
+        reason = "was pickled, so solve it again" if result.T else f"is {result.status}"
+        raise InputError(f"there is no plan to draw: this result {reason}")
+    return result._plan
+
+
+def plan_of(result: Result) -> PlantPlan:
+    return whole_plan(result).parts[0]
+
+
+def _plant(result: Result) -> SimpleNamespace:
+    """Under chance, that of a cycle of the median length."""
+    if (plan := plan_of(result)).scenario.random:
+        lengths = spread_of(plan).sample["T"]
+        return spread_of(plan).plant(int(lengths.argsort()[len(lengths) // 2]))
+    return SimpleNamespace(**{k.removeprefix("parameters."): v for k, v in plan.figures.items()})

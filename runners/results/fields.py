@@ -1,0 +1,87 @@
+"""The fields of a result."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from formulations import Scenario
+    from runners.certify.optimality import Check
+    from runners.plans.plans import Plan
+
+SUCCESSES = ("optimal", "evaluated")
+PLAN_FIELDS = ("TP", "TR", "TC", "I1", "I2", "t1", "t2", "T", "Q", "y")
+PLAIN_FIELDS = (
+    "name", "policy", "dynamics", "status", "message", *PLAN_FIELDS,
+    "best", "TP_exact", "bound", "solver", "iterations", "warnings",
+)  # fmt: skip
+LIMIT_FIELDS = ("slack", "binding", "shadow_price")
+QUANTITY_FIELDS = ("H", "good", "sold", "spoiled", "peak")
+# These came after format 1, and so stand after every other column.
+LATE_FIELDS = ("objective", "quantities", "branches")
+CHECK_FIELDS = ("residual", "first_order", "second_order")
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A constraint or bound at the plan. The slack is negative where the plan breaks it."""
+
+    slack: float
+    binding: bool
+    shadow_price: float | None
+
+
+@dataclass(repr=False)
+class Fields:
+    """docs/results.md describes each. Without success, there is no plan."""
+
+    name: str
+    policy: str | None
+    dynamics: str | None
+    status: str
+    message: str = ""
+    TP: float | None = None
+    TR: float | None = None
+    TC: float | None = None
+    I1: float | None = None
+    I2: float | None = None
+    t1: float | None = None
+    t2: float | None = None
+    T: float | None = None
+    Q: float | None = None
+    y: float | None = None
+    best: bool | None = None
+    TP_exact: float | None = None
+    bound: float | None = None
+    solver: str | None = None
+    iterations: int | None = None
+    warnings: list[str] = field(default_factory=list)
+    revenues: dict[str, float] = field(default_factory=dict)
+    costs: dict[str, float] = field(default_factory=dict)
+    decisions: dict[str, float] = field(default_factory=dict)
+    constraints: dict[str, Limit] = field(default_factory=dict)
+    check: "Check | None" = None
+    objective: float | None = None
+    quantities: dict[str, float] = field(default_factory=dict)
+    branches: list[str] = field(default_factory=list)
+    _scenario: "Scenario | None" = field(default=None, compare=False)
+    _plan: "Plan | None" = field(default=None, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The row that `--format json` prints."""
+        return {name: getattr(self, name) for name in PLAIN_FIELDS} | {
+            "warnings": list(map(str, self.warnings)),
+            "revenues": dict(self.revenues),
+            "costs": dict(self.costs),
+            "decisions": dict(self.decisions),
+            "constraints": {name: dict(vars(limit)) for name, limit in self.constraints.items()},
+            "check": self.check and dict(vars(self.check)),
+            "objective": self.objective,
+            "quantities": dict(self.quantities),
+            "branches": list(map(str, self.branches)),
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_plan": None}  # compiled functions do not pickle
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"objective": None, "quantities": {}, "branches": []} | state)

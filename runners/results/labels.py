@@ -1,0 +1,36 @@
+"""What to call a column of results, for a reader who does not know the symbols."""
+
+from collections.abc import Mapping
+
+from formulations.cycle.parameters import PARAMETERS
+from formulations.variants import VARIANTS
+from runners.display.blocks import plural
+
+_RATE, _TIMES = "{currency}/{time}", "{times}"
+_FIGURES = {
+    "TP": ("profit", _RATE), "TR": ("revenue", _RATE), "TC": ("cost", _RATE),
+    "y": ("order size", "units"), "Q": ("lot size", "units"),
+    "t1": ("slow down at", _TIMES), "t2": ("stop at", _TIMES), "T": ("cycle length", _TIMES),
+    "I1": ("stock at t1", "units"), "I2": ("stock at t2", "units"),
+    **dict.fromkeys(("good", "sold", "spoiled"), ("", "units per cycle")),
+    "peak": ("", "units"),
+    **{name: each for variant in VARIANTS.values() for name, each in variant.headings.items()},
+}  # fmt: skip
+
+
+def named(name: str) -> str:
+    """A parameter's meaning and its symbol."""
+    return f"{PARAMETERS[name].meaning}, {name}" if name in PARAMETERS else name
+
+
+def heading(column: str, units: Mapping[str, str]) -> str:
+    """As in "deterioration rate, theta (1/h)"."""
+    name = column.removeprefix("input.").removeprefix("decisions.").removeprefix("quantities.")
+    meaning, unit = PARAMETERS.get(name) or _FIGURES.get(name, ("", ""))
+    if column.startswith(("input.", "decisions.")) and name not in PARAMETERS:
+        bounded = name.split(".")[1] if name.startswith("bounds.") else ""
+        meaning, unit = "", _FIGURES.get(bounded, ("", ""))[1]
+    elif name.startswith(("costs.", "revenues.")):
+        unit = _RATE
+    unit = unit.format(**units, times=plural(units["time"]))
+    return ", ".join(filter(None, (meaning, name))) + (f" ({unit})" if unit else "")

@@ -1,0 +1,219 @@
+"""Tables and sentences about results, which the terminal, notebooks and the report all share."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from formulations.chance.planning import PERCENTILES
+from formulations.scenarios.schema import Units
+from formulations.variants import variants_in
+from formulations.variants.variant import Variant
+from runners.display.blocks import Block, Sheet, figure, plural
+from runners.results.fields import Fields
+
+_MOST_COLUMNS = 4
+_MEANS = "The plan is y and fast_share. The times and other amounts are means over cycles."
+_SECOND_ORDER = {
+    "maximum": "curves down",
+    "flat": "flat ridge",
+    "corner": "corner",
+    "kink": "kink",
+}
+
+
+def units_of(result: Fields) -> Units:
+    return result._scenario.units if result._scenario else Units()
+
+
+def variants_of(result: Fields) -> list[Variant]:
+    return variants_in(vars(result._scenario)) if result._scenario else []
+
+
+def rate_unit(result: Fields) -> str:
+    return f"{units_of(result).currency}/{units_of(result).time}"
+
+
+def is_under_chance(result: Fields) -> bool:
+    return PERCENTILES[0] in result.quantities
+
+
+def waste_percent(result: Fields) -> float | None:
+    """The units that spoil, as a share of those made."""
+    spoiled = result.quantities.get("spoiled")
+    return 100 * spoiled / result.Q if spoiled is not None and result.Q else None
+
+
+def label(result: Fields, among: Sequence[Fields]) -> list[str]:
+    solver = [result.solver] if len({other.solver for other in among} - {None}) > 1 else []
+    return [part for part in (result.policy, result.dynamics, *solver) if part]
+
+
+def summarise(results: Sequence[Fields]) -> list[Block]:
+    """Everything about the results of one scenario."""
+    leaders = [result for result in results if result.best is not False]
+    urgent = {warning for result in leaders for warning in cautions(result)}
+    blocks: list[Block] = [f"Scenario: {results[0].name}", *verdicts(results)]
+    blocks += notes(results, urgent.__contains__)
+    for start in range(0, len(results), _MOST_COLUMNS):
+        some = results[start : start + _MOST_COLUMNS]
+        blocks += [
+            sheet(some, results)
+            for sheet in (plan_sheet, spread_sheet, ledger_sheet, limit_sheet, check_sheet)
+        ]
+    blocks += notes(results, lambda text: text not in urgent)
+    return [block for block in blocks if not isinstance(block, Sheet) or block.rows]
+
+
+def cautions(result: Fields) -> list[str]:
+    """The warnings that could change the advice, unlike those that only describe the plan."""
+    return _urgent(result.warnings)
+
+
+def verdicts(results: Sequence[Fields]) -> list[str]:
+    """Which policy wins, for each dynamics and solver."""
+    sentences = []
+    for group in dict.fromkeys((result.dynamics, result.solver) for result in results):
+        rivals = [result for result in results if (result.dynamics, result.solver) == group]
+        winners = [result for result in rivals if result.best]
+        if not winners or len(rivals) < 2:
+            continue
+        best, unit = winners[0], rate_unit(winners[0])
+        others = [result for result in rivals if not result.best and result.TP is not None]
+        if len(winners) > 1:
+            outcome = (
+                f"{' and '.join(str(w.policy) for w in winners)} tie at {figure(best.TP)} {unit}"
+            )
+        elif others:
+            second = max(others, key=lambda result: result.TP or 0.0)
+            margin = figure((best.TP or 0.0) - (second.TP or 0.0), 3)
+            outcome = (
+                f"{best.policy}, at {figure(best.TP)} {unit}, {margin} more than {second.policy}"
+            )
+        else:
+            outcome = f"{best.policy}, the only feasible one, at {figure(best.TP)} {unit}"
+        outcome += "; even that is a loss" if best.TR and (best.TP or 0.0) < 0 else ""
+        sentences.append(f"Best policy under {', '.join(label(best, results)[1:])}: {outcome}.")
+    return sentences
+
+
+def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    time, rate = plural(units_of(some[0]).time), rate_unit(some[0])
+    lines = [
+        ("TP", "profit", rate), ("TP_exact", "", rate), ("bound", "on TP", rate),
+        ("y", "order size", "units"), ("Q", "lot size", "units"),
+        ("t1", "slow down at", time), ("t2", "stop at", time), ("T", "cycle length", time),
+        ("I1", "stock at t1", "units"), ("I2", "stock at t2", "units"),
+    ]  # fmt: skip
+    sheet, under_chance = _by_result("Plan", some, among), any(map(is_under_chance, some))
+    sheet.rows.append(["status", "", *(result.status for result in some)])
+    for name, meaning, unit in lines:
+        values = [getattr(result, name) for result in some]
+        _add(sheet, f"{name:2} {meaning}".strip(), unit, values, 8 if unit == rate else 6)
+        if name == "y" and under_chance:
+            _add(sheet, "fast_share", "", [result.decisions.get("fast_share") for result in some])
+    _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
+    _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
+    for line in (line for variant in variants_of(some[0]) for line in variant.lines):
+        values = [line.value(result.quantities) if result.quantities else None for result in some]
+        _add(sheet, line.label, line.unit.format(times=time), values, line.digits)
+    for name in _names(result.decisions for result in some):
+        if not (name == "fast_share" and under_chance):
+            _add(sheet, name, "", [result.decisions.get(name) for result in some])
+    return sheet
+
+
+def spread_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    sheet, units = _by_result("Nine cycles in ten", some, among), units_of(some[0])
+    meanings = {
+        "T": ("T", plural(units.time)),
+        "peak": ("peak stock", "units"),
+        "profit": ("a cycle's profit", units.currency),
+    }
+    for key in PERCENTILES:
+        name, _, share = key.rpartition("_p")
+        (meaning, unit), values = meanings[name], [result.quantities.get(key) for result in some]
+        _add(sheet, f"{meaning} from" if share == "5" else "  to", unit, values, 4)
+    return sheet
+
+
+def _shown(term: float | None, total: float | None) -> float | None:
+    """0 for what is only the rounding of the total."""
+    return 0.0 if term and total and abs(term) < 1e-12 * abs(total) else term
+
+
+def ledger_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    sheet = _by_result("Ledger", some, among)
+    for total, section in (("TR", "revenues"), ("TC", "costs")):
+        _add(sheet, f"{total} {section}", rate_unit(some[0]), [getattr(r, total) for r in some])
+        for name in _names(getattr(result, section) for result in some):
+            amounts = [_shown(getattr(r, section).get(name), getattr(r, total)) for r in some]
+            _add(sheet, f"  {name}", "", amounts)
+    return sheet
+
+
+def limit_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    sheet = _by_result("Limits", some, among)
+    for name in _names(result.constraints for result in some):
+        limits = [result.constraints.get(name) for result in some]
+        slacks = [limit and ("binds" if limit.binding else limit.slack) for limit in limits]
+        _add(sheet, name, "slack", slacks)
+        if any(limit and limit.binding for limit in limits):
+            _add(
+                sheet,
+                "  shadow price",
+                rate_unit(some[0]),
+                [x and x.shadow_price for x in limits],
+                4,
+            )
+    return sheet
+
+
+def check_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    sheet = _by_result("Optimality check", some, among)
+    lines: dict[str, Callable[[Any], Any]] = {
+        "outcome": lambda check: "passed" if check.passed else "by bound",
+        "residual": lambda check: check.residual,
+        "first order": lambda check: None if check.second_order == "kink" else check.first_order,
+        "second order": lambda check: _SECOND_ORDER[check.second_order],
+        "integration": lambda check: check.integration,
+    }
+    for name, read in lines.items():
+        _add(sheet, name, "", [result.check and read(result.check) for result in some], 1)
+    return sheet
+
+
+def branch_note(result: Fields) -> str:
+    """The plan itself shows which set-ups are paid, and where t0 falls."""
+    taken = _urgent(result.branches)
+    return f"Branches taken: {'; '.join(taken)}." if taken else ""
+
+
+def notes(results: Sequence[Fields], wanted: Callable[[str], bool] = bool) -> list[str]:
+    """Messages and warnings, each once, with the results that it concerns."""
+    concerns: dict[str, list[str]] = {}
+    for result in results:
+        means = _MEANS if is_under_chance(result) else ""
+        for text in filter(None, (means, result.message, branch_note(result), *result.warnings)):
+            if wanted(text):
+                concerns.setdefault(text, []).append("/".join(label(result, results)))
+    return [
+        f"{', '.join(whom)}: {text}" if len(whom) < len(results) else text
+        for text, whom in concerns.items()
+    ]
+
+
+def _urgent(notes: Iterable[str]) -> list[str]:
+    """A result that an earlier release has pickled has plain text."""
+    return [note for note in notes if getattr(note, "is_urgent", True)]
+
+
+def _by_result(title: str, some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    return Sheet([title, "", *("\n".join(label(result, among)) for result in some)], labels=2)
+
+
+def _add(sheet: Sheet, name: str, unit: str, values: Sequence[Any], digits: int = 6) -> None:
+    if any(value is not None for value in values):
+        sheet.rows.append([name, unit, *(figure(value, digits) for value in values)])
+
+
+def _names(tables: Iterable[Iterable[str]]) -> list[str]:
+    return list(dict.fromkeys(name for table in tables for name in table))

@@ -1,0 +1,85 @@
+"""Recognises a problem with no best plan, whose search ends on the rim of its range."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from runners.nlp.functions import Array
+from runners.nlp.points import SAME_VALUE, linearize
+from runners.nlp.problems import Problems
+from runners.nlp.ranges import FARTHEST
+from runners.nlp.reduced import Reduced
+from runners.search.candidates import Candidate
+from runners.search.projection import project
+
+# The spans that are searched, in typical ones.
+SHORTEST, LONGEST = 1e-6, 1e9
+# Two values this close, relative to their size, may differ by rounding alone.
+ROUNDING = 1e-12
+_INTEGRATED = 1e-6  # and these by the error of a numerical integration
+_ORDINARY = 3.0  # powers of ten
+
+
+class Unbounded(Exception):
+    """The objective still improves at these `variables`, where `cause` has run off."""
+
+    def __init__(self, cause: str | int, variables: list[float]) -> None:
+        super().__init__(cause, variables)
+        self.cause = cause
+        self.variables = variables
+
+
+def runaway(reduced: Reduced, x: Array) -> str | int | None:
+    """What is on the rim at this point: the span, "long" or "short", or a variable by number."""
+    coordinates = x.tolist()
+    for at, value in zip(reduced.added, coordinates[reduced.lengths :], strict=True):
+        if abs(value) >= FARTHEST / 2:
+            return at
+    span = sum(map(abs, coordinates[: reduced.lengths])) if reduced.lengths else 1.0
+    return "long" if span >= LONGEST / 2 else "short" if span <= SHORTEST * 2 else None
+
+
+def within_range(problems: Problems, candidates: Sequence[Candidate]) -> list[Candidate]:
+    """One problem's candidates off the rim, best first. Raises Unbounded if one on the rim wins."""
+    ranked = sorted(candidates, key=lambda candidate: -candidate.value)
+    causes = {each: runaway(problems.reduced, each.x) for each in ranked}
+    inside = [each for each, cause in causes.items() if cause is None]
+    for lead, cause in causes.items():
+        if cause is None or lead.value == -np.inf or _falls(problems, lead, cause):
+            continue
+        if inside:
+            noise = ROUNDING * (inside[0].size or abs(lead.value))
+            if isinstance(cause, int):  # limits hold only to a share of such huge values
+                noise = max(
+                    noise, SAME_VALUE * linearize(problems.take([lead.row]), lead.x[None]).size[0]
+                )
+            # A tie far out is a limit being approached; one at an ordinary plan is a flat optimum.
+            is_ordinary = (
+                remoteness(problems.take([inside[0].row]), inside[0].x[None])[0] <= _ORDINARY
+            )
+            if problems.statement.steps and not is_ordinary:
+                noise = max(noise, _INTEGRATED * (inside[0].size or abs(lead.value)))
+            if inside[0].value >= lead.value + (-noise if is_ordinary else noise):
+                break
+        raise Unbounded(cause, problems.take([lead.row]).variables(lead.x[None])[0].tolist())
+    return inside
+
+
+def _falls(problems: Problems, lead: Candidate, cause: str | int) -> bool:
+    """Whether a plan further in earns far more, so that this one shows nothing about the trend."""
+    reduced, inner = problems.reduced, lead.x.copy()
+    if isinstance(cause, int):
+        inner[reduced.lengths + reduced.added.index(cause)] /= 10
+    else:
+        inner[: reduced.lengths] *= 10 if cause == "short" else 0.1
+    moved = project(problems, np.array([lead.row]), inner[None])
+    return bool(moved.is_feasible[0] and moved.value[0] > lead.value + abs(lead.value) / 2)
+
+
+def remoteness(problems: Problems, x: Array) -> Array:
+    """By how many powers of ten each point is off the sizes that the data suggest."""
+    lengths = problems.reduced.lengths
+    powers = np.log10(1 + abs(x[:, lengths:]) / problems.range("typical")).sum(axis=1) / 2
+    if lengths:
+        powers += abs(np.log10(np.maximum(x[:, :lengths].sum(axis=1), 1e-300)))
+    return powers

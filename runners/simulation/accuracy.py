@@ -1,0 +1,57 @@
+"""How far a model's mesh or quadrature puts a plan's figures from the true ones."""
+
+from functools import lru_cache
+
+import casadi
+import numpy as np
+
+from runners.nlp.functions import Function, column
+from runners.nlp.reduced import Reduced
+from runners.plans.plans import Plan, PlantPlan
+from runners.simulation.laws import NumericLaws
+from runners.simulation.sampling import spread_of
+from runners.simulation.trajectory import Trajectory
+
+
+@lru_cache(maxsize=8)
+def simulate(plan: PlantPlan) -> Trajectory:
+    return Trajectory(NumericLaws(plan), plan.figures)
+
+
+def integration_error(whole: Plan, plan: PlantPlan) -> float:
+    """In TP, relative to TR + TC. A tenth of that in T, a stock or the peak counts, if more."""
+    true, own, cycle = simulate(plan).figures, plan.figures, plan.plant.cycle
+    names = tuple(name for name in true if name in own)
+    (profit,) = _profit_from(whole.reduced, plan.plant.prefix, names)(
+        np.array([whole.variables]), whole.problem.data, np.array([[true[n] for n in names]])
+    )
+    highest = max(true["peak"], true["B"], 1e-9 * own["Q"])
+    errors = [abs(true[each.stock] - own[each.stock]) / highest for each in cycle.producing]
+    errors.append(abs(true["T"] / own["T"] - 1))
+    if cycle.tops[0] in own:
+        errors.append(abs(max(0.0, *map(own.__getitem__, cycle.tops)) - true["peak"]) / highest)
+    size = abs(own["TR"]) + abs(own["TC"]) or 1.0
+    return max(abs(float(profit[0]) - own["TP"]) / size, max(errors) / 10)
+
+
+def quadrature_error(plan: PlantPlan) -> float:
+    """In TP, relative to TR + TC. The ledger's terms count, as a user may have edited TP."""
+    (cycles, weights), own = spread_of(plan).finer, plan.figures
+    revenues, costs = (
+        sum(value for key, value in own.items() if key.startswith(section))
+        for section in ("revenues.", "costs.")
+    )
+    true = weights @ cycles["profit"] / (weights @ cycles["T"])
+    return abs(float(true) - revenues + costs) / (abs(revenues) + abs(costs) or 1.0)
+
+
+@lru_cache(maxsize=128)
+def _profit_from(reduced: Reduced, prefix: str, names: tuple[str, ...]) -> Function:
+    """By a plant's own ledger, from other values for these of its outputs."""
+    graph, nodes = reduced.graph, dict(reduced.statement.outputs)
+    values = casadi.SX.sym("true", len(names))
+    replaced = dict(zip((nodes[prefix + name] for name in names), values.nonzeros(), strict=True))
+    profit = graph.replacing(replaced, [nodes[f"{prefix}TP"]])
+    return Function(
+        [graph.variables, reduced.data, column([values])], scalars=[profit], merge=False
+    )

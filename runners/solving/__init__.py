@@ -1,0 +1,1 @@
+"""`solve` and `evaluate`, and how they fill a `Result`."""

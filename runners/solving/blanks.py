@@ -1,0 +1,18 @@
+"""A Result that says only which problem it is for."""
+
+from runners.plans.instances import Subject, model_of, scenario_of
+from runners.results.result import Result
+
+
+def blank_result(subject: Subject, solver: str | None) -> Result:
+    scenario = scenario_of(subject)
+    if scenario is None:
+        return Result(model_of(subject).name, None, None, "failed", solver=solver)
+    return Result(
+        scenario.name,
+        scenario.policy,
+        scenario.dynamics,
+        "failed",
+        solver=solver,
+        _scenario=scenario,
+    )

@@ -1,0 +1,83 @@
+"""Fills a Result from a plan."""
+
+import math
+from collections.abc import Mapping
+
+from runners.certify.optimum import Optimum
+from runners.nlp.problems import compiled
+from runners.nlp.reduced import Reduced
+from runners.plans.plans import Plan, PlantPlan
+from runners.results.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
+from runners.results.result import Result
+from runners.simulation.accuracy import simulate
+from runners.simulation.sampling import spread_of
+from runners.solving.notes import branches_taken, notes_on, notes_on_optimum
+
+_TABLES = ("revenues", "costs", "decisions")
+
+
+def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
+    statement, figures, own = plan.reduced.statement, plan.outputs, plan.own
+    result._plan, result.objective = plan, plan.objective
+    result.constraints, result.branches = _limits(plan, prices), branches_taken(plan)
+    if own:
+        for name in PLAN_FIELDS:
+            setattr(result, name, figures[name])
+        for section, name, key in _sections(plan.reduced):
+            getattr(result, section)[name] = figures[key]
+        names = (*QUANTITY_FIELDS, *own.plant.cycle.reported)
+        result.quantities = {n: _peak(own) if n == "peak" else figures[n] for n in names}
+        result.quantities |= spread_of(own).quantities() if own.plant.scenario.random else {}
+    elif statement.objective_name == "TP":
+        result.TP = plan.objective
+    # The plan of a block has no fields of its own.
+    blocks = tuple(filter(None, plan.instance.plants))
+    for (name, _, role), value in zip(statement.variables, plan.variables, strict=True):
+        if role == "added" or (role == "planned" and name.startswith(blocks)):
+            result.decisions[name] = value
+    if plan.exactly and math.isfinite(sum(plan.exactly)):
+        result.TP_exact = plan.exactly[1]
+    result.warnings += notes_on(plan, result)
+
+
+def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
+    statement = plan.reduced.statement
+    result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
+    result.warnings += notes_on_optimum(plan, optimum)
+    name, sentences = statement.objective_name, []
+    is_profit = bool(plan.own) and name == "TP" and statement.maximize
+    if not is_profit:
+        sentences.append(f"The objective {name} is {plan.objective:.10g}.")
+    if optimum.bound is not None:
+        result.bound = max(optimum.bound, plan.objective) if is_profit else None
+        bound = f"most {optimum.bound:.8g}" if statement.maximize else f"least {-optimum.bound:.8g}"
+        sentences.append(f"Proven: {name} is at {bound} over {optimum.box}.")
+    result.message = " ".join(sentences)
+
+
+@compiled
+def _sections(reduced: Reduced) -> list[tuple[str, str, str]]:
+    """The outputs that go into a table of the result: its name, the entry's, and the output's."""
+    keys = [key for key, _ in reduced.statement.outputs]
+    parts = [(key.partition("."), key) for key in keys]
+    return [(table, name, key) for (table, _, name), key in parts if table in _TABLES]
+
+
+def _peak(plan: PlantPlan) -> float:
+    figures, cycle = plan.figures, plan.plant.cycle
+    if cycle.tops[0] in figures:
+        return max(figures[top] for top in cycle.tops)
+    if plan.obeys_dynamics:
+        return simulate(plan).figures["peak"]
+    return max(figures[phase.stock] for phase in cycle.producing)
+
+
+def _limits(plan: Plan, prices: Mapping[str, float | None]) -> dict[str, Limit]:
+    reduced = plan.reduced
+    slacks: dict[str, float] = {}
+    for number, row in enumerate(reduced.statement.rows if reduced.statement.limits else ()):
+        if row.is_limit:
+            slack = -abs(plan.slacks[number]) if row.equality else plan.slacks[number]
+            slack = 0.0 if plan.active[number] or number in reduced.defines else slack
+            slacks[row.name] = min(slack, slacks.get(row.name, slack))
+    return {name: Limit(slack, slack == 0, prices.get(name)) for name, slack in slacks.items()}

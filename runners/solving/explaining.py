@@ -1,0 +1,69 @@
+"""Why a problem has no best plan, in the terms of the plant."""
+
+import re
+
+from formulations.scenarios.randomness import shift_of
+from runners.plans.instances import Instance, PlantInstance
+from runners.plans.plans import T2, PlantPlan, T, outputs_at
+from runners.search.unbounded import Unbounded
+from runners.simulation.laws import NumericLaws
+
+
+def explain_unbounded(instance: Instance, outcome: Unbounded) -> str:
+    statement, lead = instance.reduced.statement, instance.lead
+    objective = statement.objective_name
+    if isinstance(outcome.cause, int):
+        name = statement.variables[outcome.cause].name
+        return f"No plan is best: {objective} keeps improving as {name} runs off. Give it bounds."
+    if outcome.cause == "short" and objective != "TP":
+        return f"No cycle is best: {objective} keeps improving as T shrinks to 0. Set bounds.T.min."
+    if outcome.cause == "short":
+        return (
+            f"No cycle is best: {objective} keeps improving as T shrinks to 0, since a new cycle "
+            "costs nothing. Give a set-up or ordering cost, or set bounds.T.min."
+        )
+    if lead and lead.cycle.coordinates and outcome.variables[T2] < 1e-3 * outcome.variables[T]:
+        return f"No cycle is best: {lead.cycle.coordinates[0].if_endless}"
+    reason = "The line should never stop. Check the holding costs h_r and h_p, or"
+    if statement.approximations:
+        reason = "The taylor series can credit stock with sales that never happen. Use exact, or"
+    return (
+        f"No cycle is best: {objective} keeps improving as T grows, and still does at T = "
+        f"{outcome.variables[T]:.2g}. {reason} limit the cycle, as with "
+        "bounds.T.max."
+    )
+
+
+def explain_infeasible(conflict: str, instance: Instance) -> str:
+    """The search's own account of the conflict, with what the model's variants rule out."""
+    remarks = []
+    for plant in instance.plants.values():
+        conflict = _naming_outcomes(conflict, plant)
+        remarks += [*_slow_line(plant), *_broken_laws(instance, plant)]
+    return " ".join([conflict, *remarks])
+
+
+def _naming_outcomes(message: str, plant: PlantInstance) -> str:
+    """With what is drawn in each outcome, in place of the name of its block."""
+    if not (chance := plant.block._record.chance):
+        return message
+    name = rf"(?<![\w.]){re.escape(plant.prefix)}(outcome_*\[\d+\])"
+    return re.sub(name, lambda found: f"the outcome {chance.labels[found[1]]}", message)
+
+
+def _slow_line(plant: PlantInstance) -> list[str]:
+    if not (plant.least_rho2 < 0 and (shift := shift_of(plant.scenario))):
+        return []
+    return [
+        f"The machine may slow down as early as shift = {shift.ends[0]:g}, and at k2 the line "
+        "cannot meet demand, so in that outcome the stock runs out while it runs. Raise k2."
+    ]
+
+
+def _broken_laws(instance: Instance, plant: PlantInstance) -> list[str]:
+    if not plant.cycle.custom_laws:
+        return []
+    start = PlantPlan.among(outputs_at(instance, instance.starts), plant)
+    if not (faults := NumericLaws(start).first_faults(start.figures["t2"])):
+        return []
+    return [f"Note that {', and that '.join(faults)}: no plan that goes there counts."]

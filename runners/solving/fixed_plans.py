@@ -1,0 +1,41 @@
+"""What a plan earns if it is kept while the data change."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from runners.nlp.outcomes import NoPlan
+from runners.plans.instances import ONE_AT_A_TIME, Subject, as_problems, instantiate
+from runners.plans.profits import figures_at
+from runners.results.result import Result
+from runners.search.cases import cases_of
+
+
+def plan_to_keep(result: Result) -> dict[str, float]:
+    """Its variables by name. Of those, the switch times and the decisions will stay as they are."""
+    if not (result._plan and result._plan.own):
+        return {}
+    names = (variable.name for variable in result._plan.reduced.statement.variables)
+    return dict(zip(names, result._plan.variables, strict=True))
+
+
+def profits_if_kept(subjects: Sequence[Subject], plan: Mapping[str, float]) -> list[float | None]:
+    """None where the plan cannot be run, or breaks a limit."""
+    profits: list[float | None] = [None] * len(subjects)
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):
+        alike = defaultdict(list)
+        for at, subject in enumerate(subjects):
+            with suppress(NoPlan):  # the solve says what is wrong
+                instance = instantiate(subject, to_solve=False)
+                alike[instance.reduced].append((at, instance))
+        for reduced, members in alike.items():
+            places, instances = zip(*members, strict=True)
+            values = [plan.get(variable.name, 0.0) for variable in reduced.statement.variables]
+            given = {at: values[at] for at in reduced.statement.users_integers}
+            problems, owners, *_ = cases_of(as_problems(instances), True, given)
+            found = figures_at(problems, problems.coordinates(np.tile(values, (len(owners), 1))))
+            for case in np.flatnonzero(found.meets_inequalities * found.meets_equalities > 0):
+                profits[places[owners[case]]] = float(found.TP[case])
+    return profits

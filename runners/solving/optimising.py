@@ -1,0 +1,258 @@
+"""`solve`: from a Scenario or a model to a checked Result."""
+
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel
+
+from formulations import InputError, Scenario
+from formulations.clock import checking
+from formulations.scenarios.names import separate_choices
+from formulations.scenarios.overrides import merge
+from formulations.scenarios.schema import ADDITIONS, SolverChoice, read_solver_choice
+from formulations.transcription.meshes import MOST_ELEMENTS, MOST_FINENESS
+from runners.certify.optimum import Optimum
+from runners.certify.verdicts import optimise
+from runners.nlp.outcomes import Deadline, NoPlan
+from runners.nlp.statement import Statement
+from runners.plans.instances import (
+    ONE_AT_A_TIME,
+    Instance,
+    Subject,
+    as_problems,
+    instantiate,
+    scenario_of,
+)
+from runners.plans.plans import Plan, make_plans
+from runners.results.result import Result
+from runners.search.candidates import Hint
+from runners.search.cases import refuse_many_choices
+from runners.search.unbounded import Unbounded
+from runners.simulation.confirmation import TooCoarse, confirm, doubt_unbounded
+from runners.solvers import find_solver
+from runners.solvers.base import Settings, Solver
+from runners.solving.blanks import blank_result
+from runners.solving.describing import describe, describe_optimum
+from runners.solving.evaluation import evaluate
+from runners.solving.explaining import explain_infeasible, explain_unbounded
+from runners.solving.hints import each_plant_alone, hint_from
+from runners.solving.ignoring import describe_ignoring, without_chance
+from runners.solving.suffixes import fill_suffixes
+
+
+def solve(
+    subject: Subject,
+    solver: str | None = None,
+    *,
+    options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    verbose: bool = False,
+) -> Result:
+    """The best plan for a Scenario or a Pyomo model; a model is left holding it.
+
+    The arguments override the scenario's `[solver]` table. A problem without a plan gives a Result
+    whose status and message say why. A wrong call, such as a misspelt option, raises InputError.
+    """
+    choice = _choose(scenario_of(subject), solver, options, time_limit)
+    started = time.perf_counter()
+    (result,) = solve_together([subject], choice, choice.time_limit, verbose)
+    if verbose:
+        seconds = time.perf_counter() - started
+        print(f"{result.solver}: {result.status} after {seconds:.3f} s", file=sys.stderr)
+    return result
+
+
+def solve_together(
+    subjects: Sequence[Subject],
+    choice: SolverChoice,
+    time_limit: float | None,
+    verbose: bool = False,
+) -> list[Result]:
+    """Each gets the answer that it would get alone, and the whole time limit if it needs it."""
+    with ONE_AT_A_TIME, np.errstate(all="ignore"):  # plans without a value are expected
+        solver = find_solver(choice.name)
+        options = solver.prepare(choice.options)
+
+        def attempt(some: Sequence[Subject]) -> list[Result]:
+            deadline = Deadline(time_limit or solver.default_time_limit)
+            settings = Settings(options, deadline, verbose)
+            try:
+                with checking(deadline.check):
+                    results = _solve(some, solver, settings)
+                    for subject, result in zip(some, results, strict=True):
+                        _add_cost_of_ignoring_chance(result, subject, settings)
+            except NoPlan as outcome:
+                if len(some) > 1:
+                    return one_by_one(some)
+                return [_without_plan(blank_result(some[0], solver.name), outcome)]
+            return one_by_one(some) if len(some) > 1 and deadline.remaining() <= 0 else results
+
+        def one_by_one(some: Sequence[Subject]) -> list[Result]:
+            return [result for subject in some for result in attempt([subject])]
+
+        return attempt(subjects) if solver.can_stack(options) else one_by_one(subjects)
+
+
+def _choose(
+    scenario: Scenario | None, name: str | None, options: Mapping[str, Any] | None, seconds: Any
+) -> SolverChoice:
+    choice = scenario.solver if scenario else SolverChoice()
+    given = {
+        "name": name,
+        "options": None if options is None else dict(options),
+        "time_limit": seconds,
+    }
+    given = {key: value for key, value in given.items() if value is not None}
+    if not given:
+        return choice
+    return read_solver_choice(merge({"solver": choice.model_dump()}, {"solver": given})["solver"])
+
+
+def _is_plain(subject: Subject) -> bool:
+    """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
+    if not isinstance(subject, Scenario):
+        return False
+    return subject.setups == "always" and not any(getattr(subject, name) for name in ADDITIONS)
+
+
+def _refuse_unfit(solver: Solver, statement: Statement) -> None:
+    if solver.is_global and not statement.suits_global_solvers:
+        raise InputError(
+            f"{solver.name} cannot prove a model with [laws], or with a shift within a range; use "
+            "ipopt, whose search covers every case"
+        )
+    if statement.kinked_parts and not solver.is_global:
+        raise InputError(
+            f"{solver.name} needs smooth functions, but {', '.join(statement.kinked_parts)} uses "
+            "abs; state that part in the scenario file, or use the solver scip, gurobi or maingo"
+        )
+
+
+def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
+    """Each again on a finer mesh or quadrature, for as long as that may mend its answer."""
+    results = [blank_result(subject, solver.name) for subject in subjects]
+    pending: dict[int, list[Hint]] = {at: [] for at in range(len(subjects))}
+    for fineness in range(1, MOST_FINENESS + 1):
+        rows = [(subjects[at], hints) for at, hints in pending.items()]
+        try:
+            answers = _solve_at(fineness, rows, solver, settings)
+        except InputError:
+            if fineness == 1:
+                raise
+            break  # a finer quadrature has too many outcomes
+        for (at, hints), (result, coarse) in zip(list(pending.items()), answers, strict=True):
+            results[at] = result
+            if coarse and isinstance(subjects[at], Scenario):
+                hints.append(hint_from(coarse))
+            else:
+                del pending[at]
+    return results
+
+
+def _solve_at(
+    fineness: int, rows: Sequence[tuple[Subject, list[Hint]]], solver: Solver, settings: Settings
+) -> list[tuple[Result, Plan | None]]:
+    """Each result, with its plan if a finer model is called for."""
+    results = [blank_result(subject, solver.name) for subject, _ in rows]
+    coarse: dict[int, Plan] = {}
+    alike = defaultdict(list)
+    for at, (subject, hints) in enumerate(rows):
+        if isinstance(subject, Scenario) and not solver.is_global:
+            refuse_many_choices(separate_choices(subject))  # before a model takes long to build
+        try:
+            instance = instantiate(subject, fineness)
+        except NoPlan as failure:
+            settings.deadline.check()
+            _without_plan(results[at], failure)
+            continue
+        hints = [*hints, *each_plant_alone(instance, settings)]
+        alike[instance.reduced, not _is_plain(subject)].append((at, instance, hints))
+    for (reduced, thorough), members in alike.items():
+        _refuse_unfit(solver, reduced.statement)
+        places, instances, all_hints = zip(*members, strict=True)
+        outcomes = _outcomes(instances, solver, settings, thorough, all_hints)
+        for at, outcome in zip(places, outcomes, strict=True):
+            if isinstance(outcome, NoPlan):
+                _without_plan(results[at], outcome)
+            elif _report(results[at], rows[at][0], *outcome):
+                coarse[at] = outcome[0]
+    return [(result, coarse.get(at)) for at, result in enumerate(results)]
+
+
+def _add_cost_of_ignoring_chance(result: Result, subject: Subject, settings: Settings) -> None:
+    if not isinstance(subject, Scenario) or not subject.random or result.TP is None:
+        return
+
+    def under_chance(plan: Mapping[str, Any]) -> Result:
+        costed = evaluate(subject, plan)
+        settings.deadline.check()  # else the plan would seem not to work
+        return costed
+
+    with suppress(NoPlan, InputError):  # an aside must not cost the answer
+        quiet = settings.for_our_own_ends()
+        (certain,) = _solve([without_chance(subject)], find_solver("ipopt"), quiet)
+        describe_ignoring(result, certain, under_chance)
+
+
+def _outcomes(
+    instances: Sequence[Instance],
+    solver: Solver,
+    settings: Settings,
+    thorough: bool,
+    hints: Sequence[list[Hint]],
+) -> list[tuple[Plan, Optimum] | NoPlan]:
+    """For instances of one structure."""
+    problems = as_problems(instances)
+    outcomes: dict[int, tuple[Plan, Optimum] | NoPlan] = {}
+    optima: dict[int, Optimum] = {}
+    for row, verdict in enumerate(optimise(problems, solver, settings, thorough, hints)):
+        if isinstance(verdict, Optimum):
+            optima[row] = verdict
+        elif isinstance(verdict, Unbounded):
+            message = explain_unbounded(instances[row], verdict)
+            outcomes[row] = doubt_unbounded(instances[row], verdict) or NoPlan("unbounded", message)
+        elif verdict.status == "infeasible":
+            message = explain_infeasible(verdict.message, instances[row])
+            outcomes[row] = NoPlan("infeasible", message)
+        else:
+            outcomes[row] = verdict
+    if optima:
+        x = np.array([optimum.x for optimum in optima.values()])
+        distances = np.array([optimum.distances for optimum in optima.values()])
+        cases = problems.take(list(optima)).held_at([optimum.whole for optimum in optima.values()])
+        plans = make_plans([instances[row] for row in optima], cases, x, distances)
+        outcomes |= zip(optima, zip(plans, optima.values(), strict=True), strict=True)
+    return [outcomes[row] for row in range(len(instances))]
+
+
+def _without_plan(result: Result, outcome: NoPlan) -> Result:
+    result.status, result.message = outcome.status, outcome.message
+    return result
+
+
+def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> bool:
+    """Returns whether a finer model is called for."""
+    check = replace(optimum.check, residual=max(plan.residual, optimum.check.residual))
+    try:
+        if not check.passed and check.second_order != "kink":
+            problem = "Rounding spoils the plan's own equations. Rescale extreme data."
+            raise NoPlan("failed", problem)
+        optimum.check = replace(check, integration=confirm(plan, is_optimum=True))
+    except NoPlan as failure:
+        _without_plan(result, failure)
+        return isinstance(failure, TooCoarse)
+    plan.source = optimum.source
+    describe(result, plan, optimum.prices)
+    describe_optimum(result, plan, optimum)
+    if isinstance(subject, ConcreteModel):
+        for variable, value in zip(plan.instance.leaves.variables, plan.variables, strict=True):
+            variable.set_value(value, skip_validation=True)
+        result.warnings += fill_suffixes(plan, optimum)
+    resolution = plan.reduced.statement.resolution
+    return bool(optimum.reach and resolution and resolution.elements < MOST_ELEMENTS)

@@ -1,0 +1,52 @@
+"""The Suffixes through which a user's model asks for multipliers."""
+
+from typing import Any
+
+from pyomo.core import Suffix
+
+from formulations.notes import Note
+from runners.certify.duals import duals
+from runners.certify.optimum import Optimum
+from runners.plans.plans import Plan
+
+# Which of a variable's bounds each one sums: whether it is the upper one.
+_OF_BOUNDS = {"rc": (False, True), "ipopt_zL_out": (False,), "ipopt_zU_out": (True,)}
+
+
+def fill_suffixes(plan: Plan, optimum: Optimum) -> list[Note]:
+    """Each for the components of its own block. Returns a warning for each that stays empty."""
+    suffixes = plan.instance.template.model.component_objects(Suffix, active=True)
+    warnings, known = [], ("dual", *_OF_BOUNDS)
+    for suffix in [each for each in suffixes if each.import_enabled()]:
+        if suffix.local_name not in known:
+            text = f"The Suffix {suffix.name} is not filled; only {', '.join(known)} are."
+            warnings.append(Note("empty_suffix", text))
+            continue
+        suffix.clear()
+        if optimum.weights is None:
+            text = f"The Suffix {suffix.name} stays empty, as the plan is on a kink."
+            warnings.append(Note("empty_suffix", text))
+            continue
+        by_row = duals(plan.problem, optimum.x, optimum.weights)
+        for component, rows in _rows_for(suffix.local_name, plan):
+            if _is_within(component, suffix.parent_block()):
+                suffix[component] = sum(by_row[row] for row in rows) + 0.0
+    return warnings
+
+
+def _rows_for(name: str, plan: Plan) -> list[tuple[Any, Any]]:
+    """A component with two ends has two rows, of which one at most has a multiplier."""
+    leaves = plan.instance.leaves
+    if name == "dual":
+        return leaves.constraints
+    rows: list[list[int]] = [[] for _ in leaves.variables]
+    for number, row in enumerate(plan.instance.reduced.statement.rows):
+        if row.is_bound and row.variable is not None and row.is_upper in _OF_BOUNDS[name]:
+            rows[row.variable].append(number)
+    return list(zip(leaves.variables, rows, strict=True))
+
+
+def _is_within(component: Any, block: Any) -> bool:
+    while component is not None and component is not block:
+        component = component.parent_block()
+    return component is block
