@@ -104,10 +104,10 @@ def _start_plan(m: ConcreteModel) -> None:
     fast, slow = (typical_length(typical, magnitude(rate)) / 2 for rate in (m.k1, m.k2))
     m.t1.set_value(fast, skip_validation=True)
     m.t2.set_value(fast + slow, skip_validation=True)
-    record, defined = m._record, m._record.scenario.cycle.relations.values()
+    record, cycle = m._record, m._record.scenario.cycle
     starts = [*record.starts, *((v, step.guess) for step in record.steps for v in step.variables)]
-    starts += [(getattr(Symbols(m), name), m.dynamics[name]) for name in defined]
-    for _ in range(3 if record.ours else 1):  # what a variant adds depends on these in turn
+    starts += [(getattr(Symbols(m), name), m.dynamics[name]) for name in cycle.relations.values()]
+    for _ in range(3 if record.steps or cycle.backlog else 1):  # these depend on them in turn
         for variable, start in starts:
             number = value_of(start)
             number = number if variable.lb is None else max(number, variable.lb)

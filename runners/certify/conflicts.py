@@ -11,11 +11,10 @@ from runners.nlp.tape import variables_in
 from runners.search.candidates import Candidate
 from runners.search.cases import cases_of
 from runners.search.climbing import climb_once
-from runners.search.exploring import in_portions
-from runners.search.grids import rough_grid
-from runners.search.projection import MOST_MOVED
+from runners.search.grids import whole_grid
 from runners.search.samples import own_values
-from runners.search.scan import Scan, scan_for_a_plan
+from runners.search.scan import Scan, in_portions, scan_for_a_plan
+from runners.search.tuning import MOST_MOVED
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 
@@ -90,7 +89,7 @@ class _Diagnosis:
             cases_of(relaxed, may_sample=True).problems, True, self.settings
         ):
             if some.reduced.n <= MOST_MOVED:
-                yield some, scan_for_a_plan(some, rough_grid(some), on_limits)
+                yield some, scan_for_a_plan(some, whole_grid(some, thorough=True), on_limits)
             else:
                 yield some, self._way_in(some)
 

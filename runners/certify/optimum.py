@@ -26,7 +26,7 @@ class Optimum:
     prices: Prices
     weights: Array | None  # each row's multiplier, in the model's own units; None on a kink
     iterations: int
-    source: str  # of its start
+    start: str  # its source, and how many runs it took
     whole: Sequence[float] = ()  # the integer variables, of the case that all this belongs to
     bound: float | None = None
     box: str = ""
@@ -49,6 +49,7 @@ def certify(problems: Problems, optima: Sequence[Candidate]) -> list[Optimum]:
     prices = shadow_prices(problems, points, multipliers)
     figures = points.x, points.value.tolist(), points.size.tolist(), points.slack
     weights, iterations = points.weights(multipliers), [s.iterations for s in optima]
+    starts = [f"{each.source}, run {each.runs}" for each in optima]
     return list(
         map(
             Optimum,
@@ -57,6 +58,6 @@ def certify(problems: Problems, optima: Sequence[Candidate]) -> list[Optimum]:
             prices,
             weights,
             iterations,
-            [f"{s.source}|{s.attempt}" for s in optima],
+            starts,
         )
     )

@@ -52,7 +52,7 @@ def prove(
         plans = [Candidate(0, problem.coordinates(run.variables)[0], -np.inf, solver.name), *known]
         optimum = _best_known(problem, plans, settings)
         (centre,) = problem.held_at([optimum.whole]).recast(optimum.x[None], problem)
-        known = within_range(problem, [Candidate(0, centre, optimum.value, optimum.source)])
+        known = within_range(problem, [Candidate(0, centre, optimum.value, solver.name)])
         if box.surrounds(problem.variables(centre[None])[0]):
             if optimum.value > run.bound + _BOUND_ACCURACY * optimum.size:
                 raise NoPlan(

@@ -11,21 +11,19 @@ from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
 from runners.nlp.ranges import FARTHEST
+from runners.search import tuning
 from runners.search.candidates import Candidate
 from runners.search.cases import cases_of
 from runners.search.climbing import climb_once
-from runners.search.exploring import Hints, explore
-from runners.search.peaks import MOST_PEAKS
+from runners.search.exploring import explore
 from runners.search.resolution import reach_of, reach_used
-from runners.search.samples import MOST_CROSSED
+from runners.search.starts.hints import Hints
 from runners.search.unbounded import Unbounded, runaway, within_range
 from runners.solvers.base import Run, Settings, Solver
 from runners.solvers.ipopt import SOLVER as IPOPT
 
 Verdict = Optimum | NoPlan | Unbounded
 
-_RUGGED = 6  # local optima
-_WELL_WITHIN_REACH = 0.6  # of a mesh: the next peaks were then seen too, and were lower
 _SAME_OPTIMUM = 1e-7  # relative to the objective's size
 
 
@@ -140,7 +138,9 @@ def _doubts(
     in_its_case = (each for each in candidates if each.row == winner.row and each.is_local_optimum)
     optima = {round(each.value / (1e-6 * best.size)) for each in in_its_case}
     statement = problems.statement
-    is_rugged = len(optima) >= (_RUGGED if statement.resolution is None else MOST_PEAKS)
+    is_rugged = len(optima) >= (
+        tuning.RUGGED if statement.resolution is None else tuning.MOST_PEAKS
+    )
     doubts = ["the objective has many peaks"] if is_rugged or statement.has_unresolved_waves else []
     is_stuck = any(
         each.run
@@ -160,7 +160,7 @@ def _doubtful_reach(
         return None
     problem = problems.take([winner.row])
     reach, _, leeway = (part.item() for part in reach_of(problem))
-    is_near = reach_used(problem, winner.x[None])[0] > _WELL_WITHIN_REACH
+    is_near = reach_used(problem, winner.x[None])[0] > tuning.WELL_WITHIN_REACH
     return reach if is_near or max(rough) > winner.value - leeway * winner.size else None
 
 
@@ -169,7 +169,7 @@ def _uncovered(problems: Problems, row: int) -> list[str]:
     statement, added = problems.statement, problems.reduced.added
     if statement.caveats or not added:
         return list(statement.caveats)
-    if len(added) > MOST_CROSSED:
+    if len(added) > tuning.MOST_CROSSED:
         return [f"{len(added)} added variables are too many to scan in full"]
     bounded = (problems.range("lower")[row] > -FARTHEST) & (problems.range("upper")[row] < FARTHEST)
     variables = [statement.variables[at] for at in added]

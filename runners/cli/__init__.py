@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import warnings
+from importlib import import_module
 
 import typer
 
@@ -23,6 +24,19 @@ for command in (
     plans.solvers, documents.init,
 ):  # fmt: skip
     app.command()(command)
+
+
+@app.callback()
+def _import_scipy_without_stats() -> None:
+    """Pyomo watches for SciPy's import, and then adds scipy.stats, which is slow."""
+    from pyomo.common import dependencies
+
+    finders = sys.meta_path.copy()
+    sys.meta_path[:] = (f for f in finders if type(f).__module__ != dependencies.__name__)
+    try:
+        import_module("scipy")
+    finally:
+        sys.meta_path[:] = finders
 
 
 def main() -> None:

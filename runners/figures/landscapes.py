@@ -18,7 +18,7 @@ from runners.plans.plans import Plan
 from runners.plans.profits import Figures, figures_at
 from runners.search.cases import cases_of
 from runners.search.climbing import climb
-from runners.search.exploring import first_starts
+from runners.search.starts.first_scan import first_starts
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 

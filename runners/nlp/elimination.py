@@ -1,12 +1,13 @@
 """Finds the equalities that define a variable, so that a scan need only cover what is free."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import casadi
 
-from runners.nlp.functions import SX, column, sparse_jacobian
+from runners.nlp.functions import SX, entries, sparse_jacobian
 
 
 class Definition(NamedTuple):
@@ -27,8 +28,14 @@ class Group(NamedTuple):
     guess: SX
 
 
-# The values of a group's variables, from those of the variables that it uses.
-SolveGroup = Callable[[Group, Mapping[int, SX]], SX]
+class Known(NamedTuple):
+    """The other variables that a group uses."""
+
+    symbols: SX
+    values: SX
+
+
+SolveGroup = Callable[[Group, Known], SX]  # gives the values of its own
 
 
 def find_definitions(
@@ -74,20 +81,27 @@ def solve_for(
     equalities: SX,
     variables: SX,
     definitions: Mapping[int, Definition],
-    free: Mapping[int, SX],
+    free: SX,
     solve_group: SolveGroup | None,
 ) -> SX:
-    """Every variable in terms of the free ones."""
-    symbols, values = variables.nonzeros(), dict(free)
-    for at, (equality, coefficient, uses, group) in definitions.items():
-        if group is None:
-            old = column([symbols[used] for used in (at, *uses)])
-            new = column([0, *(values[used] for used in uses)])
-            values[at] = -casadi.substitute(equalities[equality], old, new) / coefficient
-        elif solve_group and at not in values:
-            solved = solve_group(group, {used: values[used] for used in uses})
-            values |= zip(group.variables, solved.nonzeros(), strict=True)
-    return column([values[at] for at in range(len(symbols))])
+    """Every variable in terms of the `free` ones, among which the others are 0."""
+    depths: dict[int, int] = {}
+    by_depth = defaultdict(list)
+    for at, definition in definitions.items():
+        depths[at] = 1 + max((depths.get(used, 0) for used in definition.uses), default=0)
+        by_depth[depths[at]].append(at)
+    values = casadi.SX(free)
+    for _, places in sorted(by_depth.items()):
+        for at in places:
+            *_, uses, group = definitions[at]
+            if group and solve_group and at == group.variables[0]:
+                known = Known(entries(variables, list(uses)), entries(values, list(uses)))
+                values.nz[list(group.variables)] = solve_group(group, known)
+        if plain := [at for at in places if not definitions[at].group]:
+            rows, coefficients, *_ = zip(*map(definitions.__getitem__, plain), strict=True)
+            rest = casadi.substitute(entries(equalities, rows), variables, values)
+            values.nz[plain] = -rest / casadi.DM(coefficients)
+    return values
 
 
 def _depends(users: set[int], variable: int, definitions: Mapping[int, Definition]) -> bool:

@@ -21,6 +21,7 @@ SX = Any  # a CasADi expression: a number, a column or a sparse matrix of them
 # A map takes about as long to make as to run, so only a few lengths are made, and those are kept.
 _SHORT_MAP = 32
 _MANY = 360  # points, from which NumPy is the faster
+_WORTH_ARRAYS = 8000  # points in all, which take CasADi as long as it takes to hand over to NumPy
 _CACHED = 8192  # points whose intermediate results fit the processor's cache
 _LONG_ROW = 24  # variables
 _USING_A_BUFFER = threading.Lock()
@@ -31,17 +32,26 @@ def column(parts: Sequence[Any]) -> SX:
     return casadi.SX(casadi.vertcat(casadi.SX(0, 1), *parts))
 
 
+def entries(matrix: SX, places: Sequence[int] | slice = slice(None)) -> SX:
+    """Some of those that can be other than 0, as a column."""
+    chosen = matrix.nz[places if isinstance(places, slice) else list(places)]
+    return casadi.SX(chosen).reshape((-1, 1)) if chosen.numel() else casadi.SX(0, 1)
+
+
 def row_lengths(matrix: SX) -> SX:
     """The Euclidean length of each row, without the squares that could overflow."""
-    rows, _ = matrix.sparsity().get_triplet()
-    lengths: list[SX] = [0] * matrix.shape[0]
-    for row, entry in zip(rows, matrix.nonzeros(), strict=True):
-        lengths[row] = (
-            casadi.fabs(entry)
-            if isinstance(lengths[row], int)
-            else casadi.hypot(lengths[row], entry)
-        )
-    return column(lengths)
+    rows = np.array(matrix.T.sparsity().get_col(), int)
+    parts: SX = casadi.fabs(entries(matrix.T))
+    while True:  # the parts of a row are joined in pairs
+        is_second = (np.arange(len(rows)) - np.searchsorted(rows, rows)) % 2 == 1
+        if not (second := np.flatnonzero(is_second)).size:
+            break
+        first = (second - 1).tolist()
+        parts.nz[first] = casadi.hypot(entries(parts, first), entries(parts, second.tolist()))
+        rows, parts = rows[~is_second], entries(parts, np.flatnonzero(~is_second).tolist())
+    lengths: SX = casadi.SX.zeros(matrix.shape[0])
+    lengths.nz[rows.tolist()] = parts
+    return lengths
 
 
 def sparse_jacobian(rows: SX, variables: SX) -> SX:
@@ -57,10 +67,8 @@ def sparse_jacobian(rows: SX, variables: SX) -> SX:
 
 def finite(matrix: SX) -> SX:
     """With 0 for each entry that has no value."""
-    entries = column(matrix.nonzeros())
-    return casadi.SX(
-        matrix.sparsity(), casadi.if_else(casadi.fabs(entries) < casadi.inf, entries, 0)
-    )
+    own = entries(matrix)
+    return casadi.SX(matrix.sparsity(), casadi.if_else(casadi.fabs(own) < casadi.inf, own, 0))
 
 
 def fit_to_divide(sizes: SX) -> SX:
@@ -101,7 +109,7 @@ class Function:
     ) -> None:
         """With `merge`, equal parts are worked out once. Finding them is slow in a large graph."""
         parts = [casadi.densify(casadi.SX(part)) for part in (*scalars, *columns)]
-        parts += [column(matrix.nonzeros()) for matrix in matrices]
+        parts += map(entries, matrices)
         ends = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
         spans = list(map(slice, ends, ends[1:]))
         dense = [*range(len(scalars)), *spans[len(scalars) : len(scalars) + len(columns)]]
@@ -113,12 +121,13 @@ class Function:
         self._widths, self._width = [part.numel() for part in inputs], ends[-1]
         self._function = casadi.Function("f", list(inputs), [column(parts)], {"cse": merge})
         self._buffers: dict[int, Buffer] = {}
+        self._points_seen = 0
 
     def __call__(self, *arrays: Array) -> list[Array]:
         total = len(arrays[0])
         if 0 < total <= _SHORT_MAP:
             return self._unpack(self._run(arrays, total))
-        if total >= _MANY and self._on_arrays.is_possible:
+        if self._suits_arrays(total):
             results = np.empty((self._width, total))
             for first in range(0, total, _CACHED):
                 inputs = [array[first : first + _CACHED].T.copy() for array in arrays]
@@ -135,7 +144,7 @@ class Function:
     def over(self, points: Array, data: Array) -> list[Array]:
         """For many points of each problem; `points` and the results have an axis for each."""
         count, each, _ = points.shape
-        if count * each < _MANY or not self._on_arrays.is_possible:
+        if not self._suits_arrays(count * each):
             return self.point_by_point(points, data)
         results, rows = np.empty((self._width, count, each)), max(1, _CACHED // each)
         for row, first in product(range(0, count, rows), range(0, each, _CACHED)):
@@ -154,6 +163,10 @@ class Function:
         """For a solver's inner loop, which fills `inputs` itself."""
         return Buffer(self._function, inputs, len(inputs[0]))
 
+    def _suits_arrays(self, points: int) -> bool:
+        self._points_seen += points
+        return points >= _MANY and self._points_seen > _WORTH_ARRAYS and self._on_arrays.is_possible
+
     @cached_property
     def _on_arrays(self) -> OnArrays:
         return OnArrays(self._function)
@@ -171,9 +184,9 @@ class Function:
 
     def _unpack(self, results: Array) -> list[Array]:
         parts = [results[where] for where in self._dense]
-        for span, shape, entries in self._sparse:
+        for span, shape, places in self._sparse:
             flat = np.zeros((len(results), shape[0] * shape[1]))
-            flat[:, entries] = results[:, span]
+            flat[:, places] = results[:, span]
             parts.append(flat.reshape(len(results), *shape))
         return parts
 

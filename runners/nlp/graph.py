@@ -1,108 +1,134 @@
 """A statement as CasADi expressions of its variables, from which every derivative is taken."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import operator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Mapping, Sequence
 
 import casadi
 
-from runners.nlp.functions import SX, column
+from formulations.clock import mind_the_time
+from runners.nlp.functions import SX, column, entries
 from runners.nlp.statement import Statement
-from runners.nlp.tape import FUNCTIONS, LEAVES, PYOMO_OPERATIONS, leaves, replay, terms_of
+from runners.nlp.tape import FUNCTIONS, LEAVES, Node, reachable, terms_of
 
+Terms = Mapping[int, float]  # nodes, and a weight for each
 
-def _sum(first: SX, *rest: SX) -> SX:
-    """Pyomo lacks expm1, so it is put back here: exp(z) - 1 would lose the digits of a small z."""
-    for at, term in enumerate(terms := [first, *rest]):
-        if _is(term, casadi.OP_EXP) and any(type(other) is int and other == -1 for other in terms):
-            terms[at] = casadi.expm1(term.dep(0))
-            terms.pop(
-                next(n for n, other in enumerate(terms) if type(other) is int and other == -1)
-            )
-            break
-    return sum(terms[1:], terms[0])
-
-
-def _log(argument: SX) -> SX:
-    """Likewise for log(1 + z)."""
-    for one in (0, 1) if _is(argument, casadi.OP_ADD) else ():
-        if argument.dep(one).is_one():
-            return casadi.log1p(argument.dep(1 - one))
-    return casadi.log(argument)
-
-
-def _is(expression: SX, operation: int) -> bool:
-    return isinstance(expression, casadi.SX) and expression.is_op(operation)
-
-
-_OPERATIONS: dict[str, Callable[..., Any]] = PYOMO_OPERATIONS | {
+# Each takes columns. Sums are left out, as they come as one matrix.
+_OPERATIONS: dict[str, Callable[..., SX]] = {
     **{name: getattr(casadi, name, casadi.fabs) for name in FUNCTIONS},
-    "+": _sum,
-    "log": _log,
-    "<=": lambda low, high: casadi.SX(low) <= high,
-    "if": casadi.if_else,
-    # With two plain numbers, Python would raise an error where these give no value.
-    "/": lambda above, below: casadi.SX(above) / below,
-    "**": lambda base, power: casadi.SX(base) ** power,
-}
+    "*": operator.mul, "/": operator.truediv, "**": operator.pow, "neg": operator.neg,
+    "<=": operator.le, "if": casadi.if_else, "named": lambda inner: inner,
+    "log1p": lambda *terms: casadi.log1p(sum(terms)),
+    "expm1": lambda power, *terms: sum(terms, casadi.expm1(power)),
+}  # fmt: skip
 
 
 class Graph:
     """Whatever depends on the data alone is a constant, worked out once for each problem."""
 
     def __init__(self, statement: Statement) -> None:
-        self.statement = statement
+        self.statement, nodes = statement, statement.nodes
         self.variables = casadi.SX.sym("v", len(statement.variables))
         self.parameters = casadi.SX.sym("p", statement.parameter_count)
-        self._constant_nodes = _constant_nodes(statement)
+        self._constant_nodes, others = _constant_nodes(statement)
         self.constants = casadi.SX.sym("c", len(self._constant_nodes))
-        self._data = dict(zip(self._constant_nodes, self.constants.nonzeros(), strict=True))
-        self._leaves = self._data | leaves(statement.nodes, "var", self.variables.nonzeros())
-        self._built = dict(self._leaves)
+        places, variables = _leaves(nodes, "var", self.variables)
+        self._given = [*self._constant_nodes, *places], column([self.constants, variables])
+        self._is_constant = set(self._constant_nodes)
+        self._values = _evaluated(nodes, others, *self._given)
 
     def constant_values(self) -> SX:
         """In terms of the parameters."""
-        nodes = self.statement.nodes
-        given = leaves(nodes, "param", self.parameters.nonzeros())
-        return column(replay(nodes, self._constant_nodes, given, _OPERATIONS))
+        nodes, roots = self.statement.nodes, self._constant_nodes
+        return entries(_evaluated(nodes, roots, *_leaves(nodes, "param", self.parameters)), roots)
 
     def at(self, roots: Sequence[int]) -> SX:
-        return column(replay(self.statement.nodes, roots, self._built, _OPERATIONS))
+        return entries(self._values, roots)
 
     def exactly_at(self, roots: Sequence[int]) -> SX:
-        """With each approximation replaced by what it stands for."""
-        nodes, built = self.statement.nodes, dict(self._leaves)
-        for approximate, exact in self.statement.approximations:
-            (built[approximate],) = replay(nodes, [exact], built, _OPERATIONS)
-        return column(replay(nodes, roots, built, _OPERATIONS))
+        """With each approximation replaced by what it stands for, which may use another."""
+        rough, exact = zip(*self.statement.approximations, strict=True)
+        return self.replacing(rough, self.replacing(rough, self.at(exact), exact), roots)
 
-    def replacing(self, values: Mapping[int, SX], roots: Sequence[int]) -> SX:
+    def replacing(self, places: Sequence[int], values: SX, roots: Sequence[int]) -> SX:
         """With these values in place of some nodes."""
-        return column(replay(self.statement.nodes, roots, {**self._leaves, **values}, _OPERATIONS))
+        given = [*self._given[0], *places], column([self._given[1], values])
+        return entries(_evaluated(self.statement.nodes, roots, *given), roots)
 
-    def size(
-        self, root: int, known: Mapping[int, SX] | None = None, constants_count: float = 1.0
-    ) -> SX:
-        """The sum of the terms' absolute values, which rounding errors are relative to.
+    def terms(
+        self, root: int, behind: Mapping[int, Terms] = {}, constants_count: float = 1.0
+    ) -> Terms:
+        """Those of a sum. For some variables, by their number, the terms `behind` them stand in.
 
-        `known` has the sizes of some variables, by their number. A constant adds no error to a
-        slope, so where slopes are judged it may count for less.
+        A constant adds no error to a slope, so where slopes are judged it may count for less.
         """
-        nodes, known = self.statement.nodes, known or {}
-        sizes = []
-        for at in terms_of(nodes, root, self._data):
-            if nodes[at][0] == "var" and nodes[at][1] in known:
-                sizes.append(known[nodes[at][1]])
-            else:
-                size = casadi.fabs(replay(nodes, [at], self._built, _OPERATIONS)[0])
-                is_constant = at in self._data or nodes[at][0] == "number"
-                sizes.append(
-                    size * constants_count if is_constant and constants_count != 1 else size
-                )
-        return casadi.SX(sum(sizes[1:], sizes[0]))
+        nodes, weights = self.statement.nodes, Counter[int]()
+        for at in terms_of(nodes, root, self._is_constant):
+            op, first, *_ = nodes[at]
+            weight = constants_count if op == "number" or at in self._is_constant else 1.0
+            weights.update(behind[first] if op == "var" and first in behind else {at: weight})
+        return weights
+
+    def sizes(self, sums: Sequence[Terms]) -> SX:
+        """Of each, the sum of its terms' absolute values, which rounding errors are relative to."""
+        used = {at: n for n, at in enumerate({at for terms in sums for at in terms})}
+        rows = [row for row, terms in enumerate(sums) for _ in terms]
+        places = [used[at] for terms in sums for at in terms]
+        weights = casadi.DM([weight for terms in sums for weight in terms.values()])
+        matrix = casadi.DM.triplet(rows, places, weights, len(sums), len(used))
+        return casadi.densify(matrix @ casadi.fabs(self.at(list(used))))
 
 
-def _constant_nodes(statement: Statement) -> list[int]:
-    """The largest parts that hold parameters and no variable."""
+def _leaves(nodes: Sequence[Node], kind: str, symbols: SX) -> tuple[list[int], SX]:
+    places = [at for at, node in enumerate(nodes) if node[0] == kind]
+    return places, entries(symbols, [nodes[at][1] for at in places])
+
+
+def _evaluated(nodes: Sequence[Node], roots: Sequence[int], places: list[int], given: SX) -> SX:
+    """A column with an entry for each node that the roots need. A call to CasADi is slow, so all
+    the nodes of one depth and one operation share theirs."""
+    values: SX = casadi.SX.zeros(len(nodes))
+    depths = dict.fromkeys(places, 0)
+    values.nz[places] = given
+    alike, known = defaultdict(list), set(places)
+    for at in reachable(nodes, roots, known):
+        op, *args = _without_cancellation(nodes, at, known)
+        depths[at] = 0 if op == "number" else 1 + max(map(depths.__getitem__, args))
+        alike[depths[at], op, len(args)].append((at, *args))
+    for (_, op, count), members in sorted(alike.items()):
+        mind_the_time()
+        targets, *args = map(list, zip(*members, strict=True))
+        if op == "number":
+            values.nz[targets] = casadi.DM(args[0])
+        elif op == "+":
+            terms = entries(values, [at for member in members for at in member[1:]])
+            values.nz[targets] = casadi.densify(casadi.sum1(terms.reshape((count, -1)))).T
+        else:
+            values.nz[targets] = _OPERATIONS[op](*(entries(values, own) for own in args))
+    return values
+
+
+def _without_cancellation(nodes: Sequence[Node], at: int, known: Container[int]) -> Node:
+    """Pyomo lacks log1p and expm1, without which a small z loses its digits in exp(z) - 1."""
+
+    def terms_beside(number: float, total: int) -> list[int]:
+        op, *terms = nodes[total]
+        for place, term in enumerate(terms if op == "+" and total not in known else ()):
+            if nodes[term] == ("number", number):
+                return terms[:place] + terms[place + 1 :]
+        return []
+
+    op, first, *_ = node = nodes[at]
+    if op == "log" and (terms := terms_beside(1, first)):
+        return "log1p", *terms
+    for place, term in enumerate(terms := terms_beside(-1, at) if op == "+" else []):
+        if nodes[term][0] == "exp" and term not in known:
+            return "expm1", nodes[term][1], *terms[:place], *terms[place + 1 :]
+    return node
+
+
+def _constant_nodes(statement: Statement) -> tuple[list[int], list[int]]:
+    """The largest parts that hold parameters and no variable; and the nodes in no such part."""
     has_variable: set[int] = set()
     has_parameter: set[int] = set()
     wanted = {statement.objective, *(node for _, node in (*statement.outputs, *statement.held))}
@@ -116,4 +142,5 @@ def _constant_nodes(statement: Statement) -> list[int]:
             wanted.update(() if op == "var" else args)
         elif op == "param" or (op not in LEAVES and not has_parameter.isdisjoint(args)):
             has_parameter.add(at)
-    return sorted(wanted & has_parameter)
+    others = [at for at in range(len(statement.nodes)) if at not in has_parameter]
+    return sorted(wanted & has_parameter), others

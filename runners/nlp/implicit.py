@@ -5,15 +5,15 @@ factors of its matrix are then further inputs. In symbols, a group's variables a
 corrected twice with those factors. That has the true first and second derivatives.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from typing import Any
 
 import casadi
 import numpy as np
 
-from runners.nlp.elimination import Group, SolveGroup
-from runners.nlp.functions import SX, Array, Function, column
+from runners.nlp.elimination import Group, Known, SolveGroup
+from runners.nlp.functions import SX, Array, Function, column, entries
 
 _MOST_SWEEPS = 18
 _CONVERGED = 1e-9  # the last step, relative; the error that it leaves is about its square
@@ -30,7 +30,14 @@ class ImplicitSolver:
         solved: Callable[[SolveGroup], SX],
     ) -> None:
         """`solved` gives all the variables from the `inputs`, with its argument for each group."""
-        self._groups, self._equalities, self._symbols = groups, equalities, variables.nonzeros()
+        self._groups = groups
+        self._own = {g.variables: entries(variables, g.variables) for g in groups}
+        self._errors = {g.variables: entries(equalities, g.equalities) for g in groups}
+        self._curved = {
+            own
+            for own, errors in self._errors.items()
+            if any(casadi.which_depends(errors, self._own[own], 2, True))
+        }
         self._inputs, self._solved = inputs, solved
         self._values = {g.variables: casadi.SX.sym("at", len(g.variables)) for g in groups}
         self._factors = {g.variables: casadi.SX.sym("lu", len(g.variables) ** 2) for g in groups}
@@ -39,10 +46,10 @@ class ImplicitSolver:
         self.corrections = casadi.SX.sym("correct", 2)
         self._latest: tuple[bytes, Array] = b"", np.empty(0)
 
-    def corrected(self, equalities: SX, group: Group, used: Mapping[int, SX]) -> SX:
+    def corrected(self, equalities: SX, group: Group, used: Known) -> SX:
         own, solve = self._values[group.variables], _solving(len(group.variables))
         for share in casadi.vertsplit(self.corrections):
-            errors = self._at(equalities[list(group.equalities), :], group, own, used)
+            errors = self._at(entries(equalities, group.equalities), group, own, used)
             own = own - share * solve(self._factors[group.variables], errors)
         return own
 
@@ -82,7 +89,9 @@ class ImplicitSolver:
         steps: dict[tuple[int, ...], tuple[SX, SX, SX]] = {}
         self._solved(partial(self._step, steps, True))
         largest = casadi.mmax(
-            column([steps[g.variables][2] for g in self._groups if self._is_curved(g)] + [0])
+            column(
+                [steps[g.variables][2] for g in self._groups if g.variables in self._curved] + [0]
+            )
         )
         solution = column([steps[own][part] for part in (0, 1) for own in self._values])
         first = Function(self._inputs, scalars=[largest], columns=[solution], merge=False)
@@ -104,16 +113,16 @@ class ImplicitSolver:
         steps: dict[tuple[int, ...], Any],
         is_first: bool,
         group: Group,
-        used: Mapping[int, SX],
+        used: Known,
     ) -> SX:
         old: SX = self._values[group.variables]
-        is_curved = self._is_curved(group)
+        is_curved = group.variables in self._curved
         if not (is_first or is_curved or steps):
             return old
         size, guess = old.numel(), self._at(group.guess, group, old, used)
         old = casadi.repmat(guess, size) if is_first else old
-        errors = self._equalities[list(group.equalities), :]
-        matrix = casadi.densify(casadi.jacobian(errors, self._own(group)))
+        errors = self._errors[group.variables]
+        matrix = casadi.densify(casadi.jacobian(errors, self._own[group.variables]))
         both = self._at(column([errors, casadi.vec(matrix)]), group, old, used)
         factors = _factoring(size)(both[size:])
         step = _solving(size)(factors, both[:size])
@@ -124,16 +133,9 @@ class ImplicitSolver:
         steps[group.variables] = new, factors, casadi.norm_inf(step) / scale
         return new
 
-    def _is_curved(self, group: Group) -> bool:
-        errors = self._equalities[list(group.equalities), :]
-        return any(casadi.which_depends(errors, self._own(group), 2, True))
-
-    def _own(self, group: Group) -> SX:
-        return column([self._symbols[at] for at in group.variables])
-
-    def _at(self, expression: SX, group: Group, own: SX, used: Mapping[int, SX]) -> SX:
-        symbols = column([self._own(group), *(self._symbols[at] for at in used)])
-        return casadi.substitute(expression, symbols, column([own, *used.values()]))
+    def _at(self, expression: SX, group: Group, own: SX, used: Known) -> SX:
+        symbols = column([self._own[group.variables], used.symbols])
+        return casadi.substitute(expression, symbols, column([own, used.values]))
 
 
 class ImplicitFunction(Function):

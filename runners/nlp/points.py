@@ -5,7 +5,17 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from runners.nlp.functions import SX, Array, Function, Indices, column, finite, rescale, row_lengths
+from runners.nlp.functions import (
+    SX,
+    Array,
+    Function,
+    Indices,
+    column,
+    entries,
+    finite,
+    rescale,
+    row_lengths,
+)
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 
@@ -120,7 +130,7 @@ def _linearize(reduced: Reduced) -> Function:
     slack, normals, norms = distances(reduced, rescale(jacobian, by_column=scale))
     hessian = rescale(hessian, scale / size, scale)
     parts = (reduced.objective, gradient, hessian, reduced.slack, jacobian)
-    total = sum(casadi.norm_1(column(part.nonzeros())) for part in parts)
+    total = sum(casadi.norm_1(entries(part)) for part in parts)
     violation = casadi.if_else(total < casadi.inf, casadi.mmax(column([0, -slack])), casadi.inf)
     scalars = [reduced.objective, size, violation, casadi.norm_inf(balance * scale / size)]
     columns = [x, scale, gradient * scale / size, slack, norms]

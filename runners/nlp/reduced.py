@@ -14,7 +14,7 @@ import numpy as np
 
 from runners.nlp.elimination import Group, SolveGroup, find_definitions, solve_for
 from runners.nlp.functions import SX, Function, Mask, column, fit_to_divide, rescale, row_lengths
-from runners.nlp.graph import Graph
+from runners.nlp.graph import Graph, Terms
 from runners.nlp.implicit import ImplicitFunction, ImplicitSolver
 from runners.nlp.ranges import FARTHEST, Ranges
 
@@ -115,16 +115,18 @@ class Reduced:
     def sizes(self) -> tuple[SX, SX, SX]:
         """Of the terms in the objective, in each row, and behind each variable."""
         graph, rows = self.graph, self.statement.rows
-        behind: dict[int, SX] = {}
+        behind: dict[int, Terms] = {}
         row_defining = {at: number for number, at in self.defines.items()}
         for at, definition in self._definitions.items():
             if at in row_defining and definition.group is None:
-                rest = graph.size(rows[row_defining[at]].slack, behind | {at: 0})
-                behind[at] = rest / abs(definition.coefficient)
-        of_rows = [graph.size(rows[number].slack, behind) for number in self.source]
-        of_variables = [behind.get(at, 0) for at in range(len(self.statement.variables))]
-        of_objective = graph.size(self.statement.objective, constants_count=1e-6)
-        return self.of(of_objective), self.of(column(of_rows)), self.of(column(of_variables))
+                behind[at] = {}
+                rest = graph.terms(rows[row_defining[at]].slack, behind).items()
+                behind[at] = {term: weight / abs(definition.coefficient) for term, weight in rest}
+        of_rows = [graph.terms(rows[number].slack, behind) for number in self.source]
+        of_variables = [behind.get(at, {}) for at in range(len(self.statement.variables))]
+        of_objective = graph.terms(self.statement.objective, constants_count=1e-6)
+        sizes = self.of(graph.sizes([of_objective, *of_rows, *of_variables]))
+        return sizes[0], sizes[1 : 1 + self.m, :], sizes[1 + self.m :, :]
 
     @cached_property
     def scale(self) -> SX:
@@ -202,8 +204,8 @@ class Reduced:
 
     def _solved(self, equalities: SX, solve_group: SolveGroup | None = None, x: SX = None) -> SX:
         added = self._in_added if x is None else x[self.lengths :, :]
-        free = dict(zip(self.added, added.nonzeros(), strict=True))
-        free |= {at: self.graph.at([node]) for at, node in self.statement.held}
+        free, held = casadi.SX.zeros(len(self.statement.variables)), dict(self.statement.held)
+        free.nz[[*self.added, *held]] = column([added, self.graph.at(list(held.values()))])
         if self.implicit and not solve_group:
             solve_group = partial(self.implicit.corrected, equalities)
         return solve_for(equalities, self.graph.variables, self._definitions, free, solve_group)

@@ -14,6 +14,7 @@ from runners.nlp.functions import (
     Function,
     Indices,
     column,
+    entries,
     fit_to_divide,
     rescale,
     row_lengths,
@@ -113,8 +114,8 @@ class Stated:
             "objective": loss,
             "gradient": casadi.gradient(loss, z),
             "constraints": rows,
-            "jacobian": column(jacobian.nonzeros()),
-            "hessian": column(hessian.nonzeros()),
+            "jacobian": entries(jacobian),
+            "hessian": entries(hessian),
         }
         inputs = [z, column([self._reduced.data, scale, norms, size]), weights]
         self.widths = [part.numel() for part in inputs]

@@ -6,6 +6,7 @@ turn it back into Pyomo.
 
 import operator
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import pyomo.core as pyo
@@ -45,6 +46,11 @@ PYOMO_OPERATIONS: dict[str, Callable[..., Any]] = {
 
 class UnsupportedExpression(Exception):
     """Its argument names a function that has no usable derivative."""
+
+
+@cache
+def _plain_operation(kind: type) -> str | None:
+    return next((op for base, op in _OPERATIONS.items() if issubclass(kind, base)), None)
 
 
 class Tape:
@@ -90,17 +96,16 @@ class Tape:
         return self._seen[id(root)][0]
 
     def _operation(self, item: Any) -> str | None:
+        if op := _plain_operation(item.__class__):
+            return op
         if type(item) in native_types or not item.is_expression_type():
             return None
-        if item.is_named_expression_type():
-            return "named"
-        for kind, op in _OPERATIONS.items():
-            if isinstance(item, kind):
-                return op
         if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in FUNCTIONS:
             return item.getname()
         if self.takes_switches and type(item) in _SWITCHES:
             return _SWITCHES[type(item)]
+        if item.is_named_expression_type():
+            return "named"
         if not item.is_fixed():
             raise UnsupportedExpression(item.getname())
         return None

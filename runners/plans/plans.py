@@ -63,7 +63,7 @@ class Plan:
     # Under approximate dynamics: T and TP when the same lengths run through the exact ones.
     exactly: list[float]
     doubts: list[Note] = field(default_factory=list)  # from its confirmation
-    source: str = ""  # of the start from which the solver reached it
+    start: str = ""  # from which the solver reached it
 
     @cached_property
     def parts(self) -> list[PlantPlan]:
@@ -211,7 +211,7 @@ def _report(reduced: Reduced) -> Function:
     return Function(
         [graph.variables, reduced.data],
         scalars=[graph.at([statement.objective])],
-        columns=[outputs, graph.at(slacks), column([graph.size(slack) for slack in slacks])],
+        columns=[outputs, graph.at(slacks), graph.sizes(list(map(graph.terms, slacks)))],
         merge=not reduced.is_large,
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from runners.nlp.functions import Array
+from runners.search import tuning
 from runners.solvers.base import Run
 
 
@@ -23,9 +24,8 @@ class Candidate:
     size: float = 0.0  # of the objective there, once a solver has run
     is_local_optimum: bool = False  # no small step leads higher
     run: Run | None = None  # the latest
-    runs: int = 0
+    runs: int = 0  # of a solver
     iterations: int = 0
-    attempt: str = ""  # the run that got it there
     was_stacked: bool = False
     ceiling: float = math.inf  # what the scan suggests that its peak cannot pass
     is_rough: bool = False  # its start is too long for the mesh
@@ -35,4 +35,4 @@ class Candidate:
 
     def is_in_reach_of(self, best: float) -> bool:
         """Whether a climb that got stuck here might still have gone on to win."""
-        return best - self.value < 0.1 * self.size
+        return best - self.value < tuning.IN_REACH * self.size

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.errors import InputError
-from runners.nlp.functions import Array, Function, Indices, Mask, column
+from runners.nlp.functions import Array, Function, Indices, Mask
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.ranges import FARTHEST
 from runners.nlp.reduced import Reduced
+from runners.search import tuning
 from runners.search.samples import axis
 
-MOST_CASES = 10_000
 _MOST_LISTED = 1_000_000  # before the rows among the integers have thinned them out
 _MOST_NUMBERS, _AT_ONCE = 30_000_000, 3_000_000  # in that list, and its rows
 _SAMPLED_VALUES, _SAMPLED_CASES = 65, 1000
@@ -44,7 +44,7 @@ def cases_of(
 
 def refuse_many_choices(count: int) -> None:
     """Each at least doubles the cases."""
-    if count > math.log2(MOST_CASES):
+    if count > math.log2(tuning.MOST_CASES):
         raise _past_the_limit(["branch"])
 
 
@@ -54,14 +54,18 @@ def _whole_values(problem: Problems, may_sample: bool, given: Mapping[int, float
     lower[list(given)] = upper[list(given)] = list(given.values())
     whole = np.zeros((1, 0))
     width = len(statement.integers) + len(statement.integer_rows)
-    most_listed = min(_MOST_LISTED, max(_MOST_NUMBERS // width, 2 * MOST_CASES))
+    most_listed = min(_MOST_LISTED, max(_MOST_NUMBERS // width, 2 * tuning.MOST_CASES))
     # The last variable of each row that says more than its own ends do.
     rows = statement.integer_rows.items()
     decisive = {max(own) for number, own in rows if not statement.rows[number].is_bound}
     for at in statement.integers:
         first, last = np.ceil(lower[at] - 1e-9), np.floor(upper[at] + 1e-9)
         count = max(0.0, last - first + 1)
-        if may_sample and count > _SAMPLED_VALUES and count * max(1, len(whole)) > MOST_CASES:
+        if (
+            may_sample
+            and count > _SAMPLED_VALUES
+            and count * max(1, len(whole)) > tuning.MOST_CASES
+        ):
             start = problem.starts[0, at]
             ends = max(first, -FARTHEST), min(last, FARTHEST)
             values = np.unique(axis(*ends, start, abs(start) or 1.0, True, _SAMPLED_VALUES, True))
@@ -73,9 +77,9 @@ def _whole_values(problem: Problems, may_sample: bool, given: Mapping[int, float
         if at in decisive:
             parts = np.array_split(whole, 1 + len(whole) * width // _AT_ONCE)
             whole = np.vstack([part[_is_allowed(problem, part)] for part in parts])
-        if may_sample and len(whole) > MOST_CASES:
+        if may_sample and len(whole) > tuning.MOST_CASES:
             whole = np.random.default_rng(0).permutation(whole)[:_SAMPLED_CASES]
-    if len(whole) > MOST_CASES:
+    if len(whole) > tuning.MOST_CASES:
         raise _too_many(problem)
     return whole + 0.0
 
@@ -96,7 +100,7 @@ def _is_allowed(problem: Problems, whole: Array) -> Mask:
 def _integer_rows(reduced: Reduced) -> Function:
     graph, statement = reduced.graph, reduced.statement
     slacks = [statement.rows[number].slack for number in statement.integer_rows]
-    sizes = column([graph.size(slack) for slack in slacks])
+    sizes = graph.sizes(list(map(graph.terms, slacks)))
     integers = graph.variables[statement.integers, :]
     return Function([integers, reduced.data], columns=[graph.at(slacks), sizes])
 
@@ -112,5 +116,5 @@ def _too_many(problem: Problems, unbounded: int | None = None) -> InputError:
 def _past_the_limit(names: list[str]) -> InputError:
     return InputError(
         f"the whole numbers and branches ({', '.join(dict.fromkeys(names))}) make more than "
-        f"{MOST_CASES:,} cases, which is the limit; narrow their ranges, or {_REMEDY}"
+        f"{tuning.MOST_CASES:,} cases, which is the limit; narrow their ranges, or {_REMEDY}"
     )

@@ -9,15 +9,11 @@ from runners.nlp.functions import Array
 from runners.nlp.points import FEASIBLE, SAME_VALUE, linearize
 from runners.nlp.problems import Problems
 from runners.nlp.stack import Stack
+from runners.search import tuning
 from runners.search.candidates import Candidate
 from runners.search.polish import polish
 from runners.search.unbounded import remoteness, runaway
 from runners.solvers.base import INSETS, Run, Settings, Solver
-
-# Variables in one call. A stack shares each step's length, so hard problems want few neighbours.
-_STACKED = {"plain": 320, "limited": 70}
-# For a start that keeps going astray: how many scales each further try may move.
-_TRUST_RADII = (0.5, None, 0.5, None, 0.05)
 
 
 def climb(
@@ -25,7 +21,9 @@ def climb(
 ) -> None:
     """Brings each candidate to the optimum above it, as far as the solver can."""
     reduced = problems.reduced
-    room = _STACKED["limited" if reduced.added or reduced.statement.limits else "plain"]
+    room = tuning.STACKED_VARIABLES[
+        "limited" if reduced.added or reduced.statement.limits else "plain"
+    ]
     variables = len(reduced.statement.variables) - len(reduced.statement.held)
     together = room // max(1, variables) if solver.can_stack(settings.options) else 1
 
@@ -43,12 +41,29 @@ def climb(
         highest = _highest(candidates)
         climb_once(problems, sorted(feasible, key=shortfall), solver, settings, together)
     climb_once(problems, unfinished(), solver, settings)
-    for radius in _TRUST_RADII:
-        if not (pending := unfinished()):
-            break
-        highest = _highest(candidates)
-        pending = [each for each in pending if each.is_in_reach_of(highest[each.row])]
-        climb_once(problems, pending, solver, replace(settings, manner="careful"), radius=radius)
+    _within_trust_regions(problems, candidates, solver, replace(settings, manner="careful"))
+
+
+def _within_trust_regions(
+    problems: Problems, candidates: Sequence[Candidate], solver: Solver, settings: Settings
+) -> None:
+    """For the starts that went astray. A region grows while the solver gains in it."""
+    radii = dict.fromkeys(candidates, tuning.FIRST_RADIUS)
+    for _ in range(tuning.MOST_TRUST_REGIONS):
+        pending = [each for each in candidates if _is_worth_a_run(problems, each)]
+        highest = _highest(candidates) if pending else {}
+        before = {
+            each: each.value
+            for each in pending
+            if each.is_in_reach_of(highest[each.row]) and radii[each] >= tuning.LEAST_RADIUS
+        }
+        if not before:
+            return
+        climb_once(problems, list(before), solver, settings, radii=[radii[each] for each in before])
+        for each, value in before.items():
+            has_converged = each.run and each.run.status == "converged"
+            has_gained = has_converged and each.value > value + SAME_VALUE * each.size
+            radii[each] *= tuning.WIDER if has_gained else tuning.NARROWER
 
 
 def climb_once(
@@ -57,15 +72,16 @@ def climb_once(
     solver: Solver,
     settings: Settings,
     together: int = 1,
-    radius: float | None = None,
+    radii: Sequence[float] = (),
 ) -> None:
     if not candidates:
         return
     x = np.array([each.x for each in candidates])
     problems = problems.take([each.row for each in candidates])
     stack = stack_at(problems, x, settings.inset)
-    if radius:
-        stack = stack.within(stack.start - radius * stack.scale, stack.start + radius * stack.scale)
+    if radii:
+        room = np.array(radii)[:, None] * stack.scale
+        stack = stack.within(stack.start - room, stack.start + room)
     runs: list[Run] = []
     ends = stack.start.copy()
     for part in _even_parts(len(x), together):
@@ -86,12 +102,11 @@ def climb_once(
         candidate.iterations += run.iterations
         candidate.size = candidate.size or float(stack.size[at])
         has_answer = run.variables is not None and run.status != "limit"
-        # Where nothing is gained, a barrier alone can carry a plan off towards the horizon.
+        # Where nothing is gained, a barrier alone can carry a plan off out of range.
         least_gain = SAME_VALUE * size * (1 if has_drifted[at] else -1)
         if has_answer and value > -np.inf and value >= candidate.value + least_gain:
             candidate.x, candidate.value, candidate.size = points.x[at], value, size
             candidate.is_local_optimum = bool(is_local_optimum[at])
-            candidate.attempt = f"{settings.manner} {together > 1} {radius} {candidate.runs}"
 
 
 def stack_at(problems: Problems, x: Array, inset: float = INSETS["ordinary"]) -> Stack:

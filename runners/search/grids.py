@@ -9,10 +9,12 @@ import numpy as np
 
 from runners.nlp.functions import Array, Indices
 from runners.nlp.problems import Problems
+from runners.search import tuning
 from runners.search.projection import project
 from runners.search.resolution import reach_of
-from runners.search.samples import axes, sample_decisions
-from runners.search.unbounded import LONGEST, SHORTEST
+from runners.search.samples import axes, crossed, own_values, scattered
+
+_OTHER_SPANS = np.exp(tuning.OTHER_SPANS * np.linspace(-1, 1, 5))
 
 
 class Grid(NamedTuple):
@@ -22,85 +24,83 @@ class Grid(NamedTuple):
     neighbours: Indices  # of each sample
 
 
-def _spans(*bands: tuple[float, int]) -> Array:
-    """Geometric steps from SHORTEST, given as the end of each band and its number of steps."""
-    ends = [SHORTEST, *(end for end, _ in bands)]
+@cache
+def _spans(spacing: str) -> Array:
+    bands, _ = tuning.SPACINGS[spacing]
+    ends = [tuning.SHORTEST, *(end for end, _ in bands)]
     steps = [np.geomspace(a, b, n + 1)[1:] for a, (b, n) in zip(ends, bands, strict=False)]
-    return np.concatenate([[SHORTEST], *steps])
+    return np.concatenate([ends[:1], *steps])
 
 
+@cache
 def _shares(count: int) -> Array:
     """From 0 to 1, closer together near the two edges, where optima gather."""
     return (1 - np.cos(np.linspace(0, np.pi, count))) / 2
 
 
-_SPACINGS = {
-    "plain": (_spans((1e-2, 2), (0.2, 3), (20, 13), (200, 4), (1e4, 3), (LONGEST, 3)), _shares(13)),
-    "fine": (_spans((1e-2, 6), (200, 54), (1e4, 6), (LONGEST, 6)), _shares(21)),
-    "decided": (
-        _spans((1e-2, 2), (0.2, 3), (20, 14), (200, 4), (1e4, 2), (LONGEST, 3)),
-        _shares(7),
-    ),
-    "large": (_spans((1e-2, 2), (0.1, 2), (20, 14), (1e3, 3), (LONGEST, 3)), _shares(7)),
-    "larger": (_spans((1e-2, 1), (0.1, 2), (20, 11), (1e3, 2), (LONGEST, 2)), _shares(5)),
-}
-_SPANS_IN_AN_ELEMENT = 8  # where a mesh follows swings, four or more fall on each peak
-_INSIDE = np.array([0, 1e-2, 1e-3, 0, 1e-1])
+def _size(problems: Problems) -> str:
+    return "large" if problems.reduced.is_large else "small"
 
 
 def _spacing(problems: Problems, wanted: str) -> tuple[Array, Array]:
     """The spans, for each problem if they differ, and the shares."""
     reduced, resolution = problems.reduced, problems.statement.resolution
+    has_further = reduced.lengths > 2  # each multiplies the points
     if reduced.is_large:
-        wanted = "larger" if reduced.lengths > 2 else "large"
-    spans, shares = _SPACINGS["plain" if wanted == "fine" and reduced.lengths > 2 else wanted]
+        wanted = "larger" if has_further else "large"
+    elif wanted == "fine" and has_further:
+        wanted = "plain"
+    spans = _spans(wanted)
     if resolution:
-        steps = np.linspace(0, 2, _SPANS_IN_AN_ELEMENT * resolution.elements + 1)[1:]
+        steps = np.linspace(0, 2, tuning.SPANS_IN_AN_ELEMENT * resolution.elements + 1)[1:]
         even = np.minimum(reach_of(problems)[1], 1e4)[:, None] * steps
         spans = np.sort(np.hstack([np.tile(spans, (len(problems), 1)), even]))[:, None]
-    return spans, shares
+    return spans, _shares(tuning.SPACINGS[wanted][1])
 
 
 def whole_grid(problems: Problems, thorough: bool) -> Grid:
-    if not problems.reduced.added:
-        return _of_plans(problems, np.zeros((1, 1, 0)), "fine" if thorough else "plain")
-    lengths, (samples, neighbours) = problems.reduced.lengths, sample_decisions(problems)
-    spans, shares = _spacing(problems, "decided")
-    return Grid(
-        _cross(lengths, _allowed(problems, samples), spans, [shares] * (lengths - 1)), neighbours
-    )
-
-
-def rough_grid(problems: Problems) -> Grid:
-    """Enough to learn whether any plan exists."""
-    if not problems.reduced.added:
-        return whole_grid(problems, thorough=True)
-    lengths, (samples, neighbours) = problems.reduced.lengths, sample_decisions(problems)
-    shares = [_shares(4)] * (lengths - 1)
-    return Grid(_cross(lengths, samples, _SPACINGS["decided"][0], shares), neighbours)
+    """Every share with every value of each decision, or a scatter of them if that is too many."""
+    lengths, added = problems.reduced.lengths, len(problems.reduced.added)
+    spans, shares = _spacing(problems, "decided" if added else "fine" if thorough else "plain")
+    most, splits = tuning.MOST_SAMPLES[_size(problems)], max(0, lengths - 1)
+    count = tuning.CROSSED_VALUES.get(added, 1) if lengths else tuning.VALUES_WITHOUT_A_PLAN
+    if added <= tuning.MOST_CROSSED and (
+        not lengths or count**added * len(shares) ** splits <= most
+    ):
+        picks, neighbours = crossed(count, added)
+        samples = axes(problems, count)[:, range(added), picks] if added else np.zeros((1, 1, 0))
+        own_shares = [shares] * splits
+    else:
+        picks, neighbours = scattered(most // (1 + added // 10), added + splits)
+        # One far end would swamp all the other values of its sample.
+        values = axes(problems, tuning.SCATTERED_VALUES, far_ends=added <= tuning.MOST_CROSSED)
+        samples = values[:, range(added), picks[:, :added]]
+        samples[:, 0] = own_values(problems)
+        own_shares = list(_shares(tuning.SCATTERED_VALUES)[picks[:, added:].T, None][:, None])
+    samples = _allowed(problems, samples) if added else samples
+    return Grid(_cross(lengths, samples, spans, own_shares), neighbours)
 
 
 @cache
 def plain_grid() -> Grid:
     """Of two lengths alone."""
-    spans, shares = _SPACINGS["plain"]
-    return _apart(_cross(2, np.zeros((1, 1, 0)), spans, [shares]))
+    shares = _shares(tuning.SPACINGS["plain"][1])
+    return _apart(_cross(2, np.zeros((1, 1, 0)), _spans("plain"), [shares]))
 
 
 def every_plan(problems: Problems, x: Array) -> Grid:
     """The fine grid, with the decisions as they are at `x`."""
-    return _of_plans(problems, x[:, None, problems.reduced.lengths :], "fine")
-
-
-def _of_plans(problems: Problems, samples: Array, spacing: str) -> Grid:
-    lengths, (spans, shares) = problems.reduced.lengths, _spacing(problems, spacing)
-    return _apart(_cross(lengths, samples, spans, [shares] * (lengths - 1)))
+    lengths, (spans, shares) = problems.reduced.lengths, _spacing(problems, "fine")
+    return _apart(_cross(lengths, x[:, None, lengths:], spans, [shares] * (lengths - 1)))
 
 
 def plans_around(problems: Problems, x: Array) -> Grid:
     """Three ever closer looks at the plans near `x`."""
-    lengths, radii = problems.reduced.lengths, np.array([[0.25], [0.05], [0.01]])
-    radii, counts = (radii[:1], (7, 3)) if problems.reduced.is_large else (radii, (21, 7))
+    lengths, radii = problems.reduced.lengths, np.array(tuning.AROUND_RADII)[:, None]
+    radii, counts = (
+        radii[: 1 if problems.reduced.is_large else None],
+        tuning.AROUND_POINTS[_size(problems)],
+    )
     span, shares = _layout(x[:, :lengths])
     spans = span * np.exp(radii * np.linspace(-1, 1, counts[0]))
     shares = [share + radii * np.linspace(-0.5, 0.5, counts[1]) for share in shares]
@@ -112,9 +112,7 @@ def plans_across(problems: Problems, x: Array) -> Grid:
     lengths = problems.reduced.lengths
     span, (_, *further) = _layout(x[:, :lengths])
     shares = [np.linspace(0, 1, 9), *(share + np.array([-0.08, 0, 0.08]) for share in further)]
-    return _apart(
-        _cross(lengths, x[:, None, lengths:], span * np.exp(np.linspace(-0.6, 0.6, 5)), shares)
-    )
+    return _apart(_cross(lengths, x[:, None, lengths:], span * _OTHER_SPANS, shares))
 
 
 def decisions_through(problems: Problems, x: Array) -> Grid:
@@ -124,12 +122,12 @@ def decisions_through(problems: Problems, x: Array) -> Grid:
     """
     lengths = problems.reduced.lengths
     samples = _one_at_a_time(
-        x[:, lengths:], axes(problems, 15 if problems.reduced.is_large else 41)
+        x[:, lengths:], axes(problems, tuning.OTHER_DECISIONS[_size(problems)])
     )
     span, own = _layout(x[:, :lengths])
     others = np.broadcast_to([0, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1], (len(x), 1, 7))
     shares = [np.sort(np.concatenate([share, others], axis=-1)) for share in own[:1]] + own[1:]
-    spans = span * np.exp(np.linspace(-0.6, 0.6, 5))
+    spans = span * _OTHER_SPANS
     return _apart(_cross(lengths, _allowed(problems, samples), spans, shares))
 
 
@@ -163,7 +161,7 @@ def _allowed(problems: Problems, samples: Array) -> Array:
     edge = np.where(is_allowed, moved.x.reshape(points.shape)[..., lengths:], samples)
     # Many land on one spot. Profit can change fast near a rule, so some go a little way inside.
     turn = np.cumsum((edge != samples).any(axis=2, keepdims=True), axis=1) - 1
-    return edge + (edge - samples) * _INSIDE[turn % len(_INSIDE)]
+    return edge + (edge - samples) * np.take(tuning.INSIDE_A_RULE, turn, mode="wrap")
 
 
 def _layout(lengths: Array) -> tuple[Array, list[Array]]:
@@ -184,7 +182,7 @@ def _cross(lengths: int, samples: Array, spans: Array, shares: Sequence[Array]) 
     span = own_axis(spans, 0)
     first, *further = (own_axis(share.clip(0, 1), axis) for axis, share in enumerate(shares, 1))
     parts = [span * first, span * (1 - first)]
-    parts += [np.minimum(span * share / (1 - share + 1e-30), LONGEST) for share in further]
+    parts += [np.minimum(span * share / (1 - share + 1e-30), tuning.LONGEST) for share in further]
     decisions = np.expand_dims(samples, list(range(2, 2 + lengths)))
     shape = np.broadcast_shapes(*(part.shape for part in parts), decisions.shape[:-1])
     points = np.empty((*shape, lengths + samples.shape[-1]))

@@ -5,25 +5,23 @@ from scipy import ndimage
 
 from runners.nlp.functions import Array
 from runners.nlp.problems import Problems
+from runners.search import tuning
 from runners.search.candidates import Candidate
 from runners.search.scan import Scan, first_of_each, spread
 from runners.search.unbounded import ROUNDING, remoteness
-
-MOST_PEAKS = 12
-_MOST_PER_SHAPE = 5
 
 
 def promising_peaks(problems: Problems, found: Scan, has_rivals: bool = False) -> list[Candidate]:
     """Every peak that could lead to the best plan, each problem's highest first."""
     lengths = problems.reduced.lengths
     if not (lengths and problems.reduced.added):
-        return _peaks(problems, found, found.values, MOST_PEAKS, needs_ceiling=has_rivals)
+        return _peaks(problems, found, found.values, tuning.MOST_PEAKS, needs_ceiling=has_rivals)
     # The best decisions differ with which lengths are 0, so each such shape has its own peaks.
     shape_of = (found.points[..., :lengths] > 0) @ 2 ** np.arange(lengths)
     peaks = []
     for shape in range(1, 2**lengths):
         own = np.where(shape_of == shape, found.values, -np.inf)
-        peaks += _peaks(problems, found, own, _MOST_PER_SHAPE, needs_ceiling=True)
+        peaks += _peaks(problems, found, own, tuning.MOST_PER_SHAPE, needs_ceiling=True)
     return sorted(peaks, key=lambda peak: (peak.row, -peak.value))
 
 
@@ -57,7 +55,7 @@ def _ceiling(found: Scan, best: Array) -> Array:
     values = found.values
     lowest = spread(np.where(values > -np.inf, values, np.inf), np.minimum, found.neighbours)
     # Neighbours that were moved onto a limit may have landed too close to tell much.
-    allowance = np.where(found.is_inside, ROUNDING, 0.02) * abs(best)
+    allowance = np.where(found.is_inside, ROUNDING, tuning.ON_A_LIMIT) * abs(best)
     return np.where(lowest == values, np.inf, 3 * values - 2 * lowest + allowance)
 
 

@@ -12,10 +12,7 @@ from runners.nlp.functions import SX, Array, Function, Indices, Mask, column, fi
 from runners.nlp.points import FEASIBLE, distances
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
-
-MOST_MOVED = 12  # coordinates; any more are left to the solver
-_MOST_ROUNDS = 40
-_ROWS_PER_STEP = 3
+from runners.search import tuning
 
 
 class Projected(NamedTuple):
@@ -35,7 +32,7 @@ def project(
     step = (_step_in_decisions if decisions_only else _step_in_all)(problems.reduced)
     found = Projected(x.copy(), np.full(len(x), -np.inf), np.full(len(x), np.inf))
     moving, before = np.arange(len(x)), found.distance.copy()
-    for done in range(_MOST_ROUNDS):
+    for done in range(tuning.PROJECTION_ROUNDS):
         value, distance, following = step(x, problems.data[owners[moving]])
         found.x[moving], found.value[moving], found.distance[moving] = x, value, distance
         # A point that has stopped getting nearer is stuck. The first steps may be erratic.
@@ -59,7 +56,7 @@ def _step_in_decisions(reduced: Reduced) -> Function:
 
 
 def _step(reduced: Reduced, rows: list[int], value: SX) -> Function:
-    x, (lower, upper), movable = reduced.x, reduced.box, min(reduced.n, MOST_MOVED)
+    x, (lower, upper), movable = reduced.x, reduced.box, min(reduced.n, tuning.MOST_MOVED)
     scale = reduced.scale[:movable, :]
     jacobian = finite(casadi.jacobian(reduced.slack[rows, :], x[:movable, :]))
     slack, normals, _ = distances(reduced, rescale(jacobian, by_column=scale), rows)
@@ -79,7 +76,7 @@ def _shortest_step(slack: SX, normals: SX) -> SX:
     rows, n = normals.shape
     step = casadi.SX.zeros(n)
     used: list[SX] = []
-    for _ in range(min(n, rows, _ROWS_PER_STEP)):
+    for _ in range(min(n, rows, tuning.ROWS_PER_STEP)):
         after = slack + normals @ step
         worst = casadi.mmin(after)
         is_worst = after == worst

@@ -4,26 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
-from runners.nlp.problems import Problems
+from runners.search import tuning
 from runners.search.candidates import Candidate
-from runners.search.projection import project
-from runners.search.unbounded import remoteness, runaway
-
-_ALWAYS_CLIMBED = 4  # of each problem's highest peaks
-_MOST_LEADERS = 16
-_CLOSE = 1e-2  # relative to the objective's size
-_MOST_RESORTS = 6
-_NEARLY_FEASIBLE = 1e-3  # in scaled distance
 
 
 def contenders(starts: Iterable[Candidate], owners: Sequence[int]) -> list[Candidate]:
     """Without the peaks that cannot reach what a point in another case earns already."""
     kept = []
-    for own in _by_owner(starts, owners).values():
+    for own in by_owner(starts, owners).values():
         ranked = sorted(own, key=lambda each: -each.value)
-        floor, highest = ranked[0].value, set(ranked[:_ALWAYS_CLIMBED])
+        floor, highest = ranked[0].value, set(ranked[: tuning.ALWAYS_CLIMBED])
         kept += [each for each in own if each in highest or each.ceiling >= floor]
     return kept
 
@@ -33,37 +23,12 @@ def leaders_of(candidates: Sequence[Candidate]) -> list[Candidate]:
     leaders: dict[int, Candidate] = {}
     for each in sorted(candidates, key=lambda each: -each.value):
         best = next(iter(leaders.values()), each)
-        if each.value > -math.inf and each.value >= best.value - _CLOSE * best.size:
+        if each.value > -math.inf and each.value >= best.value - tuning.CLOSE_CASE * best.size:
             leaders.setdefault(each.row, each)
-    return list(leaders.values())[:_MOST_LEADERS]
+    return list(leaders.values())[: tuning.MOST_LEADERS]
 
 
-def last_resorts(
-    problems: Problems,
-    near_misses: Sequence[Candidate],
-    owners: Sequence[int],
-    found: Sequence[Sequence[Candidate]],
-) -> list[Candidate]:
-    """From the cases that showed no plan: the nearest misses, and narrow ones that would win."""
-    if not near_misses:
-        return []
-    rows, x = np.array([each.row for each in near_misses]), np.array([e.x for e in near_misses])
-    moved = project(problems, rows, x)
-    # Far out, a miss is small beside the plan, and no nearer to being met.
-    misses = moved.distance * 10 ** (1.5 * (remoteness(problems.take(rows), x) - 1).clip(0))
-    figures = dict(zip(near_misses, zip(misses, moved.value, strict=True), strict=True))
-    kept = []
-    for owner, own in _by_owner(near_misses, owners).items():
-        if leaders := leaders_of(
-            [e for e in found[owner] if runaway(problems.reduced, e.x) is None]
-        ):
-            floor = leaders[0].value
-            own = [e for e in own if figures[e][0] < _NEARLY_FEASIBLE and figures[e][1] > floor]
-        kept += sorted(own, key=lambda each: figures[each][0])[:_MOST_RESORTS]
-    return kept
-
-
-def _by_owner(candidates: Iterable[Candidate], owners: Sequence[int]) -> dict[int, list[Candidate]]:
+def by_owner(candidates: Iterable[Candidate], owners: Sequence[int]) -> dict[int, list[Candidate]]:
     groups = defaultdict(list)
     for each in candidates:
         groups[owners[each.row]].append(each)

@@ -1,38 +1,38 @@
 """Which values of a user's decisions a scan tries."""
 
 from functools import cache, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from runners.nlp.functions import Array, Indices
 from runners.nlp.problems import Problems
 from runners.nlp.ranges import FARTHEST
-
-# Added coordinates are crossed with each other up to this many; beyond it they are scattered.
-MOST_CROSSED = 2
+from runners.search import tuning
 
 
-class Design(NamedTuple):
-    """The same for every problem: each sample picks one of `steps` values on each axis."""
+@cache
+def crossed(count: int, dimensions: int) -> tuple[Indices, Indices]:
+    """Samples that each pick one of `count` values on each axis; and those next to each."""
+    picks = np.indices((count,) * dimensions).reshape(dimensions, count**dimensions).T
+    steps = np.indices((3,) * dimensions).reshape(dimensions, 3**dimensions).T - 1
+    beside = (picks[:, None] + steps).clip(0, count - 1)
+    return picks, beside @ count ** np.arange(dimensions)[::-1]
 
-    steps: int
-    picks: Indices
-    neighbours: Indices  # a row for each sample, which names itself too
 
-
-def sample_decisions(problems: Problems) -> tuple[Array, Indices]:
-    """By problem, sample and coordinate; and the samples next to each."""
-    dimensions = len(problems.reduced.added)
-    design = _design(dimensions, problems.reduced.lengths > 0)
-    is_scattered = dimensions > MOST_CROSSED
-    # In a scatter, one far end would swamp all the other values of its sample.
-    samples = axes(problems, design.steps, far_ends=not is_scattered)[
-        :, range(dimensions), design.picks
+@cache
+def scattered(size: int, dimensions: int) -> tuple[Indices, Indices]:
+    """The same, spread evenly over any number of axes by Kronecker's sequence."""
+    root = 2.0
+    for _ in range(40):  # of x^(dimensions + 1) = x + 1, whose powers repeat least
+        root = (1 + root) ** (1 / (dimensions + 1))
+    shares = (0.5 + np.outer(range(size), root ** -np.arange(1.0, dimensions + 1))) % 1
+    shares = ((shares - tuning.AT_THE_ENDS) / (1 - 2 * tuning.AT_THE_ENDS)).clip(0, 1)
+    picks = (shares * (tuning.SCATTERED_VALUES - 1)).round().astype(np.intp)
+    squares = (picks**2).sum(axis=1)
+    distances = squares[:, None] + squares - 2 * (1.0 * picks) @ picks.T - np.eye(size)
+    return picks, distances.argsort(axis=1, kind="stable")[
+        :, : tuning.NEIGHBOURS_PER_AXIS * dimensions
     ]
-    if is_scattered:
-        samples[:, 0] = own_values(problems)
-    return samples, design.neighbours
 
 
 def own_values(problems: Problems) -> Array:
@@ -84,20 +84,3 @@ def axis(
     if whole:
         values, lower, upper = values.round(), np.ceil(lower), np.floor(upper)
     return np.sort(values.clip(lower, upper))
-
-
-@cache
-def _design(dimensions: int, has_plan: bool) -> Design:
-    """A model without a plan has no other axes to scan, and so can afford more samples."""
-    if dimensions <= MOST_CROSSED:
-        count = (33 if dimensions == 1 else 13) if has_plan else 101
-        picks = np.indices((count,) * dimensions).reshape(dimensions, count**dimensions).T
-        steps = np.indices((3,) * dimensions).reshape(dimensions, 3**dimensions).T - 1
-        beside = (picks[:, None] + steps).clip(0, count - 1)
-        return Design(count, picks, beside @ count ** np.arange(dimensions)[::-1])
-    count, size = 25, (256 if has_plan else 2048) // (1 + dimensions // 10) + 1
-    # Optima gather at the ends of a range, so those come up more often.
-    picks = np.random.default_rng(0).integers(-4, count + 4, (size, dimensions)).clip(0, count - 1)
-    squares = (picks**2).sum(axis=1)
-    distances = squares[:, None] + squares - 2 * picks @ picks.T
-    return Design(count, picks, np.argsort(distances, axis=1, kind="stable")[:, :7])

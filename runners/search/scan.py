@@ -1,23 +1,24 @@
 """The objective on a whole grid at once, for many problems."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import casadi
 import numpy as np
 
-from runners.nlp.functions import Array, Function, Indices, Mask, column
+from runners.nlp.functions import SX, Array, Function, Indices, Mask, column
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
+from runners.search import tuning
 from runners.search.candidates import Candidate
 from runners.search.grids import Grid
 from runners.search.projection import project
 from runners.search.resolution import reach_used, share_of_reach, trend
 from runners.search.unbounded import remoteness
+from runners.solvers.base import Settings
 
 _BITS = 50  # a double holds this many exactly
-_MOST_NEAR_MISSES = 64
-_ENOUGH_FOR_A_PLAN = 1000  # points
 
 
 class Scan(NamedTuple):
@@ -46,6 +47,15 @@ class Scan(NamedTuple):
         return values.max(axis=1), self.points[np.arange(len(values)), *at]
 
 
+def in_portions(
+    problems: Problems, thorough: bool, settings: Settings
+) -> Iterator[tuple[int, Problems]]:
+    kind = "decided" if problems.reduced.added else "thorough" if thorough else "plain"
+    for first in range(0, len(problems), count := tuning.PROBLEMS_AT_ONCE[kind]):
+        settings.deadline.check()
+        yield first, problems.take(slice(first, first + count))
+
+
 def scan(problems: Problems, grid: Grid, source: str = "") -> Scan:
     """Points next to the feasible set are moved onto it, and those next to a peak onto that."""
     found, shortfall, broken = _survey_grid(problems, grid)
@@ -68,7 +78,7 @@ def scan_for_a_plan(problems: Problems, grid: Grid, on_limits: bool = False) -> 
         where = _next_to_feasible(shortfall, broken, grid.neighbours)
         chosen = np.sort(
             np.random.default_rng(0).permutation(len(where[0]))[
-                : _ENOUGH_FOR_A_PLAN * len(problems)
+                : tuning.MOVED_FOR_ANY_PLAN * len(problems)
             ]
         )
         _onto_limits(problems, found, tuple(index[chosen] for index in where))
@@ -80,17 +90,36 @@ def _survey_grid(problems: Problems, grid: Grid) -> tuple[Scan, Array, Array]:
     points = np.empty((*shape, n))
     points[...] = grid.points
     flat = points.reshape(len(problems), math.prod(shape[1:]), n)
-    *figures, broken = problems.apply(_survey(problems.reduced), flat)
+    *figures, broken = _surveyed(problems, flat)
     values, shortfall, used = (each.reshape(shape) for each in figures)
     found = Scan(points, values.copy(), shortfall == 0, used > 1, grid.neighbours, {})
     return found, shortfall, broken
+
+
+def _surveyed(problems: Problems, points: Array) -> list[Array]:
+    """A mesh takes long to solve, so it is spared the points that other rows rule out."""
+    reduced = problems.reduced
+    if not reduced.implicit:
+        return problems.apply(_survey(reduced), points)
+    figures = [each.copy() for each in problems.apply(_survey_without_mesh(reduced), points)]
+    where = np.nonzero(figures[1] == 0)
+    in_full = _survey(reduced)(points[where], problems.data[where[0]])
+    for figure, own in zip(figures, in_full, strict=True):
+        figure[where] = own
+    return figures
 
 
 def _few_of(where: tuple[Indices, ...], problems: Problems, found: Scan) -> tuple[Indices, ...]:
     """Of each problem, the points of the most ordinary size. A user's limits get more of them."""
     remote = remoteness(problems.take(where[0]), found.points[where]).round(1)
     order = np.lexsort((remote, where[0]))
-    most = found.values.shape[1] * (80 if problems.statement.limits else 16)
+    statement, resolution = problems.statement, problems.statement.resolution
+    has_limits = any(
+        row.is_limit and row.variable not in problems.reduced.added for row in statement.rows
+    )
+    most = tuning.MOVED_IN_A_LARGE_MODEL["limits" if has_limits else "rules"]
+    most *= round(2 * math.sqrt(found.values.shape[1]) - 1)  # a few more with each sample
+    most += 2 * resolution.elements if resolution else 0
     chosen = np.sort(order[first_of_each(where[0][order], most)])
     return tuple(index[chosen] for index in where)
 
@@ -106,7 +135,7 @@ def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) ->
         own = (where[0] == row) & (moved.distance < np.inf)
         # Far out, a miss is small beside the plan, and no nearer to being met.
         remote = remoteness(problems.take([row]), moved.x[own])
-        order = np.argsort(np.log10(moved.distance[own]) + 1.5 * remote, kind="stable")
+        order = np.argsort(np.log10(moved.distance[own]) + tuning.FAR_OUT * remote, kind="stable")
         found.near_misses[row] = moved.x[own][order]
 
 
@@ -162,20 +191,30 @@ def _next_to_feasible(shortfall: Array, broken: Array, neighbours: Indices) -> t
     dips = np.flatnonzero(is_outside & (shortfall == spread(shortfall, np.minimum, neighbours)))
     owners = dips // shortfall[0].size
     dips = dips[np.lexsort((shortfall.flat[dips], owners))]
-    is_near.flat[dips[first_of_each(owners, _MOST_NEAR_MISSES)]] = True
+    is_near.flat[dips[first_of_each(owners, tuning.MOST_DIPS)]] = True
     return np.nonzero(is_near)
 
 
 @compiled
 def _survey(reduced: Reduced) -> Function:
+    figures = _figures(reduced.objective, reduced.slack, share_of_reach(reduced))
+    return reduced.function(order=0, **figures)
+
+
+@compiled
+def _survey_without_mesh(reduced: Reduced) -> Function:
+    assert reduced.implicit
+    needs_it = casadi.which_depends(reduced.slack, reduced.implicit.symbols, 1, True)
+    slack = casadi.SX(reduced.slack)
+    slack[np.flatnonzero(needs_it).tolist()] = 0
+    return Function([reduced.x, reduced.data], merge=False, **_figures(0, slack, 0))
+
+
+def _figures(value: SX, slack: SX, reach: SX) -> dict[str, list[SX]]:
     """The value if feasible, the largest violation, the reach used, and a bit per broken row."""
-    value, slack = reduced.objective, reduced.slack
     has_value = casadi.fabs(value + casadi.sum1(slack)) < casadi.inf
     shortfall = casadi.if_else(has_value, -casadi.mmin(column([0, slack])), casadi.inf)
-    is_broken = (slack < 0).nonzeros()
-    words = [
-        sum(bit * 2.0**place for place, bit in enumerate(is_broken[first : first + _BITS]))
-        for first in range(0, reduced.m, _BITS)
-    ]
-    scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall, share_of_reach(reduced)]
-    return reduced.function(scalars=scalars, columns=[column(words)])
+    rows = np.arange(count := slack.numel())
+    bits = casadi.DM.triplet(rows // _BITS, rows, 2.0 ** (rows % _BITS), -(-count // _BITS), count)
+    scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall, reach]
+    return {"scalars": scalars, "columns": [bits @ (slack < 0)]}

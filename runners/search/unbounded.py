@@ -1,4 +1,4 @@
-"""Recognises a problem with no best plan, whose search ends on the rim of its range."""
+"""Recognises a problem with no best plan, whose search ends at the far end of its range."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,13 @@ from runners.nlp.points import SAME_VALUE, linearize
 from runners.nlp.problems import Problems
 from runners.nlp.ranges import FARTHEST
 from runners.nlp.reduced import Reduced
+from runners.search import tuning
 from runners.search.candidates import Candidate
 from runners.search.projection import project
 
-# The spans that are searched, in typical ones.
-SHORTEST, LONGEST = 1e-6, 1e9
 # Two values this close, relative to their size, may differ by rounding alone.
 ROUNDING = 1e-12
 _INTEGRATED = 1e-6  # and these by the error of a numerical integration
-_ORDINARY = 3.0  # powers of ten
 
 
 class Unbounded(Exception):
@@ -30,17 +28,19 @@ class Unbounded(Exception):
 
 
 def runaway(reduced: Reduced, x: Array) -> str | int | None:
-    """What is on the rim at this point: the span, "long" or "short", or a variable by number."""
+    """What is at the end of its range: the span, "long" or "short", or a variable by number."""
     coordinates = x.tolist()
     for at, value in zip(reduced.added, coordinates[reduced.lengths :], strict=True):
         if abs(value) >= FARTHEST / 2:
             return at
     span = sum(map(abs, coordinates[: reduced.lengths])) if reduced.lengths else 1.0
-    return "long" if span >= LONGEST / 2 else "short" if span <= SHORTEST * 2 else None
+    return (
+        "long" if span >= tuning.LONGEST / 2 else "short" if span <= tuning.SHORTEST * 2 else None
+    )
 
 
 def within_range(problems: Problems, candidates: Sequence[Candidate]) -> list[Candidate]:
-    """One problem's candidates off the rim, best first. Raises Unbounded if one on the rim wins."""
+    """A problem's candidates within range, best first. Raises Unbounded if one at its end wins."""
     ranked = sorted(candidates, key=lambda candidate: -candidate.value)
     causes = {each: runaway(problems.reduced, each.x) for each in ranked}
     inside = [each for each, cause in causes.items() if cause is None]
@@ -55,7 +55,7 @@ def within_range(problems: Problems, candidates: Sequence[Candidate]) -> list[Ca
                 )
             # A tie far out is a limit being approached; one at an ordinary plan is a flat optimum.
             is_ordinary = (
-                remoteness(problems.take([inside[0].row]), inside[0].x[None])[0] <= _ORDINARY
+                remoteness(problems.take([inside[0].row]), inside[0].x[None])[0] <= tuning.ORDINARY
             )
             if problems.statement.steps and not is_ordinary:
                 noise = max(noise, _INTEGRATED * (inside[0].size or abs(lead.value)))

@@ -5,7 +5,7 @@ from functools import lru_cache
 import casadi
 import numpy as np
 
-from runners.nlp.functions import Function, column
+from runners.nlp.functions import Function
 from runners.nlp.reduced import Reduced
 from runners.plans.plans import Plan, PlantPlan
 from runners.simulation.laws import NumericLaws
@@ -50,8 +50,7 @@ def _profit_from(reduced: Reduced, prefix: str, names: tuple[str, ...]) -> Funct
     """By a plant's own ledger, from other values for these of its outputs."""
     graph, nodes = reduced.graph, dict(reduced.statement.outputs)
     values = casadi.SX.sym("true", len(names))
-    replaced = dict(zip((nodes[prefix + name] for name in names), values.nonzeros(), strict=True))
-    profit = graph.replacing(replaced, [nodes[f"{prefix}TP"]])
-    return Function(
-        [graph.variables, reduced.data, column([values])], scalars=[profit], merge=False
+    profit = graph.replacing(
+        [nodes[prefix + name] for name in names], values, [nodes[f"{prefix}TP"]]
     )
+    return Function([graph.variables, reduced.data, values], scalars=[profit], merge=False)

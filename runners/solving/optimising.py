@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ConcreteModel
 
 from formulations import InputError, Scenario
@@ -75,7 +76,8 @@ def solve_together(
     verbose: bool = False,
 ) -> list[Result]:
     """Each gets the answer that it would get alone, and the whole time limit if it needs it."""
-    with ONE_AT_A_TIME, np.errstate(all="ignore"):  # plans without a value are expected
+    # Plans without a value are expected. Each collection of garbage would walk the whole model.
+    with ONE_AT_A_TIME, np.errstate(all="ignore"), PauseGC():
         solver = find_solver(choice.name)
         options = solver.prepare(choice.options)
 
@@ -247,7 +249,7 @@ def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> b
     except NoPlan as failure:
         _without_plan(result, failure)
         return isinstance(failure, TooCoarse)
-    plan.source = optimum.source
+    plan.start = optimum.start
     describe(result, plan, optimum.prices)
     describe_optimum(result, plan, optimum)
     if isinstance(subject, ConcreteModel):

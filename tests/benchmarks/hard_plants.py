@@ -20,20 +20,22 @@ def trial(number):
     is_doubted = any("may be local" in warning for warning in result.warnings)
     if verdict != "right" or is_doubted:
         print(f"plant {number}: {verdict}. {result.message} {result.warnings[-1:]}", flush=True)
-    return "seasons" if plant.season else "decisions", verdict, result.status, is_doubted, seconds
+    kind, start = "seasons" if plant.season else "decisions", result._plan and result._plan.start
+    return kind, verdict, result.status, is_doubted, seconds, start
 
 
 def main(seed=0, count=300):
     with Pool() as pool:
         trials = pool.map(trial, range(seed * 10**6, seed * 10**6 + count), chunksize=1)
     for kind in ("decisions", "seasons"):
-        _, verdicts, statuses, doubts, times = zip(
+        _, verdicts, statuses, doubts, times, starts = zip(
             *(t for t in trials if t[0] == kind), strict=True
         )
         print(
             f"{kind}: {dict(Counter(verdicts))}; {dict(Counter(statuses))}; {sum(doubts)} with a "
             f"doubt; median {sorted(times)[len(times) // 2]:.1f} s, longest {max(times):.1f} s"
         )
+        print(f"  won by: {dict(Counter(filter(None, starts)).most_common())}")
     return int(any(verdict not in ("right", "failed") for _, verdict, *_ in trials))
 
 

@@ -54,7 +54,7 @@ model = build_model(plain)
 model.room = pyo.Constraint(expr=model.I2 <= 300)
 def row(base):
     started = time.perf_counter()
-    sweep(base, {"theta": numpy.linspace(0.02, 0.06, 256)}, workers=0)
+    sweep(base, {"theta": numpy.linspace(0.02, 0.06, 256)})
     return time.perf_counter() - started
 bases = model, plain.override({"constraints.room": "I2 <= 300"})
 rounds = [[row(base) for base in bases] for _ in range(4)][1:]

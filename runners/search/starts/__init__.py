@@ -1,0 +1,1 @@
+"""The sources of starts. Each start records its own."""
