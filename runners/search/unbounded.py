@@ -1,6 +1,7 @@
 """Recognises a problem with no best plan, whose search ends at the far end of its range."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def within_range(problems: Problems, candidates: Sequence[Candidate]) -> list[Ca
     causes = {each: runaway(problems.reduced, each.x) for each in ranked}
     inside = [each for each, cause in causes.items() if cause is None]
     for lead, cause in causes.items():
-        if cause is None or lead.value == -np.inf or _falls(problems, lead, cause):
+        if cause is None or lead.value == -np.inf:
             continue
         if inside:
             noise = ROUNDING * (inside[0].size or abs(lead.value))
@@ -61,7 +62,11 @@ def within_range(problems: Problems, candidates: Sequence[Candidate]) -> list[Ca
                 noise = max(noise, _INTEGRATED * (inside[0].size or abs(lead.value)))
             if inside[0].value >= lead.value + (-noise if is_ordinary else noise):
                 break
-        raise Unbounded(cause, problems.take([lead.row]).variables(lead.x[None])[0].tolist())
+        if not _falls(problems, lead, cause):
+            raise Unbounded(cause, problems.take([lead.row]).variables(lead.x[None])[0].tolist())
+        # It shows no trend, yet whatever is called optimal must beat it.
+        inside.insert(0, replace(lead, is_local_optimum=False))
+        break
     return inside
 
 
@@ -70,8 +75,9 @@ def _falls(problems: Problems, lead: Candidate, cause: str | int) -> bool:
     reduced, inner = problems.reduced, lead.x.copy()
     if isinstance(cause, int):
         inner[reduced.lengths + reduced.added.index(cause)] /= 10
-    else:
-        inner[: reduced.lengths] *= 10 if cause == "short" else 0.1
+    else:  # of a long plan, only the lengths that have run off
+        lengths = inner[: reduced.lengths]
+        lengths *= 10 if cause == "short" else np.where(lengths > 1, 0.1, 1)
     moved = project(problems, np.array([lead.row]), inner[None])
     return bool(moved.is_feasible[0] and moved.value[0] > lead.value + abs(lead.value) / 2)
 

@@ -12,6 +12,10 @@ from runners.simulation.laws import NumericLaws
 from runners.simulation.sampling import spread_of
 from runners.simulation.trajectory import Trajectory
 
+# A line that just meets demand has no stock to measure an error against, so this share of the lot
+# stands in.
+_NO_STOCK = 1e-4
+
 
 @lru_cache(maxsize=8)
 def simulate(plan: PlantPlan) -> Trajectory:
@@ -25,7 +29,7 @@ def integration_error(whole: Plan, plan: PlantPlan) -> float:
     (profit,) = _profit_from(whole.reduced, plan.plant.prefix, names)(
         np.array([whole.variables]), whole.problem.data, np.array([[true[n] for n in names]])
     )
-    highest = max(true["peak"], true["B"], 1e-9 * own["Q"])
+    highest = max(true["peak"], true["B"], _NO_STOCK * own["Q"])
     errors = [abs(true[each.stock] - own[each.stock]) / highest for each in cycle.producing]
     errors.append(abs(true["T"] / own["T"] - 1))
     if cycle.tops[0] in own:
