@@ -52,6 +52,7 @@ class Guide:
     # Where a variable or a constraint belongs, if a limit holds in many places.
     places: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, Amount] = field(default_factory=dict)
+    positive: list[Amount] = field(default_factory=list)  # in any plan, whatever the rounding
 
     # The rest is about the one plan whose lengths are the search's coordinates.
     lengths: Sequence[Length] = ()
@@ -73,3 +74,4 @@ class Guide:
         self.labels |= other.labels
         self.places |= other.places
         self.outputs |= other.outputs
+        self.positive += other.positive

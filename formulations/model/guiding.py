@@ -40,6 +40,7 @@ def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
             name_of(part): prefix + part.local_name for part, _ in places if part.is_variable_type()
         },
         places={name_of(part): prefix + place for part, place in places},
+        positive=[m.T] if prefix else [],
         outputs={prefix + name: each for name, each in _outputs(m, is_edited).items()},
     )
 

@@ -57,6 +57,7 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     whole = curves.joined(phases.values())
     ax.plot(*whole, color="black", linewidth=1.5)
     cycle = curves.plan_of(result).plant.cycle
+    with_stock = [phase.name for phase in (*cycle.producing, cycle.idle)]
     looks = (*_PRODUCING[: len(cycle.producing)], *_STOPPED)
     for (name, *_), (colour, hatch) in zip(cycle.phases, looks, strict=False):
         if (phase := phases.get(name)) and phase.x[-1] > phase.x[0]:
@@ -66,7 +67,7 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
                 edgecolor="0.6",
                 linewidth=0,
                 hatch=hatch,
-                label="out of stock" if phase.y.max() <= 0 else f"{name} phase",
+                label=f"{name} phase" if name in with_stock else "out of stock",
             )
     _draw_ceilings(ax, result, whole.y.max())
     _mark_times(ax, result)

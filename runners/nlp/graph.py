@@ -134,7 +134,7 @@ def _constant_nodes(statement: Statement) -> tuple[list[int], list[int]]:
     wanted = {statement.objective, *(node for _, node in (*statement.outputs, *statement.held))}
     wanted.update(node for row in statement.rows for node in (row.slack, row.bound))
     wanted.update(node for pair in (*statement.lengths, *statement.approximations) for node in pair)
-    wanted.update(step.guess for step in statement.steps)
+    wanted.update(statement.positive, (step.guess for step in statement.steps))
     wanted.update(statement.resolution[:-1] if statement.resolution else ())
     for at, (op, *args) in enumerate(statement.nodes):
         if op == "var" or (op not in LEAVES and not has_variable.isdisjoint(args)):

@@ -124,6 +124,7 @@ class _Reader:
             rows=tuple(self.rows),
             lengths=lengths,
             outputs=outputs,
+            positive=tuple(map(record, guide.positive)),
             approximations=approximations,
             caveats=tuple(guide.caveats),
             steps=steps,

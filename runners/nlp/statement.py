@@ -54,6 +54,7 @@ class Statement:
     # What the model's guide says.
     lengths: tuple[tuple[int, int], ...]
     outputs: tuple[tuple[str, int], ...]
+    positive: tuple[int, ...]
     approximations: tuple[tuple[int, int], ...]
     caveats: tuple[str, ...]
     steps: tuple[Step, ...]

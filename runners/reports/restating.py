@@ -74,8 +74,9 @@ def _flows(m: ConcreteModel, cycle: Cycle, names: dict[str, Any]) -> list[str]:
 def _restate_collocation(m: ConcreteModel, cycle: Cycle, hidden: ComponentSet) -> list[str]:
     record = m._record
     hidden.add(record.path)
+    tables = tuple(law.key.partition(".")[0] for law in cycle.custom_laws.values())
     for branch, weight in record.branches.weights.items():
-        hidden.update(identify_variables(weight) if branch.key.startswith("laws") else ())
+        hidden.update(identify_variables(weight) if branch.key.startswith(tables) else ())
     start, end = "t_0" if cycle.backlog else "0", symbol_for(cycle.idle.end)
     ends = ["0", *(symbol_for(phase.end) for phase in cycle.producing)]
     further = "".join(f" + {symbol_for(each.name)}" for each in cycle.coordinates)

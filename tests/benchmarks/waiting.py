@@ -18,7 +18,7 @@ FIRST_SOLVES = {
         "parameters": THIN | {"A": "80 - 1.7*s_p"},
         "laws": {"spoilage": "0.0036*t"},
         "shortages": SHORT,
-        "decisions": {"s_p": {"min": 18, "max": 40}, "k2": {"min": 30, "max": 85}},
+        "decisions": {"s_p": {"min": 23, "max": 40}, "k2": {"min": 50, "max": 85}},
     },
     "a switching law and shortages": {
         "parameters": THIN,

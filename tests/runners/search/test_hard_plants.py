@@ -109,3 +109,23 @@ def test_sines_and_a_pi_of_the_users_own(paper):
 def test_a_wave_that_no_mesh_follows_is_named():
     result = solve(variant(costs={"tariff": "50*sin(T)"}))
     assert "may be local, as the objective has many peaks" in result.warnings[-1]
+
+
+def test_a_line_that_just_meets_demand_is_confirmed():
+    p = PAPER | {"h_p": 3, "gamma": 0}
+    keys = {"parameters": p, "decisions": {"k2": {"min": 20, "max": 85}}}
+    result = solve(variant(**keys, laws={"spoilage": "theta*(0.3 + t/12)"}))
+    lengths = np.linspace(20, 60, 4001)
+    steady = oracle.plan(p | {"k2": 40 / 0.94 + 1e-12}, "sell", "exact", 0 * lengths, lengths).TP
+    assert result.TP == pytest.approx(steady.max(), abs=1e-4)
+
+
+def test_a_loss_that_fades_with_the_lot_is_unbounded():
+    plant = hard.hard_plant(1086)
+    result = solve(Scenario(**plant.keys, laws={"spoilage": "theta*(0.3 + t/12)"}))
+    assert result.status == "unbounded"
+
+
+def test_a_finer_mesh_starts_from_the_coarser_ones_plan():
+    result = solve(Scenario(**hard.hard_plant(239).keys))
+    assert result.TP == pytest.approx(865.25134, abs=1e-3)
