@@ -42,3 +42,7 @@ def wait_for(condition):
         assert time.monotonic() < give_up, "it never happened"
         time.sleep(0.01)
     return found
+
+
+def codes(result):
+    return [note.code for note in result.warnings]

@@ -8,6 +8,7 @@ import pytest
 
 from formulations import Scenario
 from formulations.scenarios.overrides import merge
+from tests.helpers import codes
 from tests.oracle import PAPER
 
 PLANTS_FILE = Path(__file__).parent / "reference" / "plants.csv"
@@ -65,7 +66,7 @@ def _tolerances(case):
 
 def assert_matches(result, answer, within):
     assert result.status == "optimal", result.message
-    assert not [warning for warning in result.warnings if "local" in warning]
+    assert "may_be_local" not in codes(result)
     figures = result.quantities | result.decisions | result.to_dict()
     for name, value in answer.items():
         assert figures[name] == pytest.approx(value, abs=within[name]), name

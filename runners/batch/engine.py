@@ -27,20 +27,15 @@ Runner = Callable[[Callable[[list[Row]], Any], int], Iterator[list[Finished]]]
 @contextmanager
 def engine(batch: Batch, where: Where) -> Iterator[Runner]:
     """Gives `run(encode, skip)`, once it is certain that the solver works."""
-    with open_pool(where, batch.count, batch.layout.stack) as pool:
+    stack = batch.layout.stack
+    stack = min(stack, 2) if batch.models and batch.models.are_large else stack
+    with open_pool(where, batch.count, stack) as pool:
         _check_solver(batch, pool)
         patience = _GRACE_SECONDS + batch.layout.longest_solve * len(POLICIES) * len(DYNAMICS)
         threads = ThreadPoolExecutor(max(1, pool.lanes))
 
         def run(encode: Callable[[list[Row]], Any], skip: int) -> Iterator[list[Finished]]:
-            job = Job(
-                batch.reader,
-                encode,
-                batch.layout.stack,
-                batch.skipped,
-                batch.models,
-                batch.own_plans,
-            )
+            job = Job(batch.reader, encode, stack, batch.skipped, batch.models, batch.own_plans)
             # A resumed run stacks its entries as the first did, so it writes the very same rows.
             again = skip % job.stack if skip < batch.count else 0
             chunks = _chunks(batch, pool, skip - again)

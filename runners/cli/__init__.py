@@ -1,5 +1,7 @@
 """The `epq` command. Heavy modules are imported inside each command, so that help is instant."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -9,6 +11,7 @@ from importlib import import_module
 import typer
 
 from runners.cli import batches, documents, plans, studies
+from runners.processes.start_up import prepare_to_import
 
 app = typer.Typer(
     help="Best production plans for a perishable product made from imperfect raw material.",
@@ -26,17 +29,7 @@ for command in (
     app.command()(command)
 
 
-@app.callback()
-def _import_scipy_without_stats() -> None:
-    """Pyomo watches for SciPy's import, and then adds scipy.stats, which is slow."""
-    from pyomo.common import dependencies
-
-    finders = sys.meta_path.copy()
-    sys.meta_path[:] = (f for f in finders if type(f).__module__ != dependencies.__name__)
-    try:
-        import_module("scipy")
-    finally:
-        sys.meta_path[:] = finders
+app.callback()(prepare_to_import)
 
 
 def main() -> None:

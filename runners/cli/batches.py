@@ -5,22 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from runners.cli.options import (
-    Force,
-    Form,
-    Format,
-    Resume,
-    Scheduler,
-    SolveChanges,
-    Wait,
-    Workers,
-    with_changes,
-)
+from runners.cli.options import Force, Form, Format, Resume, RunChanges, with_changes
 
 
 @with_changes
 def batch(
-    changes: SolveChanges,
+    changes: RunChanges,
     table: Annotated[
         Path, Argument(metavar="TABLE", help="A CSV file, a workbook, or a folder of scenarios.")
     ],
@@ -48,21 +38,17 @@ def batch(
         str | None, Option(metavar="NAME", help="The table's code page, such as cp1250.")
     ] = None,
     form: Format = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    wait: Wait = None,
     resume: Resume = False,
     force: Force = False,
 ) -> None:
     """Solve one scenario for each row of a table, or each file in a folder."""
     from runners.batch.opening import Reading, open_batch
-    from runners.batch.pools import Where
     from runners.cli.running import run_to_output
     from runners.inputs.files import Source, read_source
 
     source = read_source(base) if base else Source({})
     reading = Reading(keep or (), sheet, decimal, encoding)
     work = open_batch(table, source, changes.as_keys(source.document), reading)
-    where = Where(workers, scheduler, wait, isolate=True)
+    where = changes.where(isolate=True)
     counts = run_to_output(work, where, out, form or (None if out else Form.csv), resume, force)
     raise Exit(0 if set(counts) == {"optimal"} else 1)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Option
 
 if TYPE_CHECKING:
+    from runners.batch.pools import Where
     from runners.inputs.files import Source
 
 
@@ -45,19 +46,6 @@ Solvers = Annotated[
     _repeatable("--solver", "NAME", "ipopt (default), slsqp, maingo, scip, gurobi or pyomo:NAME."),
 ]
 Verbose = Annotated[bool, Option("--verbose", help="Show the solver's log and time.")]
-Workers = Annotated[
-    int | None,
-    Option("--workers", metavar="N", help="Local processes. Default: up to one for each core."),
-]
-Scheduler = Annotated[
-    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-]
-Wait = Annotated[
-    float | None,
-    Option(
-        "--wait", metavar="SECONDS", min=0, help="For the cluster to have a worker. Default: 60."
-    ),
-]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it to a .svg, .pdf or .png file.")]
 Ranges = Annotated[list[str] | None, _repeatable("--vary", "KEY=FROM:TO", "A key and its range.")]
 Resume = Annotated[bool, Option("--resume", help="Finish an interrupted run.")]
@@ -113,6 +101,34 @@ class SolveChanges(Changes):
         }
         named = {"solver.name": self.solver, "solver.time_limit": self.time_limit}
         return super().as_keys(document) | keys | {k: v for k, v in named.items() if v is not None}
+
+
+@dataclass
+class RunChanges(SolveChanges):
+    """And where many solves are run."""
+
+    workers: Annotated[
+        int | None,
+        Option("--workers", metavar="N", help="Local processes. Default: up to one for each core."),
+    ] = None
+    scheduler: Annotated[
+        str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None
+    wait: Annotated[
+        float | None,
+        Option(
+            "--wait",
+            metavar="SECONDS",
+            min=0,
+            help="For the cluster to have a worker. Default: 60.",
+        ),
+    ] = None
+
+    def where(self, isolate: bool = False) -> "Where":
+        from runners.batch.pools import Where
+        from runners.cli.output import progress
+
+        return Where(self.workers, self.scheduler, self.wait, isolate=isolate, progress=progress)
 
 
 def with_changes(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from formulations import InputError
 from formulations.scenarios.schema import Units
-from runners.cli.options import Form
 from runners.display.blocks import Block
 from runners.display.files import (
     FORMATS,
@@ -29,7 +28,7 @@ _FOR_PEOPLE = {"txt": "table", "tex": "latex"}
 class Output:
     """Made before the work starts, so that a wrong destination costs none."""
 
-    def __init__(self, form: Form | None, out: Path | None, inputs: Sequence[str]) -> None:
+    def __init__(self, form: str | None, out: Path | None, inputs: Sequence[str]) -> None:
         self.out = out
         self.form = str(form or "table")
         if out:

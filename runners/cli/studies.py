@@ -16,10 +16,7 @@ from runners.cli.options import (
     Plot,
     Ranges,
     Resume,
-    Scheduler,
-    SolveChanges,
-    Wait,
-    Workers,
+    RunChanges,
     pairs,
     with_changes,
 )
@@ -31,7 +28,7 @@ if TYPE_CHECKING:
 
 @with_changes
 def sweep(
-    changes: SolveChanges,
+    changes: RunChanges,
     file: File = "paper",
     vary: Annotated[
         list[str] | None,
@@ -43,14 +40,10 @@ def sweep(
     ] = "TP",
     form: Format = None,
     out: Out = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    wait: Wait = None,
     resume: Resume = False,
     force: Force = False,
 ) -> None:
     """Solve every point of a grid of values."""
-    from runners.batch.pools import Where
     from runners.cli.running import run_to_output
     from runners.reports.studies import sweep_blocks
     from runners.results.records import column_named
@@ -68,7 +61,7 @@ def sweep(
         varied_keys(columns)
     rows: list[Row] = []
     run_to_output(
-        work, Where(workers, scheduler, wait), out, form, resume, force,
+        work, changes.where(), out, form, resume, force,
         rows.append if plot else None, lambda each: sweep_blocks(list(each), units, also=column),
     )  # fmt: skip
     if plot:
@@ -77,7 +70,7 @@ def sweep(
 
 @with_changes
 def sensitivity(
-    changes: SolveChanges,
+    changes: RunChanges,
     file: File = "paper",
     percents: Annotated[
         list[str] | None,
@@ -90,15 +83,11 @@ def sensitivity(
     plot: Plot = None,
     form: Format = None,
     out: Out = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    wait: Wait = None,
     force: Force = False,
 ) -> None:
     """Change each parameter in turn, optimise again, and rank the effects."""
     from runners.batch.layout import units_in
-    from runners.batch.pools import Where
-    from runners.cli.output import Output, progress, tell_counts
+    from runners.cli.output import Output, tell_counts
     from runners.reports.studies import sensitivity_blocks
     from runners.results.records import columns_of
     from runners.studies.sensitivities import sensitivity_frame, study_sensitivity
@@ -107,11 +96,8 @@ def sensitivity(
     output, units = Output(form, out, source.files()), units_in(source.document)
     output.keep_earlier_results(force)
     _check_plot(plot)
-    listed, where = (
-        percents and ",".join(percents).split(","),
-        Where(workers, scheduler, wait, progress=progress),
-    )
-    rows, unchanged = study_sensitivity(source, listed, parameter, where)
+    listed = percents and ",".join(percents).split(",")
+    rows, unchanged = study_sensitivity(source, listed, parameter, changes.where())
     output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, units), units)
     tell_counts(Counter(row["status"] for row in rows), out)
     if plot:
@@ -123,28 +109,23 @@ def sensitivity(
 
 @with_changes
 def breakeven(
-    changes: SolveChanges,
+    changes: RunChanges,
     file: File = "paper",
     vary: Ranges = None,
     form: Format = None,
     out: Out = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    wait: Wait = None,
     force: Force = False,
 ) -> None:
     """Find each value in a range at which the best policy changes."""
     from runners.batch.layout import units_in
-    from runners.batch.pools import Where
-    from runners.cli.output import Output, progress, tell
+    from runners.cli.output import Output, tell
     from runners.reports.studies import break_even_blocks
     from runners.studies.break_even import COLUMNS, break_even
 
     source = changes.apply(file)
     output = Output(form, out, source.files())
     output.keep_earlier_results(force)
-    where = Where(workers, scheduler, wait, progress=progress)
-    rows, notes = break_even(source, pairs(vary, "--vary"), where)
+    rows, notes = break_even(source, pairs(vary, "--vary"), changes.where())
     output.write(
         rows, COLUMNS, lambda: [*break_even_blocks(rows, units_in(source.document)), *notes]
     )
@@ -154,7 +135,7 @@ def breakeven(
 
 @with_changes
 def sample(
-    changes: SolveChanges,
+    changes: RunChanges,
     file: File = "paper",
     vary: Ranges = None,
     draws: Annotated[int, Option(metavar="N", help="How many points to solve.")] = 1024,
@@ -165,15 +146,11 @@ def sample(
     plot: Plot = None,
     form: Format = None,
     out: Out = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    wait: Wait = None,
     resume: Resume = False,
     force: Force = False,
 ) -> None:
     """Solve a sample of data that are known only as ranges."""
     from runners.batch.frames import SomeColumns
-    from runners.batch.pools import Where
     from runners.cli.output import Output
     from runners.cli.running import run_to_output
     from runners.display.terminal import show
@@ -192,8 +169,7 @@ def sample(
         blocks = sample_blocks(kept.frame[kept.frame["row"] <= draws], own_policies, units)
         return blocks + (index_blocks(design.indices(kept.frame, "TP")) if sobol else [])
 
-    where = Where(workers, scheduler, wait)
-    run_to_output(work, where, out, form, resume, force, kept.add, summary)
+    run_to_output(work, changes.where(), out, form, resume, force, kept.add, summary)
     if not Output(form, out, []).is_for_people:
         show(summary(), sys.stdout if out else sys.stderr)
     if plot:

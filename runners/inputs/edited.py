@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from pyomo.core import Block, Param
+from pyomo.core import Block, Param, Var
 
 from formulations.blocks.magnitudes import value_of
 from formulations.blocks.record import component_for
@@ -22,6 +22,7 @@ from formulations.scenarios.overrides import Document, KeyPath, section_of
 from runners.plans.instances import Variation
 
 _SECTIONS = ("parameters", "constants")
+_FEW_VARIABLES = 7
 _AS_BUILT = "_as_built"  # stands for a value in which the models differ
 
 # A policy and a dynamics. A model of the user's own, with ours as blocks, has neither.
@@ -34,6 +35,7 @@ class Models(NamedTuple):
     pickled: dict[Pair, bytes]
     document: Document  # what a scenario's would be, as far as a study needs one
     random: tuple[str, ...]
+    are_large: bool  # so that each row takes a while
 
     @classmethod
     def of(cls, models: Sequence[Block]) -> "Models":
@@ -57,7 +59,9 @@ class Models(NamedTuple):
             raise InputError(
                 f"a study works on a copy, and this model cannot be copied ({error})"
             ) from None
-        return cls(pickled, document, tuple(n for o in records if o for n in o.scenario.random))
+        random = tuple(name for each in records if each for name in each.scenario.random)
+        sizes = (len(list(model.component_data_objects(Var))) for model in models)
+        return cls(pickled, document, random, max(sizes) > _FEW_VARIABLES)
 
     def inputs(self) -> dict[str, float | str]:
         return self.document["parameters"] | self.document["constants"]

@@ -18,6 +18,8 @@ from typing import Any, TypeVar
 
 import psutil
 
+from runners.processes.start_up import prepare_to_import
+
 Returned = TypeVar("Returned")
 
 _START_SECONDS = 300.0
@@ -145,6 +147,7 @@ def _serve() -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)
+    prepare_to_import()
     for module in sys.argv[1:]:
         import_module(module)
     with suppress(EOFError, OSError, pickle.UnpicklingError):  # the caller has gone

@@ -1,7 +1,7 @@
 """Which points of a scan a solver should start from."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from runners.nlp.functions import Array
 from runners.nlp.problems import Problems
@@ -65,7 +65,7 @@ def beyond_gaps(found: Scan) -> list[Candidate]:
         return []
     within_a_sample = np.zeros((3,) * found.values.ndim, dtype=bool)
     within_a_sample[1, 1] = True
-    regions, _ = ndimage.label(found.is_inside, within_a_sample)
+    regions, _ = scipy.ndimage.label(found.is_inside, within_a_sample)
     centre = regions[:, :, *(slice(size // 2 - 1, size // 2 + 2) for size in regions.shape[2:])]
     is_cut_off = found.is_inside & ~np.isin(regions, centre)
     return highest(found.only(is_cut_off)._replace(source="beyond a gap"))

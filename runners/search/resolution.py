@@ -1,7 +1,7 @@
 """The plans that are too long for a model's mesh to follow its swings. Their values are rough."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from runners.nlp.functions import SX, Array, Function
 from runners.nlp.problems import Problems, compiled
@@ -23,7 +23,7 @@ def reach_of(problems: Problems) -> list[Array]:
 def trend(values: Array) -> Array:
     """Along the spans of a scan, without the single points that a rough value lifts."""
     window = [5 if axis == 2 else 1 for axis in range(values.ndim)]
-    around = ndimage.median_filter(
+    around = scipy.ndimage.median_filter(
         np.where(values > -np.inf, values, np.inf), window, mode="nearest"
     )
     return np.minimum(values, around)

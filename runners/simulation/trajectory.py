@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid, quad, solve_ivp
+import scipy  # which imports scipy.integrate when it is first used
 from scipy.optimize import minimize_scalar
 
 from formulations.cycle.description import Flows, Law, Phase
@@ -52,7 +52,7 @@ class Trajectory:
         if backlog and t_out:
             waits = t_out * np.linspace(1, 0, len(_CLOCK))
             shares = [laws.share_waiting(backlog.waiting, wait) for wait in waits.tolist()]
-            short = self._demand * cumulative_trapezoid(shares, waits, initial=0)
+            short = self._demand * scipy.integrate.cumulative_trapezoid(shares, waits, initial=0)
             self.traces.append(Trace(cycle.phases[-1].name, self._time + t_out - waits, short))
 
     def _count_customers(self, waiting: Law, t_out: float) -> None:
@@ -63,7 +63,7 @@ class Trajectory:
                 wait = t_out * s**4
                 return 4 * s**3 * wait**power * self._laws.share_waiting(waiting, wait)
 
-            mean = quad(rate, 0, 1, epsabs=0, epsrel=_TOLERANCE, full_output=1)[0]
+            mean = scipy.integrate.quad(rate, 0, 1, epsabs=0, epsrel=_TOLERANCE, full_output=1)[0]
             return self._demand * t_out * mean
 
         self._stock = -(backlog := total(0))
@@ -174,7 +174,7 @@ def _integrate(
     """From the clock's 0 to `end`, or to where `stop` is 0, which gives the status 1."""
     if stop:
         stop.terminal = True
-    run = solve_ivp(
+    run = scipy.integrate.solve_ivp(
         changes, (0, end), start, method, dense_output=True, events=stop, first_step=1e-2,
         rtol=_TOLERANCE, atol=1e-2 * _TOLERANCE * sizes,
     )  # fmt: skip

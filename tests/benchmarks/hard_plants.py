@@ -11,13 +11,14 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from formulations import Scenario
 from runners import solve
 from tests.hard import hard_plant, judge
+from tests.helpers import codes
 
 
 def trial(number):
     plant, started = hard_plant(number), time.perf_counter()
     result = solve(Scenario(**plant.keys))
     seconds, verdict = time.perf_counter() - started, judge(plant, result)
-    is_doubted = any("may be local" in warning for warning in result.warnings)
+    is_doubted = "may_be_local" in codes(result)
     if verdict != "right" or is_doubted:
         print(f"plant {number}: {verdict}. {result.message} {result.warnings[-1:]}", flush=True)
     kind, start = "seasons" if plant.season else "decisions", result._plan and result._plan.start

@@ -12,7 +12,7 @@ from scipy import stats
 from formulations import InputError, build_model
 from runners import evaluate, plots, run_batch, sensitivity, solve, sweep
 from runners.reports.decision import decision
-from tests.helpers import EXAMPLES, near, printed
+from tests.helpers import EXAMPLES, codes, near, printed
 from tests.oracle import PAPER, plan, random_plant
 from tests.references import assert_matches, variant, worked_examples
 
@@ -203,7 +203,7 @@ def test_the_extensive_form_is_open_to_edits():
     m.fast_share.fix(1)
     assert solve(m).decisions == {"fast_share": 1}
     m.outcome[1].holding.expr *= 2
-    assert "could not be confirmed" in " ".join(solve(m).warnings)
+    assert "unconfirmed" in codes(solve(m))
     m.q = 0.2
     with pytest.raises(InputError, match="'q' is random"):
         solve(m)
@@ -295,7 +295,7 @@ def test_a_limit_on_the_models_own_stock_is_said_to_hold_on_average():
     model.order = pyo.Constraint(expr=model.y <= 9000)
     model.always = pyo.Constraint(list(model.outcome), rule=lambda m, n: m.outcome[n].T <= 90)
     model.store = pyo.Constraint(expr=model.I1 <= 300)
-    (warning,) = (each for each in solve(model).warnings if "on average" in each)
+    (warning,) = (each for each in solve(model).warnings if each.code == "limit_on_mean")
     assert warning.startswith("The limit store holds")
     for key in ("q", "random.q.max"):
         with pytest.raises(InputError, match="built into the model"):

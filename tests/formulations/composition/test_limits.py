@@ -8,7 +8,7 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 
 from formulations import Scenario
 from runners import load_scenarios, solve
-from tests.helpers import EXAMPLES, near, printed
+from tests.helpers import EXAMPLES, codes, near, printed
 from tests.oracle import PAPER, best_profit, best_with_breaks, plan, random_limits, random_plant
 
 
@@ -145,7 +145,7 @@ def test_the_gallery(path):
     best = max(results, key=lambda result: result.TP)
     within = 1e-4 if best.check.integration is None else 1e-6 * (best.TR + best.TC)
     assert best.TP == pytest.approx(GALLERY[path.stem](), abs=within)
-    assert not any("local" in warning for result in results for warning in result.warnings)
+    assert not any("may_be_local" in codes(result) for result in results)
 
 
 def test_decisions_are_reported_and_obey_the_input_rules(paper):

@@ -15,7 +15,7 @@ from runners import run_batch, solve
 from runners.solvers.ipopt import SOLVER as IPOPT
 from tests import bomberger
 from tests.decided import best_decided_profit, profit, random_decisions
-from tests.helpers import ALL_SOLVERS, near, printed
+from tests.helpers import ALL_SOLVERS, codes, near, printed
 from tests.oracle import PAPER, best_profit, random_plant
 
 TWO_RATES = {
@@ -153,7 +153,7 @@ def test_products_as_blocks_of_one_model(lines):
     result = solve(model)
     assert pyo.value(model.cost) == pytest.approx(lines * bomberger.LEAST_COST, rel=2e-8)
     assert [cycle.value for cycle in model.T.values()] == printed([bomberger.BEST_CYCLE] * lines)
-    assert (result.status, "may be local" in result.warnings[-1]) == ("optimal", True)
+    assert (result.status, "may_be_local" in codes(result)) == ("optimal", True)
 
 
 def test_a_time_limit_covers_compiling(calls):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from formulations import Scenario
 from runners import load_scenarios, solve
-from tests.helpers import ROOT, near, printed
+from tests.helpers import ROOT, codes, near, printed
 from tests.oracle import PAPER, best_profit, grows_without_end, plan, random_plant
 from tests.references import OPTIMA, PLANTS, is_right
 
@@ -133,10 +133,10 @@ def test_a_set_up_that_is_not_paid_is_not_said_to_be(paper, changes):
 def test_taylor_is_compared_with_exact(paper):
     far = solve(paper.override({"dynamics": "taylor"}))
     assert far.TP_exact == pytest.approx(2113.99, abs=0.005)
-    assert any("more than 1 %" in warning for warning in far.warnings)
+    assert "taylor_is_off" in codes(far)
     close = solve(paper.override({"dynamics": "taylor", "theta": 1e-5, "gamma": 1e-5}))
     assert close.TP_exact == near(close.TP)
-    assert not any("1 %" in warning for warning in close.warnings)
+    assert "taylor_is_off" not in codes(close)
     assert solve(paper).TP_exact is None
 
 

@@ -12,7 +12,7 @@ from runners.nlp.points import linearize
 from runners.nlp.stack import Stack
 from runners.nlp.tape import FUNCTIONS
 from runners.plans.instances import as_problems, instantiate
-from tests.helpers import GLOBAL_SOLVERS, near, printed
+from tests.helpers import GLOBAL_SOLVERS, codes, near, printed
 from tests.oracle import PAPER, best_profit
 
 
@@ -108,7 +108,7 @@ def test_a_defined_variable_adds_no_freedom(m):
     m.TP.expr -= 0.2 * m.emitted / m.T
     result = solve(m)
     assert (result.TP, m.emitted.value) == (printed(2216.4443), pytest.approx(2 * result.Q))
-    assert not any("local" in warning for warning in result.warnings)
+    assert "may_be_local" not in codes(result)
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e4])
@@ -128,7 +128,7 @@ def test_a_free_variable_is_optimised_with_a_warning(m, unit):
 def test_dropping_the_order_of_the_phases_is_flagged(m):
     m.t1_before_t2.deactivate()
     result = solve(m)
-    assert (result.t2 < result.t1, "may be local" in result.warnings[-1]) == (True, True)
+    assert (result.t2 < result.t1, "may_be_local" in codes(result)) == (True, True)
 
 
 def test_many_added_variables(m):
