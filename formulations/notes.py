@@ -1,18 +1,9 @@
 """What a result tells its reader beside the figures."""
 
-from typing import Any
+from typing import NamedTuple
 
 
-class Note(str):
-    """A warning's text. An urgent one could change the advice; the others describe the plan."""
-
+class Note(NamedTuple):
     code: str
-    is_urgent: bool
-
-    def __new__(cls, code: str, text: str, is_urgent: bool = True) -> "Note":
-        note = super().__new__(cls, text)
-        note.code, note.is_urgent = code, is_urgent
-        return note
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Note, (self.code, str(self), self.is_urgent)
+    text: str
+    is_urgent: bool = True  # it could change the advice, and does not only describe the plan

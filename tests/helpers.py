@@ -45,4 +45,4 @@ def wait_for(condition):
 
 
 def codes(result):
-    return [note.code for note in result.warnings]
+    return [note.code for note in result._notes]

@@ -119,8 +119,38 @@ def test_what_release_b15e281_pickled_still_works():
     assert "Best policy" in repr(stored["comparison"])
     for name, result in stored["results"].items():
         now = solve(stored["scenarios"][name])
-        assert (
-            repr(now).partition("Optimality")[0].split()
-            == repr(result).partition("Optimality")[0].split()
-        )
+        assert (now.warnings, now.branches) == (result.warnings, result.branches)
+        assert now.costs == pytest.approx(result.costs)
+        assert f"{result.TP:.8g}" in repr(result)
         assert solve(models[name]).TP == pytest.approx(result.TP, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("changes", "trend"),
+    [({"h_r": 0}, "grows"), ({"G1": 0, "G2": 0, "F_r": 0, "gamma": 0}, "shrinks")],
+)
+def test_one_of_several_plants_is_unbounded(paper, changes, trend):
+    assert solve(paper.override(changes)).status == "unbounded"
+    result = solve(as_blocks(paper, paper.override(changes)))
+    assert (result.status, f"plant[1].T {trend}" in result.message) == ("unbounded", True)
+
+
+@pytest.mark.parametrize("name", ["H", "sold", "spoiled", "backlog_area"])
+def test_an_edited_integral_is_no_error_of_the_mesh(name):
+    scenario, answer, _ = VARIANTS[4].values
+    integral = (model := as_blocks(scenario)).plant[0].component(name)
+    integral.set_value((0.99 if name == "sold" else 1.1) * integral.expr)
+    result = solve(model)
+    assert result.status == "optimal"
+    assert result.TP < answer["TP"] - 0.01
+
+
+def test_a_block_may_be_switched_off_or_have_any_name(paper):
+    model = build_model(paper)
+    model.costs = build_model(paper)
+    model.costs.TP.deactivate()
+    model.costs.t1.fix(0)
+    model.costs.t2.fix(0)
+    result, alone = solve(model), solve(paper)
+    assert result.costs == pytest.approx(alone.costs)
+    assert {type(warning) for warning in result.warnings} == {str}

@@ -52,7 +52,7 @@ class Guide:
     # Where a variable or a constraint belongs, if a limit holds in many places.
     places: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, Amount] = field(default_factory=dict)
-    positive: list[Amount] = field(default_factory=list)  # in any plan, whatever the rounding
+    positive: list[Amount] = field(default_factory=list)  # or 0; else rounding made the plan
 
     # The rest is about the one plan whose lengths are the search's coordinates.
     lengths: Sequence[Length] = ()

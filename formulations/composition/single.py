@@ -5,6 +5,7 @@ from pyomo.core import Constraint, ConstraintList
 from formulations.blocks.scope import Scope
 from formulations.composition.cycles import add_cycle, state
 from formulations.composition.profit import add_profit, ledger_terms
+from formulations.cycle.paper import PAPER_CYCLE
 from formulations.expressions.choices import is_data
 from formulations.scenarios.names import PLAN_NAMES
 from formulations.transcription.backlog import declare_backlog, state_backlog
@@ -27,6 +28,9 @@ def add_single_cycle(scope: Scope) -> None:
         state(scope.plant, mesh.definitions())
     for name in (*PLAN_NAMES, *cycle.relations.values(), *cycle.reported):
         scope.names.setdefault(name, getattr(scope.plant, name))  # a user's name keeps its meaning
+    if cycle is not PAPER_CYCLE:  # what a simulation confirms, however the user edits it
+        for name in (*cycle.integrals, *(("lost", "backlog_area") if cycle.backlog else ())):
+            scope.record.symbols[f"integrated.{name}"] = getattr(scope.plant, name).expr
     add_profit(scope, ledger_terms(scope))
 
 

@@ -41,8 +41,13 @@ def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
         },
         places={name_of(part): prefix + place for part, place in places},
         positive=[m.T] if prefix else [],
-        outputs={prefix + name: each for name, each in _outputs(m, is_edited).items()},
+        outputs={output_of(prefix, name): each for name, each in _outputs(m, is_edited).items()},
     )
+
+
+def output_of(prefix: str, name: str) -> str:
+    """Within the whole model, where no name of a block may make it look like another."""
+    return f"/{prefix}/{name}" if prefix else name
 
 
 def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:

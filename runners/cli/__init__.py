@@ -1,12 +1,9 @@
 """The `epq` command. Heavy modules are imported inside each command, so that help is instant."""
 
-import atexit
-import gc
 import io
 import os
 import sys
 import warnings
-from importlib import import_module
 
 import typer
 

@@ -101,7 +101,7 @@ class Reduced:
     @cached_property
     def objective(self) -> SX:
         least = casadi.mmin(column([1, self.graph.at(self.statement.positive)]))
-        return self.of(self._objective + casadi.if_else(least > 0, 0, np.nan))
+        return self.of(self._objective + casadi.if_else(least >= 0, 0, np.nan))
 
     @cached_property
     def slack(self) -> SX:

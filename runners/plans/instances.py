@@ -15,6 +15,7 @@ from formulations.cycle.description import Cycle
 from formulations.cycle.quantities import rho2
 from formulations.cycle.swings import Swings
 from formulations.model.edits import broken_data, refuse_spoilt_parts
+from formulations.model.guiding import output_of
 from formulations.model.numbers import as_written
 from formulations.model.plants import record_of
 from formulations.model.templates import Template, template_for
@@ -143,7 +144,7 @@ def _add_plant(instance: Instance, prefix: str, block: Block, source: Scenario |
     for name in record.strict_sides:
         instance.margins[prefix + name] = magnitude(block.strict_margin[name])
     for at, branch in enumerate(record.branches.weights):
-        instance.branches[f"{prefix}branch.{at}"] = branch._replace(
+        instance.branches[output_of(prefix, f"branch.{at}")] = branch._replace(
             key=prefix + branch.key,
             text=as_written(branch.text, scenario),
             rules=tuple(prefix + rule for rule in branch.rules),

@@ -9,6 +9,7 @@ import numpy as np
 
 from formulations import Scenario
 from formulations.model.edits import as_it_stands, changed_relations
+from formulations.model.guiding import output_of
 from formulations.notes import Note
 from runners.nlp.functions import Array, Function, Mask, column
 from runners.nlp.points import ACTIVE, linearize
@@ -30,7 +31,7 @@ class PlantPlan:
 
     @classmethod
     def among(cls, outputs: dict[str, float], plant: PlantInstance) -> "PlantPlan":
-        if not (prefix := plant.prefix):
+        if not (prefix := output_of(plant.prefix, "")):
             return cls(plant, outputs)
         own = (name for name in outputs if name.startswith(prefix))
         return cls(plant, {name.removeprefix(prefix): outputs[name] for name in own})

@@ -1,7 +1,10 @@
 """The fields of a result."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
+
+from formulations.notes import Note
 
 if TYPE_CHECKING:
     from formulations import Scenario
@@ -65,11 +68,16 @@ class Fields:
     branches: list[str] = field(default_factory=list)
     _scenario: "Scenario | None" = field(default=None, compare=False)
     _plan: "Plan | None" = field(default=None, compare=False)
+    _notes: list[Note] = field(default_factory=list, compare=False)  # behind those texts
+
+    def _add_notes(self, notes: Iterable[Note]) -> None:
+        for note in notes:
+            self._notes.append(note)
+            (self.branches if note.code == "branch" else self.warnings).append(note.text)
 
     def to_dict(self) -> dict[str, Any]:
         """The row that `--format json` prints."""
         return {name: getattr(self, name) for name in PLAIN_FIELDS} | {
-            "warnings": list(map(str, self.warnings)),
             "revenues": dict(self.revenues),
             "costs": dict(self.costs),
             "decisions": dict(self.decisions),
@@ -77,11 +85,13 @@ class Fields:
             "check": self.check and dict(vars(self.check)),
             "objective": self.objective,
             "quantities": dict(self.quantities),
-            "branches": list(map(str, self.branches)),
+            "branches": list(self.branches),
         }
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_plan": None}  # compiled functions do not pickle
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"objective": None, "quantities": {}, "branches": []} | state)
+        vars(self).update(
+            {"objective": None, "quantities": {}, "branches": [], "_notes": []} | state
+        )

@@ -65,7 +65,7 @@ def summarise(results: Sequence[Fields]) -> list[Block]:
 
 def cautions(result: Fields) -> list[str]:
     """The warnings that could change the advice, unlike those that only describe the plan."""
-    return _urgent(result.warnings)
+    return _urgent(result, result.warnings)
 
 
 def verdicts(results: Sequence[Fields]) -> list[str]:
@@ -183,7 +183,7 @@ def check_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
 
 def branch_note(result: Fields) -> str:
     """The plan itself shows which set-ups are paid, and where t0 falls."""
-    taken = _urgent(result.branches)
+    taken = _urgent(result, result.branches)
     return f"Branches taken: {'; '.join(taken)}." if taken else ""
 
 
@@ -201,9 +201,9 @@ def notes(results: Sequence[Fields], wanted: Callable[[str], bool] = bool) -> li
     ]
 
 
-def _urgent(notes: Iterable[str]) -> list[str]:
-    """A result that an earlier release has pickled has plain text."""
-    return [note for note in notes if getattr(note, "is_urgent", True)]
+def _urgent(result: Fields, texts: Iterable[str]) -> list[str]:
+    descriptions = {note.text for note in result._notes if not note.is_urgent}
+    return [text for text in texts if text not in descriptions]
 
 
 def _by_result(title: str, some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:

@@ -5,6 +5,7 @@ from functools import lru_cache
 import casadi
 import numpy as np
 
+from formulations.model.guiding import output_of
 from runners.nlp.functions import Function
 from runners.nlp.reduced import Reduced
 from runners.plans.plans import Plan, PlantPlan
@@ -25,9 +26,13 @@ def simulate(plan: PlantPlan) -> Trajectory:
 def integration_error(whole: Plan, plan: PlantPlan) -> float:
     """In TP, relative to TR + TC. A tenth of that in T, a stock or the peak counts, if more."""
     true, own, cycle = simulate(plan).figures, plan.figures, plan.plant.cycle
-    names = tuple(name for name in true if name in own)
-    (profit,) = _profit_from(whole.reduced, plan.plant.prefix, names)(
-        np.array([whole.variables]), whole.problem.data, np.array([[true[n] for n in names]])
+    values = {name: value for name, value in true.items() if name in own}
+    if not plan.plant.source:  # an edit must still count, and `sold` follows from the others
+        integrals = [name for name in true if f"integrated.{name}" in own]
+        values = {name: true[name] for name in values if name not in integrals}
+        values |= {f"integrated.{name}": true[name] for name in integrals if name != "sold"}
+    (profit,) = _profit_from(whole.reduced, plan.plant.prefix, tuple(values))(
+        np.array([whole.variables]), whole.problem.data, np.array([list(values.values())])
     )
     highest = max(true["peak"], true["B"], _NO_STOCK * own["Q"])
     errors = [abs(true[each.stock] - own[each.stock]) / highest for each in cycle.producing]
@@ -54,7 +59,6 @@ def _profit_from(reduced: Reduced, prefix: str, names: tuple[str, ...]) -> Funct
     """By a plant's own ledger, from other values for these of its outputs."""
     graph, nodes = reduced.graph, dict(reduced.statement.outputs)
     values = casadi.SX.sym("true", len(names))
-    profit = graph.replacing(
-        [nodes[prefix + name] for name in names], values, [nodes[f"{prefix}TP"]]
-    )
+    root, *places = (nodes[output_of(prefix, name)] for name in ("TP", *names))
+    profit = graph.replacing(places, values, [root])
     return Function([graph.variables, reduced.data, values], scalars=[profit], merge=False)

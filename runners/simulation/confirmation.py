@@ -42,7 +42,7 @@ class TooCoarse(NoPlan):
 def confirm(whole: Plan, is_optimum: bool) -> float | None:
     """Notes any doubts in the plan, and gives the error of its integration, if it needs any."""
     errors = []
-    for plan in whole.parts:
+    for plan in (each for each in whole.parts if each.figures["T"]):  # a block may be switched off
         plant, error = plan.plant, None
         if not plant.source:
             whole.doubts += doubts_about(plan.figures, plant.cycle, plant.prefix)

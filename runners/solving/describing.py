@@ -11,7 +11,7 @@ from runners.results.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
 from runners.results.result import Result
 from runners.simulation.accuracy import simulate
 from runners.simulation.sampling import spread_of
-from runners.solving.notes import branches_taken, notes_on, notes_on_optimum
+from runners.solving.notes import notes_on, notes_on_optimum
 
 _TABLES = ("revenues", "costs", "decisions")
 
@@ -19,7 +19,7 @@ _TABLES = ("revenues", "costs", "decisions")
 def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
     statement, figures, own = plan.reduced.statement, plan.outputs, plan.own
     result._plan, result.objective = plan, plan.objective
-    result.constraints, result.branches = _limits(plan, prices), branches_taken(plan)
+    result.constraints = _limits(plan, prices)
     if own:
         for name in PLAN_FIELDS:
             setattr(result, name, figures[name])
@@ -37,13 +37,13 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
             result.decisions[name] = value
     if plan.exactly and math.isfinite(sum(plan.exactly)):
         result.TP_exact = plan.exactly[1]
-    result.warnings += notes_on(plan, result)
+    result._add_notes(notes_on(plan, result))
 
 
 def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
     statement = plan.reduced.statement
     result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
-    result.warnings += notes_on_optimum(plan, optimum)
+    result._add_notes(notes_on_optimum(plan, optimum))
     name, sentences = statement.objective_name, []
     is_profit = bool(plan.own) and name == "TP" and statement.maximize
     if not is_profit:

@@ -68,11 +68,11 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     confirm(plan, is_optimum=False)
     describe(result, plan, {})
     result.status, result.message = "evaluated", ""
-    result.warnings += [
+    result._add_notes(
         Note("breaks_limit", f"The plan breaks {name} by {figure(-limit.slack)}.")
         for name, limit in result.constraints.items()
         if limit.slack < 0
-    ]
+    )
 
 
 def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:

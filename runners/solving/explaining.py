@@ -2,11 +2,16 @@
 
 import re
 
+from formulations.blocks.magnitudes import typical_sizes
 from formulations.scenarios.randomness import shift_of
+from runners.certify.optimality import Check
+from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import Instance, PlantInstance
-from runners.plans.plans import T2, PlantPlan, T, outputs_at
+from runners.plans.plans import T2, Plan, PlantPlan, T, outputs_at
 from runners.search.unbounded import Unbounded
 from runners.simulation.laws import NumericLaws
+
+_FAR = 1e5  # typical cycles
 
 
 def explain_unbounded(instance: Instance, outcome: Unbounded) -> str:
@@ -32,6 +37,21 @@ def explain_unbounded(instance: Instance, outcome: Unbounded) -> str:
         f"{outcome.variables[T]:.2g}. {reason} limit the cycle, as with "
         "bounds.T.max."
     )
+
+
+def refuse_runaway_blocks(plan: Plan, check: Check) -> None:
+    """A solver stops where the slope has faded, which for one plant of several is no optimum."""
+    for part in plan.parts:
+        if not part.plant.prefix or part.plant is plan.instance.lead:
+            continue
+        cycles = part.figures["T"] / typical_sizes(part.plant.block).cycle
+        grows = cycles > _FAR and check.second_order == "flat"
+        if grows or 0 < cycles < 1 / _FAR:
+            raise NoPlan(
+                "unbounded",
+                f"No plan is best: {plan.reduced.statement.objective_name} keeps improving as "
+                f"{part.plant.prefix}T {'grows' if grows else 'shrinks to 0'}. Give it a bound.",
+            )
 
 
 def explain_infeasible(conflict: str, instance: Instance) -> str:

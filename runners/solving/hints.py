@@ -7,10 +7,12 @@ from pyomo.common.collections import ComponentMap
 
 from formulations import InputError
 from runners.certify.optimum import Optimum
-from runners.certify.verdicts import optimise
+from runners.certify.verdicts import Verdict, optimise
+from runners.nlp.problems import Problems
 from runners.plans.instances import Instance, Variation, as_problems, instantiate
 from runners.plans.plans import Plan
 from runners.search.candidates import Hint
+from runners.search.unbounded import Unbounded
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 
@@ -34,12 +36,15 @@ def each_plant_alone(instance: Instance, settings: Settings) -> list[Hint]:
         with suppress(InputError):
             problems = as_problems(plants)
             verdicts = optimise(problems, IPOPT, settings.for_our_own_ends(), thorough=True)
-            for row, (plant, optimum) in enumerate(zip(plants, verdicts, strict=True)):
-                if isinstance(optimum, Optimum):
-                    (values,) = (
-                        problems.take([row]).held_at([optimum.whole]).variables(optimum.x[None])
-                    )
-                    best.update(zip(plant.leaves.variables, values.tolist(), strict=True))
+            for row, (plant, verdict) in enumerate(zip(plants, verdicts, strict=True)):
+                values = _variables_of(verdict, problems.take([row]))
+                best.update(zip(plant.leaves.variables, values, strict=False))
     named = zip(instance.reduced.statement.variables, instance.leaves.variables, strict=True)
-    values = {variable.name: best[leaf] for variable, leaf in named if leaf in best}
-    return [Hint("each plant alone", values)] if best else []
+    by_name = {variable.name: best[leaf] for variable, leaf in named if leaf in best}
+    return [Hint("each plant alone", by_name)] if best else []
+
+
+def _variables_of(verdict: Verdict, problem: Problems) -> list[float]:
+    if isinstance(verdict, Optimum):
+        return problem.held_at([verdict.whole]).variables(verdict.x[None])[0].tolist()
+    return verdict.variables if isinstance(verdict, Unbounded) else []

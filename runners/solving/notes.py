@@ -27,7 +27,7 @@ def notes_on(plan: Plan, result: Result) -> Iterator[Note]:
     if plan.instance.margins or plan.instance.branches or result.decisions:
         yield from _binding_rules(plan, result)
         yield from dict.fromkeys(_jumps(plan))
-    yield from plan.doubts
+    yield from (*_branches_taken(plan), *plan.doubts)
     for plant in plan.instance.plants.values():
         if plant.source:
             yield from likely_slips(plant.scenario)
@@ -54,7 +54,7 @@ def notes_on_optimum(plan: Plan, optimum: Optimum) -> Iterator[Note]:
         )
 
 
-def branches_taken(plan: Plan) -> list[str]:
+def _branches_taken(plan: Plan) -> list[Note]:
     """Those that the plan's own figures show are not urgent."""
     taken = (each for output, each in plan.instance.branches.items() if plan.outputs[output] > 0.5)
     notes = (Note("branch", f"{b.key}: {b.text}", not b.is_plain_to_see) for b in taken)

@@ -41,7 +41,7 @@ from runners.solvers.base import Settings, Solver
 from runners.solving.blanks import blank_result
 from runners.solving.describing import describe, describe_optimum
 from runners.solving.evaluation import evaluate
-from runners.solving.explaining import explain_infeasible, explain_unbounded
+from runners.solving.explaining import explain_infeasible, explain_unbounded, refuse_runaway_blocks
 from runners.solving.hints import each_plant_alone, hint_from
 from runners.solving.ignoring import describe_ignoring, without_chance
 from runners.solving.suffixes import fill_suffixes
@@ -245,6 +245,7 @@ def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> b
         if not check.passed and check.second_order != "kink":
             problem = "Rounding spoils the plan's own equations. Rescale extreme data."
             raise NoPlan("failed", problem)
+        refuse_runaway_blocks(plan, check)
         optimum.check = replace(check, integration=confirm(plan, is_optimum=True))
     except NoPlan as failure:
         _without_plan(result, failure)
@@ -255,6 +256,6 @@ def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> b
     if isinstance(subject, ConcreteModel):
         for variable, value in zip(plan.instance.leaves.variables, plan.variables, strict=True):
             variable.set_value(value, skip_validation=True)
-        result.warnings += fill_suffixes(plan, optimum)
+        result._add_notes(fill_suffixes(plan, optimum))
     resolution = plan.reduced.statement.resolution
     return bool(optimum.reach and resolution and resolution.elements < MOST_ELEMENTS)

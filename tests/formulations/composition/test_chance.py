@@ -295,7 +295,7 @@ def test_a_limit_on_the_models_own_stock_is_said_to_hold_on_average():
     model.order = pyo.Constraint(expr=model.y <= 9000)
     model.always = pyo.Constraint(list(model.outcome), rule=lambda m, n: m.outcome[n].T <= 90)
     model.store = pyo.Constraint(expr=model.I1 <= 300)
-    (warning,) = (each for each in solve(model).warnings if each.code == "limit_on_mean")
+    (warning,) = (each.text for each in solve(model)._notes if each.code == "limit_on_mean")
     assert warning.startswith("The limit store holds")
     for key in ("q", "random.q.max"):
         with pytest.raises(InputError, match="built into the model"):
