@@ -90,9 +90,14 @@ def profit(p, policy, t1, u, t_out=0.0, shortages=None, season=None):
         I2 = stock(t2)
         is_valid = (t0 >= np.minimum(first, t1)) & (t0 <= t2) & (I2 >= 0)
         if season:
-            # In a long run, a grid over all of it would miss the first trough.
-            for until in (t2, np.minimum(t2, t0 + 8 * season.width)):
-                is_valid &= _lowest(stock, t0, until) >= -1e-11 * fast * t2
+            # A grid over the whole run would miss the first trough, and one just before its end.
+            first_end, last_start = t0 + 8 * season.width, t2 - season.width / 3
+            for ends in (
+                (t0, t2),
+                (t0, np.minimum(t2, first_end)),
+                (np.maximum(t0, last_start), t2),
+            ):
+                is_valid &= _lowest(stock, *ends) >= -1e-11 * fast * t2
         t3, good, Q = base.run_out(t2, I2), fast * t1 + slow * u, p.k1 * t1 + p.k2 * u
         H = (good - B - D0 * t0 - base.total(t3) + base.total(t0)) / lam
         T, y = t3 + t_out, Q / (1 - p.q)

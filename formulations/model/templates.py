@@ -1,11 +1,11 @@
 """A model that is read once, and then takes one row of numbers after another."""
 
-from collections import OrderedDict
 from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
 import pyomo.core as pyo
+from cachetools import LRUCache
 from pyomo.core.base.param import ParamData
 
 from formulations.blocks.guide import Guide
@@ -23,8 +23,8 @@ from formulations.scenarios.scenario import Scenario
 from formulations.scenarios.schema import ADDITIONS
 from formulations.transcription.meshing import elements_for
 
-_MOST_KEPT = 64
-_templates: OrderedDict[str, "Template"] = OrderedDict()
+_ROOM = 6400  # in variables, as a mesh's model may take a hundred times the memory of another
+_templates: LRUCache[str, "Template"] = LRUCache(_ROOM, lambda each: min(100 + each.size, _ROOM))
 
 
 class Template:
@@ -43,7 +43,9 @@ class Template:
         self._numbers = dict(self.as_built)
         # Outside any model, so that one guide serves every row.
         self._typical = Typical(*(_free_param() for _ in Typical._fields))
-        self._unset = [each for each in model.component_data_objects(pyo.Var) if each.value is None]
+        variables = list(model.component_data_objects(pyo.Var))
+        self.size: int = len(variables)
+        self._unset = [each for each in variables if each.value is None]
 
     def take(self, numbers: Mapping[str, float]) -> None:
         for name, number in numbers.items():
@@ -98,17 +100,14 @@ def template_for(scenario: Scenario, fineness: int) -> Template:
         [getattr(scenario, table) for table in ADDITIONS],
         signed, fineness, elements_for(scenario, fineness),
     ))  # fmt: skip
-    if not (template := _templates.pop(structure, None)):
+    if not (template := _templates.get(structure)):
         model = assemble(scenario, signed, fineness)
         params = {name: component_for(model, name) for name in numbers}
         for param in params.values():
             param.domain = pyo.Any  # scenarios are valid, and checking again is most of a change
-        template = Template(model, params, is_edited=False)
+        template = _templates[structure] = Template(model, params, is_edited=False)
     template.model._record.scenario = scenario
     template.take(numbers)
-    _templates[structure] = template
-    if len(_templates) > _MOST_KEPT:
-        _templates.popitem(last=False)
     return template
 
 

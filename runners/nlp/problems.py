@@ -1,12 +1,13 @@
 """Many problems of one structure: a compiled statement, and a row of numbers for each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, wraps
+from functools import wraps
 from typing import Any, TypeVar
 
 import casadi
 import numpy as np
+from cachetools import LRUCache, cached
 
 from runners.nlp.functions import Array, Function, Indices, Mask, column
 from runners.nlp.graph import Graph
@@ -15,21 +16,23 @@ from runners.nlp.reduced import Reduced
 from runners.nlp.statement import Statement
 
 Compiled = TypeVar("Compiled")
+_ROOM = 320_000  # in nodes, each of which takes a few kB once compiled
 
 
-@lru_cache(maxsize=128)
+@cached(LRUCache(_ROOM, lambda each: min(2500 + len(each.statement.nodes), _ROOM)))
 def compile_statement(statement: Statement) -> Reduced:
     return Reduced(Graph(statement))
 
 
-def compiled(build: Callable[[Reduced], Compiled]) -> Callable[[Reduced], Compiled]:
-    """Runs `build` once for each structure, when first needed, and keeps the result with it."""
+def compiled(build: Callable[..., Compiled]) -> Callable[..., Compiled]:
+    """Runs `build` once for each structure and any further arguments, when first needed, and keeps
+    the result for as long as the structure."""
 
     @wraps(build)
-    def kept(reduced: Reduced) -> Any:
-        if build not in reduced.compiled:
-            reduced.compiled[build] = build(reduced)
-        return reduced.compiled[build]
+    def kept(reduced: Reduced, *more: Hashable) -> Any:
+        if (key := (build, *more)) not in reduced.compiled:
+            reduced.compiled[key] = build(reduced, *more)
+        return reduced.compiled[key]
 
     return kept
 

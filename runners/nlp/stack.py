@@ -3,7 +3,7 @@
 Several problems make one block-diagonal NLP, which minimises the sum of their objectives.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import casadi
@@ -67,7 +67,7 @@ class Stack(NamedTuple):
 
     def callbacks(self) -> "Callbacks":
         """They are reused, and so serve this stack only until the next call."""
-        callbacks = _callbacks(stated(self.problems.reduced), len(self.start))
+        callbacks = _callbacks(self.problems.reduced, len(self.start))
         parts = (self.problems.data, self.scale, self.norms, self.size[:, None])
         np.concatenate(parts, axis=1, out=callbacks.data)
         return callbacks
@@ -132,8 +132,8 @@ stated = compiled(Stated)
 class Callbacks:
     """The functions of a stack, under the names that cyipopt calls. Each result is flat."""
 
-    def __init__(self, block: Stated, count: int) -> None:
-        functions, patterns = block.functions
+    def __init__(self, reduced: Reduced, count: int) -> None:
+        functions, patterns = (block := stated(reduced)).functions
         self._z, self.data, self._weights = (np.zeros((count, width)) for width in block.widths)
         self._flat_z = self._z.reshape(-1)
         inputs = self._z, self.data, self._weights
@@ -170,7 +170,7 @@ class Callbacks:
         return self._patterns["hessian"]
 
 
-_callbacks = lru_cache(maxsize=256)(Callbacks)
+_callbacks = compiled(Callbacks)
 
 
 def _repeated(pattern: casadi.Sparsity, count: int) -> tuple[Indices, Indices]:

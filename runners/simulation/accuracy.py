@@ -7,6 +7,7 @@ import numpy as np
 
 from formulations.model.guiding import output_of
 from runners.nlp.functions import Function
+from runners.nlp.problems import compiled
 from runners.nlp.reduced import Reduced
 from runners.plans.plans import Plan, PlantPlan
 from runners.simulation.laws import NumericLaws
@@ -54,7 +55,7 @@ def quadrature_error(plan: PlantPlan) -> float:
     return abs(float(true) - revenues + costs) / (abs(revenues) + abs(costs) or 1.0)
 
 
-@lru_cache(maxsize=128)
+@compiled
 def _profit_from(reduced: Reduced, prefix: str, names: tuple[str, ...]) -> Function:
     """By a plant's own ledger, from other values for these of its outputs."""
     graph, nodes = reduced.graph, dict(reduced.statement.outputs)

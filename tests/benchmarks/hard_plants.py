@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections import Counter
-from multiprocessing import Pool
+from concurrent.futures import ProcessPoolExecutor
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
@@ -26,8 +26,8 @@ def trial(number):
 
 
 def main(seed=0, count=300):
-    with Pool() as pool:
-        trials = pool.map(trial, range(seed * 10**6, seed * 10**6 + count), chunksize=1)
+    with ProcessPoolExecutor() as pool:
+        trials = list(pool.map(trial, range(seed * 10**6, seed * 10**6 + count)))
     for kind in ("decisions", "seasons"):
         _, verdicts, statuses, doubts, times, starts = zip(
             *(t for t in trials if t[0] == kind), strict=True
