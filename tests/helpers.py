@@ -46,3 +46,7 @@ def wait_for(condition):
 
 def codes(result):
     return [note.code for note in result._notes]
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)

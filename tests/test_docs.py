@@ -7,14 +7,18 @@ import shutil
 
 import pytest
 
-from tests.helpers import EXAMPLES, ROOT
+from tests.helpers import EXAMPLES, ROOT, slow
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search("```(console|pycon)", page.read_text("utf-8"))]
 
 
-@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [slow(p) if p.stem in ("tutorial", "reports") else p for p in RUNNABLE],
+    ids=lambda page: page.name,
+)
 def test_examples(page, epq, tmp_path):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     for language, title, text in BLOCK.findall(page.read_text("utf-8")):

@@ -140,6 +140,7 @@ GALLERY = {
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_the_gallery(path):
     results = [solve(scenario) for scenario in load_scenarios(path)]
     best = max(results, key=lambda result: result.TP)
@@ -294,6 +295,7 @@ def test_no_stock_lasts_long_enough(paper):
 @given(
     st.integers(0, 10**6), st.sampled_from(["sell", "return"]), st.sampled_from(["exact", "taylor"])
 )
+@pytest.mark.slow
 def test_no_plan_beats_the_optimum_under_random_limits(seed, policy, kind):
     random = np.random.default_rng(seed)
     p = random_plant(random, slow_meets_demand=kind == "taylor" or seed % 4)

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from formulations import Scenario, build_model
 from formulations.cycle.decay import SlightDecay
-from tests.formulations.test_model import at_switch_times
+from tests.formulations.model.test_model import at_switch_times
 from tests.oracle import random_plant
 
 plants = st.integers(0, 10**6).map(lambda seed: random_plant(np.random.default_rng(seed)))

@@ -85,6 +85,7 @@ def test_allowing_shortages_never_lowers_the_profit(seed):
 
 @settings(max_examples=4)
 @given(st.floats(-4, 4), st.floats(-4, 4))
+@pytest.mark.slow
 def test_a_change_of_units_gives_the_same_plan(time_power, unit_power):
     def plan_in(hour, unit):
         per_time = ("A", "gamma", "theta", "k1", "k2", "x", "h_p", "h_r", "phi")
@@ -127,6 +128,7 @@ def test_switches_may_come_in_any_order():
     )
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_is_refined_or_refused():
     scenario = variant(
         laws={"spoilage": "7.151e-05*3*t^2"}, bounds={"T": {"min": 44.73}, "t1": {"max": 5}}

@@ -23,7 +23,7 @@ from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
 from runners.batch.pools import Where
 from runners.processes.workers import Worker
-from tests.helpers import COMMAND, ROOT, printed, read_csv, read_excel, wait_for
+from tests.helpers import COMMAND, ROOT, printed, read_csv, read_excel, slow, wait_for
 from tests.oracle import PAPER
 from tests.references import PLANTS_FILE, is_right
 
@@ -104,7 +104,7 @@ def test_descriptors_stay_flat(paper):
 @posix_only
 @pytest.mark.parametrize(
     ("name", "blow", "code"),
-    [("r.csv", "SIGINT", 130), ("r.csv", "SIGKILL", -9), ("r.json", "SIGKILL", -9)],
+    [slow("r.csv", "SIGINT", 130), ("r.csv", "SIGKILL", -9), slow("r.json", "SIGKILL", -9)],
 )
 def test_resume_after_an_interruption(epq, table, undisturbed, name, blow, code):
     out = table.with_name(name)
@@ -133,6 +133,7 @@ def test_resume_after_an_interruption(epq, table, undisturbed, name, blow, code)
 
 
 @posix_only
+@pytest.mark.slow
 def test_resume_after_a_full_disk(epq, table, undisturbed):
     import resource
 
@@ -181,6 +182,7 @@ def test_a_workbook_whose_cells_now_read_differently_resumes(epq, tmp_path):
     assert run.err == "4 rows in book.csv: 2 optimal, 2 invalid\n"
 
 
+@pytest.mark.slow
 def test_earlier_results_and_inputs_are_safe(epq, tmp_path):
     (tmp_path / "t.csv").write_text("q\n0.1\n")
     assert epq(*BATCH, "--out", "r.xlsx").code == 0
@@ -221,6 +223,7 @@ class Saboteur:
         return Entry({"parameters": PAPER, "policy": "sell"})
 
 
+@pytest.mark.slow
 def test_a_crash_or_a_hang_costs_only_its_row(monkeypatch):
     monkeypatch.setattr(engine, "_GRACE_SECONDS", 3)
     batch = Batch(Saboteur(os.getpid()), lambda: iter(range(40)), 40, Layout(), {}, "", [])
@@ -228,6 +231,7 @@ def test_a_crash_or_a_hang_costs_only_its_row(monkeypatch):
     assert statuses == ["optimal", "failed", "optimal", "limit", *["optimal"] * 36]
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_nothing(table, undisturbed):
     process = start(table.with_name("r.csv"), "--out", "r.csv", "--workers", "2")
     process.children()[0].kill()
@@ -235,6 +239,7 @@ def test_a_killed_worker_costs_nothing(table, undisturbed):
     assert (process.returncode, stored(table.with_name("r.csv"))) == (0, undisturbed)
 
 
+@pytest.mark.slow
 def test_workers_need_no_main_guard_under_spawn(tmp_path):
     (tmp_path / "script.py").write_text(
         "import multiprocessing, runners\nmultiprocessing.set_start_method('spawn')\n"
@@ -245,6 +250,7 @@ def test_workers_need_no_main_guard_under_spawn(tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal(table):
     import pty
 
@@ -290,6 +296,7 @@ def test_a_workbook_takes_any_text(epq, tmp_path):
     assert [unescape(notes[0]), len(notes[1])] == ["a\uffffb", 32_767]
 
 
+@pytest.mark.slow
 def test_a_second_run_cannot_write_the_same_results(epq, tmp_path):
     (tmp_path / "t.csv").write_text("q\n0.1\n")
     with FileLock(tmp_path / "r.csv.lock"):

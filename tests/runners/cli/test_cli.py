@@ -8,7 +8,7 @@ import pytest
 
 from formulations import InputError
 from runners import load_scenarios
-from tests.helpers import COMMAND, EXAMPLES, printed, read_excel
+from tests.helpers import COMMAND, EXAMPLES, printed, read_excel, slow
 from tests.oracle import PAPER
 
 TOML = 'extends = "paper"\nname = "café"\npolicy = "Sell"\n[parameters]\ntheta = "0.03"\nG1 = 1e3\n'
@@ -188,7 +188,7 @@ def test_out(epq, name, read):
     assert (run.code, run.out, list(read(name)["TP"])) == (0, "", printed([2165.4705, 2096.4660]))
 
 
-@pytest.mark.parametrize("name", ["mine.toml", "mine.yaml", "mine.json"])
+@pytest.mark.parametrize("name", [slow("mine.toml"), slow("mine.yaml"), "mine.json"])
 def test_init_writes_a_working_file_and_nothing_overwrites_it(epq, tmp_path, name):
     assert epq("init", name).code == 0
     text = (tmp_path / name).read_text()

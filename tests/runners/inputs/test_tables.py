@@ -191,6 +191,7 @@ def test_a_workbooks_percentages_are_divided_once(paper, tmp_path):
 
 @pytest.mark.parametrize("out", ["r.csv", "r.json"])
 @pytest.mark.filterwarnings("ignore:.*skipped")
+@pytest.mark.slow
 def test_a_batch_with_skipped_rows_resumes(epq, tmp_path, out):
     (tmp_path / "t.csv").write_text("name,q\n,%\na,10\nSubtotal,10\nb,20\nc,5\nTotal,35")
     batch = ["batch", "t.csv", "--base", "paper", "--out", out]

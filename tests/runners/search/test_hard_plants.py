@@ -10,7 +10,7 @@ from pyomo import dae
 from formulations import Scenario, build_model
 from runners import evaluate, solve, sweep
 from tests import hard, marching, oracle
-from tests.helpers import ROOT, printed
+from tests.helpers import ROOT, printed, slow
 from tests.oracle import PAPER
 from tests.references import variant
 
@@ -26,7 +26,7 @@ def test_at_least_the_best_plan_known(epq, tmp_path, case):
     assert row["TP"] >= best["TP"] - 1e-7 * (best["TR"] + best["TC"])
 
 
-@pytest.mark.parametrize("seed", [0, 2, 4, 6, 8, 12, 14, 16, 3, 7])
+@pytest.mark.parametrize("seed", [0, 2, 6, 12, 16, 3, *map(slow, (4, 7, 8, 14))])
 def test_no_plan_beats_the_optimum_of_a_random_hard_plant(seed):
     plant = hard.hard_plant(seed)
     assert hard.judge(plant, solve(Scenario(**plant.keys))) == "right"
@@ -62,6 +62,7 @@ def test_a_plan_stops_short_of_a_pole():
     assert shorter.max() <= result.TP < shorter.max() + 1
 
 
+@pytest.mark.slow
 def test_records_of_the_shift_with_a_random_share():
     records, p = np.array([24.0, 30.0, 33.0]), PAPER | {"p_l": 9.0, "p_c2": 6.0}
     random = {
@@ -126,6 +127,7 @@ def test_a_loss_that_fades_with_the_lot_is_unbounded():
     assert result.status == "unbounded"
 
 
+@pytest.mark.slow
 def test_a_finer_mesh_starts_from_the_coarser_ones_plan():
     result = solve(Scenario(**hard.hard_plant(239).keys))
     assert result.TP == pytest.approx(865.25134, abs=1e-3)

@@ -74,6 +74,7 @@ def test_narrow_and_distant_peaks(paper, changes, best):
 
 @settings(max_examples=24)
 @given(st.integers(0, 10**6), st.sampled_from(["sell", "return"]), st.integers(0, 2))
+@pytest.mark.slow
 def test_no_plan_beats_the_optimum_with_both_rates_decided(seed, policy, more):
     random = np.random.default_rng(seed)
     keys, ranges, data = random_decisions(random, more)

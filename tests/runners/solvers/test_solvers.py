@@ -127,6 +127,7 @@ def test_nothing_falls_back_silently(paper, monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="the stand-in solver is a shell script")
+@pytest.mark.slow
 def test_an_executable_that_hangs_is_stopped(paper, tmp_path, monkeypatch):
     real, hang, trace = (
         pyo.SolverFactory("pounce").executable(),
@@ -196,6 +197,7 @@ def test_gams_gets_legal_names_and_whole_powers(epq, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["m.nl", "m.gms", "m.tex"])
+@pytest.mark.slow
 def test_export_on_an_ascii_locale(tmp_path, name):
     text = 'extends = "paper"\n[decisions]\n"ξ" = { min = 0, max = 1 }\n[costs]\nc = "ξ"'
     (tmp_path / "s.toml").write_text(text, "utf-8")
@@ -226,6 +228,7 @@ def test_a_decided_exponent_under_a_global_solver(paper, solver):
     )
 
 
+@pytest.mark.slow
 def test_a_stray_option_file_is_ignored(tmp_path):
     (tmp_path / "ipopt.opt").write_text("max_iter 0\nnonsense 1\n")
     command = [*COMMAND, "solve", "--solver", "pyomo:pounce", "--solver", "ipopt"]

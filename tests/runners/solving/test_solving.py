@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from formulations import Scenario
 from runners import load_scenarios, solve
-from tests.helpers import ROOT, codes, near, printed
+from tests.helpers import ROOT, codes, near, printed, slow
 from tests.oracle import PAPER, best_profit, grows_without_end, plan, random_plant
 from tests.references import OPTIMA, PLANTS, is_right
 
@@ -32,7 +32,7 @@ def test_the_four_optima_of_the_paper():
         assert sum(r.revenues.values()) - sum(r.costs.values()) == pytest.approx(r.TP)
 
 
-@pytest.mark.parametrize("solver", ["ipopt", "slsqp"])
+@pytest.mark.parametrize("solver", ["ipopt", slow("slsqp")])
 def test_every_reference_plant(solver):
     wrong = []
     for name, policy, kind in OPTIMA:

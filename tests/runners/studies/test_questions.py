@@ -93,6 +93,7 @@ def test_a_sample_has_the_classical_mean():
     assert sample(CLASSICAL, RANGES, 5, seed=2)["TP"].tolist() != frame["TP"][:5].tolist()
 
 
+@pytest.mark.slow
 def test_sobol_indices_of_the_classical_cost():
     """It is a product of two roots, whose variances follow from their first two moments."""
     means = np.array([quad(np.sqrt, a, b)[0] / (b - a) for a, b in RANGES.values()])
