@@ -64,7 +64,8 @@ def assemble(
     (add_outcomes if scenario.random else add_single_cycle)(scope)
     add_limits(scope)
     refresh(m)
-    _start_plan(m)
+    if on_change or not scenario.random:  # under chance it is slow, and only for a user's sake
+        _start_plan(m)
     return m
 
 

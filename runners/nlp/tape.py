@@ -4,12 +4,10 @@ A tape can be hashed, so it identifies a model's structure, and pickled, so anot
 turn it back into Pyomo.
 """
 
-import operator
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from functools import cache
 from typing import Any
 
-import pyomo.core as pyo
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr
 
@@ -31,17 +29,6 @@ FUNCTIONS = (
     "exp", "log", "log10", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan",
     "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "abs",
 )  # fmt: skip
-PYOMO_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
-    "+": lambda first, *rest: sum(rest, first),
-    "*": operator.mul,
-    "/": operator.truediv,
-    "**": operator.pow,
-    "neg": operator.neg,
-    "named": lambda inner: inner,
-    "<=": operator.le,
-    "if": pyo.Expr_if,
-}
 
 
 class UnsupportedExpression(Exception):
@@ -61,7 +48,8 @@ class Tape:
         self.takes_switches = False
         self._is_variable = is_variable
         self._positions: dict[Node, int] = {}
-        self._seen: dict[int, tuple[int, Any]] = {}  # holds each object, so its id stays unique
+        self._seen: dict[int, int] = {}  # the position, by the object's id
+        self._items: list[Any] = []  # held, so that their ids stay unique
 
     def add(self, *node: Any) -> int:
         if node not in self._positions:
@@ -76,30 +64,31 @@ class Tape:
 
     def components(self) -> list[Any]:
         """The Vars, Params and named Expressions that were met."""
-        items = (item for _, item in self._seen.values() if type(item) not in native_types)
+        items = (item for item in self._items if type(item) not in native_types)
         return [item for item in items if item.is_component_type()]
 
     def record(self, root: Any) -> int:
         """Add an expression and return its position. A loop, as sums can nest very deep."""
         mind_the_time()
-        stack = [root]
+        seen, stack = self._seen, [(root, "")]  # with its operation, once its arguments are in
         while stack:
-            item = stack[-1]
-            if id(item) not in self._seen:
-                op = self._operation(item)
-                waiting = [arg for arg in item.args if id(arg) not in self._seen] if op else []
-                if waiting:
-                    stack += reversed(waiting)
-                    continue
-                self._seen[id(item)] = (self._add_item(item, op), item)
-            stack.pop()
-        return self._seen[id(root)][0]
+            item, op = stack.pop()
+            if op:
+                seen[id(item)] = self.add(op, *map(seen.__getitem__, map(id, item.args)))
+            elif id(item) not in seen:
+                self._items.append(item)
+                if op := self._operation(item):
+                    stack.append((item, op))
+                    stack += [(arg, "") for arg in reversed(item.args) if id(arg) not in seen]
+                else:
+                    seen[id(item)] = self._add_leaf(item)
+        return seen[id(root)]
 
-    def _operation(self, item: Any) -> str | None:
+    def _operation(self, item: Any) -> str:
         if op := _plain_operation(item.__class__):
             return op
         if type(item) in native_types or not item.is_expression_type():
-            return None
+            return ""
         if isinstance(item, expr.UnaryFunctionExpression) and item.getname() in FUNCTIONS:
             return item.getname()
         if self.takes_switches and type(item) in _SWITCHES:
@@ -108,11 +97,9 @@ class Tape:
             return "named"
         if not item.is_fixed():
             raise UnsupportedExpression(item.getname())
-        return None
+        return ""
 
-    def _add_item(self, item: Any, op: str | None) -> int:
-        if op:
-            return self.add(op, *(self._seen[id(arg)][0] for arg in item.args))
+    def _add_leaf(self, item: Any) -> int:
         if type(item) in native_types:
             return self.add("number", float(item))
         if item.is_variable_type() and self._is_variable(item):
@@ -131,28 +118,6 @@ def reachable(nodes: Sequence[Node], roots: Iterable[int], known: Container[int]
             found.add(at)
             stack += () if nodes[at][0] in LEAVES else nodes[at][1:]
     return sorted(found)
-
-
-def replay(
-    nodes: Sequence[Node],
-    roots: Sequence[int],
-    built: dict[int, Any],
-    operations: Mapping[str, Callable[..., Any]],
-) -> list[Any]:
-    """The expressions at `roots`. `built` holds those for the leaves, and gains all the others."""
-    for at in reachable(nodes, roots, built):
-        mind_the_time()
-        op, *args = nodes[at]
-        if op == "number":
-            built[at] = int(args[0]) if args[0].is_integer() and abs(args[0]) < 100 else args[0]
-        else:
-            built[at] = operations[op](*(built[arg] for arg in args))
-    return [built[root] for root in roots]
-
-
-def leaves(nodes: Sequence[Node], kind: str, values: Sequence[Any]) -> dict[int, Any]:
-    """Puts a value at each leaf of one kind, "var" or "param"."""
-    return {at: values[node[1]] for at, node in enumerate(nodes) if node[0] == kind}
 
 
 def variables_in(nodes: Sequence[Node], root: int) -> set[int]:

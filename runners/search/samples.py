@@ -78,8 +78,8 @@ def axis(
         signs = [1, -1] if not ends else [1] if lower > -FARTHEST else [-1]
         offsets = typical * np.geomspace(1e-3, 1e5, (count - 3) // len(signs))
         base = ends[0] if ends else 0.0
-        rim = [lower, upper] if far_ends else [base, base]
-        values = np.append(base + np.outer(signs, offsets), rim)
+        farthest = [lower, upper] if far_ends else [base, base]
+        values = np.append(base + np.outer(signs, offsets), farthest)
     values = np.append(values, [start] * (count - len(values)))
     if whole:
         values, lower, upper = values.round(), np.ceil(lower), np.floor(upper)

@@ -1,5 +1,7 @@
 """The models that external solvers get, as data that another process can turn into Pyomo."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +9,7 @@ import pyomo.core as pyo
 
 from runners.nlp.stack import Stack
 from runners.nlp.statement import Statement
-from runners.nlp.tape import PYOMO_OPERATIONS, leaves, replay
+from runners.nlp.tape import FUNCTIONS, reachable
 
 
 @dataclass
@@ -44,16 +46,9 @@ class Task:
             z.bounds = self.lower[at], self.upper[at]
             z.set_value(self.start[at], skip_validation=True)
         variables = [scale * z for scale, z in zip(self.scale, model.z.values(), strict=True)]
-        built = leaves(statement.nodes, "var", variables) | leaves(
-            statement.nodes, "param", self.numbers
-        )
         rows = [statement.rows[number] for number in self.norms]
         roots = [statement.objective, *(row.slack for row in rows)]
-        operations = PYOMO_OPERATIONS | (
-            {} if self.takes_abs else {"abs": lambda z: pyo.sqrt(z**2)}
-        )
-        operations["**"] = _power
-        objective, *slacks = replay(statement.nodes, roots, built, operations)
+        objective, *slacks = self._expressions(roots, {"var": variables, "param": self.numbers})
         model.loss = pyo.Objective(expr=objective * ((-1 if statement.maximize else 1) / self.size))
         model.rows = pyo.ConstraintList()
         for row, slack, norm in zip(rows, slacks, self.norms.values(), strict=True):
@@ -61,10 +56,31 @@ class Task:
                 model.rows.add(slack * (1 / norm) == 0 if row.equality else slack * (1 / norm) >= 0)
         return model
 
+    def _expressions(self, roots: list[int], leaves: dict[str, list[Any]]) -> list[Any]:
+        nodes, built = self.statement.nodes, {}
+        operations = _OPERATIONS | ({} if self.takes_abs else {"abs": lambda z: pyo.sqrt(z**2)})
+        for at in reachable(nodes, roots):
+            op, first, *_ = nodes[at]
+            if op == "number":
+                built[at] = int(first) if first.is_integer() and abs(first) < 100 else first
+            elif op in leaves:
+                built[at] = leaves[op][first]
+            else:
+                built[at] = operations[op](*(built[arg] for arg in nodes[at][1:]))
+        return [built[root] for root in roots]
+
 
 def _power(base: Any, exponent: Any) -> Any:
     """Global solvers take no variable in an exponent, but for that of `exp`."""
     return base**exponent if pyo.is_constant(exponent) else pyo.exp(exponent * pyo.log(base))
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
+    "+": lambda first, *rest: sum(rest, first), "named": lambda inner: inner,
+    "*": operator.mul, "/": operator.truediv, "**": _power, "neg": operator.neg,
+    "<=": operator.le, "if": pyo.Expr_if,
+}  # fmt: skip
 
 
 class Trial:
