@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 import pyomo.core as pyo
-from cachetools import LRUCache
 from pyomo.core.base.param import ParamData
 
 from formulations.blocks.guide import Guide
 from formulations.blocks.inputs import start_of
 from formulations.blocks.magnitudes import Typical, trying, value_of
 from formulations.blocks.record import component_for
+from formulations.caches import Recent
 from formulations.cycle.paper import PAPER_CYCLE
 from formulations.errors import Fault, InputError
 from formulations.model.build import assemble, refresh, restart
@@ -23,8 +23,7 @@ from formulations.scenarios.scenario import Scenario
 from formulations.scenarios.schema import ADDITIONS
 from formulations.transcription.meshing import elements_for
 
-_ROOM = 6400  # in variables, as a mesh's model may take a hundred times the memory of another
-_templates: LRUCache[str, "Template"] = LRUCache(_ROOM, lambda each: min(100 + each.size, _ROOM))
+_templates = Recent(6400, lambda template: 100 + template.size)  # in variables
 
 
 class Template:

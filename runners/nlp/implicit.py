@@ -17,7 +17,7 @@ from runners.nlp.functions import SX, Array, Function, column, entries
 
 _MOST_SWEEPS = 18
 _CONVERGED = 1e-9  # the last step, relative; the error that it leaves is about its square
-_AT_ONCE = 4096  # points
+_AT_ONCE, _MOST_KEPT = 4096, 64  # points
 
 
 class ImplicitSolver:
@@ -55,6 +55,8 @@ class ImplicitSolver:
 
     def at(self, x: Array, data: Array) -> Array:
         """NaN for a point at which they do not converge."""
+        if len(x) > _MOST_KEPT:
+            return self._solve(x, data)
         key = x.tobytes() + data.tobytes()
         if key != self._latest[0]:
             self._latest = key, self._solve(x, data)

@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import casadi
 import numpy as np
-from cachetools import LRUCache, cached
+from cachetools import cached
 
+from formulations.caches import Recent
 from runners.nlp.functions import Array, Function, Indices, Mask, column
 from runners.nlp.graph import Graph
 from runners.nlp.ranges import Ranges, ends
@@ -16,10 +17,9 @@ from runners.nlp.reduced import Reduced
 from runners.nlp.statement import Statement
 
 Compiled = TypeVar("Compiled")
-_ROOM = 320_000  # in nodes, each of which takes a few kB once compiled
 
 
-@cached(LRUCache(_ROOM, lambda each: min(2500 + len(each.statement.nodes), _ROOM)))
+@cached(Recent(320_000, lambda reduced: 2500 + len(reduced.statement.nodes)))
 def compile_statement(statement: Statement) -> Reduced:
     return Reduced(Graph(statement))
 
