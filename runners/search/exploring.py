@@ -38,7 +38,8 @@ def explore(
             climb(problems, [start], IPOPT, settings)
         own.append(start)
     follow(nearest_misses(problems, near_misses, owners, found))
-    leaders = [best for own in found for best in leaders_of(own)] if thorough else []
+    looks_again = thorough and problems.reduced.lengths
+    leaders = [best for own in found for best in leaders_of(own)] if looks_again else []
     looked_around: list[Candidate] = []
     for _ in range(tuning.MOST_LOOKS):
         leaders = [

@@ -14,8 +14,6 @@ from runners.search.projection import project
 from runners.search.resolution import reach_of
 from runners.search.samples import axes, crossed, own_values, scattered
 
-_OTHER_SPANS = np.exp(tuning.OTHER_SPANS * np.linspace(-1, 1, 5))
-
 
 class Grid(NamedTuple):
     # The axes are: problems, or one for all; samples of the decisions; the span, if there are
@@ -88,12 +86,6 @@ def plain_grid() -> Grid:
     return _apart(_cross(2, np.zeros((1, 1, 0)), _spans("plain"), [shares]))
 
 
-def every_plan(problems: Problems, x: Array) -> Grid:
-    """The fine grid, with the decisions as they are at `x`."""
-    lengths, (spans, shares) = problems.reduced.lengths, _spacing(problems, "fine")
-    return _apart(_cross(lengths, x[:, None, lengths:], spans, [shares] * (lengths - 1)))
-
-
 def plans_around(problems: Problems, x: Array) -> Grid:
     """Three ever closer looks at the plans near `x`."""
     lengths, radii = problems.reduced.lengths, np.array(tuning.AROUND_RADII)[:, None]
@@ -112,43 +104,17 @@ def plans_across(problems: Problems, x: Array) -> Grid:
     lengths = problems.reduced.lengths
     span, (_, *further) = _layout(x[:, :lengths])
     shares = [np.linspace(0, 1, 9), *(share + np.array([-0.08, 0, 0.08]) for share in further)]
-    return _apart(_cross(lengths, x[:, None, lengths:], span * _OTHER_SPANS, shares))
-
-
-def decisions_through(problems: Problems, x: Array) -> Grid:
-    """Each decision over its whole range, while the others stay as they are at `x`.
-
-    An empty phase makes its rate irrelevant, so shares just off the edges are tried too.
-    """
-    lengths = problems.reduced.lengths
-    samples = _one_at_a_time(
-        x[:, lengths:], axes(problems, tuning.OTHER_DECISIONS[_size(problems)])
-    )
-    span, own = _layout(x[:, :lengths])
-    others = np.broadcast_to([0, 1e-3, 0.1, 0.5, 0.9, 1 - 1e-3, 1], (len(x), 1, 7))
-    shares = [np.sort(np.concatenate([share, others], axis=-1)) for share in own[:1]] + own[1:]
-    spans = span * _OTHER_SPANS
-    return _apart(_cross(lengths, _allowed(problems, samples), spans, shares))
+    return _apart(_cross(lengths, x[:, None, lengths:], span * np.exp(tuning.OTHER_SPANS), shares))
 
 
 def as_long_as(problems: Problems, x: Array, radius: float) -> Grid:
     """The plans as long as `x` that lie within a relative `radius` of it."""
     lengths, steps = problems.reduced.lengths, np.linspace(-radius, radius, 9)
-    own = x[:, lengths:]
-    moves = np.maximum(abs(own), problems.range("least"))
-    moved = _one_at_a_time(own, own[..., None] + moves[..., None] * steps)
-    span, shares = _layout(x[:, :lengths])
-    samples = np.concatenate([own[:, None], moved], axis=1)
+    own, (span, shares) = x[:, None, lengths:], _layout(x[:, :lengths])
+    one_at_a_time = np.kron(np.eye(own.shape[2]), steps[:, None])
+    moved = own + np.maximum(abs(own), problems.range("least")[:, None]) * one_at_a_time
+    samples = np.concatenate([own, moved], axis=1)
     return _apart(_cross(lengths, samples, span, [share + steps for share in shares]))
-
-
-def _one_at_a_time(own: Array, values: Array) -> Array:
-    problems, dimensions, count = values.shape
-    samples = np.tile(own[:, None], (1, dimensions * count, 1))
-    samples[:, range(dimensions * count), np.arange(dimensions).repeat(count)] = values.reshape(
-        problems, -1
-    )
-    return samples
 
 
 def _allowed(problems: Problems, samples: Array) -> Array:

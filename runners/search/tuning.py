@@ -53,12 +53,11 @@ IN_REACH = 0.1  # the share by which a climb that got stuck might still have ris
 
 # Looking again.
 MOST_LOOKS, MOST_LEADERS = 6, 16
-CLOSE_CASE, CLOSE_PEAK = 1e-2, 1e-3  # shares by which those may trail, and still get a look
+CLOSE_CASE, CLOSE_PEAK, CLOSE_SPLIT = 1e-2, 1e-3, 5e-3  # shares by which each may trail
 AROUND_RADII = (0.25, 0.05, 0.01)
 AROUND_POINTS = {"small": (21, 7), "large": (7, 3)}  # spans and shares
 ANOTHER_SPLIT = 0.15  # by which the fast phase's share of a plan must differ
-OTHER_SPANS = 0.6  # the logarithm of how far they go beside other splits and decisions
-OTHER_DECISIONS = {"small": 41, "large": 15}  # values of each
+OTHER_SPANS = (-0.6, -0.3, 0, 0.3, 0.6)  # for those, as logarithms of the plan's own
 
 # Doubts.
 RUGGED = 6  # local optima

@@ -1,6 +1,7 @@
 """Starts from closer scans around the best plans so far."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,34 +30,24 @@ def better_nearby(
 
 def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candidate]:
     reduced, x = problems.reduced, np.array([each.x for each in leaders])
-    scans = []
-    if reduced.lengths:
-        scans.append(scan(problems, grids.plans_around(problems, x), "around"))
-        for start in beyond_gaps(scans[0]):
-            leader, problem = leaders[start.row], problems.take([start.row])
-            if start.value > leader.value - tuning.CLOSE_PEAK * leader.size:
-                # A solver might leap the gap, so first see how high this side of it goes.
-                (value,), (top,) = scan(problem, grids.plans_around(problem, start.x[None])).best()
-                yield (
-                    Candidate(start.row, top, value, start.source)
-                    if value > leader.value
-                    else start
-                )
-    if reduced.lengths > 2 or (reduced.lengths and reduced.is_large):
+    around = scan(problems, grids.plans_around(problems, x), "around")
+    for start in highest(around):
+        if start.value > leaders[start.row].value + SAME_VALUE * leaders[start.row].size:
+            yield start
+    for start in beyond_gaps(around):
+        leader, problem = leaders[start.row], problems.take([start.row])
+        if start.value > leader.value - tuning.CLOSE_PEAK * leader.size:
+            # A solver might leap the gap, so first see how high this side of it goes.
+            (value,), (top,) = scan(problem, grids.plans_around(problem, start.x[None])).best()
+            yield replace(start, start=top, value=value) if value > leader.value else start
+    if reduced.lengths > 2 or reduced.is_large:
         # The first grid was too coarse to tell two peaks of much the same height apart.
         across = scan(problems, grids.plans_across(problems, x), "other splits")
         for start in promising_peaks(problems, across.only(~across.is_rough)):
             leader = leaders[start.row]
             is_elsewhere = abs(_split(start.x) - _split(leader.x)) > tuning.ANOTHER_SPLIT
-            if is_elsewhere and start.value > leader.value - 5 * tuning.CLOSE_PEAK * leader.size:
+            if is_elsewhere and start.value > leader.value - tuning.CLOSE_SPLIT * leader.size:
                 yield start
-    if reduced.lengths and reduced.added:
-        scans.append(scan(problems, grids.every_plan(problems, x), "other plans"))
-    if reduced.added and reduced.n <= tuning.MOST_MOVED:
-        scans.append(scan(problems, grids.decisions_through(problems, x), "other decisions"))
-    for start in (start for found in scans for start in highest(found)):
-        if start.value > leaders[start.row].value + SAME_VALUE * leaders[start.row].size:
-            yield start
 
 
 def _split(x: Array) -> float:

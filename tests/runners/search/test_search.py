@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from formulations import Scenario, build_model
 from runners import run_batch, solve
 from runners.solvers.ipopt import SOLVER as IPOPT
-from tests import bomberger
+from tests import bomberger, oracle
 from tests.decided import best_decided_profit, profit, random_decisions
 from tests.helpers import ALL_SOLVERS, codes, near, printed
 from tests.oracle import PAPER, best_profit, random_plant
@@ -263,3 +263,12 @@ def test_a_model_with_nothing_left_to_choose(solver):
     assert solve(m, solver).objective == 4
     m.x.fix(2)
     assert solve(m, solver).objective == 4
+
+
+def test_a_spike_beside_the_best_plan_is_found_by_looking_around(paper):
+    result = solve(paper.override({"revenues.bonus": "3000*exp(-((y - 3500)/12)^2)"}))
+    t1 = np.linspace(3490, 3510, 2001) * 0.9 / 85
+    fast = oracle.plan(PAPER, "sell", "exact", t1, 0 * t1)
+    best = (fast.TP + 3000 * np.exp(-(((t1 * 85 / 0.9 - 3500) / 12) ** 2)) / fast.T).max()
+    assert result.TP == pytest.approx(best, abs=1e-4)
+    assert result._plan.start.startswith("around")
