@@ -61,8 +61,8 @@ class Template:
         with trying((each, start_of(each)) for each in self._unset):
             for plant in self.plants.values():
                 typical = refresh(plant) if self.is_edited else restart(plant)
-                for param, size in zip(self._typical, typical, strict=True):
-                    if plant is self.lead:
+                if plant is self.lead:
+                    for param, size in zip(self._typical, typical, strict=True):
                         ParamData.set_value(param, size)
 
     def form(self) -> Hashable:

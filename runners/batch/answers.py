@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 
 from formulations.errors import Fault, InputError
 from formulations.scenarios.overrides import section_of
@@ -46,7 +47,8 @@ def _answer_alike(tasks: list[Task], models: Models | None, own_plans: OwnPlans)
     profits: dict[int, float | None] = {}
     for pair, plan in own_plans.items():
         own = {at: subjects[at] for at, (case, _) in enumerate(tasks) if case[:2] == pair and plan}
-        profits |= dict(zip(own, profits_if_kept(list(own.values()), plan), strict=True))
+        with suppress(InputError):  # the solve says what is wrong
+            profits |= dict(zip(own, profits_if_kept(list(own.values()), plan), strict=True))
     return [(result, profits.get(at)) for at, result in enumerate(results)]
 
 

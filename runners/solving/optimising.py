@@ -138,7 +138,7 @@ def _refuse_unfit(solver: Solver, statement: Statement) -> None:
 
 def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
     """Each again on a finer mesh or quadrature, for as long as that may mend its answer."""
-    results = [blank_result(subject, solver.name) for subject in subjects]
+    results: dict[int, Result] = {}
     pending: dict[int, list[Hint]] = {at: [] for at in range(len(subjects))}
     for fineness in range(1, MOST_FINENESS + 1):
         rows = [(subjects[at], hints) for at, hints in pending.items()]
@@ -154,7 +154,7 @@ def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> l
                 hints.append(hint_from(coarse))
             else:
                 del pending[at]
-    return results
+    return list(results.values())
 
 
 def _solve_at(
