@@ -52,10 +52,11 @@ class Guide:
     # Where a variable or a constraint belongs, if a limit holds in many places.
     places: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, Amount] = field(default_factory=dict)
-    positive: list[Amount] = field(default_factory=list)  # or 0; else rounding made the plan
+    positive: list[Amount] = field(default_factory=list)  # or 0, in any plan that counts
 
     # The rest is about the one plan whose lengths are the search's coordinates.
     lengths: Sequence[Length] = ()
+    extent: Amount = 0  # the plan's whole length, in their unit
     # These come first, and stay variables when they are fixed, so that they get a shadow price.
     variables: Sequence[Any] = ()
     resolution: Resolution | None = None

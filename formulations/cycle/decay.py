@@ -49,17 +49,19 @@ class SlightDecay(Decay):
     def ramp(self, t: Amount) -> Amount:
         """The integral of `growth`."""
         z = self.lam * t
-        return t**2 * _blend(z, exp(-z) - 1 + z, 1 / (2 + 2 * z / 3 + z**2 / 18))
+        return t**2 * _blend(z, exp(-z) - 1 + z, _ramp_approximant(z))
 
     def growth(self, t: Amount) -> Amount:
-        return t - self.lam * self.ramp(t)
+        """t - lam*ramp(t), in a form that does not cancel in a long phase."""
+        z = self.lam * t
+        return t * _blend(z, -z * (exp(-z) - 1), 1 - z * _ramp_approximant(z))
 
     def lifetime(self, cover: Amount) -> Amount:
         z = self.lam * cover
         return cover * _blend(z, z * log(1 + z), (6 + z) / (6 + 4 * z))
 
     def area(self, cycle: Sequence[Leg]) -> Amount:
-        return sum(start * t + (rate - self.lam * start) * self.ramp(t) for start, rate, t in cycle)
+        return sum(start * self.growth(t) + rate * self.ramp(t) for start, rate, t in cycle)
 
 
 class NoDecay(Decay):
@@ -73,6 +75,10 @@ class NoDecay(Decay):
 
     def area(self, cycle: Sequence[Leg]) -> Amount:
         return sum(start * t + rate * t**2 / 2 for start, rate, t in cycle)
+
+
+def _ramp_approximant(z: Amount) -> Amount:
+    return 1 / (2 + 2 * z / 3 + z**2 / 18)
 
 
 def _blend(z: Amount, z_squared_times_quotient: Amount, approximant: Amount) -> Amount:

@@ -40,7 +40,7 @@ def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
             name_of(part): prefix + part.local_name for part, _ in places if part.is_variable_type()
         },
         places={name_of(part): prefix + place for part, place in places},
-        positive=[m.T] if prefix else [],
+        positive=[m.T],
         outputs={output_of(prefix, name): each for name, each in _outputs(m, is_edited).items()},
     )
 
@@ -61,7 +61,7 @@ def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:
     else:
         lengths = [Length(m.t1, fast), Length(m.t2 - m.t1, slow)]
     further = (Length(getattr(plant, each.name), typical.cycle / 2) for each in cycle.coordinates)
-    guide.lengths = [*lengths, *further]
+    guide.lengths, guide.extent = [*lengths, *further], m.y if record.chance else m.T
     if record.elements:
         extent, path = getattr(plant, cycle.idle.end), record.path
         span = path.reach / typical.cycle

@@ -92,11 +92,11 @@ def _figures(value: Any) -> list[float] | None:
 
 
 def _flag(value: Any) -> bool | None:
-    """As a file, a cell or a command line spells it. False is as good as nothing."""
+    """As a file, a cell or a command line spells it."""
     word = str(plain(value)).strip().lower().removesuffix(".0")
     if word not in ("true", "yes", "1", "false", "no", "0", "none"):
         raise ValueError(f"{_quoted(value)} is neither true nor false; give one of them")
-    return word in ("true", "yes", "1") or None
+    return None if word == "none" else word in ("true", "yes", "1")
 
 
 def _option(value: Any) -> Any:
@@ -144,7 +144,7 @@ class Units(_Table):
 class Range(_Table):
     min: Annotated[float | str | None, PlainValidator(_end)] = None
     max: Annotated[float | str | None, PlainValidator(_end)] = None
-    integer: Annotated[bool | None, PlainValidator(_flag)] = None
+    integer: Annotated[bool | None, PlainValidator(lambda value: _flag(value) or None)] = None
 
     def ends(self) -> dict[str, float | str]:
         return {
@@ -180,6 +180,7 @@ class SolverChoice(_Table):
     name: Text = "ipopt"
     time_limit: Annotated[float | None, PlainValidator(_seconds)] = None
     options: dict[str, Annotated[Any, PlainValidator(_option)]] = Field(default_factory=dict)
+    prove: Annotated[bool | None, PlainValidator(_flag)] = None  # else as the command has it
 
 
 class _Papers(_Table):

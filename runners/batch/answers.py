@@ -37,7 +37,9 @@ def _answer_alike(tasks: list[Task], models: Models | None, own_plans: OwnPlans)
     table = section_of(tasks[0][1].document, "solver")
     try:
         subjects = [models.variation(c[:2], e.document) if models else c.scenario for c, e in tasks]
-        results = solve_together(subjects, read_solver_choice(table), time_limit_for(table))
+        choice = read_solver_choice(table)
+        in_a_batch = {"time_limit": time_limit_for(table), "prove": bool(choice.prove)}
+        results = solve_together(subjects, choice.model_copy(update=in_a_batch))
     except Exception as error:
         if len(tasks) > 1:
             return [each for task in tasks for each in _answer_alike([task], models, own_plans)]

@@ -38,6 +38,7 @@ def run_batch(
     solver: str | None = None,
     options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
+    prove: bool | None = None,
 ) -> pd.DataFrame:
     """Solve one scenario for each row of a DataFrame, a CSV file, a workbook, or a folder.
 
@@ -45,11 +46,8 @@ def run_batch(
     comes back as `invalid`; a fault that all rows share raises InputError.
     """
     source = read_source(base) if isinstance(base, str | Path) else source_of(base)
-    keep, where, flags = (
-        listed(keep),
-        Where(workers, scheduler, wait),
-        solver_keys(solver, options, time_limit),
-    )
+    keep, where = listed(keep), Where(workers, scheduler, wait)
+    flags = solver_keys(solver, options, time_limit, prove)
     if isinstance(table, str | Path):
         return run_for_frame(
             open_batch(Path(table), source, flags, Reading(keep, sheet, decimal, encoding)), where

@@ -8,12 +8,11 @@ from runners.certify.remedies import remedy
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems
 from runners.nlp.tape import variables_in
-from runners.search.candidates import Candidate
 from runners.search.cases import cases_of
 from runners.search.climbing import climb_once
 from runners.search.grids import whole_grid
-from runners.search.samples import own_values
 from runners.search.scan import Scan, in_portions, scan_for_a_plan
+from runners.search.starts.first_scan import at_own_values
 from runners.search.tuning import MOST_MOVED
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
@@ -95,8 +94,7 @@ class _Diagnosis:
 
     def _way_in(self, problems: Problems) -> Scan:
         """With too many coordinates for a scan to find one, IPOPT looks for it."""
-        x = np.hstack([np.ones((len(problems), problems.reduced.lengths)), own_values(problems)])
-        starts = [Candidate(row, own, -np.inf, "own values") for row, own in enumerate(x)]
+        starts = at_own_values(problems)
         climb_once(problems, starts, IPOPT, self.settings)
         points, values = np.array([[s.x] for s in starts]), np.array([[s.value] for s in starts])
         return Scan(

@@ -8,10 +8,12 @@ import numpy as np
 from runners.certify.optimality import Check, check_points
 from runners.certify.prices import Prices, shadow_prices
 from runners.nlp.functions import Array
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import linearize
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
 from runners.search.polish import polish
+from runners.search.unbounded import Unbounded
 
 _KEPT_BITS = 23
 
@@ -29,9 +31,14 @@ class Optimum:
     start: str  # its source, and how many runs it took
     whole: Sequence[float] = ()  # the integer variables, of the case that all this belongs to
     bound: float | None = None
-    box: str = ""
+    box: str = ""  # over which a global solver has proven that
+    lacks_a_sliver: bool = False  # our own proof left out the very shortest plans
+    why_unproven: str = ""
     doubts: list[str] = field(default_factory=list)  # why it may only be local
     reach: float | None = None  # of the mesh, if a plan that is longer still might be better
+
+
+Verdict = Optimum | NoPlan | Unbounded
 
 
 def certify(problems: Problems, optima: Sequence[Candidate]) -> list[Optimum]:
@@ -50,14 +57,4 @@ def certify(problems: Problems, optima: Sequence[Candidate]) -> list[Optimum]:
     figures = points.x, points.value.tolist(), points.size.tolist(), points.slack
     weights, iterations = points.weights(multipliers), [s.iterations for s in optima]
     starts = [f"{each.source}, run {each.runs}" for each in optima]
-    return list(
-        map(
-            Optimum,
-            *figures,
-            checks,
-            prices,
-            weights,
-            iterations,
-            starts,
-        )
-    )
+    return list(map(Optimum, *figures, checks, prices, weights, iterations, starts))

@@ -5,24 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from runners.certify.conflicts import explain_infeasibility
-from runners.certify.optimum import Optimum, certify
-from runners.certify.proving import prove
+from runners.certify.global_solvers import by_global_solver
+from runners.certify.optimum import Optimum, Verdict, certify
+from runners.certify.proving import Prover
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
 from runners.nlp.ranges import FARTHEST
 from runners.search import tuning
 from runners.search.candidates import Candidate
-from runners.search.cases import cases_of
-from runners.search.climbing import climb_once
+from runners.search.cases import Cases, cases_of
+from runners.search.climbing import climb, climb_once
 from runners.search.exploring import explore
 from runners.search.resolution import reach_of, reach_used
 from runners.search.starts.hints import Hints
 from runners.search.unbounded import Unbounded, runaway, within_range
 from runners.solvers.base import Run, Settings, Solver
 from runners.solvers.ipopt import SOLVER as IPOPT
-
-Verdict = Optimum | NoPlan | Unbounded
 
 _SAME_OPTIMUM = 1e-7  # relative to the objective's size
 
@@ -35,13 +34,35 @@ def optimise(
     ranking = settings if solver is IPOPT else settings.for_our_own_ends()
     cases = cases_of(problems, may_sample=solver.is_global)
     found = explore(cases, len(problems), ranking, thorough, hints)
+    verdicts = _verdicts(problems, cases, dict(enumerate(found)), solver, settings)
+    if settings.prove and not solver.is_global:
+        prover, latest = Prover(problems, cases, settings.deadline), verdicts
+        while better := prover.challenge(latest):
+            climb(cases.problems, better, IPOPT, ranking)
+            rows = cases.owners[[each.row for each in better]].tolist()
+            for row, candidate in zip(rows, better, strict=True):
+                found[row].append(candidate)
+            latest = _verdicts(problems, cases, {row: found[row] for row in rows}, solver, settings)
+            verdicts |= latest
+    return [verdicts[row] for row in range(len(problems))]
+
+
+def _verdicts(
+    problems: Problems,
+    cases: Cases,
+    found: dict[int, list[Candidate]],
+    solver: Solver,
+    settings: Settings,
+) -> dict[int, Verdict]:
     verdicts: dict[int, Verdict] = {}
     winners: dict[int, Candidate] = {}
-    for row in range(len(problems)):
+    for row in found:
         problem = problems.take(slice(row, row + 1))
         try:
             if solver.is_global and problem.statement.variables:
-                verdicts[row] = prove(problem, cases.problems, found[row], solver, settings)
+                verdicts[row] = by_global_solver(
+                    problem, cases.problems, found[row], solver, settings
+                )
             elif (winner := _winner(cases.problems, found[row])) is None:
                 verdicts[row] = _infeasible(problem, cases.problems, settings)
             elif solver is IPOPT:
@@ -59,7 +80,7 @@ def optimise(
         optimum.doubts += _doubts(cases.problems, found[row], winner, optimum)
         optimum.reach = _doubtful_reach(cases.problems, found[row], winner)
         verdicts[row] = optimum if optimum.check.passed else _failure(problems, solver, winner.run)
-    return [verdicts[row] for row in range(len(problems))]
+    return verdicts
 
 
 def _winner(problems: Problems, candidates: list[Candidate]) -> Candidate | None:
@@ -82,7 +103,7 @@ def _winner(problems: Problems, candidates: list[Candidate]) -> Candidate | None
 
 def _infeasible(problem: Problems, cases: Problems, settings: Settings) -> NoPlan:
     doubts = _uncovered(cases if problem.statement.integers else problem, 0) if len(cases) else []
-    remedy = "; try the solver scip" if problem.statement.suits_global_solvers else ""
+    remedy = "; try the solver scip" if problem.statement.is_formulas else ""
     caveat = f" The search may miss a plan, as {doubts[0]}{remedy}." if doubts else ""
     return NoPlan("infeasible", explain_infeasibility(problem, settings) + caveat)
 
@@ -123,7 +144,7 @@ def _among_ties(
 def _failure(problems: Problems, solver: Solver, run: Run | None) -> NoPlan:
     said = f" ({solver.name} said: {run.message})" if run and run.message else ""
     remedy = "narrow the bounds"
-    if problems.statement.suits_global_solvers:
+    if problems.statement.is_formulas:
         remedy = "try a global solver such as scip"
     return NoPlan(
         "failed",

@@ -94,12 +94,21 @@ class SolveChanges(Changes):
         str | None, Option("--time-limit", metavar="SECONDS", help="For each solve.")
     ] = None
     solver: Solver = None
+    prove: Annotated[
+        bool | None,
+        Option(
+            "--prove/--no-prove",
+            help="Prove each optimum. Default: on for solve and report, else off.",
+            show_default=False,
+        ),
+    ] = None
 
     def as_keys(self, document: Mapping[str, Any]) -> dict[str, Any]:
         keys = {
             f"solver.options.{key}": value for key, value in pairs(self.option, "--option").items()
         }
-        named = {"solver.name": self.solver, "solver.time_limit": self.time_limit}
+        named: dict[str, Any] = {"solver.name": self.solver, "solver.time_limit": self.time_limit}
+        named |= {"solver.prove": self.prove}
         return super().as_keys(document) | keys | {k: v for k, v in named.items() if v is not None}
 
 

@@ -35,10 +35,13 @@ def source_of(base: Base | None) -> Source:
 
 
 def solver_keys(
-    solver: str | None, options: Mapping[str, Any] | None, time_limit: float | None
+    solver: str | None,
+    options: Mapping[str, Any] | None,
+    time_limit: float | None,
+    prove: bool | None,
 ) -> dict[str, Any]:
     """The keys of a scenario that these arguments stand for."""
-    keys = {"solver.name": solver, "solver.time_limit": time_limit}
+    keys = {"solver.name": solver, "solver.time_limit": time_limit, "solver.prove": prove}
     keys |= {f"solver.options.{name}": value for name, value in dict(options or {}).items()}
     return {key: value for key, value in keys.items() if value is not None}
 

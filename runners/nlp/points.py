@@ -23,6 +23,9 @@ from runners.nlp.reduced import Reduced
 FEASIBLE = 1e-10
 ACTIVE = 1e-9
 SAME_VALUE = 1e-9  # relative to the objective's size
+# Past this curvature the last digit of a point moves its slope by more than a check allows, and so
+# the slope counts for that much less.
+STEEP = 1e7
 _BESIDE, _FAR = 1e-6, 1e3
 
 
@@ -132,7 +135,9 @@ def _linearize(reduced: Reduced) -> Function:
     parts = (reduced.objective, gradient, hessian, reduced.slack, jacobian)
     total = sum(casadi.norm_1(entries(part)) for part in parts)
     violation = casadi.if_else(total < casadi.inf, casadi.mmax(column([0, -slack])), casadi.inf)
-    scalars = [reduced.objective, size, violation, casadi.norm_inf(balance * scale / size)]
+    steepness = casadi.fmax(1, casadi.fabs(hessian) @ casadi.fabs(x / scale) / STEEP)
+    imbalance = casadi.norm_inf(balance * scale / size / steepness)
+    scalars = [reduced.objective, size, violation, imbalance]
     columns = [x, scale, gradient * scale / size, slack, norms]
     results = [casadi.SX(part) for part in (*scalars, *columns, hessian, normals)]
     results = casadi.substitute(results, [x], [_snapped(reduced, inset)])

@@ -105,6 +105,7 @@ class _Reader:
             self.constraints.append((constraint, range(first, len(self.rows))))
         outputs = tuple((name, self._record(part, name)) for name, part in guide.outputs.items())
         lengths = tuple((record(amount), record(typical)) for amount, typical in guide.lengths)
+        extent = record(guide.extent)
         approximations = tuple((record(a), record(b)) for a, b in guide.approximations)
         steps = self._steps()
         if resolution := guide.resolution:
@@ -123,6 +124,7 @@ class _Reader:
             maximize=objective.sense == pyo.maximize,
             rows=tuple(self.rows),
             lengths=lengths,
+            extent=extent,
             outputs=outputs,
             positive=tuple(map(record, guide.positive)),
             approximations=approximations,

@@ -105,7 +105,7 @@ class Reduced:
 
     @cached_property
     def slack(self) -> SX:
-        return self.of(self._slack)
+        return self.of(self.rows)
 
     @cached_property
     def is_curved(self) -> Mask:
@@ -154,6 +154,11 @@ class Reduced:
         """An expression of the variables as one of the coordinates."""
         return casadi.substitute(expression, self.graph.variables, self.variables)
 
+    def unscaled(self, expression: SX) -> SX:
+        """The same, but with the lengths in the model's own units."""
+        variables = self._solved(self._defining(in_typical_sizes=False))
+        return casadi.substitute(expression, self.graph.variables, variables)
+
     def coordinates(self) -> SX:
         """In terms of the variables."""
         lengths = [
@@ -168,7 +173,7 @@ class Reduced:
         of_definitions = column([*[0] * self.lengths, *map(shift, self._equalities)])
         variables = self._solved(self._defining() - of_definitions)
         signs = casadi.DM(np.where(self.side > 0, -1.0, 1.0))
-        slack = self._slack + column([shift(number) for number in self.source]) * signs
+        slack = self.rows + column([shift(number) for number in self.source]) * signs
         return casadi.substitute(column([self._objective, slack]), self.graph.variables, variables)
 
     def exactly(self, roots: list[int]) -> SX:
@@ -185,7 +190,8 @@ class Reduced:
         return self.graph.at([self.statement.objective]) * (1 if self.statement.maximize else -1)
 
     @property
-    def _slack(self) -> SX:
+    def rows(self) -> SX:
+        """Their slacks, in terms of the variables."""
         slack = self.graph.at([self.statement.rows[number].slack for number in self.source])
         return slack * casadi.DM(np.where(self.side < 0, -1.0, 1.0))
 
@@ -197,11 +203,11 @@ class Reduced:
             for variables, slacks, guess in self.statement.steps
         ]
 
-    def _defining(self) -> SX:
+    def _defining(self, in_typical_sizes: bool = True) -> SX:
         graph, statement = self.graph, self.statement
         amounts, typical = (graph.at([pair[n] for pair in statement.lengths]) for n in (0, 1))
         slacks = graph.at([statement.rows[number].slack for number in self._equalities])
-        return column([amounts - self._in_lengths * typical, slacks])
+        return column([amounts - self._in_lengths * (typical if in_typical_sizes else 1), slacks])
 
     def _solved(self, equalities: SX, solve_group: SolveGroup | None = None, x: SX = None) -> SX:
         added = self._in_added if x is None else x[self.lengths :, :]

@@ -53,6 +53,7 @@ class Statement:
     rows: tuple[Row, ...]
     # What the model's guide says.
     lengths: tuple[tuple[int, int], ...]
+    extent: int
     outputs: tuple[tuple[str, int], ...]
     positive: tuple[int, ...]
     approximations: tuple[tuple[int, int], ...]
@@ -103,7 +104,8 @@ class Statement:
         return {number: own for number, own in within.items() if own and own <= {*self.integers}}
 
     @cached_property
-    def suits_global_solvers(self) -> bool:
+    def is_formulas(self) -> bool:
+        """Without a mesh or a switch, and so open to a proof."""
         return not self.steps and not any(node[0] == "if" for node in self.nodes)
 
     def without(self, limits: Collection[str]) -> "Statement":

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from runners.nlp.functions import Array, Mask
-from runners.nlp.points import ACTIVE, FEASIBLE, Points, linearize
+from runners.nlp.points import ACTIVE, FEASIBLE, STEEP, Points, linearize
 from runners.nlp.problems import Problems
 
 STATIONARY = 1e-8
@@ -63,8 +63,10 @@ def with_multipliers(problems: Problems, points: Points, within: float) -> tuple
     for at in np.flatnonzero(near.any(axis=1)) if problems.reduced.n else ():
         multipliers[at, near[at]] = nnls(points.normals[at, near[at]].T, -points.gradient[at])[0]
     if (multipliers * problems.reduced.is_curved).any():
-        points = linearize(problems, points.x, points.weights(multipliers))
+        points = linearize(problems, points.x, weights := points.weights(multipliers))
+        multipliers = weights * points.norms / points.size[:, None]  # the scales may have changed
     unbalanced = points.gradient + _times(points.normals.swapaxes(1, 2), multipliers)
+    unbalanced /= np.maximum(1, _times(abs(points.hessian), abs(points.x / points.scale)) / STEEP)
     return points._replace(imbalance=abs(unbalanced).max(axis=1, initial=0.0)), multipliers
 
 

@@ -39,6 +39,11 @@ def own_values(problems: Problems) -> Array:
     return problems.range("start").clip(problems.range("lower"), problems.range("upper"))
 
 
+def own_plans(problems: Problems) -> Array:
+    """Typical lengths, with the values that the model has for the rest."""
+    return np.hstack([np.ones((len(problems), problems.reduced.lengths)), own_values(problems)])
+
+
 def axes(problems: Problems, count: int, far_ends: bool = True) -> Array:
     """By problem and added coordinate: `count` rising values that cover its range."""
     reduced = problems.reduced

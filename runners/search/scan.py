@@ -174,7 +174,7 @@ def spread(table: np.ndarray, combine: np.ufunc, neighbours: Indices) -> np.ndar
     return table
 
 
-def first_of_each(groups: Indices, most: int) -> Mask:
+def first_of_each(groups: Indices, most: int | Array) -> Mask:
     """A mask of the first few entries of each run in sorted `groups`."""
     return np.arange(len(groups)) - np.searchsorted(groups, groups) < most
 

@@ -22,6 +22,7 @@ class Settings:
     options: Options
     deadline: Deadline
     verbose: bool
+    prove: bool = False
     # What to expect: a start that is all but on its optimum, an ordinary one, or one that has
     # already gone astray.
     manner: Literal["near", "ordinary", "careful"] = "ordinary"
@@ -32,7 +33,7 @@ class Settings:
 
     def for_our_own_ends(self) -> "Settings":
         """For a run that the user did not ask for, and whose solver may be another."""
-        return replace(self, options={}, verbose=False)
+        return replace(self, options={}, verbose=False, prove=False)
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,15 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from runners.certify.optimum import Optimum
 from runners.nlp.problems import compiled
+from runners.nlp.ranges import FARTHEST
 from runners.nlp.reduced import Reduced
 from runners.plans.plans import Plan, PlantPlan
+from runners.proofs.branching import SLIVER
+from runners.proofs.claims import REACH
 from runners.results.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
 from runners.results.result import Result
 from runners.simulation.accuracy import simulate
@@ -51,8 +56,25 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
     if optimum.bound is not None:
         result.bound = max(optimum.bound, plan.objective) if is_profit else None
         bound = f"most {optimum.bound:.8g}" if statement.maximize else f"least {-optimum.bound:.8g}"
-        sentences.append(f"Proven: {name} is at {bound} over {optimum.box}.")
+        claim = f"Proven: {name} is at {bound}"
+        if is_profit and not optimum.box:  # without figures, it serves every result on a screen
+            claim = "Proven best, to 1e-6 of TR + TC,"
+        sentences.append(f"{claim} over {optimum.box or _proven_range(plan, optimum)}.")
+    if optimum.why_unproven:
+        sentences.append(f"The optimum is searched and not proven, as {optimum.why_unproven}.")
     result.message = " ".join(sentences)
+
+
+def _proven_range(plan: Plan, optimum: Optimum) -> str:
+    lead, shortest, parts = plan.instance.lead, SLIVER if optimum.lacks_a_sliver else 0, []
+    if lead:
+        what, own = ("orders", "times its own") if lead.scenario.random else ("phases", "cycles")
+        parts.append(f"{what} of {shortest:g} to {REACH:,} {own}")
+    if plan.reduced.added or plan.instance.reduced.statement.users_integers or not lead:
+        ends = abs(np.hstack([plan.problem.range("lower"), plan.problem.range("upper")]))
+        open_end = f", up to {FARTHEST:g}" * bool((ends >= FARTHEST).any())
+        parts.append(f"the whole range of each decision{open_end}")
+    return " and ".join(parts)
 
 
 @compiled

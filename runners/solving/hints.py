@@ -6,8 +6,8 @@ from contextlib import suppress
 from pyomo.common.collections import ComponentMap
 
 from formulations import InputError
-from runners.certify.optimum import Optimum
-from runners.certify.verdicts import Verdict, optimise
+from runners.certify.optimum import Optimum, Verdict
+from runners.certify.verdicts import optimise
 from runners.nlp.problems import Problems
 from runners.plans.instances import Instance, Variation, as_problems, instantiate
 from runners.plans.plans import Plan

@@ -42,7 +42,7 @@ def notes_on_optimum(plan: Plan, optimum: Optimum) -> Iterator[Note]:
         yield Note("flat_ridge", text, is_urgent=False)
     if optimum.doubts:
         remedy = "Solve again within other bounds, and compare."
-        if plan.reduced.statement.suits_global_solvers:
+        if plan.reduced.statement.is_formulas:
             remedy = "A global solver (scip, gurobi or maingo) can prove it."
         reasons = " and ".join(optimum.doubts)
         yield Note("may_be_local", f"The optimum may be local, as {reasons}. {remedy}")

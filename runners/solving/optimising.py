@@ -54,15 +54,17 @@ def solve(
     options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     verbose: bool = False,
+    prove: bool | None = None,
 ) -> Result:
     """The best plan for a Scenario or a Pyomo model; a model is left holding it.
 
-    The arguments override the scenario's `[solver]` table. A problem without a plan gives a Result
-    whose status and message say why. A wrong call, such as a misspelt option, raises InputError.
+    The arguments override the scenario's `[solver]` table. Unless `prove` is false, the optimum is
+    proven where that is possible. A problem without a plan gives a Result whose status and message
+    say why. A wrong call, such as a misspelt option, raises InputError.
     """
-    choice = _choose(scenario_of(subject), solver, options, time_limit)
+    choice = _choose(scenario_of(subject), solver, options, time_limit, prove)
     started = time.perf_counter()
-    (result,) = solve_together([subject], choice, choice.time_limit, verbose)
+    (result,) = solve_together([subject], choice, verbose)
     if verbose:
         seconds = time.perf_counter() - started
         print(f"{result.solver}: {result.status} after {seconds:.3f} s", file=sys.stderr)
@@ -70,10 +72,7 @@ def solve(
 
 
 def solve_together(
-    subjects: Sequence[Subject],
-    choice: SolverChoice,
-    time_limit: float | None,
-    verbose: bool = False,
+    subjects: Sequence[Subject], choice: SolverChoice, verbose: bool = False
 ) -> list[Result]:
     """Each gets the answer that it would get alone, and the whole time limit if it needs it."""
     # Plans without a value are expected. Each collection of garbage would walk the whole model.
@@ -82,8 +81,8 @@ def solve_together(
         options = solver.prepare(choice.options)
 
         def attempt(some: Sequence[Subject]) -> list[Result]:
-            deadline = Deadline(time_limit or solver.default_time_limit)
-            settings = Settings(options, deadline, verbose)
+            deadline = Deadline(choice.time_limit or solver.default_time_limit)
+            settings = Settings(options, deadline, verbose, prove=choice.prove is not False)
             try:
                 with checking(deadline.check):
                     results = _solve(some, solver, settings)
@@ -102,13 +101,18 @@ def solve_together(
 
 
 def _choose(
-    scenario: Scenario | None, name: str | None, options: Mapping[str, Any] | None, seconds: Any
+    scenario: Scenario | None,
+    name: str | None,
+    options: Mapping[str, Any] | None,
+    seconds: Any,
+    prove: Any,
 ) -> SolverChoice:
     choice = scenario.solver if scenario else SolverChoice()
     given = {
         "name": name,
         "options": None if options is None else dict(options),
         "time_limit": seconds,
+        "prove": prove,
     }
     given = {key: value for key, value in given.items() if value is not None}
     if not given:
@@ -124,7 +128,7 @@ def _is_plain(subject: Subject) -> bool:
 
 
 def _refuse_unfit(solver: Solver, statement: Statement) -> None:
-    if solver.is_global and not statement.suits_global_solvers:
+    if solver.is_global and not statement.is_formulas:
         raise InputError(
             f"{solver.name} cannot prove a model with [laws], or with a shift within a range; use "
             "ipopt, whose search covers every case"

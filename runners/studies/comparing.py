@@ -27,8 +27,7 @@ def solve_each(sources: Sequence[Source], verbose: bool = False) -> list[Result]
     if models := sources[0].models:
         choice = read_solver_choice(section_of(sources[0].document, "solver"))
         results = [
-            solve_together([models.copy(pair)], choice, choice.time_limit, verbose)[0]
-            for pair in models.pickled
+            solve_together([models.copy(pair)], choice, verbose)[0] for pair in models.pickled
         ]
         mark_best(results)
         return results
@@ -63,7 +62,7 @@ def try_solvers(names: Sequence[str] | None) -> list[Row]:
     for name in names or (*SOLVERS, "pyomo:ipopt", "pyomo:pounce"):
         started = time.perf_counter()
         try:
-            result = solve(scenario, name, time_limit=30)
+            result = solve(scenario, name, time_limit=30, prove=False)
         except InputError as error:
             result = Result(name, None, None, "missing", str(error))
         works = result.status == "optimal"

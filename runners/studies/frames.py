@@ -34,6 +34,7 @@ class Solving(TypedDict, total=False):
     solver: str | None
     options: Mapping[str, Any] | None
     time_limit: float | None
+    prove: bool | None
 
 
 class Running(Solving, total=False):
@@ -148,6 +149,8 @@ def _start(scenario: Base, how: Mapping[str, Any], allowed: Any = Running) -> tu
     for name in how.keys() - allowed.__optional_keys__:
         hint = suggest(name, sorted(allowed.__optional_keys__))
         raise TypeError(f"unexpected keyword argument '{name}'; {hint}")
-    keys = solver_keys(how.get("solver"), how.get("options"), how.get("time_limit"))
+    keys = solver_keys(
+        how.get("solver"), how.get("options"), how.get("time_limit"), how.get("prove")
+    )
     where = Where(how.get("workers"), how.get("scheduler"), how.get("wait"))
     return source_of(scenario).overridden(keys), where

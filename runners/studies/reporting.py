@@ -34,10 +34,9 @@ def write_report(
     results = solve_each([source], verbose)
     best, study = leading(results), None
     if best:
-        # A hundred proofs would take minutes, and the charts need none.
-        own = source.overridden(
-            {"policy": best.policy, "dynamics": best.dynamics, "solver.name": "ipopt"}
-        )
+        # A hundred proofs would take long, and the charts need none.
+        search_only = {"solver.name": "ipopt", "solver.prove": False}
+        own = source.overridden({"policy": best.policy, "dynamics": best.dynamics, **search_only})
         if source.models:
             own = replace(own, models=source.models.only((best.policy, best.dynamics)))
         study = sensitivity_frame(own, *study_sensitivity(own, sorted((0, *CHANGES)), None, where))

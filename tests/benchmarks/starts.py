@@ -35,6 +35,6 @@ def families():
 
 if __name__ == "__main__":
     for family, scenarios in families():
-        results = solve_together(scenarios, SolverChoice(), None)
+        results = solve_together(scenarios, SolverChoice(prove=False))
         starts = Counter(each._plan.start if each._plan else each.status for each in results)
         print(f"{family}: {dict(starts.most_common())}", flush=True)

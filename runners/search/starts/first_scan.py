@@ -8,7 +8,7 @@ from runners.nlp.problems import Problems
 from runners.search import grids, tuning
 from runners.search.candidates import Candidate
 from runners.search.peaks import highest, promising_peaks
-from runners.search.samples import own_values
+from runners.search.samples import own_plans
 from runners.search.scan import Scan, in_portions, scan
 from runners.search.unbounded import ROUNDING
 from runners.solvers.base import Settings
@@ -23,12 +23,9 @@ def first_starts(
     near_misses: list[Candidate] = []
     if reduced.lengths and len(reduced.added) > tuning.MOST_CROSSED:
         # A scatter may come nowhere near a plan, where the model's own values do.
-        own = np.hstack([np.ones((len(problems), reduced.lengths)), own_values(problems)])
-        near_misses = [Candidate(row, x, -np.inf, "own values") for row, x in enumerate(own)]
+        near_misses = at_own_values(problems)
     if not reduced.lengths:
-        starts = [
-            Candidate(row, x, -np.inf, "own values") for row, x in enumerate(own_values(problems))
-        ]
+        starts = at_own_values(problems)
         if reduced.n > tuning.MOST_MOVED:  # no sample of so many would be worth its time
             return starts, near_misses
     for first, some in in_portions(problems, thorough, settings):
@@ -50,6 +47,10 @@ def first_starts(
         starts += peaks
         near_misses += misses
     return starts, near_misses
+
+
+def at_own_values(problems: Problems) -> list[Candidate]:
+    return [Candidate(row, x, -np.inf, "own values") for row, x in enumerate(own_plans(problems))]
 
 
 def _far_out(problems: Problems, whole: Scan) -> list[Candidate]:
