@@ -1,10 +1,16 @@
 import csv
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+from runners import solve
+
+# Without the proof, which would make up for a fault of the search.
+search = partial(solve, prove=False)
 
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "data" / "examples"

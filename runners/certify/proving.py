@@ -65,7 +65,7 @@ class Prover:
             x = np.array([each.x for each in optima.values()])
             sizes, extents[rows] = size_and_extent(winners, x)
             values, scales = np.transpose([(each.value, each.size) for each in optima.values()])
-            gaps = _GAP * np.where(sizes > 1e-3 * scales, sizes, scales)  # its terms may vanish
+            gaps = _GAP * np.maximum(sizes, 1e-6 * scales)  # its terms may vanish
             bounds[rows], floors[rows] = values + gaps, values + gaps / 2
         for row, verdict in verdicts.items():
             if isinstance(verdict, NoPlan) and verdict.status == "infeasible":

@@ -71,10 +71,12 @@ def branch_and_bound(
         boxes = _first_few(boxes, owner, boxes.ceiling, np.where(is_hopeless, _DIVING, np.inf))
         owner, better = owners[boxes.case], _better_plans(cases, owners, boxes, targets.floor)
         proofs.better.extend(better)
-        is_over = (proofs.budget < 0) | is_late()
+        is_over = (proofs.budget < 0) | is_late() | (cases.reduced.n == 0)
         is_over[[owners[each.row] for each in better]] = True
         proofs.is_proven[owner[(is_over | is_hopeless)[owner]]] = False
 
+        if is_over[owner].all():
+            break
         boxes = _halves(claims, boxes.take(~is_over[owner]))
         for _ in range(_MORE_SPLITS):
             owner = owners[boxes.case]

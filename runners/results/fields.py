@@ -73,7 +73,10 @@ class Fields:
     def _add_notes(self, notes: Iterable[Note]) -> None:
         for note in notes:
             self._notes.append(note)
-            (self.branches if note.code == "branch" else self.warnings).append(note.text)
+            if note.code == "proof":
+                self.message = f"{self.message} {note.text}".strip()
+            else:
+                (self.branches if note.code == "branch" else self.warnings).append(note.text)
 
     def to_dict(self) -> dict[str, Any]:
         """The row that `--format json` prints."""

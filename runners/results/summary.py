@@ -192,7 +192,9 @@ def notes(results: Sequence[Fields], wanted: Callable[[str], bool] = bool) -> li
     concerns: dict[str, list[str]] = {}
     for result in results:
         means = _MEANS if is_under_chance(result) else ""
-        for text in filter(None, (means, result.message, branch_note(result), *result.warnings)):
+        proof = "".join(note.text for note in result._notes if note.code == "proof")
+        message = result.message.replace(proof, "").strip()
+        for text in filter(None, (means, message, proof, branch_note(result), *result.warnings)):
             if wanted(text):
                 concerns.setdefault(text, []).append("/".join(label(result, results)))
     return [

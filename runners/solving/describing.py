@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from formulations.notes import Note
 from runners.certify.optimum import Optimum
 from runners.nlp.problems import compiled
 from runners.nlp.ranges import FARTHEST
@@ -49,20 +50,20 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
     statement = plan.reduced.statement
     result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
     result._add_notes(notes_on_optimum(plan, optimum))
-    name, sentences = statement.objective_name, []
+    name = statement.objective_name
     is_profit = bool(plan.own) and name == "TP" and statement.maximize
-    if not is_profit:
-        sentences.append(f"The objective {name} is {plan.objective:.10g}.")
+    result.message = "" if is_profit else f"The objective {name} is {plan.objective:.10g}."
     if optimum.bound is not None:
         result.bound = max(optimum.bound, plan.objective) if is_profit else None
         bound = f"most {optimum.bound:.8g}" if statement.maximize else f"least {-optimum.bound:.8g}"
         claim = f"Proven: {name} is at {bound}"
         if is_profit and not optimum.box:  # without figures, it serves every result on a screen
             claim = "Proven best, to 1e-6 of TR + TC,"
-        sentences.append(f"{claim} over {optimum.box or _proven_range(plan, optimum)}.")
-    if optimum.why_unproven:
-        sentences.append(f"The optimum is searched and not proven, as {optimum.why_unproven}.")
-    result.message = " ".join(sentences)
+        text = f"{claim} over {optimum.box or _proven_range(plan, optimum)}."
+        result._add_notes([Note("proof", text)])
+    elif optimum.why_unproven:
+        text = f"The optimum is searched and not proven, as {optimum.why_unproven}."
+        result._add_notes([Note("proof", text)])
 
 
 def _proven_range(plan: Plan, optimum: Optimum) -> str:

@@ -8,9 +8,9 @@ import pytest
 from pyomo import dae
 
 from formulations import Scenario, build_model
-from runners import evaluate, solve, sweep
+from runners import evaluate, sweep
 from tests import hard, marching, oracle
-from tests.helpers import ROOT, printed, slow
+from tests.helpers import ROOT, printed, search, slow
 from tests.oracle import PAPER
 from tests.references import variant
 
@@ -29,14 +29,14 @@ def test_at_least_the_best_plan_known(epq, tmp_path, case):
 @pytest.mark.parametrize("seed", [0, 2, 6, 12, 16, 3, *map(slow, (4, 7, 8, 14))])
 def test_no_plan_beats_the_optimum_of_a_random_hard_plant(seed):
     plant = hard.hard_plant(seed)
-    assert hard.judge(plant, solve(Scenario(**plant.keys))) == "right"
+    assert hard.judge(plant, search(Scenario(**plant.keys))) == "right"
 
 
 @pytest.mark.parametrize("least", [1240.0, 1333.3, 1501.7])
 def test_a_plan_on_a_break_is_on_the_side_that_it_takes(least):
     price = f"if(y >= {least}, 0.95, 1)*c_r*y"
     scenario = Scenario(**HARD[6]["scenario"]).override({"costs.purchasing": price})
-    result = solve(scenario)
+    result = search(scenario)
     given = evaluate(scenario, {"t1": 0, "y": least, "k2": result.decisions["k2"]})
     assert least <= result.y < least + 1e-8
     assert least <= given.y < least + 1e-8
@@ -48,13 +48,13 @@ def test_a_plant_that_may_hold_no_stock(limit):
     t1, u = np.meshgrid(np.linspace(4, 5, 301), np.linspace(18, 20, 301))
     backlog = (0.92 * 85 - 40) * t1 + (0.94 * 55 - 40) * u
     best = hard.profit(p, "sell", t1, u, (1 - 1e-12) * backlog / 40, prices).max()
-    result = solve(variant(parameters=THIN, shortages={"cost": 0.3}, constraints={"none": limit}))
+    result = search(variant(parameters=THIN, shortages={"cost": 0.3}, constraints={"none": limit}))
     assert result.TP == pytest.approx(best, abs=1e-4)
     assert (result.constraints["none"].shadow_price is None) == limit.endswith(" 0")
 
 
 def test_a_plan_stops_short_of_a_pole():
-    result = solve(variant(laws={"spoilage": "0.01/(21 - t)"}))
+    result = search(variant(laws={"spoilage": "0.01/(21 - t)"}))
     laws = {"spoilage": lambda stock, t: 0.01 / (21 - t)}
     t1 = np.linspace(0.9, 0.999, 12) * result.t1
     shorter = marching.plan(PAPER, "sell", t1, 0 * t1, laws=laws).TP
@@ -69,7 +69,7 @@ def test_records_of_the_shift_with_a_random_share():
         "shift": {"values": records.tolist()},
         "q": {"distribution": "uniform", "min": 0.03, "max": 0.17},
     }
-    result = solve(variant(parameters=p, random=random))
+    result = search(variant(parameters=p, random=random))
 
     def earned(y):
         q = np.linspace(0.03, 0.17, 2001)[1::2, None]
@@ -100,22 +100,22 @@ def test_a_controlled_state_neither_runs_off_nor_stops_a_study(paper):
 
 def test_sines_and_a_pi_of_the_users_own(paper):
     one = "sin(pi/6)^2 + cos(π/6)^2"
-    assert solve(paper.override({"A": f"40*({one})"})).TP == printed(2242.7068)
+    assert search(paper.override({"A": f"40*({one})"})).TP == printed(2242.7068)
     own = variant(constants={"pi": 40}, parameters={"A": "pi*sin(π/2)"})
-    assert solve(own).TP == printed(2242.7068)
+    assert search(own).TP == printed(2242.7068)
     decided = variant(decisions={"pi": {"min": 1, "max": 9}}, costs={"fee": "(pi - 5)^2"})
-    assert solve(decided).decisions["pi"] == pytest.approx(5)
+    assert search(decided).decisions["pi"] == pytest.approx(5)
 
 
 def test_a_wave_that_no_mesh_follows_is_named():
-    result = solve(variant(costs={"tariff": "50*sin(T)"}))
+    result = search(variant(costs={"tariff": "50*sin(T)"}))
     assert "may be local, as the objective has many peaks" in result.warnings[-1]
 
 
 def test_a_line_that_just_meets_demand_is_confirmed():
     p = PAPER | {"h_p": 3, "gamma": 0}
     keys = {"parameters": p, "decisions": {"k2": {"min": 20, "max": 85}}}
-    result = solve(variant(**keys, laws={"spoilage": "theta*(0.3 + t/12)"}))
+    result = search(variant(**keys, laws={"spoilage": "theta*(0.3 + t/12)"}))
     lengths = np.linspace(20, 60, 4001)
     steady = oracle.plan(p | {"k2": 40 / 0.94 + 1e-12}, "sell", "exact", 0 * lengths, lengths).TP
     assert result.TP == pytest.approx(steady.max(), abs=1e-4)
@@ -123,11 +123,11 @@ def test_a_line_that_just_meets_demand_is_confirmed():
 
 def test_a_loss_that_fades_with_the_lot_is_unbounded():
     plant = hard.hard_plant(1086)
-    result = solve(Scenario(**plant.keys, laws={"spoilage": "theta*(0.3 + t/12)"}))
+    result = search(Scenario(**plant.keys, laws={"spoilage": "theta*(0.3 + t/12)"}))
     assert result.status == "unbounded"
 
 
 @pytest.mark.slow
 def test_a_finer_mesh_starts_from_the_coarser_ones_plan():
-    result = solve(Scenario(**hard.hard_plant(239).keys))
+    result = search(Scenario(**hard.hard_plant(239).keys))
     assert result.TP == pytest.approx(865.25134, abs=1e-3)

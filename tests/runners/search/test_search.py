@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from formulations import Scenario, build_model
-from runners import run_batch, solve
+from runners import run_batch
 from runners.solvers.ipopt import SOLVER as IPOPT
 from tests import bomberger, oracle
 from tests.decided import best_decided_profit, profit, random_decisions
-from tests.helpers import ALL_SOLVERS, codes, near, printed
+from tests.helpers import ALL_SOLVERS, codes, near, printed, search
 from tests.oracle import PAPER, best_profit, random_plant
 
 TWO_RATES = {
@@ -47,7 +47,7 @@ def calls(monkeypatch):
 def test_ipopt_gets_the_model_as_stated_and_climbs(
     paper, capfd, calls, options, changes, inequalities
 ):
-    result = solve(paper.override(changes), options=options, verbose=True)
+    result = search(paper.override(changes), options=options, verbose=True)
     log = capfd.readouterr().err
 
     def counts(title):
@@ -69,7 +69,7 @@ def test_ipopt_gets_the_model_as_stated_and_climbs(
     ],
 )
 def test_narrow_and_distant_peaks(paper, changes, best):
-    assert solve(paper.override(changes)).TP == pytest.approx(best, abs=1e-6)
+    assert search(paper.override(changes)).TP == pytest.approx(best, abs=1e-6)
 
 
 @settings(max_examples=24)
@@ -78,7 +78,7 @@ def test_narrow_and_distant_peaks(paper, changes, best):
 def test_no_plan_beats_the_optimum_with_both_rates_decided(seed, policy, more):
     random = np.random.default_rng(seed)
     keys, ranges, data = random_decisions(random, more)
-    result = solve(Scenario(policy=policy, **keys))
+    result = search(Scenario(policy=policy, **keys))
     tolerance = 1e-8 * (result.TR + result.TC)
     assert best_decided_profit(ranges, data, policy, random) <= result.TP + tolerance
     # The plan may sit on a rule, so the oracle confirms it by a valid plan right beside it.
@@ -95,7 +95,7 @@ def test_instant_supply_with_a_decided_deterioration_rate():
     data = {"A": "100 - 25*theta", "h_p": "8 + 13*(1 - theta)^2", "c_d": 10, "G1": 90}
     data |= {"k1": 1e10, "k2": 1e10, "x": 1e11}
     decisions = {"theta": {"min": 0.001, "max": 1}}
-    result = solve(Scenario(parameters=dict.fromkeys(PAPER, 0) | data, decisions=decisions))
+    result = search(Scenario(parameters=dict.fromkeys(PAPER, 0) | data, decisions=decisions))
     assert (result.decisions["theta"], result.T) == pytest.approx((0.733, 0.339), abs=5.2e-4)
     assert result.TC == pytest.approx(510.4, abs=0.052)
 
@@ -110,12 +110,12 @@ def test_instant_supply_with_a_decided_deterioration_rate():
 )
 def test_no_margin_depends_on_an_unrelated_size(paper, changes, same_as):
     plain = {key: value for key, value in changes.items() if "." not in key} | same_as
-    assert solve(paper.override(changes)).TP == pytest.approx(solve(paper.override(plain)).TP)
+    assert search(paper.override(changes)).TP == pytest.approx(search(paper.override(plain)).TP)
 
 
 def test_a_plant_that_only_loses_sells_as_little_as_the_rules_allow(paper):
     changes = {"A": "20 - s_p", "gamma": 0, "s_d": 0, "decisions.s_p": {"min": 5, "max": 30}}
-    result = solve(paper.override(changes | {"s_p": 10}))
+    result = search(paper.override(changes | {"s_p": 10}))
     assert (result.status, result.decisions["s_p"]) == ("optimal", pytest.approx(20, rel=1e-5))
     assert any("A > 0" in warning for warning in result.warnings)
 
@@ -124,10 +124,10 @@ def test_a_plant_that_only_loses_sells_as_little_as_the_rules_allow(paper):
 def test_whole_switch_times(paper, solver):
     m = build_model(paper)
     m.t1.domain = m.t2.domain = pyo.NonNegativeIntegers
-    result = solve(m, solver)
+    result = search(m, solver)
     assert (result.t1, result.t2, result.TP) == (35, 35, printed(2242.6918))
     m.gap = pyo.Constraint(expr=pyo.inequality(10.2, m.t1, 10.8))
-    assert "gap_min, gap_max, with whole numbers for t1." in solve(m, solver).message
+    assert "gap_min, gap_max, with whole numbers for t1." in search(m, solver).message
 
 
 def test_a_variable_without_a_start_is_not_read_as_zero(paper):
@@ -137,12 +137,12 @@ def test_a_variable_without_a_start_is_not_read_as_zero(paper):
     m.lam.expr, m.spoiled.expr = theta + m.gamma, theta * m.H
     m.production.expr += 10 * m.cool * m.T
     best = best_profit(PAPER | {"theta": 0.04 * np.exp(-0.5)}, "sell", "exact") - 50
-    assert (solve(m).TP, m.cool.value) == (pytest.approx(best), 5)
+    assert (search(m).TP, m.cool.value) == (pytest.approx(best), 5)
 
 
 def test_a_conflict_with_a_decision_names_its_bound(paper):
     changes = {"decisions.k1": {"min": 60, "max": 100}, "constraints.c": "T - t2 >= 14"}
-    message = solve(paper.override(changes)).message
+    message = search(paper.override(changes)).message
     needed = 40 * np.exp(0.06 * 14) / 0.92  # the rate whose highest stock lasts 14 h
     assert "no fewer of them do: c, k1_max." in message
     assert float(re.search(r"loosen k1_max by ([\d.]+\d)", message)[1]) == near(needed - 100)
@@ -151,14 +151,14 @@ def test_a_conflict_with_a_decision_names_its_bound(paper):
 @pytest.mark.parametrize("lines", [1, 10])
 def test_products_as_blocks_of_one_model(lines):
     model = bomberger.factory(lines)
-    result = solve(model)
+    result = search(model)
     assert pyo.value(model.cost) == pytest.approx(lines * bomberger.LEAST_COST, rel=2e-8)
     assert [cycle.value for cycle in model.T.values()] == printed([bomberger.BEST_CYCLE] * lines)
     assert (result.status, "may_be_local" in codes(result)) == ("optimal", True)
 
 
 def test_a_time_limit_covers_compiling(calls):
-    assert (solve(bomberger.factory(3), time_limit=1e-3).status, calls) == ("limit", [])
+    assert (search(bomberger.factory(3), time_limit=1e-3).status, calls) == ("limit", [])
 
 
 def random_table(count):
@@ -182,7 +182,7 @@ def test_rows_share_few_calls(calls):
 def test_a_row_in_a_batch_is_what_it_is_alone(paper, more):
     table = random_table(20).assign(**more)
     together = run_batch(table, paper)
-    alone = [solve(paper.override(row)) for row in table.to_dict("records")]
+    alone = [search(paper.override(row)) for row in table.to_dict("records")]
     for name in ("TP", "t1", "t2", "T"):
         assert together[name].tolist() == pytest.approx([getattr(r, name) for r in alone], rel=1e-9)
 
@@ -195,7 +195,7 @@ def test_a_row_that_fails_spares_its_neighbours(paper):
 
 def test_limits_on_time_and_iterations_are_for_each_row(paper, monkeypatch):
     table = pd.DataFrame({"G1": range(1000, 1004)})
-    needed = max(solve(paper.override(row)).iterations for row in table.to_dict("records"))
+    needed = max(search(paper.override(row)).iterations for row in table.to_dict("records"))
     for most, status in ((needed, "optimal"), (1, "limit")):
         limited = paper.override({"solver.options.max_iter": most})
         assert set(run_batch(table, limited)["status"]) == {status}
@@ -218,21 +218,21 @@ def test_plans_that_tie_along_a_curved_limit(paper):
     m.TP.deactivate()
     m.waste = pyo.Objective(expr=m.spoiled, sense=pyo.maximize)
     m.cap = pyo.Constraint(expr=m.H <= 1000)
-    assert (solve(m).check.second_order, pyo.value(m.waste)) == ("flat", pytest.approx(40))
+    assert (search(m).check.second_order, pyo.value(m.waste)) == ("flat", pytest.approx(40))
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "slsqp", "pyomo:pounce"])
 @pytest.mark.parametrize("limit", ["z > 0", "z >= 1e-4"])
 def test_a_limit_that_binds_faintly(paper, solver, limit):
     changes = {"decisions.z": {"min": -5, "max": 5}, "constraints.e": limit, "costs.c": "z*T"}
-    assert solve(paper.override(changes), solver).TP == pytest.approx(2242.7068, abs=2e-4)
+    assert search(paper.override(changes), solver).TP == pytest.approx(2242.7068, abs=2e-4)
 
 
 def test_an_objective_that_ignores_the_cycle_is_not_unbounded(paper):
     m = build_model(paper.override({"constraints.lot": "Q >= 3000"}))
     m.TP.deactivate()
     m.any_plan = pyo.Objective(expr=0)
-    result = solve(m)
+    result = search(m)
     assert (result.status, 3000 <= result.Q < 1e6) == ("optimal", True)
 
 
@@ -254,19 +254,19 @@ def own_model(objective, limit=None, **settings):
     ],
 )
 def test_awkward_models_of_a_users_own(model, read, expected):
-    assert (solve(model).status, pyo.value(model.component(read))) == ("optimal", near(expected))
+    assert (search(model).status, pyo.value(model.component(read))) == ("optimal", near(expected))
 
 
 @pytest.mark.parametrize("solver", ALL_SOLVERS)
 def test_a_model_with_nothing_left_to_choose(solver):
     m = own_model(lambda m: m.x**2, lambda m: m.x == 2)
-    assert solve(m, solver).objective == 4
+    assert search(m, solver).objective == 4
     m.x.fix(2)
-    assert solve(m, solver).objective == 4
+    assert search(m, solver).objective == 4
 
 
 def test_a_spike_beside_the_best_plan_is_found_by_looking_around(paper):
-    result = solve(paper.override({"revenues.bonus": "3000*exp(-((y - 3500)/12)^2)"}))
+    result = search(paper.override({"revenues.bonus": "3000*exp(-((y - 3500)/12)^2)"}))
     t1 = np.linspace(3490, 3510, 2001) * 0.9 / 85
     fast = oracle.plan(PAPER, "sell", "exact", t1, 0 * t1)
     best = (fast.TP + 3000 * np.exp(-(((t1 * 85 / 0.9 - 3500) / 12) ** 2)) / fast.T).max()

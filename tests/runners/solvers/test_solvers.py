@@ -41,7 +41,7 @@ def test_solvers_agree(paper, solver, changes, profit, price):
         assert result.TP <= result.bound <= result.TP * (1 + 1e-3)
         assert "<= T <=" in result.message
     else:
-        assert result.bound is None
+        assert result.TP <= result.bound <= result.TP + 1e-6 * (result.TR + result.TC)
 
 
 @pytest.mark.parametrize("solver", ALL_SOLVERS)

@@ -118,7 +118,7 @@ def test_a_free_variable_is_optimised_with_a_warning(m, unit):
     for stock in (m.I1, m.I2):
         m.fits.add(stock <= m.room / unit)
     m.TP.expr -= 0.12149 * m.room / unit  # the shadow price of a capacity of 540
-    result = solve(m)
+    result = solve(m, prove=False)
     assert m.room.value == near(540 * unit)
     assert any(
         "may be local" in warning and "global solver" in warning for warning in result.warnings
