@@ -69,7 +69,9 @@ def branch_and_bound(
         # Without the budget to close all its boxes, a problem goes on with the highest few.
         is_hopeless = ~proofs.is_proven | (proofs.budget < _FOR_A_DIVE + 2 * cost(boxes))
         boxes = _first_few(boxes, owner, boxes.ceiling, np.where(is_hopeless, _DIVING, np.inf))
-        owner, better = owners[boxes.case], _better_plans(cases, owners, boxes, targets.floor)
+        owner = owners[boxes.case]
+        boxes.promise[is_hopeless[owner] & np.isinf(boxes.ceiling)] = 1  # beside a pole
+        better = _better_plans(cases, owners, boxes, targets.floor)
         proofs.better.extend(better)
         is_over = (proofs.budget < 0) | is_late() | (cases.reduced.n == 0)
         is_over[[owners[each.row] for each in better]] = True

@@ -111,7 +111,7 @@ def main():
     }
 
     def one_by_one():
-        return {case: solve(scenario).TP for case, scenario in scenarios.items()}
+        return {case: solve(scenario, prove=False).TP for case, scenario in scenarios.items()}
 
     race("plain, one at a time", {"solve": one_by_one}, is_right, rounds=2, yardstick=plain)
     race("plain, once", {"Pyomo, rebuilt": pyomo}, is_right, rounds=1, yardstick=plain)

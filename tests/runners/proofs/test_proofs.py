@@ -35,7 +35,10 @@ def test_a_peak_that_the_scan_misses_is_found(paper):
 
 def test_the_reference_problems_are_proven():
     rows = run_batch(PLANTS_FILE, [*_each_pair()], prove=True).query("status == 'optimal'")
-    best = [float(OPTIMA[case]["TP"]) for case in zip(rows.name, rows.policy, rows.dynamics, strict=True)]
+    best = [
+        float(OPTIMA[case]["TP"])
+        for case in zip(rows.name, rows.policy, rows.dynamics, strict=True)
+    ]
     assert len(rows) == len(SOLVABLE)
     assert (rows["bound"] >= best).all()
     assert (rows["bound"] <= rows["TP"] + 1e-6 * (rows["TR"] + rows["TC"])).all()
@@ -133,11 +136,12 @@ def test_a_formula_without_a_value_hides_nothing(paper):
 
 
 def test_a_plan_is_found_where_the_scan_sees_none(paper):
-    scenario = paper.override({"constraints.window": "exp(-(y - 2000)^2) >= 0.999999"})
+    scenario = paper.override({"constraints.window": "exp(-(y - 2003.3)^2) >= 0.5"})
     assert search(scenario).status == "infeasible"
     result = solve(scenario)
     assert_proven(result)
-    assert result.TP == pytest.approx(2217.5434, abs=1e-3)
+    t1 = (2003.3 + np.log(2) ** 0.5) * 0.9 / 85
+    assert result.TP == pytest.approx(oracle.plan(oracle.PAPER, "sell", "exact", t1, 0.0).TP)
 
 
 def test_a_pole_is_never_called_optimal(paper):

@@ -36,7 +36,9 @@ def test_the_four_optima_of_the_paper():
 def test_every_reference_plant(solver):
     wrong = []
     for name, policy, kind in OPTIMA:
-        result = solve(Scenario(parameters=PLANTS[name], policy=policy, dynamics=kind), solver)
+        result = solve(
+            Scenario(parameters=PLANTS[name], policy=policy, dynamics=kind), solver, prove=False
+        )
         status = OPTIMA[name, policy, kind]["status"]
         if result.status != status or not is_right((name, policy, kind), result.TP):
             wrong.append((name, policy, kind))
