@@ -23,6 +23,7 @@ class Step(NamedTuple):
     variables: Sequence[Any]
     equalities: Sequence[Any]
     guess: Amount  # for each of the variables, which are never negative in a plan that counts
+    is_circular: bool = False  # it has one equality, which needs the later steps too
 
 
 class Resolution(NamedTuple):
@@ -53,6 +54,7 @@ class Guide:
     places: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, Amount] = field(default_factory=dict)
     positive: list[Amount] = field(default_factory=list)  # or 0, in any plan that counts
+    is_approximate: bool = False  # a quadrature stands for an integral, so no bound would be true
 
     # The rest is about the one plan whose lengths are the search's coordinates.
     lengths: Sequence[Length] = ()
@@ -76,3 +78,4 @@ class Guide:
         self.places |= other.places
         self.outputs |= other.outputs
         self.positive += other.positive
+        self.is_approximate |= other.is_approximate

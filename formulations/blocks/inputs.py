@@ -26,7 +26,9 @@ def add_inputs(scope: Scope, on_change: Callable[..., bool] | None) -> None:
 
     means = {name: each.mean for name, each in distributions_of(scenario).items()}
     for name, entry in (inputs | means).items():
-        if not isinstance(entry, str):
+        if entry == math.inf:  # which shapes the model, and so cannot change
+            add(name, Param, initialize=entry, within=Reals)
+        elif not isinstance(entry, str):
             add(name, Param, initialize=entry, mutable=True, within=Reals, validate=on_change)
     for name, limits in scenario.decisions.items():
         add(name, Var, domain=Integers if limits.integer else Reals)

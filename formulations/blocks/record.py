@@ -42,6 +42,7 @@ class Record:
     swings: Swings = NO_SWINGS
     # The component behind each of the user's names; they differ where Pyomo has taken the name.
     components: dict[str, str] = field(default_factory=dict)
+    terms: dict[str, str] = field(default_factory=dict)  # likewise, for the ledger
     # The reported limit that each piece of a constraint belongs to.
     limits: dict[str, str] = field(default_factory=dict)
     strict_sides: dict[str, tuple[Amount, Amount]] = field(default_factory=dict)
@@ -52,15 +53,14 @@ class Record:
     steps: list[Step] = field(default_factory=list)
     smooth_enough: list[Amount] = field(default_factory=list)
     starts: list[tuple[Any, Amount]] = field(default_factory=list)  # of variables, in order
+    # Expressions that are a function of `decay`: each with its name, its lam and its argument.
+    of_decay: list[tuple[Any, str, Amount, Amount]] = field(default_factory=list)
+    is_approximate: bool = False  # some quadrature is not exact, even if nothing decays
     path: Block | None = None
     chance: Chance | None = None
 
     def add(self, block: Block, name: str, component: Any) -> Any:
         self.ours.append(attach(block, name, component))
-        return component
-
-    def define(self, m: Block, name: str, component: Any) -> Any:
-        self.symbols[name] = self.add(m, name, component)
         return component
 
 
@@ -71,8 +71,11 @@ class Symbols:
         self._m, self._outcome = m, outcome
 
     def __getattr__(self, name: str) -> Any:
-        if self._outcome is not None and (drawn := self._outcome.component(name)) is not None:
-            return drawn
+        if self._outcome is not None:
+            if name in self._outcome._symbols:
+                return self._outcome._symbols[name]
+            if (drawn := self._outcome.component(name)) is not None:
+                return drawn
         symbols = self._m._record.symbols
         return symbols[name] if name in symbols else getattr(self._m, name)
 

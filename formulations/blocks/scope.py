@@ -38,6 +38,22 @@ class Scope:
     def plant(self) -> Symbols:
         return Symbols(self.model, self.block)
 
+    @property
+    def home(self) -> Any:
+        """The block that holds this scope's cycle."""
+        return self.model if self.block is None else self.block
+
+    @property
+    def symbols(self) -> dict[str, Amount]:
+        return self.record.symbols if self.block is None else self.block._symbols
+
+    def add(self, name: str, component: Any) -> Any:
+        return self.record.add(self.home, name, component)
+
+    def define(self, name: str, component: Any) -> Any:
+        self.symbols[name] = self.add(name, component)
+        return component
+
     def calculator(self, key: str, text: str) -> Calculator:
         formula = read(text, self.scenario, self.names)
         return Calculator(

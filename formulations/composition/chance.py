@@ -28,7 +28,7 @@ from formulations.blocks.scope import Scope
 from formulations.chance import planning
 from formulations.chance.distributions import LIFETIMES, Distribution
 from formulations.composition import draws
-from formulations.composition.cycles import add_cycle
+from formulations.composition.cycles import add_cycle, transcribe
 from formulations.composition.draws import Draw
 from formulations.composition.profit import add_profit, ledger_terms, name_terms
 from formulations.cycle.parameters import PARAMETERS
@@ -51,11 +51,11 @@ class _Outcomes:
     def __init__(self, scope: Scope) -> None:
         m, record = self._m, self._record = scope.model, scope.record
         self._scope, self._drawn = scope, drawn_names(scope.scenario)
-        record.define(m, "y", Var(doc="order size"))
-        y_fast = record.define(
-            m, "y_fast", Var(domain=NonNegativeReals, doc="of it, for the fast rate")
+        scope.define("y", Var(doc="order size"))
+        y_fast = scope.define(
+            "y_fast", Var(domain=NonNegativeReals, doc="of it, for the fast rate")
         )
-        share = record.define(m, "fast_share", Var(doc="y_fast as a share of y"))
+        share = scope.define("fast_share", Var(doc="y_fast as a share of y"))
         add_cycle(scope, signed=VARIABLES, given=["y"])
         m.t1_before_t2 = Constraint(expr=y_fast <= m.y)
         record.add(m, "share_of_y", Constraint(expr=share == y_fast / m.y))
@@ -145,6 +145,7 @@ class _Outcomes:
     ) -> None:
         outcomes, record = self._chance.outcomes, self._record
         block = outcomes[len(outcomes) + 1]
+        block._symbols = {}
         inner = replace(self._within({}), block=block)
         plant = inner.plant
         block.y_fast = Expression(expr=self._chance.y_fast)
@@ -163,8 +164,8 @@ class _Outcomes:
             (block.component(name), block.dynamics[name])
             for name in self._scope.cycle.relations.values()
         ]
-        inner.names.update({name: getattr(plant, name) for name in PLAN_NAMES})
-        name_terms(inner, block, ledger_terms(inner))
+        transcribe(inner)
+        name_terms(inner, ledger_terms(inner))
         self._scope.outcomes.append(inner)
         self._weights += [] if weight is None else [(block.weight, inner)]
         self._chance.labels[block.getname()] = label

@@ -2,48 +2,81 @@
 
 from collections.abc import Container, Mapping
 
-from pyomo.core import Block, Constraint, Expression, NonNegativeReals, Reals, Var
+from pyomo.core import Block, Constraint, ConstraintList, Expression, NonNegativeReals, Reals, Var
 
 from formulations.blocks.record import Symbols
 from formulations.blocks.scope import Scope
 from formulations.cycle.paper import PAPER_CYCLE
-from formulations.cycle.quantities import VARIABLES, Plant
-from formulations.expressions.choices import Amount
+from formulations.cycle.quantities import STOCK_QUANTITIES, VARIABLES, Plant
+from formulations.expressions.choices import Amount, is_data
+from formulations.scenarios.names import PLAN_NAMES
+from formulations.transcription.backlog import at_start, declare_backlog, state_backlog
 from formulations.transcription.closed_form import CLOSED_FORMS
+from formulations.transcription.collocation import Collocation
+from formulations.transcription.integrating import Integrator
 
-_PAPERS = {*VARIABLES, *PAPER_CYCLE.quantities, *PAPER_CYCLE.integrals}
+
+def add_further_inputs(scope: Scope) -> None:
+    inputs = {name: at_start(scope, law) for name, law in scope.cycle.inputs.items()}
+    scope.symbols.update(inputs)
+    if decided := [value for value in inputs.values() if not is_data(value)]:
+        valid = scope.add("valid_entries", ConstraintList())
+        for value in decided:
+            valid.add(value >= 0)
 
 
 def add_cycle(scope: Scope, signed: Container[str], given: Container[str] = ()) -> None:
     """`signed` variables get no bound at 0, and `given` quantities are the plant's already."""
-    cycle, m, record = scope.cycle, scope.plant, scope.record
-    block = scope.model if scope.block is None else scope.block
+    cycle, m, block = scope.cycle, scope.plant, scope.home
 
     def add(name: str, component: Var | Expression) -> None:
-        # A variant's name may be the user's already.
-        if name in _PAPERS:
+        if name in PLAN_NAMES:
             block.add_component(name, component)
-        else:
-            record.define(block, name, component)
+        else:  # a variant's name may be the user's already
+            scope.define(name, component)
 
     for name in dict.fromkeys([*VARIABLES, *cycle.relations.values()]):
         add(
             name, Var(domain=Reals if name in signed else NonNegativeReals, doc=VARIABLES.get(name))
         )
+    # Until an integral is stated, a variable stands in, so that nothing built on it passes for data.
+    for name in cycle.integrals:
+        if name in cycle.integrands:
+            scope.symbols[name] = scope.add("integral", Expression(expr=block.T, doc=name))
+        elif name not in (*cycle.quantities, *STOCK_QUANTITIES):
+            add(name, Expression(expr=block.T))
+    if cycle.backlog:
+        declare_backlog(scope)
     for name, define in cycle.quantities.items():
         if name not in given:
             add(name, Expression(expr=define(m), doc=define.__doc__))
     # The form of these changes with `lam`. Held apart, that spares what a user builds on them.
-    # Until they are stated, a variable stands in, so that nothing built on them passes for data.
     block.dynamics = Expression([*cycle.relations.values(), "H", "sold"], initialize=block.T)
     block.H = Expression(expr=block.dynamics["H"])
     block.sold = Expression(expr=block.dynamics["sold"])
     block.spoiled = Expression(expr=m.theta * block.H)
-    for name in (name for name in cycle.integrals if name not in _PAPERS):
-        add(name, Expression(expr=block.T))
     for name, variable in cycle.relations.items():
         relation = Constraint(expr=getattr(m, variable) == block.dynamics[variable])
         block.add_component(name, relation)
+
+
+def transcribe(scope: Scope) -> None:
+    """The stock, the backlog and the integrals. A closed form is stated later, by the data."""
+    cycle, m = scope.cycle, scope.plant
+    own = {*scope.scenario.constants, *scope.scenario.decisions}  # these keep their meaning
+    names = (*PLAN_NAMES, *cycle.relations.values(), *cycle.reported, *cycle.integrands)
+    scope.names.update({name: getattr(m, name) for name in names if name not in own})
+    if cycle is PAPER_CYCLE:
+        return
+    mesh = None if cycle.has_closed_form else Collocation(scope)
+    definitions = state_backlog(scope, mesh) if cycle.backlog else {}
+    # A cycle ends as it began, so whatever is good and does not spoil is sold.
+    definitions |= mesh.definitions() | {"sold": m.good - m.spoiled} if mesh else {}
+    integrator = Integrator(scope, mesh)
+    for name, integral in cycle.integrals.items():
+        if name not in (*definitions, *cycle.quantities, *(() if mesh else STOCK_QUANTITIES)):
+            definitions[name] = integrator.total(integral)
+    state(m, definitions)
 
 
 def state(m: Plant, definitions: Mapping[str, Amount]) -> None:

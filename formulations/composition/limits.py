@@ -11,7 +11,7 @@ from formulations.blocks.margins import STRICT_MARGIN, held_apart, size_strict_m
 from formulations.blocks.record import attach
 from formulations.blocks.scope import Scope
 from formulations.cycle.ledger import TOTALS
-from formulations.cycle.parameters import Rule, rules
+from formulations.cycle.parameters import Rule
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount, is_data
 from formulations.expressions.comparisons import split
@@ -76,7 +76,7 @@ def _size_rule_margins(m: ConcreteModel) -> None:
          for variable, start in starts]
         for side in (0, 1)
     ]  # fmt: skip
-    for rule in rules(m._record.scenario.dynamics):
+    for rule in m._record.scenario.rules:
         if rule.name in m.rule_margin:
             sizes = []
             for probe in probes:
@@ -88,7 +88,7 @@ def _size_rule_margins(m: ConcreteModel) -> None:
 
 
 def _add_input_rules(m: ConcreteModel) -> None:
-    in_force = rules(m._record.scenario.dynamics) if m._record.scenario.decisions else []
+    in_force = m._record.scenario.rules if m._record.scenario.decisions else []
     in_force = [rule for rule in in_force if not all(map(is_data, rule.sides(m)))]
     own_size = [rule.name for rule in in_force if rule.strict and not rule.yardstick]
     if own_size:

@@ -1,11 +1,13 @@
 """The ledger's terms as named Expressions, and the objective that they add up to."""
 
-from pyomo.core import Block, Expression, Objective, maximize
+from collections import ChainMap
+from dataclasses import replace
+
+from pyomo.core import Expression, Objective, maximize
 
 from formulations.blocks.record import attach
 from formulations.blocks.scope import Scope
 from formulations.chance.planning import SETUP_IF_USED
-from formulations.cycle.ledger import SETUPS
 from formulations.cycle.policies import POLICIES
 from formulations.expressions.choices import Amount
 from formulations.scenarios.names import ledger_of
@@ -13,35 +15,43 @@ from formulations.scenarios.names import ledger_of
 
 def ledger_terms(scope: Scope) -> dict[str, Amount]:
     """Per cycle, and by name: the user's own, else the cycle's."""
-    scenario, plant, policy = scope.scenario, scope.plant, POLICIES[scope.scenario.policy]
-    block = scope.model if scope.block is None else scope.block
-    block.imperfect_held = Expression(expr=policy.held(plant))
-    block.imperfect_price = Expression(expr=policy.price(plant))
-    terms: dict[str, Amount] = {}
+    scenario, cycle, policy = scope.scenario, scope.cycle, POLICIES[scope.scenario.policy]
+    scope.home.imperfect_held = Expression(expr=policy.held(scope.plant))
+    scope.home.imperfect_price = Expression(expr=policy.price(scope.plant))
+    valued, terms = cycle.valuation(scope.plant), {}
     for section, names in ledger_of(scenario).items():
         for name in names:
             if name in (entries := getattr(scenario, section)):
                 terms[name] = scope.amount(f"{section}.{name}", entries[name])
-            elif name == "setup" and (setup := SETUPS[scenario.setups]):
-                terms[name] = scope.amount("setups", SETUP_IF_USED if scenario.random else setup)
+            elif name == "setup" and scenario.setups == "if_used":
+                text = (
+                    SETUP_IF_USED if scenario.random and not cycle.delivery else cycle.setup_if_used
+                )
+                inner = replace(scope, names=ChainMap({"G2": valued.G2}, scope.names))
+                terms[name] = inner.amount("setups", text)
             else:
-                terms[name] = scope.cycle.ledger[section][name](plant)
+                terms[name] = cycle.ledger[section][name](valued)
     return terms
 
 
-def name_terms(scope: Scope, block: Block, terms: dict[str, Amount]) -> tuple[Amount, Amount]:
-    """Adds them to the block, and gives the sum of the revenues and that of the costs."""
-    for name, amount in terms.items():
-        scope.names[name] = attach(block, name, Expression(expr=amount))
-    revenues, costs = ledger_of(scope.scenario).values()
-    return sum(scope.names[name] for name in revenues), sum(scope.names[name] for name in costs)
+def name_terms(scope: Scope, terms: dict[str, Amount]) -> dict[str, Amount]:
+    """Adds them to the scope's block."""
+    named = {name: attach(scope.home, name, Expression(expr=each)) for name, each in terms.items()}
+    own = {*scope.scenario.constants, *scope.scenario.decisions}  # these keep their meaning
+    scope.names.update({name: term for name, term in named.items() if name not in own})
+    return named
 
 
 def add_profit(scope: Scope, terms: dict[str, Amount]) -> None:
-    m = scope.model
-    revenues, costs = name_terms(scope, m, terms)
-    scope.record.components |= {name: scope.names[name].local_name for name in terms}
-    m.TR = Expression(expr=revenues / m.T)
-    m.TC = Expression(expr=costs / m.T)
+    m, named = scope.model, name_terms(scope, terms)
+    scope.record.terms = {name: term.local_name for name, term in named.items()}
+    revenues, costs = (sum(map(named.get, names)) for names in ledger_of(scope.scenario).values())
+    duration = scope.cycle.duration(scope.plant)
+    if duration is not m.T:
+        duration = scope.define("duration", Expression(expr=duration, doc="T, discounted"))
+    m.TR = Expression(expr=revenues / duration)
+    m.TC = Expression(expr=costs / duration)
     m.TP = Objective(expr=m.TR - m.TC, sense=maximize)
     scope.names.update(TR=m.TR, TC=m.TC, TP=m.TP.expr)
+    for name, define in scope.cycle.totals.items():
+        scope.names.setdefault(name, scope.define(name, Expression(expr=define(scope.plant))))

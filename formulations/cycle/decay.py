@@ -36,7 +36,7 @@ class Decay:
 
     def area(self, cycle: Sequence[Leg]) -> Amount:
         """Under the stock curve. A cycle ends empty, so decay takes all of its net inflow."""
-        return sum(leg.rate * leg.length for leg in cycle) / self.lam
+        return sum((leg.rate * leg.length for leg in cycle), cycle[0].start) / self.lam
 
 
 class SlightDecay(Decay):

@@ -74,6 +74,5 @@ LEDGER: dict[str, dict[str, Definition]] = {
     "revenues": {term.__name__: term for term in _REVENUES},
     "costs": {term.__name__: term for term in _COSTS},
 }
-# What stands in for `setup`. A cycle without a fast phase has a slow one.
-SETUPS = {"always": None, "if_used": "if(t1 > 0, G1 + if(t2 > t1, G2, 0), G2)"}
+SETUPS = ("always", "if_used")
 TOTALS = ("TP", "TR", "TC")

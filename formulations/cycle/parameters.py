@@ -1,9 +1,10 @@
 """The plant's parameters, and the rules that valid values obey."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from formulations.cycle.quantities import Plant, rho1, rho2
+from formulations.expressions.choices import Amount, Relation, is_data
 
 
 class Parameter(NamedTuple):
@@ -39,6 +40,13 @@ PARAMETERS = {
     "p_l": Parameter("penalty for lost production", "{currency}/unit"),
 }
 DEFAULTS = {"refund": 0.0}
+MAY_BE_INFINITE = ("k1", "x")
+IDLE_IF_INSTANT = ("k2", "d2", "p_c2", "phi", "zeta", "p_l")  # these play no part if k1 is
+
+
+def is_infinite(entry: object) -> bool:
+    """In any spelling."""
+    return str(entry).strip().lower().removeprefix("+") in ("inf", "infinity", "∞")
 
 
 class Rule(NamedTuple):
@@ -76,12 +84,17 @@ def _below_one(name: str) -> Rule:
     )
 
 
+def penalised(p: Plant, second_rate: Amount) -> Amount:
+    """The second rate, if lost production has a price, which above k1 would turn into a reward."""
+    return second_rate * (Relation(0, p.p_l, strict=True).holds() if is_data(p.p_l) else 1)
+
+
 _RULES = (
     *map(_above_zero, PARAMETERS),
     *map(_below_one, ("d1", "d2", "q")),
     Rule(
-        "rate_order", "k2", "k2 <= k1", lambda p: (p.k2, p.k1),
-        "the second rate is the slow one, so lower k2 or raise k1",
+        "rate_order", "k2", "k2 <= k1", lambda p: (penalised(p, p.k2), p.k1),
+        "lower k2, raise k1, or for a faster second rate set p_l = 0",
     ),
     Rule(
         "meets_demand", "k1", "rho1 = (1-d1)*k1 - A > 0", lambda p: (0, rho1(p)),
@@ -93,6 +106,10 @@ _RULES = (
         "screening cannot keep up with the line, so raise x or lower k1",
     ),
     Rule(
+        "second_screening", "x", "k2 <= x*(1-q)", lambda p: (p.k2 - penalised(p, p.k2), p.x * (1 - p.q)),
+        "screening cannot keep up with the line, so raise x or lower k2",
+    ),
+    Rule(
         "slow_meets_demand", "k2", "rho2 = (1-d2)*k2 - A > 0", lambda p: (0, rho2(p)),
         "under taylor the slow rate must meet demand, so raise k2 or use the exact dynamics",
         strict=True, yardstick=lambda p: p.A, dynamics="taylor",
@@ -100,5 +117,11 @@ _RULES = (
 )  # fmt: skip
 
 
-def rules(dynamics: str) -> list[Rule]:
-    return [rule for rule in _RULES if rule.dynamics in (None, dynamics)]
+_SCREENS = Rule("x_sign", "x", "x > 0", lambda p: (0, p.x), "raise it", strict=True)
+
+
+def rules(dynamics: str, infinite: Collection[str] = ()) -> list[Rule]:
+    """Those that hold while these parameters are infinite."""
+    void = ("k1", "x", *IDLE_IF_INSTANT) if "k1" in infinite else infinite
+    in_force = [r for r in _RULES if r.dynamics in (None, dynamics) and r.key not in void]
+    return in_force + [_SCREENS] * ("x" in void and "x" not in infinite)

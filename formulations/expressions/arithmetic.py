@@ -73,12 +73,14 @@ class Calculator(NamedTuple):
     choose: Choose = by_data
     mean: Callable[[Term, Amount], Amount] | None = None  # where nothing is random, none is needed
     poles: Poles | None = None  # gains those that are met
+    # A branch is followed past its end, where a root or a logarithm gets a mirrored argument.
+    overshoots: bool = False
 
     def value(self, term: Term, reached: Amount = 1) -> Amount:
         """`reached` is the weight of the branch that the term stands in."""
         if term.op == "number":
             return term.number
-        if term.op == "name":
+        if term.op in ("name", "integral"):
             is_ours = term.name in CONSTANTS and term.name not in self.names
             return CONSTANTS[term.name] if is_ours else self.names[term.name]
         mind_the_time()
@@ -88,6 +90,8 @@ class Calculator(NamedTuple):
             return self._piece(term, reached)
         args = [self.value(arg, reached) for arg in term.args]
         args = _made_safe(term, args, reached)
+        if self.overshoots and needs_a_positive(term) and not is_number(args[0]):
+            args[0] = pyo.sqrt(args[0] ** 2 + 1e-100)
         if self.poles is not None and has_pole(term):
             self.poles.append((term.args[0], args[0]))
         try:
@@ -117,6 +121,13 @@ class Calculator(NamedTuple):
 def has_pole(term: Term) -> bool:
     """Whether it is infinite where its first argument is 0."""
     return term.op in ("/", "log") or (term.op == "**" and term.args[1].op == "-")
+
+
+def needs_a_positive(term: Term) -> bool:
+    """As its first argument."""
+    if term.op == "**":
+        return term.args[1].op != "number" or term.args[1].number % 1 != 0
+    return term.op in ("sqrt", "log")
 
 
 def _made_safe(term: Term, args: list[Amount], reached: Amount) -> list[Amount]:

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import operator
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,9 @@ FUNCTIONS = (*RISING, "sin", "cos")
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 EXTREMES = ("max", "min")
 PIECES = ("if", "abs", *EXTREMES)
+RELATIONS = {
+    "<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt, "==": operator.eq,
+}  # fmt: skip
 GREEK = {"θ": "theta", "γ": "gamma", "ζ": "zeta", "φ": "phi", "ϕ": "phi", "λ": "lam"}
 
 _SPELLINGS = {
@@ -25,10 +29,14 @@ _SPELLINGS = {
 }  # fmt: skip
 _COMMA = "a comma has no meaning here; write numbers like 1200.5"
 _WHOLE = "for whole numbers, use a decision with integer = true, as in y == 190*pallets"
-_INSTEAD = {"ln": "did you mean 'log'?"} | dict.fromkeys(("ceil", "floor", "round", "int"), _WHOLE)
+_INSTEAD = {
+    "ln": "did you mean 'log'?",
+    "int": f"for an integral write integral; {_WHOLE}",
+    **dict.fromkeys(("ceil", "floor", "round"), _WHOLE),
+}
 _IF = "if(condition, a, b)"
 _TOKEN = re.compile(r"\bif(?=\s*\()|[<>=!]=|=[<>]|.", re.DOTALL)
-_RELATIONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
+_COMPARISONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
 _CHAINS = {ast.Add: "+", ast.Sub: "+", ast.Mult: "*", ast.Div: "*"}
 _INVERSES = {ast.Sub: "-", ast.Div: "/"}
 
@@ -38,6 +46,7 @@ class Term:
     """A node of the tree. "+" and "*" take any number of terms; "-" and "/" invert one.
 
     The first argument of "if" is a "condition", which has `relations` between its own arguments.
+    An "integral" has its own text as its `name`.
     """
 
     op: str
@@ -61,6 +70,9 @@ class Term:
         return change(replace(self, args=tuple(arg.rewritten(change) for arg in self.args)))
 
 
+ZERO = Term("number")
+
+
 @dataclass(frozen=True)
 class Formula:
     """One side and no relation for an expression; two or more sides for a constraint."""
@@ -82,8 +94,12 @@ class Formula:
         """Each `if`, `max`, `min` and `abs`."""
         return [term for term in self.terms if term.op in PIECES]
 
+    @cached_property
+    def integrals(self) -> list[Term]:
+        return [term for term in self.terms if term.op == "integral"]
+
     def spelling(self, term: Term) -> str:
-        return term.name if term.op == "name" else " ".join(self.text[slice(*term.span)].split())
+        return term.name or " ".join(self.text[slice(*term.span)].split())
 
     def mistake(self, problem: str, term: Term) -> InputError:
         return _mistake(self.text, problem, term.span[0])
@@ -138,10 +154,10 @@ class _Reader:
 
     def _comparison(self, node: ast.Compare, depth: int) -> Term:
         for relation, right in zip(node.ops, node.comparators, strict=True):
-            if type(relation) not in _RELATIONS:
+            if type(relation) not in _COMPARISONS:
                 raise self._refuse(right, "the comparison must be one of <= >= == < >")
         sides = tuple(self._term(side, depth) for side in (node.left, *node.comparators))
-        relations = tuple(_RELATIONS[type(op)] for op in node.ops)
+        relations = tuple(_COMPARISONS[type(op)] for op in node.ops)
         return Term("condition", sides, relations=relations, span=self._span(node))
 
     def _term(self, node: ast.expr, depth: int) -> Term:
@@ -193,7 +209,7 @@ class _Reader:
         return Term(op, (self._term(node, depth + 1), *reversed(terms)), span=self._span(last))
 
     def _call(self, node: ast.Call, name: str, depth: int) -> Term:
-        known = (*FUNCTIONS, *PIECES, "mean")
+        known = (*FUNCTIONS, *PIECES, "mean", "integral")
         if name.lower() == "if":
             return self._if(node, depth)
         if name not in known:
@@ -204,7 +220,17 @@ class _Reader:
         if name in EXTREMES and len(node.args) < 2:
             raise self._refuse(node, f"{name} takes two or more arguments")
         args = tuple(self._term(arg, depth + 1) for arg in node.args)
-        return Term(name, args, span=self._span(node))
+        term = Term(name, args, span=self._span(node))
+        return self._integral(node, term) if name == "integral" else term
+
+    def _integral(self, node: ast.Call, term: Term) -> Term:
+        if len(term.args) not in (1, 3):
+            raise self._refuse(node, "write integral(f) for the cycle, or integral(f, from, to)")
+        for inner in (each for arg in term.args for each in arg.walk()):
+            if inner.op in ("integral", "mean"):
+                problem = f"{inner.op} cannot stand inside an integral; move it outside"
+                raise _mistake(self.text, problem, inner.span[0])
+        return replace(term, name=" ".join(self.text[slice(*term.span)].split()))
 
     def _if(self, node: ast.Call, depth: int) -> Term:
         if len(node.args) != 3:

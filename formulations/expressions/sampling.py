@@ -9,11 +9,7 @@ from typing import Any
 import numpy as np
 
 from formulations.expressions.arithmetic import has_pole
-from formulations.expressions.formulas import CONSTANTS, Term
-
-_RELATIONS = {
-    "<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt, "==": operator.eq,
-}  # fmt: skip
+from formulations.expressions.formulas import CONSTANTS, RELATIONS, Term
 
 
 def sampled(term: Term, values: Mapping[str, Any], forms: list[Any]) -> Any:
@@ -28,7 +24,7 @@ def sampled(term: Term, values: Mapping[str, Any], forms: list[Any]) -> Any:
             return np.asarray(values.get(term.name, CONSTANTS.get(term.name)), float)
         case "condition":
             links = zip(term.relations, pairwise(args), strict=True)
-            forms.append(reduce(np.logical_and, (_RELATIONS[r](a, b) for r, (a, b) in links)))
+            forms.append(reduce(np.logical_and, (RELATIONS[r](a, b) for r, (a, b) in links)))
             return forms[-1]
         case "if":
             return np.where(*args)

@@ -1,9 +1,10 @@
-"""What the form of a term tells about its value: its sign, and whether it is a straight line."""
+"""What the form of a term tells about its value: its sign, its degree, and whether it is 0."""
 
-from collections.abc import Container
+import math
+from collections.abc import Callable, Container
 from dataclasses import replace
 
-from formulations.expressions.formulas import Term
+from formulations.expressions.formulas import PIECES, ZERO, Term
 
 
 def sign_of(term: Term, signed: Container[str]) -> int:
@@ -35,3 +36,32 @@ def slope_of(term: Term, name: str) -> Term | None:
         return None
     args = [slope_of(arg, name) if term.op != "*" or arg in moving else arg for arg in term.args]
     return None if None in args else replace(term, args=tuple(filter(None, args)))
+
+
+def degree_of(term: Term, of_name: Callable[[str], float]) -> float:
+    """As a polynomial, branch by branch. It is infinite for any other function."""
+    if term.op == "name":
+        return of_name(term.name)
+    degrees = [degree_of(arg, of_name) for arg in term.args[term.op == "if" :]]
+    if term.op in ("+", "-", *PIECES) or not any(degrees):
+        return max(degrees, default=0)
+    if term.op == "*":
+        return sum(degrees)
+    is_a_power = term.op == "**" and term.args[1].op == "number" and term.args[1].number % 1 == 0
+    return degrees[0] * max(1, term.args[1].number) if is_a_power else math.inf
+
+
+def with_zeros(term: Term, is_zero: Callable[[str], bool]) -> Term:
+    """With 0 for these names, and for all that is 0 with them. So k*(a/k) is 0 where k is."""
+
+    def folded(node: Term) -> Term:
+        zeros = [arg == ZERO for arg in node.args]
+        vanishes = {
+            "name": bool(node.name) and is_zero(node.name),
+            "*": any(zeros),
+            "if": all(zeros[1:]),
+            "**": zeros == [True, False] and node.args[1].number > 0,
+        }.get(node.op, node.op in ("+", "-", "sqrt", *PIECES) and all(zeros))
+        return replace(ZERO, span=node.span) if vanishes else node
+
+    return term.rewritten(folded)

@@ -1,41 +1,41 @@
-"""The moments at which an expression of the time `t` changes its form."""
+"""The comparisons by which an expression changes its form during a cycle."""
 
 from typing import NamedTuple
 
-from formulations.expressions.choices import Choice, choice_in, compared
-from formulations.expressions.formulas import Formula, Term
+from formulations.expressions.choices import choice_in, compared
+from formulations.expressions.formulas import ZERO, Formula, Term
 from formulations.expressions.shapes import slope_of
-
-_ZERO = Term("number")
 
 
 class Switch(NamedTuple):
-    """`low <= high` changes from true to false, or back. Both are straight lines in `t`."""
+    """`low <= high` changes from true to false, or back."""
 
     low: Term
     high: Term
 
-    def room_at_start(self) -> Term:
-        return self._room().rewritten(lambda term: _ZERO if term.name == "t" else term)
-
-    def slope(self) -> Term:
-        return slope_of(self._room(), "t") or _ZERO
-
-    def _room(self) -> Term:
+    @property
+    def room(self) -> Term:
         return Term("+", (self.high, Term("-", (self.low,))))
 
+    @property
+    def is_timed(self) -> bool:
+        """Both sides are then straight lines in `t`. Any other switch is at a level of `I`."""
+        return "t" in (names := self.room.names) and "I" not in names
 
-def choices_in(formula: Formula) -> list[Choice]:
-    """With terms for sides."""
-    return [choice_in(formula, piece, compared(piece)) for piece in formula.pieces]
+    def room_at_zero(self, name: str = "t") -> Term:
+        return self.room.rewritten(lambda term: ZERO if term.name == name else term)
+
+    def slope(self, name: str = "t") -> Term:
+        return slope_of(self.room, name) or ZERO
 
 
-def switches_in(formula: Formula) -> list[Switch]:
-    """A comparison and its reverse are one switch."""
+def switches_in(formula: Formula, moving: str = "t") -> list[Switch]:
+    """At times, or with "I" at levels. A comparison and its reverse are one switch."""
     switches: list[Switch] = []
-    for choice in choices_in(formula):
-        sides = choice.sides()
-        for low, high in zip(sides[::2], sides[1::2], strict=True):
-            if "t" in low.names | high.names and not {(low, high), (high, low)} & {*switches}:
-                switches.append(Switch(low, high))
+    for piece in formula.pieces:
+        sides = choice_in(formula, piece, compared(piece)).sides()
+        for switch in map(Switch, sides[::2], sides[1::2]):
+            is_wanted = switch.is_timed if moving == "t" else moving in switch.room.names
+            if is_wanted and not {switch, switch[::-1]} & {*switches}:
+                switches.append(switch)
     return switches

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from typing import Any
 
-from pyomo.core import ConcreteModel
+from pyomo.core import ConcreteModel, Constraint
 
 from formulations.blocks.binaries import Brancher
 from formulations.blocks.inputs import add_inputs, start_decisions
@@ -24,11 +24,11 @@ from formulations.composition.limits import add_limits, size_margins
 from formulations.composition.single import add_single_cycle
 from formulations.cycle.quantities import lam
 from formulations.errors import InputError
-from formulations.scenarios.names import input_values, signed_names
+from formulations.scenarios.names import ONE_RATE, has_one_rate, input_values, signed_names
 from formulations.scenarios.scenario import Scenario, not_a_scenario
-from formulations.transcription.collocation import size_path
 from formulations.transcription.meshes import MOST_FINENESS
 from formulations.transcription.meshing import elements_for
+from formulations.transcription.path import size_path
 
 
 def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
@@ -63,6 +63,10 @@ def assemble(
     start_decisions(m)
     (add_outcomes if scenario.random else add_single_cycle)(scope)
     add_limits(scope)
+    # In a user's model, numbers that are equal just now may be changed.
+    if has_one_rate(scenario, by_value=not on_change):
+        tie = m._record.symbols["y_fast"] == m.y if scenario.random else m.t1 == m.t2
+        scope.add(ONE_RATE, Constraint(expr=tie))
     refresh(m)
     if on_change or not scenario.random:  # under chance it is slow, and only for a user's sake
         _start_plan(m)
@@ -84,10 +88,13 @@ def refresh(m: ConcreteModel) -> Typical:
     rates = map(lam, record.chance.corners) if record.chance else [m.lam]
     if record.path is not None:
         size_path(m, typical)
-    elif (decay := suitable_decay(rates, typical.cycle)) is not record.decay:
+    has_closed_form = record.decay or record.scenario.cycle.has_closed_form
+    if has_closed_form and (decay := suitable_decay(rates, typical.cycle)) is not record.decay:
         record.decay = decay
         for plant, definitions in closed_forms(m, record.scenario.dynamics):
             state(plant, definitions)
+        for stand_in, function, own_lam, argument in record.of_decay:
+            stand_in.set_value(getattr(decay(own_lam), function)(argument))
     size_margins(m, at_start=False)
     return typical
 
@@ -102,10 +109,13 @@ def follow_change(m: ConcreteModel, _value: Any) -> bool:
 def _start_plan(m: ConcreteModel) -> None:
     """A plan of typical size, from which other solvers can start and margins take their size."""
     typical = typical_sizes(m)
-    fast, slow = (typical_length(typical, magnitude(rate)) / 2 for rate in (m.k1, m.k2))
-    m.t1.set_value(fast, skip_validation=True)
-    m.t2.set_value(fast + slow, skip_validation=True)
     record, cycle = m._record, m._record.scenario.cycle
+    fast, slow = (typical_length(typical, magnitude(rate)) / 2 for rate in (m.k1, m.k2))
+    plan = {"t1": fast, "t2": fast + slow}
+    if cycle.delivery:
+        plan = {"t1": 0.0, "t2": 0.0, "I1": typical.cycle * typical.demand}
+    for name, number in plan.items():
+        m.component(name).set_value(number, skip_validation=True)
     starts = [*record.starts, *((v, step.guess) for step in record.steps for v in step.variables)]
     starts += [(getattr(Symbols(m), name), m.dynamics[name]) for name in cycle.relations.values()]
     for _ in range(3 if record.steps or cycle.backlog else 1):  # these depend on them in turn

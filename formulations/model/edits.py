@@ -41,7 +41,7 @@ def as_it_stands(scenario: Scenario, now: Callable[[str, str], float]) -> Scenar
 
 
 def refuse_spoilt_parts(m: Block, prefix: str) -> None:
-    for name in (*_ALWAYS_READ, *m._record.components.values()):
+    for name in (*_ALWAYS_READ, *m._record.components.values(), *m._record.terms.values()):
         if m.component(name) is None:
             raise InputError(
                 f"'{prefix}{name}' was deleted, but results are read from it; build the model "
@@ -59,7 +59,7 @@ def broken_data(m: Block, prefix: str) -> list[Fault]:
     """The rules for valid data that the Params now break."""
     scenario, parts = m._record.scenario, {name: m.component(name) for name in PARAMETERS}
     known = {name: value_of(part) if part.is_fixed() else math.nan for name, part in parts.items()}
-    faults = broken_rules(known, scenario.dynamics)
+    faults = broken_rules(known, scenario)
     if not faults and variants_in(vars(scenario)):
         audit = Audit(as_it_stands(scenario, lambda _, n: value_of(component_for(m, n))), ())
         audit.values |= input_values(audit.scenario)

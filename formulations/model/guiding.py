@@ -8,6 +8,7 @@ from formulations.blocks.guide import Guide, Length, Resolution
 from formulations.blocks.magnitudes import Typical, typical_length
 from formulations.blocks.record import Symbols, component_for
 from formulations.composition.cycles import closed_forms
+from formulations.cycle.decay import NoDecay
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
 from formulations.expressions.choices import Amount
@@ -41,6 +42,8 @@ def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
         },
         places={name_of(part): prefix + place for part, place in places},
         positive=[m.T],
+        is_approximate=record.is_approximate
+        or bool(record.of_decay and record.decay is not NoDecay),
         outputs={output_of(prefix, name): each for name, each in _outputs(m, is_edited).items()},
     )
 
@@ -56,7 +59,9 @@ def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:
     names = (*VARIABLES, *(_FIXED_IN_ADVANCE if record.chance else ()))
     guide.variables = [getattr(plant, name) for name in names]
     fast, slow = (typical_length(typical, rate) for rate in (m.k1, m.k2))
-    if record.chance:
+    if cycle.delivery:
+        lengths = [Length(m.y if record.chance else m.I1, typical.cycle * typical.demand)]
+    elif record.chance:
         lengths = [Length(plant.y_fast, m.k1 * fast), Length(m.y - plant.y_fast, m.k2 * slow)]
     else:
         lengths = [Length(m.t1, fast), Length(m.t2 - m.t1, slow)]
@@ -77,6 +82,8 @@ def approximations_in(m: Block) -> list[tuple[Amount, Amount]]:
 
 def is_ordered(m: Block) -> bool:
     order, chance = m.component("t1_before_t2"), m._record.chance
+    if order is None and m._record.scenario.cycle.delivery:
+        return True
     lowest = (chance.y_fast if chance else m.t1).lb
     return order is not None and order.active and lowest is not None and lowest >= 0
 
@@ -85,9 +92,10 @@ def _outputs(m: Block, is_edited: bool) -> dict[str, Amount]:
     """What a result shows, and what is needed to check it by other means."""
     record, scenario = m._record, m._record.scenario
     outputs = {name: m.component(name) for name in ("TR", "TC", *PLAN_NAMES, "imperfect_held")}
+    duration = record.symbols.get("duration", m.T)
     outputs["TP"] = m.TR - m.TC if m.component("TP") is None else m.TP
     for section, terms in ledger_of(scenario).items():
-        outputs |= {f"{section}.{name}": component_for(m, name) / m.T for name in terms}
+        outputs |= {f"{section}.{n}": m.component(record.terms[n]) / duration for n in terms}
     inputs = {"decisions": scenario.decisions, "parameters": PARAMETERS}
     inputs["constants"] = scenario.constants if record.ours or is_edited else {}
     for section, names in inputs.items():

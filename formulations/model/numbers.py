@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from formulations.expressions.formulas import PIECES, parse
+from formulations.expressions.formulas import PIECES, ZERO, parse
 from formulations.scenarios.scenario import Scenario
 from formulations.scenarios.schema import EXPRESSION_TABLES
 
@@ -49,12 +49,15 @@ def with_named_numbers(scenario: Scenario) -> Scenario:
 @lru_cache(maxsize=2048)
 def _cut_at_numbers(text: str) -> tuple[str, list[tuple[float, str, bool]]]:
     """The text before the first number; and each number, the text after it, and whether it helps
-    to make a choice. Exponents stay, as they shape derivatives."""
+    to make a choice. Exponents stay, as they shape derivatives, and so does a limit of 0."""
     terms = parse(text).terms
-    exponents = {inner.span for term in terms if term.op == "**" for inner in term.args[1].walk()}
-    choices = (term.args[0] if term.op == "if" else term for term in terms if term.op in PIECES)
+    kept = {inner.span for term in terms if term.op == "**" for inner in term.args[1].walk()}
+    limits = [limit for term in terms if term.op == "integral" for limit in term.args[1:]]
+    kept |= {limit.span for limit in limits if limit == ZERO}
+    choices = [term.args[0] if term.op == "if" else term for term in terms if term.op in PIECES]
+    choices += limits
     in_choices = {inner.span for term in choices for inner in term.walk()}
-    numbers = [term for term in terms if term.op == "number" and term.span not in exponents]
+    numbers = [term for term in terms if term.op == "number" and term.span not in kept]
     ends = [*(term.span[0] for term in numbers), len(text)]
     return text[: ends[0]], [
         (term.number, text[term.span[1] : end], term.span in in_choices)

@@ -18,7 +18,7 @@ from formulations.model.build import assemble, refresh, restart
 from formulations.model.guiding import add_coordinates, approximations_in, guide_to, is_ordered
 from formulations.model.numbers import with_named_numbers
 from formulations.model.plants import plants_in
-from formulations.scenarios.names import input_values, signed_names
+from formulations.scenarios.names import has_one_rate, input_values, signed_names
 from formulations.scenarios.scenario import Scenario
 from formulations.scenarios.schema import ADDITIONS
 from formulations.transcription.meshing import elements_for
@@ -94,10 +94,10 @@ def template_for(scenario: Scenario, fineness: int) -> Template:
     inputs = scenario.inputs()
     numbers = {name: entry for name, entry in inputs.items() if not isinstance(entry, str)}
     structure = repr((
-        scenario.policy, scenario.dynamics, scenario.setups, sorted(numbers),
+        scenario.policy, scenario.dynamics, scenario.setups, sorted(numbers), scenario.infinite,
         {name: entry for name, entry in inputs.items() if name not in numbers},
         [getattr(scenario, table) for table in ADDITIONS],
-        signed, fineness, elements_for(scenario, fineness),
+        signed, fineness, elements_for(scenario, fineness), has_one_rate(scenario, by_value=True),
     ))  # fmt: skip
     if not (template := _templates.get(structure)):
         model = assemble(scenario, signed, fineness)

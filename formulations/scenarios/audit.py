@@ -6,20 +6,22 @@ from contextlib import contextmanager
 from itertools import pairwise
 from types import SimpleNamespace
 
+from formulations.cycle.flows import MOMENTARY
 from formulations.cycle.ledger import TOTALS
-from formulations.cycle.parameters import PARAMETERS, rules
+from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.formulas import CONSTANTS, Formula, Term, parse
 from formulations.scenarios.names import ledger_names, own_names, plan_names, unknown_values
 from formulations.scenarios.schema import Shape
+from formulations.variants.integrals import check_integral
 
 MAX_LENGTH = 2000
 
 
-def broken_rules(values: Mapping[str, float], dynamics: str) -> list[Fault]:
+def broken_rules(values: Mapping[str, float], scenario: Shape) -> list[Fault]:
     plant = SimpleNamespace(**values)
     faults = []
-    for rule in rules(dynamics):
+    for rule in scenario.rules:
         low, high = rule.sides(plant)
         # Rounding in x*(1-q) must not refuse a line that is balanced exactly.
         if low >= high if rule.strict else low > high + 1e-14 * abs(high):
@@ -60,7 +62,13 @@ class Audit:
 
     def all_names(self) -> list[str]:
         scenario = self.scenario
-        return [*self.input_names, *plan_names(scenario), *ledger_names(scenario), *TOTALS]
+        return [
+            *self.input_names,
+            *plan_names(scenario),
+            *ledger_names(scenario),
+            *TOTALS,
+            *scenario.cycle.totals,
+        ]
 
     def read_expression(self, text: str, allowed: list[str]) -> None:
         formula = self.read(text, allowed)
@@ -73,22 +81,57 @@ class Audit:
         if len(text) > MAX_LENGTH:
             raise InputError(f"{len(text):,} characters is past the limit of {MAX_LENGTH:,}")
         formula = parse(text)
-        for term in formula.terms:
-            if term.op == "condition":
-                self._check_equalities(formula, term)
-            if term.op != "name" or term.name in allowed or term.name in self._constants:
-                continue
-            if term.name in self.all_names():
-                scope = "parameters, constants and decisions"
-                scope += ", and the plan's quantities" if "Q" in allowed else ""
-                scope += ", and I and t" if "t" in allowed and "I" in allowed else ""
-                raise formula.mistake(f"'{term.name}' cannot be used here, only {scope}", term)
-            remedy = "give a number, or define it under [constants]"
-            if "t" in allowed and "I" in allowed:
-                remedy += ". In a law, t is the time since the cycle began, and I the stock"
-            remedy = suggest(term.name, allowed, remedy)
-            raise formula.mistake(f"'{term.name}' is not a number or a known name; {remedy}", term)
+        for side in formula.sides:
+            self._check_names(formula, side, allowed)
         return formula
+
+    def _check_names(self, formula: Formula, term: Term, allowed: list[str]) -> None:
+        if term.op == "condition":
+            self._check_equalities(formula, term)
+        if term.op == "integral":
+            return self._check_integral(formula, term, allowed)
+        if term.op == "name":
+            if term.name not in allowed and term.name not in self._constants:
+                raise formula.mistake(self._why_not(term.name, allowed), term)
+            if "Q" in allowed or "t" in allowed:
+                self._refuse_infinite(formula, term)
+        for arg in term.args:
+            self._check_names(formula, arg, allowed)
+
+    def _check_integral(self, formula: Formula, integral: Term, allowed: list[str]) -> None:
+        if "Q" not in allowed:
+            problem = "an integral stands only in costs, revenues and constraints"
+            raise formula.mistake(problem, integral)
+        f, *limits = integral.args
+        allowed = [*self.input_names, *plan_names(self.scenario)]
+        for term in (term for term in integral.walk() if term.name in ("I", "t")):
+            if term.name in self.input_names and (term.name == "t" or term in f.walk()):
+                meaning = "the stock" if term.name == "I" else "the time"
+                raise formula.mistake(f"this is {meaning} here; rename your own {term.name}", term)
+        self._check_names(formula, f, [*allowed, *MOMENTARY])
+        for limit in limits:
+            self._check_names(formula, limit, allowed)
+        check_integral(formula, integral, self.scenario.cycle, self.values)
+
+    def _why_not(self, name: str, allowed: list[str]) -> str:
+        is_a_law = "t" in allowed and "I" in allowed and "Q" not in allowed
+        if name in self.all_names():
+            scope = "parameters, constants and decisions"
+            scope += ", and the plan's quantities" * ("Q" in allowed) + ", and I and t" * is_a_law
+            return f"'{name}' cannot be used here, only {scope}"
+        if name in MOMENTARY and not is_a_law:
+            remedy = "use it in the first argument of integral, as in integral(h_p*(1 + 0.01*t)*I)"
+            if "Q" not in allowed:
+                remedy = "use it under [laws], or in a cost inside integral(...)"
+            return f"'{name}' changes through the cycle; {remedy}"
+        remedy = "give a number, or define it under [constants]"
+        remedy += ". In a law, t is the time since the cycle began, and I the stock" * is_a_law
+        return f"'{name}' is not a number or a known name; {suggest(name, allowed, remedy)}"
+
+    def _refuse_infinite(self, formula: Formula, term: Term) -> None:
+        is_a_surplus = term.name in ("rho1", "rho2") and "k1" in self.scenario.infinite
+        if is_a_surplus or self.values.get(term.name) == math.inf:
+            raise formula.mistake(f"'{term.name}' is infinite; leave it out", term)
 
     def _check_equalities(self, formula: Formula, condition: Term) -> None:
         """A quantity that moves smoothly is equal to something at one point only."""

@@ -16,6 +16,8 @@ from formulations.expressions.formulas import Formula, Term, parse
 from formulations.scenarios.schema import Shape
 
 PLAN_NAMES = (*VARIABLES, *QUANTITIES, *STOCK_QUANTITIES)
+ONE_RATE = "one_rate"  # the constraint that leaves such a plant no slow phase
+_TWINS = {"k2": "k1", "d2": "d1", "p_c2": "p_c1"}
 
 
 def plan_names(scenario: Shape) -> list[str]:
@@ -60,13 +62,30 @@ def ledger_names(scenario: Shape) -> list[str]:
     return [name for names in ledger_of(scenario).values() for name in names]
 
 
+def _names_in_ledger_and_limits(scenario: Shape) -> set[str]:
+    tables = scenario.costs, scenario.revenues, scenario.constraints
+    entries = (entry for table in tables for entry in table.values() if isinstance(entry, str))
+    return {name for entry in entries for name in parse(entry).names}
+
+
 def uses_peak(scenario: Shape) -> bool:
-    entries = (
-        *scenario.costs.values(),
-        *scenario.revenues.values(),
-        *scenario.constraints.values(),
-    )
-    return any(isinstance(entry, str) and "peak" in parse(entry).names for entry in entries)
+    return "peak" in _names_in_ledger_and_limits(scenario)
+
+
+def has_one_rate(scenario: Shape, by_value: bool) -> bool:
+    """Whether the slow phase is defined as the fast one. With `by_value`, also whether its numbers
+    are the same, and nothing else tells the two apart."""
+    given = scenario.parameters
+    if not all(given.get(slow) in (fast, given.get(fast)) for slow, fast in _TWINS.items()):
+        return False
+    chosen, laws = {*scenario.decisions, *scenario.random}, scenario.cycle.custom_laws.keys()
+    if scenario.cycle.delivery or chosen & {*_TWINS, "shift"} or laws & {"rate2", "defects2"}:
+        return False
+    if all(given.get(slow) == fast for slow, fast in _TWINS.items()):
+        return True
+    differ = {*scenario.bounds, *_names_in_ledger_and_limits(scenario), *laws, *chosen}
+    apart = {"t1", "I1", "fast_share", "rate1", "defects1", *_TWINS.values()}
+    return by_value and scenario.setups == "always" and differ.isdisjoint(apart)
 
 
 def read(text: str, scenario: Shape, own_names: Collection[str]) -> Formula:
@@ -119,13 +138,22 @@ def signed_names(scenario: Shape, values: Mapping[str, float]) -> list[str]:
     for name, limits in scenario.decisions.items():
         lowest[name] = limits.min if isinstance(limits.min, float) else math.nan
     own = [name for name, low in lowest.items() if name not in PARAMETERS and not low >= 0]
-    return [*own, *scenario.cycle.signed, "rho2", "sold", *ledger_names(scenario), *TOTALS]
+    return [
+        *own,
+        *scenario.cycle.signed,
+        "rho2",
+        "sold",
+        *ledger_names(scenario),
+        *TOTALS,
+        *scenario.cycle.totals,
+    ]
 
 
 def separate_choices(scenario: Shape) -> int:
     """At least this many choices in the ledger depend on the plan, and none on another."""
     entries = (*scenario.costs.values(), *scenario.revenues.values())
-    outermost = (piece for entry in entries for piece in parse(str(entry)).pieces[:1])
+    formulas = (parse(str(entry)) for entry in entries)
+    outermost = (piece for each in formulas if not each.integrals for piece in each.pieces[:1])
     chosen = {*PLAN_NAMES, *scenario.decisions} - {*scenario.constants}
     choices = {piece.args[0] if piece.op == "if" else piece for piece in outermost}
     return sum(not choice.names.isdisjoint(chosen) for choice in choices)

@@ -115,7 +115,7 @@ def _check_ends(audit: Audit) -> None:
         try:
             for name in definition_order(inputs):
                 values[name] = amount(inputs[name], values)
-            faults = broken_rules({name: values[name] for name in PARAMETERS}, scenario.dynamics)
+            faults = broken_rules({name: values[name] for name in PARAMETERS}, scenario)
         except InputError as error:
             faults = error.faults
         for fault in faults:

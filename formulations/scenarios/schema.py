@@ -22,9 +22,12 @@ from formulations.chance import distributions
 from formulations.cycle.description import Cycle
 from formulations.cycle.ledger import LEDGER, SETUPS
 from formulations.cycle.paper import DYNAMICS
+from formulations.cycle.parameters import IDLE_IF_INSTANT, MAY_BE_INFINITE, Rule, is_infinite, rules
 from formulations.cycle.policies import POLICIES
 from formulations.errors import Fault, InputError, suggest
 from formulations.variants import VARIANTS, cycle_from
+
+_INFINITE = object()
 
 
 def plain(value: Any) -> Any:
@@ -45,7 +48,16 @@ def as_number(value: Any) -> float | None:
     return None
 
 
+def _parameters(table: Any) -> Any:
+    """Where a parameter may be infinite, that is kept as a word, which every format can hold."""
+    if not isinstance(table, dict):
+        return table
+    return table | {name: _INFINITE for name in MAY_BE_INFINITE if is_infinite(table.get(name))}
+
+
 def _entry(value: Any) -> float | str:
+    if value is _INFINITE:
+        return "inf"
     number = value if type(value) is float else as_number(value)
     if number is None and isinstance(value, str) and value.strip():
         return value.strip()
@@ -189,7 +201,9 @@ class _Papers(_Table):
     dynamics: Annotated[str, _one_of(DYNAMICS)] = "exact"
     setups: Annotated[str, _one_of(SETUPS)] = "always"
     units: Units = Units()
-    parameters: dict[str, Entry] = Field(default_factory=dict)
+    parameters: Annotated[dict[str, Entry], BeforeValidator(_parameters)] = Field(
+        default_factory=dict
+    )
     constants: dict[str, Entry] = Field(default_factory=dict)
     decisions: dict[str, Range] = Field(default_factory=dict)
     bounds: dict[str, Range] = Field(default_factory=dict)
@@ -215,9 +229,29 @@ class Shape(_WithVariants):
     def cycle(self) -> Cycle:
         return cycle_from(vars(self))
 
+    @property
+    def infinite(self) -> list[str]:
+        """The parameters that are."""
+        given = (name for name in MAY_BE_INFINITE if self.parameters.get(name) in ("inf", math.inf))
+        return [name for name in given if name not in self.decisions and name not in self.random]
+
+    @property
+    def rules(self) -> list[Rule]:
+        return rules(self.dynamics, self.infinite)
+
     def inputs(self) -> dict[str, float | str]:
         """The parameters and constants that neither the solver nor chance chooses."""
         given = self.constants | self.parameters
+        if "A" not in given and "demand" in (laws := vars(self)["laws"]):
+            # Beside a law that does without it, it only sets the scale of the search.
+            tables = (given, laws, *(vars(self)[name] for name in EXPRESSION_TABLES))
+            texts = (
+                entry for table in tables for entry in table.values() if isinstance(entry, str)
+            )
+            given |= {} if any(re.search(r"\bA\b", text) for text in texts) else {"A": 1.0}
+        if infinite := self.infinite:
+            given = dict.fromkeys(IDLE_IF_INSTANT * ("k1" in infinite), 0.0) | given
+            given |= dict.fromkeys(infinite, math.inf)
         return {
             name: entry
             for name, entry in given.items()

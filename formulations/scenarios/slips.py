@@ -17,7 +17,11 @@ _MADE_OF = {"lam": ("theta", "gamma"), "rho1": ("d1", "A"), "rho2": ("d2", "A")}
 
 
 def likely_slips(scenario: Shape) -> list[Note]:
-    own = (note for each in variants_in(vars(scenario)) for note in each.slips(scenario.cycle))
+    own = (
+        note
+        for each in variants_in(vars(scenario))
+        for note in each.slips(scenario.cycle, vars(scenario))
+    )
     return [*_doubled_terms(scenario), *_idle_decisions(scenario), *own]
 
 
@@ -60,6 +64,7 @@ def replaced_parameters(scenario: Shape) -> dict[str, str]:
     return {
         name: law.key
         for own, law in scenario.cycle.custom_laws.items()
+        if own in PAPER_CYCLE.laws and not own.startswith("rate")
         for name in parse(PAPER_CYCLE.laws[own].text).names
         if name in PARAMETERS and name not in used
     }

@@ -48,7 +48,7 @@ class _CoreAudit(Audit):
         self._check_own_names()
         self._evaluate_inputs()
         known = {name: self.values[name] for name in PARAMETERS}
-        self.faults += broken_rules(known, self.scenario.dynamics)
+        self.faults += broken_rules(known, self.scenario)
         self._check_ranges("decisions", self.scenario.decisions)
         self._check_ranges("bounds", self.scenario.bounds)
         self._check_ledger()
@@ -62,6 +62,7 @@ class _CoreAudit(Audit):
             name
             for name in PARAMETERS
             if name not in given
+            and name not in self.scenario.inputs()
             and name not in self.scenario.decisions
             and name not in self.scenario.random
             and f"parameters.{name}" not in self.unreadable

@@ -1,6 +1,6 @@
 """Whether the tables of a scenario's variants make sense."""
 
-from formulations.cycle.paper import PAPER_CYCLE
+from formulations.cycle.ledger import LEDGER
 from formulations.expressions.formulas import parse
 from formulations.scenarios.audit import Audit
 from formulations.variants import variants_in
@@ -9,18 +9,21 @@ from formulations.variants.variant import Variant
 
 def check_variants(audit: Audit) -> None:
     scenario = audit.scenario
-    for variant in variants_in(vars(scenario)):
+    variants = variants_in(vars(scenario))
+    for variant in variants:
         if scenario.dynamics != "exact":
-            problem = f"{variant.table} need the exact dynamics, and {scenario.dynamics} has none"
-            audit.report(variant.table, problem)
+            problem = (
+                f"there is no {scenario.dynamics} form of {variant.table}; use the exact dynamics"
+            )
+            audit.report(variant.key_in(vars(scenario)), problem)
         audit.refuse_hiding(variant.table, variant.reserved)
-        _check_entries(audit, variant)
-        for name in (scenario.cycle.costs.keys() - PAPER_CYCLE.costs.keys()) & {*scenario.revenues}:
-            if name in variant.reserved:
-                problem = f"with {variant.table} this is one of the costs; choose another"
-                audit.report(f"revenues.{name}", problem)
-        if not audit.faults:
-            audit.faults += variant.faults(scenario.cycle, audit.values)
+        if variant.keys:
+            _check_entries(audit, variant)
+    for name in scenario.revenues if variants else ():
+        if name in scenario.cycle.costs and name not in LEDGER["costs"]:
+            audit.report(f"revenues.{name}", "this is one of the costs here; choose another name")
+    for variant in () if audit.faults else variants:
+        audit.faults += variant.faults(scenario.cycle, audit.values)
 
 
 def _check_entries(audit: Audit, variant: Variant) -> None:

@@ -8,7 +8,7 @@ from pyomo.core import Constraint, ConstraintList, Expression, NonNegativeReals,
 from formulations.blocks.guide import Step
 from formulations.blocks.margins import STRICT_MARGIN
 from formulations.blocks.scope import Scope
-from formulations.cycle.description import STATE, Backlog, Law
+from formulations.cycle.flows import STATE, Law
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Alternative, Amount, Choice, Relation, is_data
 from formulations.expressions.formulas import parse
@@ -17,16 +17,18 @@ from formulations.transcription.collocation import Collocation
 from formulations.transcription.meshes import WEIGHTS, time_mesh
 
 
-def declare_backlog(scope: Scope, backlog: Backlog) -> None:
-    m, record = scope.model, scope.record
-    record.define(m, "B", Var(doc="backlog when the cycle starts"))
-    t0 = record.define(m, "t0", Var(doc="time at which the backlog is cleared"))
-    record.define(m, "t3", Var(doc="time at which the stock runs out"))
-    record.define(m, "t_out", Var(domain=NonNegativeReals, doc="time from t3 to T"))
-    demand = _at(scope, backlog.demand, dict.fromkeys(STATE, 0.0))
-    record.define(m, "D0", Expression(expr=demand, doc="demand while there is no stock"))
+def declare_backlog(scope: Scope) -> None:
+    m, laws = scope.plant, scope.cycle.custom_laws
+    scope.define("B", Var(doc="backlog when the cycle starts"))
+    t0 = scope.define("t0", Var(doc="time at which the backlog is cleared"))
+    scope.define("t3", Var(doc="time at which the stock runs out"))
+    scope.define("t_out", Var(domain=NonNegativeReals, doc="time from t3 to T"))
+    demand = at_start(scope, laws.get("asking") or laws.get("demand") or Law("A"))
+    scope.define("D0", Expression(expr=demand, doc="demand while there is no stock"))
+    if not scope.cycle.clearing:
+        return
     early, late = [Relation(t0, m.t1)], [Relation(m.t1, t0), Relation(m.I1, 0)]
-    if not scope.cycle.has_custom_defects:
+    if scope.cycle.clears_steadily:
         # The rate that clears the backlog must outrun demand: where they are equal, t0 has a pole.
         for relations, surplus in zip((early, late), _surpluses(m, demand), strict=True):
             relations.append(Relation(STRICT_MARGIN / 2 * demand, surplus))
@@ -35,32 +37,38 @@ def declare_backlog(scope: Scope, backlog: Backlog) -> None:
         Alternative("the line slows down before the backlog is cleared", late),
     ]
     is_early, _ = scope.brancher.choose("shortages", Choice(orders, is_plain_to_see=True))
-    record.symbols["is_early"] = is_early
-    record.symbols["slows_or_clears"] = is_early * t0 + (1 - is_early) * m.t1
+    scope.symbols["is_early"] = is_early
+    scope.symbols["slows_or_clears"] = is_early * t0 + (1 - is_early) * m.t1
 
 
-def state_backlog(scope: Scope, backlog: Backlog, mesh: Collocation | None) -> None:
-    """From 0 to t0, new demand is met at once, and the other good output serves the backlog."""
-    block, record, m = scope.model, scope.record, scope.plant
-    valid = record.add(block, "valid_shortage", ConstraintList())
-    waiting, leaving, waited = _customers(scope, backlog.waiting, m.t_out, valid)
-    record.define(block, "lost", Expression(expr=m.D0 * leaving, doc="sales lost in a cycle"))
-    record.add(block, "backlog_at_T", Constraint(expr=m.B == m.D0 * waiting))
-    record.starts += [(m.t_out, m.t2 / 10), (m.B, m.D0 * waiting)]
-    if mesh and scope.cycle.has_custom_defects:
+def state_backlog(scope: Scope, mesh: Collocation | None) -> dict[str, Amount]:
+    """Gives what the sales lost and the area of the backlog are equal to."""
+    cycle, record, m = scope.cycle, scope.record, scope.plant
+    waiting, leaving, waited = _customers(scope, m.T, m.t_out)
+    built_up = scope.add("backlog_at_T", Constraint(expr=m.B == waiting))
+    record.starts += [(m.t_out, m.t2 / 10), (m.B, waiting)]
+    if "asking" in cycle.custom_laws:  # B then depends on T, as T does on B
+        guess = _customers(scope, m.t2 + m.t_out, m.t_out, is_watched=False)[0]
+        record.steps.append(Step([m.B], [built_up], guess, is_circular=True))
+    if mesh and not cycle.clears_steadily:
         fast, slow, area = mesh.clearing()
-        cleared = record.add(block, "cleared_at_t0", Constraint(expr=fast + slow == m.B))
+        cleared = scope.add("cleared_at_t0", Constraint(expr=fast + slow == m.B))
         record.steps.append(Step([m.t0], [cleared], m.t2))
         record.starts.append((m.t0, m.t1 / 2))
     else:
-        t0, fast, area = _steady_clearing(m)
-        record.add(block, "cleared_at_t0", Constraint(expr=m.t0 == t0))
+        t0, fast, area = _steady_clearing(m) if cycle.clearing else (0, 0, 0)
+        scope.add("cleared_at_t0", Constraint(expr=m.t0 == t0))
         record.starts.append((m.t0, t0))
-    record.symbols["cleared_fast"] = fast
-    record.add(block, "stock_out_at_t3", Constraint(expr=m.t3 == m.T - m.t_out))
-    record.add(block, "t0_before_t2", Constraint(expr=m.t0 <= m.t2))
+    scope.symbols["cleared_fast"] = fast
+    scope.add("stock_out_at_t3", Constraint(expr=m.t3 == m.T - m.t_out))
+    if cycle.clearing:
+        scope.add("t0_before_t2", Constraint(expr=m.t0 <= m.t2))
     record.starts.append((m.t3, m.T - m.t_out))
-    record.define(block, "backlog_area", Expression(expr=area + m.D0 * waited))
+    return {"lost": leaving, "backlog_area": area + waited}
+
+
+def at_start(scope: Scope, law: Law) -> Amount:
+    return _at(scope, law, dict.fromkeys(law.flows & {*STATE}, 0.0))
 
 
 def _surpluses(m: Plant, demand: Amount) -> tuple[Amount, Amount]:
@@ -81,24 +89,33 @@ def _at(scope: Scope, law: Law, values: dict[str, Amount]) -> Amount:
 
 
 def _customers(
-    scope: Scope, law: Law, t_out: Amount, valid: ConstraintList
+    scope: Scope, end: Amount, t_out: Amount, is_watched: bool = True
 ) -> tuple[Amount, Amount, Amount]:
-    """Per unit of demand, over the time out of stock: those who wait, those who leave, and the
-    time that the first spend waiting."""
-    formula = parse(law.text)
-    if not is_data(last := _at(scope, law, {"wait": t_out})):
-        valid.add(last <= 1)
-        if sign_of(formula.sides[0], scope.signed) != 1:
-            valid.add(last >= 0)
+    """In the time out of stock before this `end`: those who wait, those who leave, and the time
+    that the first spend waiting."""
+    staying, asking = scope.cycle.flows["staying"], scope.cycle.custom_laws.get("asking")
     rule = [(0.5, 1.0)]  # shares of the time, and their weights
-    if "wait" in formula.names:
-        mesh = time_mesh(scope.record.fineness)
+    if asking or "wait" in parse(staying.text).names:
+        mesh = time_mesh(scope.record.fineness, scope.record.elements if asking else 0)
         rule = [
             (p.place, w * p.pace) for each in mesh for w, p in zip(WEIGHTS[-1], each, strict=True)
         ]
-    points = [(place, weight, _at(scope, law, {"wait": place * t_out})) for place, weight in rule]
+    shares = [_at(scope, staying, {"wait": place * t_out}) for place, _ in rule]
+    demands = [_at(scope, asking, {"t": end - place * t_out}) if asking else 1 for place, _ in rule]
+    if is_watched:
+        valid = scope.add("valid_shortage", ConstraintList())
+        if not is_data(last := _at(scope, staying, {"wait": t_out})):
+            valid.add(last <= 1)
+        for law, values in ((staying, [last]), (asking, demands[::2])):
+            if law and sign_of(parse(law.text).sides[0], scope.signed) != 1:
+                for value in (value for value in values if not is_data(value)):
+                    valid.add(value >= 0)
+    points = [
+        (*own, demand, share) for own, demand, share in zip(rule, demands, shares, strict=True)
+    ]
+    unit = t_out if asking else scope.plant.D0 * t_out
     return (
-        t_out * quicksum(weight * waits for _, weight, waits in points),
-        t_out * quicksum(weight * (1 - waits) for _, weight, waits in points),
-        t_out**2 * quicksum(weight * place * waits for place, weight, waits in points),
+        unit * quicksum(weight * demand * share for _, weight, demand, share in points),
+        unit * quicksum(weight * demand * (1 - share) for _, weight, demand, share in points),
+        unit * t_out * quicksum(w * place * demand * share for place, w, demand, share in points),
     )

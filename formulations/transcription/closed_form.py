@@ -7,7 +7,7 @@ from formulations.cycle.decay import Decay, Leg
 from formulations.cycle.description import Cycle
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
-from formulations.transcription.spans import spans_of, with_backlog
+from formulations.transcription.spans import stocked_spans, with_backlog
 
 
 @dataclass
@@ -35,18 +35,18 @@ class ClosedForm(ABC):
     def legs(self) -> list[Leg]:
         m = self.m
         return [
-            Leg(stock, getattr(m, phase.surplus) if phase.rate else -m.A, end - start)
-            for phase, start, end, stock in spans_of(self.cycle, m)
+            Leg(stock, getattr(m, phase.surplus) if phase.surplus else -m.A, end - start)
+            for phase, start, end, stock, *_ in stocked_spans(self.cycle, m)
         ]
 
     def definitions(self) -> dict[str, Amount]:
         """What the stocks, T, H and sold are equal to."""
         m, producing = self.m, self.cycle.producing
         stocks = {p.stock: self.stock(leg) for p, leg in zip(producing, self.legs(), strict=False)}
-        *_, idle = spans_of(self.cycle, m)
+        *_, idle = stocked_spans(self.cycle, m)
         stock_out = idle.start + self.idle_time(idle.stock)
         definitions = stocks | {"T": stock_out, "H": self.H(), "sold": self.sold()}
-        return with_backlog(m, definitions, m.rho1 * m.t1) if self.cycle.backlog else definitions
+        return with_backlog(self.cycle, m, definitions)
 
 
 class Exact(ClosedForm):

@@ -1,225 +1,247 @@
 """The stock of any cycle: a variable at each point of a mesh, tied by collocation."""
 
-import math
 from collections.abc import Sequence
-from itertools import product
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
-from pyomo.core import (
-    Block,
-    ConstraintList,
-    Expression,
-    Param,
-    PositiveIntegers,
-    Reals,
-    VarList,
-    quicksum,
-)
+import numpy as np
+from pyomo.core import quicksum
 
 from formulations.blocks.guide import Step
-from formulations.blocks.magnitudes import Typical, value_of
 from formulations.blocks.margins import STRICT_MARGIN
-from formulations.blocks.record import component_for
 from formulations.blocks.scope import Scope
-from formulations.cycle.description import Flows, Phase
-from formulations.expressions.choices import Amount
+from formulations.cycle import quantities
+from formulations.expressions.choices import Alternative, Amount, Choice, Relation, weighted
 from formulations.expressions.formulas import parse
 from formulations.scenarios.names import uses_peak
-from formulations.transcription.meshes import WEIGHTS, Point, run_out_mesh, time_mesh
-from formulations.transcription.meshing import swings_in
-from formulations.transcription.peaks import Element, bottom_of, top_of
-from formulations.transcription.regimes import Laws, Moment
-from formulations.transcription.spans import spans_of, with_backlog
+from formulations.transcription import validity
+from formulations.transcription.elements import Element
+from formulations.transcription.fading import fading_over
+from formulations.transcription.meshes import WEIGHTS, Mesh, Point, run_out_mesh, time_mesh
+from formulations.transcription.moments import INSET, Moment, Setting
+from formulations.transcription.path import named, path_of, pieced
+from formulations.transcription.peaks import Arc, bottom_of, top_of
+from formulations.transcription.regimes import Regime, Regimes
+from formulations.transcription.spans import Span, clearing_spans, stocked_spans, with_backlog
 from formulations.transcription.timeline import Stretch, Timeline
 
-# A law may have no value or no slope at 0, so it is taken this far inside, in typical sizes.
-_INSET = 1e-10
-_UNSEEN_SWING = 0.1  # what one might add to the profit, as a share of TR + TC
-_WATCHED = slice(2, None, 2)  # the points of an element at which a plan must make sense
-
-
-def size_path(m: Block, typical: Typical) -> None:
-    record, path, cycle = m._record, m._record.path, m._record.scenario.cycle
-    closer = 1e-4 if record.fineness > 1 else 1.0
-    path.least_time.set_value(closer * _INSET * typical.cycle)
-    path.least_stock.set_value(_INSET * typical.cycle * typical.demand)
-    names = {name for law in cycle.custom_laws.values() for name in parse(law.text).names}
-    inputs = {name: value_of(component_for(m, name)) for name in names & {*record.components}}
-    record.swings = swings_in(cycle, inputs, typical)
-    if record.elements:
-        reach = min(record.swings.reach(record.elements), 1e15 * typical.cycle)
-        path.reach.set_value(reach)
-        path.leeway.set_value(_UNSEEN_SWING * (reach < record.swings.end < math.inf))
+_WATCHED = (3, 5)  # the nodes of an element at which a plan must make sense
+_ACROSS_LEVELS = 5  # even elements in a phase, as a kink in the slope costs accuracy
+_RATES = np.linalg.inv(WEIGHTS).tolist()  # at the nodes, from how far something has come by them
 
 
 class Collocation:
     """Serves while a model is built. The components go into the block `path`."""
 
     def __init__(self, scope: Scope) -> None:
-        record = self._record = scope.record
-        self._scope, self._cycle, self._m = scope, scope.cycle, scope.plant
-        self._mesh = time_mesh(record.fineness, record.elements)
-        block = self._block = record.path = record.add(scope.model, "path", Block())
-        block.least_time = Param(initialize=_INSET, mutable=True, within=Reals)
-        block.least_stock = Param(initialize=_INSET, mutable=True, within=Reals)
-        if record.elements:
-            block.reach = Param(initialize=1.0, mutable=True, within=Reals)
-            block.leeway = Param(initialize=0.0, mutable=True, within=Reals)
-        block.part = Expression(PositiveIntegers)
-        self._laws = Laws(scope, self._named)
-        for name in ("stock", "time"):
-            record.add(block, name, VarList())
-        for name in ("steps", "valid", "troughs"):
-            record.add(block, name, ConstraintList())
-        self._spans = spans_of(self._cycle, self._m)
-        self._timeline = self._lay_out()
-        self._integrals: dict[str, list[Amount]] = {name: [] for name in self._cycle.integrals}
+        cycle, m = self._cycle, self._m = scope.cycle, scope.plant
+        self._scope, self._record, self._path = scope, scope.record, path_of(scope)
+        self._regimes, self._stocked = Regimes(scope), stocked_spans(cycle, m)
+        self._clearing = [] if cycle.clears_steadily else clearing_spans(cycle, m)
+        spans = [*self._clearing, *self._stocked]
+        self._timeline = Timeline(scope.brancher, spans, self._regimes.times)
+        self._runs = {"slow": self._slow_phase_runs()} if "rate2" in cycle.custom_laws else {}
+        self._running: dict[str, Amount] = dict.fromkeys(cycle.running, 0)
+        self.elements: dict[str, list[Element]] = {}  # by the name of their span
 
     def clearing(self) -> tuple[Amount, Amount, Amount]:
-        """Under laws for the defects: the backlog that each rate clears, and the area under 0."""
-        m = self._m
-        cleared, area = [], m.B * m.t0
-        for phase in self._cycle.phases[:2]:
-            gains = []
-            for stretch, points in product(self._timeline.stretches(_clearing(phase)), self._mesh):
-                for weight, point in zip(WEIGHTS[-1], points, strict=True):
-                    moment = self._moment(stretch, point, 0, point in points[_WATCHED])
-                    duration = weight * point.pace * (stretch.end - stretch.start)
-                    flows = Flows(moment.time, 0, m.D0, 0, *self._output(phase, moment))
-                    self._integrals["good"].append(duration * flows.good)
-                    gains.append((moment.time, duration * flows.slope))
-            cleared.append(quicksum(gain for _, gain in gains))
-            area -= quicksum((m.t0 - time) * gain for time, gain in gains)
+        """The backlog that each rate clears, and the area under it."""
+        cleared, area, backlog = [], self._m.B * self._m.t0, self._m.B
+        for span in self._clearing:
+            elements = self.elements[span.name] = []
+            for stretch in self._timeline.stretches(span):
+                setting = self._setting(span, stretch.regime)
+                elements += without_stock(setting, stretch, self._mesh(stretch), backlog)
+                backlog = elements[-1].states[-1]["waiting"]
+            for element in elements:
+                self._watch(span, element)
+                area += element.integral(lambda now: (self._m.t0 - now["t"]) * now["backlog_slope"])
+            cleared.append(-quicksum(e.integral(itemgetter("backlog_slope")) for e in elements))
         return cleared[0], cleared[1], area
 
     def definitions(self) -> dict[str, Amount]:
-        """What the stocks, T and the integrals are equal to."""
-        cycle, m, (*producing, idle) = self._cycle, self._m, self._spans
-        curves = [
-            self._follow(span.stock, self._timeline.stretches(_stocked(span.phase)), span.phase)
-            for span in producing
-        ]
-        waits, stock, time = self._timeline.idle_stretches(), idle.stock, idle.start
-        if waits:
-            stock, time = self._follow(stock, waits, idle.phase)[-1].stocks[-1], waits[-1].end
-        definitions = {"T": self._run_out(stock, time)}
-        definitions |= {name: quicksum(terms) for name, terms in self._integrals.items()}
-        # A cycle ends as it began, so whatever is good and does not spoil is sold.
-        definitions["sold"] = m.good - m.spoiled
-        if not cycle.has_custom_defects:
-            del definitions["good"]  # its formula holds
-        for phase, top, elements in zip(cycle.producing, cycle.tops, curves, strict=True):
-            definitions[phase.stock] = elements[-1].stocks[-1]
+        """What the stocks and T are equal to."""
+        definitions, (*producing, idle) = {}, self._stocked
+        tops = dict(
+            zip((phase.name for phase in self._cycle.supplying), self._cycle.tops, strict=True)
+        )
+        for span in producing:
+            definitions[span.phase.stock] = self._follow(span, self._timeline.stretches(span))
             if uses_peak(self._scope.scenario):
-                self._scope.names[top] = self._record.symbols[top] = top_of(elements, self._named)
-                self._record.smooth_enough.append(self._scope.names[top])
-        return with_backlog(m, definitions, m.cleared_fast) if cycle.backlog else definitions
+                arcs = list(map(_arc, self.elements[span.name]))
+                top = pieced(self._scope, top_of(arcs, partial(named, self._scope)))
+                self._scope.names[tops[span.phase.name]] = top
+                self._scope.symbols[tops[span.phase.name]] = top
+        waits = self._timeline.idle_stretches()
+        stock = self._follow(idle, waits)
+        definitions["T"] = self._run_out(idle, stock, waits[-1].end if waits else idle.start)
+        for elements in self.elements.values():
+            elements[0].opens_span = elements[-1].closes_span = True
+        return with_backlog(self._cycle, self._m, definitions)
 
-    def _lay_out(self) -> Timeline:
-        cycle, m = self._cycle, self._m
-        start, ends = self._spans[0].start, {_stocked(s.phase): s.end for s in self._spans}
-        if cycle.backlog and cycle.has_custom_defects:
-            first, second = map(_clearing, cycle.phases[:2])
-            start, ends = 0, {first: m.slows_or_clears, second: m.t0} | ends
-        return Timeline(self._scope.brancher, start, ends, self._laws.times)
+    def _slow_phase_runs(self) -> Amount:
+        """A rate that makes no sense must not rule out the plans that do without it."""
+        ways = [
+            Alternative("the slow phase is empty", [Relation(self._m.t2, self._m.t1)]),
+            Alternative("the slow phase may run", []),
+        ]
+        return self._scope.brancher.choose("laws", Choice(ways, is_plain_to_see=True))[1]
 
-    def _follow(self, stock: Amount, stretches: Sequence[Stretch], phase: Phase) -> list[Element]:
-        """With the time as the clock."""
-        elements = []
-        for stretch, points in product(stretches, self._mesh):
-            if points is self._mesh[0]:  # in a very long phase, even the first point comes late
-                first = self._moment(stretch, Point(0, 0), stock, is_watched=True)
-                slope = self._flows(stock, first, phase).slope
-                self._keep_off_poles(first, self._moment(stretch, Point(1, 0), stock, True))
-            stocks, flows = [self._block.stock.add() for _ in points], []
-            for own, point in zip(stocks, points, strict=True):
-                moment = self._moment(stretch, point, own, point in points[_WATCHED])
-                moment = moment._replace(awaits_switch=not phase.rate)
-                if moment.is_watched or self._laws.need_positive_stock:
-                    own.setlb(-self._block.least_stock / 2)
-                flows.append(self._flows(own, moment, phase))
-            paces = [point.pace * (stretch.end - stretch.start) for point in points]
-            slopes = [each.slope for each in flows]
-            self._collocate(stock, stocks, [a * b for a, b in zip(paces, slopes, strict=True)])
-            self._add_up(flows, paces)
-            elements.append(Element([stock, *stocks], [slope, *slopes]))
-            if self._record.elements and phase.rate and points is not self._mesh[0]:
-                self._keep_above_zero(elements[-1])
-            stock, slope = stocks[-1], slopes[-1]
-        return elements
+    def _follow(self, span: Span, stretches: Sequence[Stretch]) -> Amount:
+        """With the time as the clock. Gives the stock at the end."""
+        elements, stock = self.elements.setdefault(span.name, []), span.stock
+        laws = (parse(law.text) for law in self._cycle.custom_laws.values())
+        may_turn = bool(span.phase.surplus) and any("t" in law.names for law in laws)
+        for stretch in stretches:
+            setting = self._setting(span, stretch.regime)
+            # In a very long phase, even the first node comes late.
+            start, end = (self._state(stock, time_in(self._scope, stretch, at)) for at in (0, 1))
+            self._keep_off_poles(setting, start, end)
+            for number, points in enumerate(self._mesh(stretch)):
+                stocks = [self._path.stock.add() for _ in points]
+                times = [time_in(self._scope, stretch, point.place) for point in points]
+                states = [start, *map(self._state, stocks, times)]
+                paces = [point.pace * (stretch.end - stretch.start) for point in points]
+                element = Element(setting, states, paces, may_turn=may_turn)
+                self._carry_on(element)
+                self._collocate(stock, stocks, element.integrals_to_nodes(itemgetter("slope")))
+                for at, own in enumerate(stocks, 1):
+                    if at in _WATCHED or validity.needs_positive_stock(self._cycle):
+                        own.setlb(-self._path.least_stock / 2)
+                self._watch(span, element)
+                if self._record.elements and span.phase.surplus and number:
+                    self._keep_above_zero(element)
+                elements.append(element)
+                stock, start = stocks[-1], states[-1]
+        return stock
 
-    def _run_out(self, stock: Amount, time: Amount) -> Amount:
+    def _run_out(self, span: Span, stock: Amount, time: Amount) -> Amount:
         """With the stock as the clock. Gives the time at which none is left."""
-        block, regime, start = self._block, self._timeline.last_regime(), time
-        for points in run_out_mesh(self._record.fineness, self._record.elements):
-            times, flows = [block.time.add() for _ in points], []
-            for own, point in zip(times, points, strict=True):
-                left = (stock + block.least_stock) * point.place
-                moment = Moment(left, own + block.least_time, regime, point is points[-1])
-                flows.append(self._flows(stock * point.place, moment, self._cycle.idle))
-            paces = [p.pace * stock / each.slope for p, each in zip(points, flows, strict=True)]
-            self._collocate(time, times, paces)
-            self._add_up(flows, paces)
-            time = times[-1]
-        self._keep_off_poles(*(moment._replace(time=at + block.least_time) for at in (start, time)))
+        path, setting, first = self._path, self._setting(span, self._timeline.last_regime()), time
+
+        def state(share: Amount, time: Amount) -> dict[str, Amount]:
+            inset = (stock + path.least_stock) * share
+            return {"I": stock * share, INSET: inset, "t": time + path.least_time}
+
+        start = state(1, time)
+        fading = fading_over(self._scope, stock / self._m.A)
+        for points in run_out_mesh(self._record.fineness, self._even(), fading):
+            times = [path.time.add() for _ in points]
+            states = [start, *(state(p.place, own) for p, own in zip(points, times, strict=True))]
+            paces = [point.pace * stock for point in points]
+            element = Element(setting, states, paces, stock_is_the_clock=True)
+            self._carry_on(element)
+            self._collocate(time, times, element.integrals_to_nodes(lambda _: 1))
+            self._watch(span, element)
+            self.elements[span.name].append(element)
+            time, start = times[-1], states[-1]
+        self._keep_off_poles(setting, {**start, "t": first + path.least_time}, start)
         # The stock runs out in a finite time only if the last of it takes none to speak of.
         if "demand" in self._cycle.custom_laws:
-            block.valid.add(paces[-1] <= STRICT_MARGIN * (time - start))
+            path.valid.add(
+                paces[-1] / element.moments()[-1]["slope"] <= STRICT_MARGIN * (time - first)
+            )
         return time
 
     def _collocate(self, start: Amount, unknowns: Sequence[Any], changes: Sequence[Amount]) -> None:
-        equalities = [
-            self._block.steps.add(
-                own == start + quicksum(w * c for w, c in zip(row, changes, strict=True))
-            )
-            for own, row in zip(unknowns, WEIGHTS, strict=True)
-        ]
+        pairs = zip(unknowns, changes, strict=True)
+        equalities = [self._path.steps.add(own == start + change) for own, change in pairs]
         self._record.steps.append(Step(unknowns, equalities, start))
 
-    def _add_up(self, flows: Sequence[Flows], paces: Sequence[Amount]) -> None:
-        for weight, each, pace in zip(WEIGHTS[-1], flows, paces, strict=True):
-            for name, integrand in self._cycle.integrals.items():
-                self._integrals[name].append(weight * pace * integrand(each))
+    def _carry_on(self, element: Element) -> None:
+        """Enters the running integrals into its states."""
+        states: Any = element.states
+        for name, flow in self._cycle.running.items():
+            totals = [self._running[name]] * len(states)
+            if not element.setting.stage.is_nil(flow):
+                elapsed = [state["t"] - states[0]["t"] for state in states[1:]]
+                nodes = zip(element.moments()[1:], _RATES, strict=True)
+                values = [
+                    named(self._scope, now[flow] * weighted(row, elapsed)) for now, row in nodes
+                ]
+                totals[1:] = [
+                    named(self._scope, totals[0] + weighted(row, values)) for row in WEIGHTS
+                ]
+                self._running[name] = as_variable(self._scope, totals[-1])
+            for state, total in zip(states, totals, strict=True):
+                state[name] = total
 
-    def _moment(self, stretch: Stretch, point: Point, stock: Amount, is_watched: bool) -> Moment:
-        """Just inside the stretch, as a law may have no value at either end."""
-        elapsed = (1 - 1e-8) * point.place * (stretch.end - stretch.start)
-        time = stretch.start + elapsed + self._block.least_time
-        return Moment(stock + self._block.least_stock, time, stretch.regime, is_watched)
+    def _mesh(self, stretch: Stretch) -> Mesh:
+        fading = fading_over(self._scope, stretch.end - stretch.start)
+        return time_mesh(self._record.fineness, self._even(), fading)
 
-    def _flows(self, stock: Amount, moment: Moment, phase: Phase) -> Flows:
-        demand, spoilage = self._law("demand", moment), self._law("spoilage", moment)
-        return Flows(moment.time, stock, demand, spoilage, *self._output(phase, moment))
+    def _even(self) -> int:
+        has_levels = self._cycle.stage(self._cycle.idle).levels("slope") or any(
+            self._cycle.stage(phase).levels("slope") for phase in self._cycle.producing
+        )
+        return max(self._record.elements, _ACROSS_LEVELS * self._record.fineness * has_levels)
 
-    def _output(self, phase: Phase, moment: Moment) -> tuple[Amount, Amount]:
-        """The rate and the defects."""
-        rate = getattr(self._m, phase.rate) if phase.rate else 0
-        return rate, self._law(phase.defects, moment) if phase.defects else 0
+    def _setting(self, span: Span, regime: Regime) -> Setting:
+        stage = self._cycle.stage(span.phase, span.is_short)
+        return Setting(self._scope, stage, self._regimes, regime)
+
+    def _state(self, stock: Amount, time: Amount) -> dict[str, Amount]:
+        return {"I": stock, INSET: stock + self._path.least_stock, "t": time}
+
+    def _watch(self, span: Span, element: Element) -> None:
+        m, stage, _, regime = self._m, *element.setting[1:]
+        counts = regime.exists * self._runs.get(span.phase.name, 1)
+        # Some stock must last until a switch that finds the line idle.
+        awaits_switch = not (span.phase.surplus or element.stock_is_the_clock)
+        lot = m.I1 + self._path.least_stock if self._cycle.delivery else quantities.Q(m)
+        for at in _WATCHED[element.stock_is_the_clock :]:
+            now = element.moments(None if stage.levels("slope") else ())[at]
+            share = 1 if awaits_switch or span.is_short else now[INSET] / lot
+            for name in validity.laws_at(now, "backlog_slope" if span.is_short else "slope"):
+                for rule in validity.rules(now, name, share, counts):
+                    self._path.valid.add(rule)
 
     def _keep_above_zero(self, element: Element) -> None:
         """Under a law that swings, a best plan often has its stock touch 0 between two points."""
-        self._record.smooth_enough.append(bottom := bottom_of(element, self._named))
-        self._block.troughs.add(bottom >= -self._block.least_stock / 2)
+        bottom = pieced(self._scope, bottom_of(_arc(element), partial(named, self._scope)))
+        self._path.troughs.add(bottom >= -self._path.least_stock / 2)
 
-    def _keep_off_poles(self, start: Moment, end: Moment) -> None:
-        for rule in self._laws.pole_rules(start, end):
-            self._block.valid.add(rule)
-
-    def _law(self, name: str, moment: Moment) -> Amount:
-        value = self._laws.value(name, moment)
-        for rule in self._laws.rules(name, value, moment) if moment.is_watched else ():
-            self._block.valid.add(rule)
-        return value
-
-    def _named(self, amount: Amount) -> Amount:
-        parts = self._block.part
-        parts[len(parts) + 1] = amount
-        return parts[len(parts)]
+    def _keep_off_poles(self, setting: Setting, *ends: dict[str, Amount]) -> None:
+        start, end = (Moment(setting, state) for state in ends)
+        for name in validity.laws_at(start, "slope"):
+            for rule in validity.pole_rules(start, end, name):
+                self._path.valid.add(rule)
 
 
-def _stocked(phase: Phase) -> str:
-    return f"{phase.name} phase"
+def time_in(scope: Scope, stretch: Stretch, share: Amount) -> Amount:
+    """Just inside the stretch, as a law may have no value at either end."""
+    elapsed = (1 - 1e-8) * share * (stretch.end - stretch.start)
+    return stretch.start + elapsed + path_of(scope).least_time
 
 
-def _clearing(phase: Phase) -> str:
-    return f"backlog, at the {phase.name} rate"
+def without_stock(setting: Setting, stretch: Stretch, mesh: Mesh, backlog: Amount) -> list[Element]:
+    """No flow depends on the backlog, so it needs no variables."""
+    scope, length, elements = setting.scope, stretch.end - stretch.start, []
+
+    def state(point: Point) -> dict[str, Amount]:
+        wait = (1 - point.place) * length + path_of(scope).least_time
+        return {"t": time_in(scope, stretch, point.place), "wait": wait}
+
+    start = state(Point(0, 0)) | {"waiting": backlog}
+    for points in mesh:
+        states = [start, *map(state, points)]
+        elements.append(Element(setting, states, [point.pace * length for point in points]))
+        changes = elements[-1].integrals_to_nodes(itemgetter("backlog_slope"))
+        for own, change in zip(states[1:], changes, strict=True):
+            own["waiting"] = named(scope, start["waiting"] + change)
+        start = states[-1]
+    return elements
+
+
+def as_variable(scope: Scope, amount: Amount) -> Amount:
+    """For a long expression, so that those built on it stay short."""
+    path = path_of(scope)
+    variable = path.total.add()
+    scope.record.steps.append(Step([variable], [path.steps.add(variable == amount)], amount))
+    return variable
+
+
+def _arc(element: Element) -> Arc:
+    moments = element.moments(None if element.setting.stage.levels("slope") else ())
+    return Arc([now["I"] for now in moments], [now["slope"] for now in moments])

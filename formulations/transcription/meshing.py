@@ -1,12 +1,13 @@
 """How fine a mesh a scenario's laws call for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 
 from formulations.blocks.inputs import start_between
 from formulations.blocks.magnitudes import Typical, typical_of
 from formulations.cycle.description import Cycle
 from formulations.cycle.swings import Swings, swings_of
 from formulations.expressions.arithmetic import amount
+from formulations.expressions.formulas import CONSTANTS, parse
 from formulations.scenarios.names import input_values
 from formulations.scenarios.schema import Shape
 from formulations.transcription.meshes import FIRST_ELEMENTS, MOST_ELEMENTS
@@ -14,17 +15,22 @@ from formulations.transcription.meshes import FIRST_ELEMENTS, MOST_ELEMENTS
 _CYCLES_FOLLOWED = 3.0  # typical ones, by the first mesh
 
 
-def swings_in(cycle: Cycle, inputs: Mapping[str, float], typical: Typical) -> Swings:
-    laws = (law.text for law in cycle.custom_laws.values())
+def swings_in(cycle: Cycle, value: Callable[[str], float | None], typical: Typical) -> Swings:
+    """`value` gives that of an input. For any other name, a typical cycle stands in."""
+    laws = [law.text for law in (cycle.custom_laws | cycle.integrands).values()]
+    names = {name for law in laws for name in parse(law).names}
+    inputs = {name: own for name in names if (own := value(name)) is not None}
+    inputs |= dict.fromkeys(names - inputs.keys() - CONSTANTS.keys(), typical.cycle)
     return swings_of(laws, inputs, typical.cycle, typical.cycle * typical.demand / 4)
 
 
 def elements_for(scenario: Shape, fineness: int) -> int:
-    """How many even elements each phase needs; 0 if no law swings."""
-    if not (cycle := scenario.cycle).custom_laws:
+    """How many even elements each phase needs; 0 if no law or integrand swings."""
+    if not ((cycle := scenario.cycle).custom_laws or cycle.integrands):
         return 0
     inputs = input_values(scenario, _first_decisions(scenario))
-    swings = swings_in(cycle, inputs, typical := typical_of(inputs))
+    known = {name: inputs[name] for name in (*scenario.inputs(), *scenario.decisions)}
+    swings = swings_in(cycle, known.get, typical := typical_of(inputs))
     if not swings.each:
         return 0
     wanted = max(_CYCLES_FOLLOWED * typical.cycle, 0 if swings.recur else swings.end)

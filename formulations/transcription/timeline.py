@@ -6,50 +6,63 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from formulations.blocks.binaries import Brancher
-from formulations.expressions.choices import Alternative, Amount, Choice, Relation
+from formulations.expressions.choices import Alternative, Amount, Choice, Relation, is_number
 from formulations.transcription.regimes import Regime
+from formulations.transcription.spans import Span
 
 
 class Stretch(NamedTuple):
-    """Of time, within one phase and one regime."""
+    """Of time, within one span and one regime."""
 
     start: Amount
     end: Amount
     regime: Regime
 
 
+def place_among(
+    spans: Sequence[Span], brancher: Brancher, key: str, subject: str, time: Amount
+) -> list[Amount]:
+    """Whether the time has come before the first span, and by the end of each."""
+    first, last = spans[0], spans[-1]
+    start = "the cycle starts" if first.is_short else "there is any stock"
+    end = "the cycle ends" if last.phase.end == "T" else "the stock runs out"
+    places = [
+        Alternative(f"{subject} comes before {start}", [Relation(time, first.start)]),
+        *(
+            Alternative(
+                f"{subject} falls in the {span.name}",
+                [Relation(span.start, time), Relation(time, span.end)],
+            )
+            for span in spans
+        ),
+        Alternative(f"{subject} comes after {end}", [Relation(last.end, time)]),
+    ]
+    weights = brancher.choose(key, Choice(places))
+    for weight, span in zip(weights[1:], spans, strict=False):
+        if not is_number(span.exists):
+            brancher.require(weight <= span.exists)
+    return list(accumulate(weights[:-1]))
+
+
 class Timeline:
     def __init__(
-        self, brancher: Brancher, start: Amount, ends: dict[str, Amount], switches: Sequence[Amount]
+        self, brancher: Brancher, spans: Sequence[Span], switches: Sequence[Amount]
     ) -> None:
-        """`ends` has that of each phase, the idle one last. `switches` are in the order of time."""
-        self._spans = dict(zip(ends, pairwise([start, *ends.values()]), strict=True))
+        """The last span is the idle one. `switches` are in the order of time."""
+        self._spans = {span.name: (span.start, span.end) for span in spans}
         self._switches = switches
-        # For each switch: whether it has come before the first phase, and by the end of each.
-        self._by: list[list[Amount]] = []
-        for number, time in enumerate(switches, 1):
-            subject = f"switch {number}" if len(switches) > 1 else "the switch"
-            places = [
-                Alternative(f"{subject} comes before there is any stock", [Relation(time, start)]),
-                *(
-                    Alternative(
-                        f"{subject} falls in the {name}", [Relation(a, time), Relation(time, b)]
-                    )
-                    for name, (a, b) in self._spans.items()
-                ),
-                Alternative(
-                    f"{subject} comes after the stock runs out",
-                    [Relation([*ends.values()][-1], time)],
-                ),
-            ]
-            self._by.append(list(accumulate(brancher.choose("laws", Choice(places))[:-1])))
+        subjects = [f"switch {n + 1}" for n in range(len(switches))]
+        self._by = [
+            place_among(spans, brancher, "laws", subject if switches[1:] else "the switch", time)
+            for subject, time in zip(subjects, switches, strict=True)
+        ]
         for earlier, later in pairwise(self._by):
             for first, second in zip(earlier, later, strict=True):
                 brancher.require(second <= first)
 
-    def stretches(self, phase: str) -> list[Stretch]:
-        """One for each regime. That of a regime which the phase does not reach has no length."""
-        (start, end), at = self._spans[phase], list(self._spans).index(phase)
+    def stretches(self, span: Span) -> list[Stretch]:
+        """One for each regime. That of a regime which the span does not reach has no length."""
+        (start, end), at = self._spans[span.name], list(self._spans).index(span.name)
         cuts = [
             by[at] * start + (by[at + 1] - by[at]) * time + (1 - by[at + 1]) * end
             for by, time in zip(self._by, self._switches, strict=True)

@@ -6,13 +6,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 from operator import itemgetter
 
-from formulations.cycle.description import STATE, Backlog, Coordinate, Cycle, Law, Phase
+from formulations.cycle.description import Coordinate, Cycle, Phase
+from formulations.cycle.flows import STATE, Integral, Law
 from formulations.cycle.quantities import Plant
 from formulations.errors import Fault, InputError
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.choices import Amount
-from formulations.expressions.formulas import Formula
-from formulations.variants.variant import Key, Line, Values, Variant, Wording, refuse_kinks
+from formulations.expressions.formulas import Formula, parse
+from formulations.notes import Note
+from formulations.variants.variant import (
+    Key,
+    Line,
+    Tables,
+    Values,
+    Variant,
+    Wording,
+    not_negative,
+    refuse_kinks,
+)
 
 _QUANTITIES = ("B", "lost", "t0", "t3")
 _TIME_WITHOUT_STOCK = Coordinate(
@@ -25,13 +36,26 @@ _TIME_WITHOUT_STOCK = Coordinate(
 )
 
 
+# New demand is met at once, and the other good output serves the backlog.
+_CLEARING = {"I": "0", "selling": "good_output", "backlog_slope": "asking - good_output"}
+_SHORT = {"wait": "T - t", "backlog_slope": "staying*asking", "losing": "(1 - staying)*asking"}
+
+
 def apply(cycle: Cycle, entries: dict[str, Law]) -> Cycle:
+    *supplying, idle = cycle.phases
+    if cycle.delivery:
+        supplying[0] = cycle.delivery._replace(flows={**cycle.delivery.flows, "selling": "B"})
+    short = Phase("short", "T", "decided", flows=_SHORT)
     return replace(
         cycle,
-        phases=(*cycle.producing, cycle.idle._replace(end="t3"), Phase("short", "T", "decided")),
-        backlog=Backlog(cycle.custom_laws.get("demand", Law("A")), entries["backlog"]),
+        phases=(*supplying, idle._replace(end="t3"), short),
+        laws=cycle.laws | {"asking": entries["demand"]},
+        flows=cycle.flows | {"staying": entries["backlog"]},
+        backlog=_CLEARING,
         coordinates=(*cycle.coordinates, _TIME_WITHOUT_STOCK),
         inputs=cycle.inputs | {"waiting_cost": entries["cost"], "penalty": entries["penalty"]},
+        integrals=cycle.integrals
+        | {"lost": Integral("losing"), "backlog_area": Integral("waiting")},
         costs=cycle.costs | {"backlog": backlog, "lost_sales": lost_sales},
         reported=(*cycle.reported, *_QUANTITIES),
     )
@@ -46,9 +70,12 @@ def lost_sales(m: Plant) -> Amount:
     return m.penalty * m.lost
 
 
-def _check_price(price: Formula, values: Values) -> None:
-    if (value := amount(price.text, values)) < 0:
-        raise InputError(f"{value:g} is negative; give 0 or more")
+def _check_demand(demand: Formula, values: Values) -> None:
+    refuse_kinks(demand, "t", "the demand without stock must be smooth in t")
+    if "t" in demand.names and not math.isnan(values["t"]):
+        raise InputError("t is the time here, so give your constant t another name")
+    if (value := amount(demand.text, values)) <= 0:
+        raise InputError(f"this is {value:g} from t = 0 on; it must be positive")
 
 
 def _check_share(share: Formula, values: Values) -> None:
@@ -59,16 +86,26 @@ def _check_share(share: Formula, values: Values) -> None:
 
 
 def _faults(cycle: Cycle, values: Values) -> Iterator[Fault]:
-    if law := cycle.custom_laws.get("demand"):
+    if (law := cycle.custom_laws.get("demand")) and "asking" not in cycle.custom_laws:
         at_start = ChainMap(dict.fromkeys(STATE, 0.0), values)
         try:
             if (demand := amount(law.text, at_start)) <= 0 or math.isinf(demand):
                 raise InputError(
                     f"at I = 0 and t = 0 this is {demand:g}, so nobody asks while there is no "
-                    "stock; add a base demand, or remove [shortages]"
+                    "stock; add a base demand, give shortages.demand, or remove [shortages]"
                 )
         except InputError as error:
             yield from (fault._replace(key=law.key) for fault in error.faults)
+
+
+def _slips(cycle: Cycle, _: Tables) -> Iterator[Note]:
+    law = cycle.custom_laws.get("demand")
+    if law and "t" in parse(law.text).names and "asking" not in cycle.custom_laws:
+        yield Note(
+            "demand_without_stock",
+            "laws.demand depends on t, but while there is no stock the demand stays at its value "
+            "for t = 0. To let it go on changing, give shortages.demand.",
+        )
 
 
 def _lost_percent(plan: Values) -> float:
@@ -89,14 +126,16 @@ def _advice(plan: Values, words: Wording) -> Iterator[str]:
 VARIANT = Variant(
     table="shortages",
     keys={
-        "cost": Key(_check_price, 0.0, needed_for="the cost per waiting unit and unit of time"),
-        "penalty": Key(_check_price, 0.0),
+        "cost": Key(not_negative, 0.0, needed_for="the cost per waiting unit and unit of time"),
+        "penalty": Key(not_negative, 0.0),
         "backlog": Key(_check_share, 1.0, may_use=("wait",)),
+        "demand": Key(_check_demand, "D0", may_use=("t",)),
     },
     apply=apply,
     example=("cost", 0.3, "let customers wait, at this cost per unit and time"),
     reserved=(*_QUANTITIES, "backlog", "lost_sales", "wait"),
     faults=_faults,
+    slips=_slips,
     lines=(
         Line("t0 backlog gone", "{times}", itemgetter("t0")),
         Line("t3 stock-out at", "{times}", itemgetter("t3")),

@@ -1,22 +1,25 @@
 """What a variant's file provides."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from formulations.cycle.description import Cycle, Law
-from formulations.errors import Fault
+from formulations.cycle.description import Cycle
+from formulations.cycle.flows import Law
+from formulations.errors import Fault, InputError
+from formulations.expressions.arithmetic import amount
 from formulations.expressions.choices import compared
 from formulations.expressions.formulas import Formula
 from formulations.notes import Note
 
 Values = dict[str, float]  # by name; NaN for whatever only a plan decides
+Tables = Mapping[str, Any]  # of a scenario, which need not be valid
 
 
 class Key(NamedTuple):
     """Of a variant's table. Its entry is a number, or an expression of the inputs."""
 
     check: Callable[[Formula, Values], None]  # raises InputError
-    default: float | None = None
+    default: float | str | None = None
     may_use: tuple[str, ...] = ()  # further names
     needed_for: str = ""  # what it means, if the table must give it
 
@@ -33,19 +36,49 @@ class Line(NamedTuple):
 class Wording(NamedTuple):
     figure: Callable[[float, int], str]  # to so many digits
     duration: Callable[[float], str]
+    currency: str
 
 
 class Variant(NamedTuple):
     table: str  # in the scenario file; any entry there turns the variant on
     keys: Mapping[str, Key]
     apply: Callable[[Cycle, dict[str, Law]], Cycle]  # the entries need not be valid
-    example: tuple[str, float | str, str]  # a key, a value and a remark, for `epq init`
+    example: tuple[str, float | str, str] = ("", "", "")  # a key, a value and a remark
+    # For a variant without keys, whose `table` is only its name: its entries in the other tables.
+    find: Callable[[Tables], dict[str, Law]] | None = None
     reserved: tuple[str, ...] = ()  # names that no constant or decision may then have
     faults: Callable[[Cycle, Values], Iterable[Fault]] = lambda *_: ()  # if each entry is sound
-    slips: Callable[[Cycle], Iterable[Note]] = lambda _: ()  # valid, but unlikely to be meant
+    slips: Callable[[Cycle, Tables], Iterable[Note]] = lambda *_: ()  # valid, but hardly meant
     lines: tuple[Line, ...] = ()
     headings: Mapping[str, tuple[str, str]] = {}  # meaning and unit, for workbooks and plots
     advice: Callable[[Values, Wording], Iterable[str]] = lambda *_: ()  # for the report
+
+    def key_in(self, tables: Tables) -> str:
+        """What has turned it on."""
+        return self.table if self.keys else next(iter(self.entries(tables).values())).key
+
+    def entries(self, tables: Tables) -> dict[str, Law]:
+        """Empty if it is off."""
+        if self.find:
+            return self.find(tables)
+        if not (given := table_in(tables, self.table)):
+            return {}
+        return {
+            name: Law(str(given[name]), f"{self.table}.{name}", frozenset(key.may_use))
+            if name in given
+            else Law(str(key.default))
+            for name, key in self.keys.items()
+            if name in given or key.default is not None
+        }
+
+
+def table_in(tables: Tables, name: str) -> dict[str, Any]:
+    return table if isinstance(table := tables.get(name), dict) else {}
+
+
+def not_negative(entry: Formula, values: Values) -> None:
+    if (value := amount(entry.text, values)) < 0:
+        raise InputError(f"{value:g} is negative; give 0 or more")
 
 
 def refuse_kinks(formula: Formula, name: str, reason: str) -> None:

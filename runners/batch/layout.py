@@ -59,7 +59,9 @@ class Layout:
             cycle = cycle_from(document)
             for section, terms in cycle.ledger.items():
                 self.names[section] |= dict.fromkeys(terms)
-            self.names["variants"] |= {f"quantities.{name}": None for name in cycle.reported}
+            self.names["variants"] |= {
+                f"quantities.{name}": None for name in (*cycle.reported, *cycle.totals)
+            }
         if section_of(document, "random"):
             self.names["decisions"]["fast_share"] = None
             self.names["variants"] |= {

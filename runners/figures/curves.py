@@ -11,7 +11,7 @@ from formulations import InputError
 from formulations.cycle.paper import PAPER_CYCLE
 from formulations.cycle.quantities import Q
 from formulations.transcription.closed_form import CLOSED_FORMS
-from formulations.transcription.spans import spans_of
+from formulations.transcription.spans import stocked_spans
 from runners.nlp.functions import Array
 from runners.plans.plans import Plan, PlantPlan
 from runners.results.result import Result
@@ -35,7 +35,7 @@ def finished_stock(result: Result) -> dict[str, Curve]:
     if plan.plant.cycle is PAPER_CYCLE:
         return _closed_form(plan, _plant(result))
     phases = groupby(simulate(plan).traces, key=lambda trace: trace.phase)
-    return {name: joined([Curve(*trace[1:]) for trace in own]) for name, own in phases}
+    return {name: joined([Curve(*trace[1:3]) for trace in own]) for name, own in phases}
 
 
 def stock_band(result: Result) -> tuple[Array, Array]:
@@ -61,7 +61,7 @@ def _closed_form(plan: PlantPlan, m: SimpleNamespace, points: int = _POINTS) -> 
     plant, curves = plan.plant, {}
     assert plant.decay
     form = CLOSED_FORMS[plant.scenario.dynamics](plant.cycle, m, plant.decay(m.lam))
-    for span, leg in zip(spans_of(plant.cycle, m), form.legs(), strict=True):
+    for span, leg in zip(stocked_spans(plant.cycle, m), form.legs(), strict=True):
         elapsed = np.linspace(0, leg.length, points)
         stock = [form.stock(leg._replace(length=t)) for t in elapsed.tolist()]
         curves[span.phase.name] = Curve(span.start + elapsed, np.array(stock))

@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from runners.inputs.plant_sheets import read_plant_sheet
 FORMAT = 1
 MAX_BYTES = 1_000_000
 PAPER = "paper"
+BASES = (PAPER, "epq", "eoq")  # built in
 COMMAND_LINE = "command line"
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -49,7 +50,7 @@ class Source:
 
     def files(self) -> list[str]:
         names = [name for name, _ in self.layers if name != COMMAND_LINE]
-        return [str(DATA / "paper.toml") if name == PAPER else name for name in names]
+        return [str(DATA / f"{name}.toml") if name in BASES else name for name in names]
 
     def locate(self, fault: Fault) -> Fault:
         """Name the last layer that set the fault's key, or else the last file."""
@@ -59,12 +60,11 @@ class Source:
 
 
 def read_source(path: str | Path, folder: Path = Path(), base: Source | None = None) -> Source:
-    """`path` is relative to `folder`, or the word "paper". It inherits from any `base` last."""
+    """`path` is relative to `folder`, or one of BASES. It inherits from any `base` last."""
     chain: dict[Path, tuple[str, Document]] = {}
     wanted: Any = path
     while wanted is not None:
-        file = DATA / "paper.toml" if wanted == PAPER else folder / Path(wanted).expanduser()
-        label = PAPER if wanted == PAPER else str(file)
+        label, file = _located(wanted, folder, chain)
         child = list(chain.values())[-1][0] if chain else ""
         if file.resolve() in chain:
             loop = " -> ".join([*(name for name, _ in chain.values()), label])
@@ -73,7 +73,11 @@ def read_source(path: str | Path, folder: Path = Path(), base: Source | None = N
             )
         if child and not file.exists():
             raise InputError(
-                Fault(f'no file {file}; give a path from here, or "paper"', "extends", child)
+                Fault(
+                    f'no file {file}; give a path from here, "paper", "epq" or "eoq"',
+                    "extends",
+                    child,
+                )
             )
         document = _read_document(file)
         chain[file.resolve()] = label, document
@@ -99,7 +103,18 @@ def _parent(document: Document, label: str) -> str | None:
     if parent is not None and (not isinstance(parent, str) or "\0" in parent):
         raise InputError(Fault('give one path in quotes, or "paper"', "extends", label))
     name = parent.strip().replace("\\", "/") if parent else "none"
-    return {"none": None, PAPER: PAPER}.get(name.lower(), name)
+    return None if name.lower() == "none" else name.lower() if name.lower() in BASES else name
+
+
+def _located(wanted: str | Path, folder: Path, children: Container[Path]) -> tuple[str, Path]:
+    """What to call a file, and its path. A user's file hides the base of its name, but for "paper"."""
+    own = [folder / Path(wanted).expanduser()]
+    if isinstance(wanted, str) and wanted in BASES:
+        beside = [folder / f"{wanted}{suffix}" for suffix in PARSERS if wanted != PAPER]
+        own = [file for file in beside if file.is_file() and file.resolve() not in children]
+        if not own or folder == DATA:
+            return wanted, DATA / f"{wanted}.toml"
+    return str(own[0]), own[0]
 
 
 def _read_document(path: Path) -> Document:

@@ -26,6 +26,7 @@ class Group(NamedTuple):
     variables: tuple[int, ...]
     equalities: tuple[int, ...]
     guess: SX
+    is_circular: bool  # its one equality needs what follows from its variable
 
 
 class Known(NamedTuple):
@@ -67,12 +68,14 @@ def _define_together(
     """It needs no group if each of its equalities defines its own variable."""
     pairs = list(zip(group.variables, group.equalities, strict=True))
     own = {*group.variables}
-    if all(own & {*slopes[row]} == {at} and slopes[row][at].is_constant() for at, row in pairs):
+    if not group.is_circular and all(
+        own & {*slopes[row]} == {at} and slopes[row][at].is_constant() for at, row in pairs
+    ):
         return {
             at: Definition(row, float(slopes[row][at]), slopes[row].keys() - own)
             for at, row in pairs
         }
-    uses = {at for row in group.equalities for at in slopes[row]}
+    uses = {at for row in group.equalities if not group.is_circular for at in slopes[row]}
     uses |= {*casadi.jacobian_sparsity(group.guess, variables).get_col()}
     return {at: Definition(row, 1.0, uses - own, group) for at, row in pairs}
 

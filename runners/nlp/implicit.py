@@ -3,6 +3,9 @@
 Newton's method solves each group of equalities at every point, in numbers. The solution and the
 factors of its matrix are then further inputs. In symbols, a group's variables are that solution,
 corrected twice with those factors. That has the true first and second derivatives.
+
+A circular group has one variable, whose equality can be judged only once all the others have followed
+from it. It takes its steps after theirs.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +33,8 @@ class ImplicitSolver:
         solved: Callable[[SolveGroup], SX],
     ) -> None:
         """`solved` gives all the variables from the `inputs`, with its argument for each group."""
-        self._groups = groups
+        self._groups, self._variables = groups, variables
+        self._circular = [group for group in groups if group.is_circular]
         self._own = {g.variables: entries(variables, g.variables) for g in groups}
         self._errors = {g.variables: entries(equalities, g.equalities) for g in groups}
         self._curved = {
@@ -46,7 +50,22 @@ class ImplicitSolver:
         self.corrections = casadi.SX.sym("correct", 2)
         self._latest: tuple[bytes, Array] = b"", np.empty(0)
 
-    def corrected(self, equalities: SX, group: Group, used: Known) -> SX:
+    def in_symbols(self, equalities: SX, solved: Callable[[SolveGroup], SX]) -> SX:
+        """All the variables."""
+        given = {group.variables: self._values[group.variables] for group in self._circular}
+        for share in casadi.vertsplit(self.corrections) if given else ():
+            values = solved(partial(self._corrected, equalities, given))
+            for group in self._circular:
+                error = self._error(equalities[group.equalities[0]], values)
+                step = share * error / self._factors[group.variables]
+                given[group.variables] = given[group.variables] - step
+        return solved(partial(self._corrected, equalities, given))
+
+    def _corrected(
+        self, equalities: SX, given: dict[tuple[int, ...], SX], group: Group, used: Known
+    ) -> SX:
+        if group.is_circular:
+            return given[group.variables]
         own, solve = self._values[group.variables], _solving(len(group.variables))
         for share in casadi.vertsplit(self.corrections):
             errors = self._at(entries(equalities, group.equalities), group, own, used)
@@ -90,16 +109,21 @@ class ImplicitSolver:
         values = column(list(self._values.values()))
         steps: dict[tuple[int, ...], tuple[SX, SX, SX]] = {}
         self._solved(partial(self._step, steps, True))
-        largest = casadi.mmax(
-            column(
-                [steps[g.variables][2] for g in self._groups if g.variables in self._curved] + [0]
-            )
-        )
+        unsettled = (g for g in self._groups if g.variables in self._curved or g.is_circular)
+        largest = casadi.mmax(column([0, *(steps[g.variables][2] for g in unsettled)]))
         solution = column([steps[own][part] for part in (0, 1) for own in self._values])
         first = Function(self._inputs, scalars=[largest], columns=[solution], merge=False)
 
         steps = {}
-        self._solved(partial(self._step, steps, False))
+        swept = self._solved(partial(self._step, steps, False))
+        for group in self._circular:
+            old, error = (
+                self._values[group.variables],
+                self._error(self._errors[group.variables], swept),
+            )
+            slope = casadi.jtimes(error, old, 1)
+            new = casadi.fmax(old - error / slope, old / 10)
+            steps[group.variables] = new, slope, casadi.fabs(new - old) / casadi.fmax(new, 1e-300)
         largest = casadi.mmax(column([0, *(step for *_, step in steps.values())]))
         solution = column(
             [steps[own][part] for part in (0, 1) for own in self._values if own in steps]
@@ -119,6 +143,10 @@ class ImplicitSolver:
     ) -> SX:
         old: SX = self._values[group.variables]
         is_curved = group.variables in self._curved
+        if group.is_circular:
+            old = self._at(group.guess, group, old, used) if is_first else old
+            steps[group.variables] = old, casadi.SX(1), casadi.SX(1)
+            return old
         if not (is_first or is_curved or steps):
             return old
         size, guess = old.numel(), self._at(group.guess, group, old, used)
@@ -134,6 +162,9 @@ class ImplicitSolver:
         scale = casadi.fmax(casadi.norm_inf(column([new, guess])), 1e-300)
         steps[group.variables] = new, factors, casadi.norm_inf(step) / scale
         return new
+
+    def _error(self, equality: SX, values: SX) -> SX:
+        return casadi.substitute(equality, self._variables, values)
 
     def _at(self, expression: SX, group: Group, own: SX, used: Known) -> SX:
         symbols = column([self._own[group.variables], used.symbols])

@@ -129,6 +129,7 @@ class _Reader:
             positive=tuple(map(record, guide.positive)),
             approximations=approximations,
             caveats=tuple(guide.caveats),
+            is_approximate=guide.is_approximate,
             steps=steps,
             resolution=resolution,
         )
@@ -141,8 +142,9 @@ class _Reader:
                 tuple(nodes[record(variable)][1] for variable in variables),
                 tuple(self.rows[rows[equality][0]].slack for equality in equalities),
                 record(guess),
+                is_circular,
             )
-            for variables, equalities, guess in self.guide.steps
+            for variables, equalities, guess, is_circular in self.guide.steps
             if all(each in rows for each in equalities) and not any(v.fixed for v in variables)
         )
 

@@ -199,8 +199,8 @@ class Reduced:
         rows = self.statement.rows
         place = {rows[number].slack: at for at, number in enumerate(self._equalities, self.lengths)}
         return [
-            Group(variables, tuple(place[slack] for slack in slacks), self.graph.at([guess]))
-            for variables, slacks, guess in self.statement.steps
+            Group(variables, tuple(place[slack] for slack in slacks), self.graph.at([guess]), *kind)
+            for variables, slacks, guess, *kind in self.statement.steps
         ]
 
     def _defining(self, in_typical_sizes: bool = True) -> SX:
@@ -213,6 +213,7 @@ class Reduced:
         added = self._in_added if x is None else x[self.lengths :, :]
         free, held = casadi.SX.zeros(len(self.statement.variables)), dict(self.statement.held)
         free.nz[[*self.added, *held]] = column([added, self.graph.at(list(held.values()))])
+        solve = partial(solve_for, equalities, self.graph.variables, self._definitions, free)
         if self.implicit and not solve_group:
-            solve_group = partial(self.implicit.corrected, equalities)
-        return solve_for(equalities, self.graph.variables, self._definitions, free, solve_group)
+            return self.implicit.in_symbols(equalities, solve)
+        return solve(solve_group)

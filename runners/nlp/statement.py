@@ -40,6 +40,7 @@ class Step(NamedTuple):
     variables: tuple[int, ...]
     slacks: tuple[int, ...]
     guess: int
+    is_circular: bool
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Statement:
     positive: tuple[int, ...]
     approximations: tuple[tuple[int, int], ...]
     caveats: tuple[str, ...]
+    is_approximate: bool
     steps: tuple[Step, ...]
     resolution: Resolution | None  # of nodes, but for its `elements`
     # Once integers are held: each such variable, and the parameter that has its value.

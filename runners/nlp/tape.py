@@ -102,6 +102,8 @@ class Tape:
     def _add_leaf(self, item: Any) -> int:
         if type(item) in native_types:
             return self.add("number", float(item))
+        if item.is_parameter_type() and item.is_constant():
+            return self.add("number", float(item.value))
         if item.is_variable_type() and self._is_variable(item):
             self.variables.append(item)
             return self.add("var", len(self.variables) - 1)

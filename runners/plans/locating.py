@@ -1,4 +1,4 @@
-"""The phase lengths of a plan that is given by any two of its five variables and its lot sizes."""
+"""The phase lengths of a plan that is given by some of its variables and its lot sizes."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
-from formulations.cycle.description import Coordinate, Cycle
+from formulations.cycle.description import Cycle
 from formulations.errors import InputError
 from runners.nlp.functions import Array, Function, column
 from runners.nlp.outcomes import NoPlan
@@ -18,6 +18,7 @@ from runners.search.grids import plain_grid
 LOT_SIZES = ("Q", "y")
 SNAP = 1e-4  # relative; published plans are rounded to about five digits
 _EXACT = 1e-10
+_MOST_ROUNDS = 60
 # Each edge of the feasible plans, as two variables that are equal on it; None stands for 0.
 _EDGES = ((T1, None), (T1, T2), (T2, T))
 
@@ -37,13 +38,28 @@ def locate(
     if "y_fast" in dict(problem.statement.outputs):
         return _under_chance(problem, given), {}
     targets = {at: value for at, value in given.items() if at not in added}
-    for coordinate in reversed(cycle.coordinates):
-        at = next(at for at in targets if names[at] in coordinate.given_by)
-        rest.insert(0, _further_length(problem, coordinate, at, targets.pop(at), rest))
-    locator = _Locator(problem, targets, rest)
-    x = locator.find()
-    misfits = locator.misfits(x)
-    matched = [at for at in locator.targets if abs(misfits[at]) <= _EXACT]
+    first = problem.reduced.lengths - len(cycle.coordinates)
+    further = {
+        place: next((at, each.meaning) for at in targets if names[at] in each.given_by)
+        for place, each in enumerate(cycle.coordinates, first)
+    }
+    own = {at: value for at, value in targets.items() if at not in dict(further.values())}
+    x = np.append(np.ones(problem.reduced.lengths), rest)
+    for _ in range(_MOST_ROUNDS):  # a further length may depend on the others, as they do on it
+        earlier = x.copy()
+        for place, (at, meaning) in further.items():
+            x[place] = _length_for(problem, x, place, at, targets[at], meaning)
+        if len(own) == 1:  # there is no slow phase
+            x[1:first] = 0
+            x[0] = _length_for(problem, x, 0, *next(iter(own.items())), "cycle")
+        else:
+            x = _Locator(problem, own, x[2:].tolist()).find()
+        if not further or np.allclose(x, earlier, rtol=1e-12, atol=0):
+            break
+    if not x[:2].any():
+        raise NoPlan("infeasible", "Nothing is made in this plan. Change it.")
+    misfits = _Locator(problem, own, []).misfits(x)
+    matched = [at for at in own if abs(misfits[at]) <= _EXACT]
     return x, {at: given[at] for at in matched if at < len(problem.statement.variables)}
 
 
@@ -58,20 +74,22 @@ def _under_chance(problem: Problems, given: Mapping[int, float]) -> Array:
     return problem.coordinates(variables[None])[0]
 
 
-def _further_length(
-    problem: Problems, coordinate: Coordinate, at: int, target: float, rest: list[float]
+def _length_for(
+    problem: Problems, x: Array, place: int, at: int, target: float, meaning: str
 ) -> float:
-    """The shortest at which a figure comes to its target. `rest` has the later coordinates."""
+    """The shortest at which a figure comes to its target, with the other coordinates of `x`."""
 
     def excess(lengths: Array) -> Array:
-        earlier = [1.0] * (problem.reduced.n - len(rest) - 1)
-        points = np.array([[[*earlier, length, *rest] for length in lengths.flat]])
+        points = np.tile(x, (1, lengths.size, 1))
+        points[0, :, place] = lengths
         return problem.apply(_figures(problem.reduced), points)[0][0, :, at] - target
 
     name, lengths = figure_names(problem.reduced)[at], np.append(0, np.geomspace(1e-6, 1e6, 61))
-    reached = np.flatnonzero(excess(lengths) >= 0)
-    if target < 0 or not len(reached):
-        problem_text = f"No plan has {name} = {target:g}, however long its {coordinate.meaning}"
+    excesses = excess(lengths)
+    reached = np.flatnonzero(excesses >= 0)
+    if not len(reached) or excesses[0] > SNAP * abs(target) + 1e-9 * (target == 0):
+        how = "short" if len(reached) else "long"
+        problem_text = f"No plan has {name} = {target:g}, however {how} its {meaning}"
         raise NoPlan("infeasible", f"{problem_text}. Change it.")
     if not reached[0]:
         return 0.0

@@ -11,6 +11,7 @@ from formulations import Scenario
 from formulations.model.edits import as_it_stands, changed_relations
 from formulations.model.guiding import output_of
 from formulations.notes import Note
+from formulations.scenarios.names import ONE_RATE
 from runners.nlp.functions import Array, Function, Mask, column
 from runners.nlp.points import ACTIVE, linearize
 from runners.nlp.problems import Problems, compiled
@@ -40,6 +41,10 @@ class PlantPlan:
     def obeys_dynamics(self) -> bool:
         """A user may have replaced the defining relations."""
         return bool(self.plant.source) or not changed_relations(self.figures, self.plant.cycle)
+
+    @property
+    def has_two_rates(self) -> bool:
+        return not self.plant.cycle.delivery and self.plant.block.component(ONE_RATE) is None
 
     @cached_property
     def scenario(self) -> Scenario:

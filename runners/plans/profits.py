@@ -39,9 +39,7 @@ def _figures(reduced: Reduced) -> Function:
     rules, *limits = (casadi.mmin(column([1, holds[np.flatnonzero(k).tolist(), :]])) for k in kinds)
     profit = reduced.of(reduced.graph.at([dict(statement.outputs)["TP"]]))
     exists = rules * (casadi.fabs(profit) < casadi.inf)
-    fast, slow = reduced.of(
-        reduced.graph.at([amount for amount, _ in statement.lengths[:2]])
-    ).nonzeros()
-    variables = [reduced.variables[I1], reduced.variables[T], fast, fast + slow]
+    lengths = reduced.of(reduced.graph.at([amount for amount, _ in statement.lengths[:2]]))
+    variables = [reduced.variables[I1], reduced.variables[T], lengths[0], casadi.sum1(lengths)]
     scalars = [casadi.if_else(exists, profit, np.nan), *variables]
     return reduced.function(scalars=[*scalars, *(exists * met for met in limits)])

@@ -39,7 +39,9 @@ def decision(results: Sequence[Result]) -> list[str]:
     action = POLICIES[str(best.policy)].action
     sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}.", *cautions(best)]
     sentences += _under_chance(best) if is_under_chance(best) else [_schedule(best)]
-    wording = Wording(figure, lambda time: duration(time, units_of(best).time))
+    wording = Wording(
+        figure, lambda time: duration(time, units_of(best).time), units_of(best).currency
+    )
     for variant in variants_of(best):
         sentences += variant.advice(best.quantities, wording)
     if decided := {

@@ -12,14 +12,11 @@ from pyomo.core.expr import identify_variables
 from formulations.blocks.record import Symbols, component_for
 from formulations.chance.planning import planned_t1
 from formulations.composition.cycles import state
-from formulations.cycle.description import Backlog, Cycle, Flows, Phase
+from formulations.cycle.description import Cycle, Phase
 from formulations.cycle.paper import PAPER_CYCLE
 from runners.reports.typesetting import entry_tex, stand_in, symbol_for, tex, words
 
 _STATE = {"I": "I", "t": "t", "wait": "w"}
-_FLOWS = Flows._make(
-    map(stand_in, ("t", "I", r"\text{demand}", r"\text{spoilage}", "k(t)", r"\text{defects}"))
-)
 
 
 def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:

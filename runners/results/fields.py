@@ -64,7 +64,7 @@ class Fields:
     constraints: dict[str, Limit] = field(default_factory=dict)
     check: "Check | None" = None
     objective: float | None = None
-    quantities: dict[str, float] = field(default_factory=dict)
+    quantities: dict[str, Any] = field(default_factory=dict)
     branches: list[str] = field(default_factory=list)
     _scenario: "Scenario | None" = field(default=None, compare=False)
     _plan: "Plan | None" = field(default=None, compare=False)

@@ -114,7 +114,13 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
     for line in (line for variant in variants_of(some[0]) for line in variant.lines):
         values = [line.value(result.quantities) if result.quantities else None for result in some]
-        _add(sheet, line.label, line.unit.format(times=time), values, line.digits)
+        _add(
+            sheet,
+            line.label,
+            line.unit.format(times=time, currency=units_of(some[0]).currency),
+            values,
+            line.digits,
+        )
     for name in _names(result.decisions for result in some):
         if not (name == "fast_share" and under_chance):
             _add(sheet, name, "", [result.decisions.get(name) for result in some])

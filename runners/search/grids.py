@@ -133,7 +133,7 @@ def _allowed(problems: Problems, samples: Array) -> Array:
 def _layout(lengths: Array) -> tuple[Array, list[Array]]:
     """The span and the shares, shaped to stand for every sample."""
     span = lengths[:, :2].sum(axis=1)[:, None, None]
-    first, further = lengths[:, :1].T[..., None, None], lengths[:, 2:].T[..., None, None]
+    first, further = (own.T[..., None, None] for own in (lengths[:, :-1][:, :1], lengths[:, 2:]))
     return span, [*(first / np.maximum(span, 1e-300)), *(further / (further + span))]
 
 
@@ -146,8 +146,8 @@ def _cross(lengths: int, samples: Array, spans: Array, shares: Sequence[Array]) 
         return np.expand_dims(values, [k - lengths for k in range(lengths) if k != axis])
 
     span = own_axis(spans, 0)
-    first, *further = (own_axis(share.clip(0, 1), axis) for axis, share in enumerate(shares, 1))
-    parts = [span * first, span * (1 - first)]
+    own = [own_axis(share.clip(0, 1), axis) for axis, share in enumerate(shares, 1)]
+    parts, further = [span * own[0], span * (1 - own[0])] if own else [span], own[1:]
     parts += [np.minimum(span * share / (1 - share + 1e-30), tuning.LONGEST) for share in further]
     decisions = np.expand_dims(samples, list(range(2, 2 + lengths)))
     shape = np.broadcast_shapes(*(part.shape for part in parts), decisions.shape[:-1])

@@ -17,6 +17,7 @@ from runners.simulation.trajectory import Trajectory
 # A line that just meets demand has no stock to measure an error against, so this share of the lot
 # stands in.
 _NO_STOCK = 1e-4
+_NO_INTEGRAL = 1e-2  # likewise, of what an integrand would give over the whole cycle
 
 
 @lru_cache(maxsize=8)
@@ -25,7 +26,7 @@ def simulate(plan: PlantPlan) -> Trajectory:
 
 
 def integration_error(whole: Plan, plan: PlantPlan) -> float:
-    """In TP, relative to TR + TC. A tenth of that in T, a stock or the peak counts, if more."""
+    """In TP, relative to TR + TC. A tenth of that in T, a stock or an integral counts, if more."""
     true, own, cycle = simulate(plan).figures, plan.figures, plan.plant.cycle
     values = {name: value for name, value in true.items() if name in own}
     if not plan.plant.source:  # an edit must still count, and `sold` follows from the others
@@ -38,6 +39,9 @@ def integration_error(whole: Plan, plan: PlantPlan) -> float:
     highest = max(true["peak"], true["B"], _NO_STOCK * own["Q"])
     errors = [abs(true[each.stock] - own[each.stock]) / highest for each in cycle.producing]
     errors.append(abs(true["T"] / own["T"] - 1))
+    for name in cycle.integrands:  # which may stand in a limit alone
+        size = max(abs(true[name]), _NO_INTEGRAL * simulate(plan).sizes[name])
+        errors.append(abs(true[name] - own[f"integrated.{name}"]) / size)
     if cycle.tops[0] in own:
         errors.append(abs(max(0.0, *map(own.__getitem__, cycle.tops)) - true["peak"]) / highest)
     size = abs(own["TR"]) + abs(own["TC"]) or 1.0

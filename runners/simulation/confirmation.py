@@ -61,7 +61,9 @@ def doubt_unbounded(instance: Instance, outcome: Unbounded) -> NoPlan | None:
     if not (plant := instance.lead) or not (settled := plant.swings.end):
         return None
     plan = PlantPlan.among(outputs_at(instance, outcome.variables), plant)
-    if plan.figures["t2"] <= plant.swings.reach(plant.block._record.elements):
+    if plan.figures["t2" if plant.cycle.producing else "T"] <= plant.swings.reach(
+        plant.block._record.elements
+    ):
         return None
     if settled < math.inf:
         ends = {each.end: min(plan.figures[each.end], settled) for each in plant.cycle.producing}

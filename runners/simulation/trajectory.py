@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy  # which imports scipy.integrate when it is first used
 from scipy.optimize import minimize_scalar
 
-from formulations.cycle.description import Flows, Law, Phase
+from formulations.cycle.description import Phase
+from formulations.cycle.flows import Integral, Stage
 from runners.nlp.functions import Array
 from runners.simulation.laws import BrokenLaw, NumericLaws
 
@@ -24,143 +26,169 @@ class Trace(NamedTuple):
     phase: str
     time: Array
     stock: Array
+    stage: Stage
+    totals: dict[str, Array]  # of the integrals, so far
 
 
 class Trajectory:
     """`figures` has what the model's own should be. Raises BrokenLaw if the plan does not count."""
 
     def __init__(self, laws: NumericLaws, plan: Mapping[str, float]) -> None:
-        """Of the `plan`, only the ends of the producing phases and the time without stock count."""
-        self._laws, self._cycle, self._time, self._stock = laws, laws.cycle, 0.0, 0.0
-        cycle, backlog = laws.cycle, laws.cycle.backlog
-        ends = [plan[phase.end] for phase in cycle.producing]
-        self._lot = float(np.diff([0, *ends]) @ list(laws.rates.values()))
-        self._totals = np.zeros(len(cycle.integrals))
+        """Of the `plan`, only the ends of the phases count, and the stock that is delivered."""
+        self._laws, self._cycle, self._lot = laws, laws.cycle, plan["Q"]
+        cycle, names = laws.cycle, [*laws.cycle.running, *laws.cycle.integrals]
+        self._totals = dict.fromkeys(names, 0.0)
+        self.sizes = {name: self._size_of(name, plan) for name in names}
         self.traces: list[Trace] = []
-        self.figures = dict.fromkeys(("B", "lost", "t0", "backlog_area", "peak"), 0.0)
-        t_out = max(0.0, plan["T"] - plan[cycle.idle.end])
-        self._demand = laws.value("demand", 0, 0) if t_out else 0.0
-        if backlog and t_out:
-            self._count_customers(backlog.waiting, t_out)
-        for phase, end in zip(cycle.producing, ends, strict=True):
-            self._produce(phase, end)
+        self.figures = dict.fromkeys(("B", "t0", "peak"), 0.0)
+        self._time, self._stock = plan[cycle.idle.end], 0.0
+        self._run(cycle.phases[-1], plan["T"], is_short=True)  # for the backlog at the start
+        t_out, shortage = self._time - plan[cycle.idle.end], (self.traces, self._totals)
+        self.figures["B"] = -self._stock + 0.0
+        self._time, self.traces, self._totals = 0.0, [], dict.fromkeys(names, 0.0)
+        if cycle.delivery:
+            self._deliver(cycle.delivery, plan["I1"])
+        for phase in cycle.producing:
+            if self._stock < 0 and self.figures["B"] and not self.figures["t0"]:
+                self._run(phase, plan[phase.end], is_short=True)
+            self._run(phase, plan[phase.end], is_short=False)
             self.figures[phase.stock] = self._stock
         self._run_out()
-        self.figures |= dict(zip(cycle.integrals, self._totals.tolist(), strict=True))
-        self.figures["sold"] += self.figures["B"]
+        self._append(*shortage)
+        self.figures |= {name: self._totals[name] for name in cycle.integrals}
         self.figures |= {cycle.idle.end: self._time, "T": self._time + t_out}
-        if backlog and t_out:
-            waits = t_out * np.linspace(1, 0, len(_CLOCK))
-            shares = [laws.share_waiting(backlog.waiting, wait) for wait in waits.tolist()]
-            short = self._demand * scipy.integrate.cumulative_trapezoid(shares, waits, initial=0)
-            self.traces.append(Trace(cycle.phases[-1].name, self._time + t_out - waits, short))
 
-    def _count_customers(self, waiting: Law, t_out: float) -> None:
-        def total(power: int) -> float:
-            """Of that power of the wait, whose fourth root is the clock: it may deter at once."""
+    def _size_of(self, name: str, plan: Mapping[str, float]) -> float:
+        """Of an integral. That of a user's may be anything."""
+        if name not in self._cycle.integrands:
+            return 1.0 if name in self._cycle.running else self._lot * min(1, plan["T"])
+        cycle, top, values = self._cycle, max(plan["I1"], plan["I2"], 0.0), [0.0]
+        stages = map(cycle.stage, (*cycle.producing, cycle.idle))
+        for stage, time, stock in product(stages, (0.1, 0.5, 0.9), (0.3, 1.01)):
+            state = dict.fromkeys(cycle.running, 0.0) | {"t": time * plan["T"], "I": stock * top}
+            with suppress(BrokenLaw):
+                values.append(abs(self._laws.flow(stage, name)(state)))
+        return max(max(values) * plan["T"], abs(plan[name])) or 1.0
 
-            def rate(s: float) -> float:
-                wait = t_out * s**4
-                return 4 * s**3 * wait**power * self._laws.share_waiting(waiting, wait)
+    def _deliver(self, phase: Phase, stock: float) -> None:
+        with_it, without = self._cycle.stage(phase), self._cycle.stage(phase).without_supply
+        for name, integral in self._cycle.integrals.items():
+            if not integral.is_area and with_it.is_supplied(integral.flow):
+                lumps = [self._laws.flow(own, integral.flow)({}) for own in (with_it, without)]
+                self._totals[name] = lumps[0] - lumps[1]
+        self._stock = self.figures[phase.stock] = self.figures["peak"] = stock
 
-            mean = scipy.integrate.quad(rate, 0, 1, epsabs=0, epsrel=_TOLERANCE, full_output=1)[0]
-            return self._demand * t_out * mean
+    def _append(self, traces: list[Trace], totals: dict[str, float]) -> None:
+        for trace in traces:
+            so_far = {name: self._totals[name] + own for name, own in trace.totals.items()}
+            self.traces.append(trace._replace(totals=so_far))
+        self._totals = {name: self._totals[name] + own for name, own in totals.items()}
 
-        self._stock = -(backlog := total(0))
-        self.figures.update(B=backlog, lost=self._demand * t_out - backlog, backlog_area=total(1))
-
-    def _produce(self, phase: Phase, until: float) -> None:
+    def _run(self, phase: Phase, until: float, is_short: bool) -> None:
+        """Without stock, only until the backlog is cleared."""
         for _, end in self._laws.stretches(self._time, until):
-            is_short = self._stock < 0 and self.figures["B"] and not self.figures["t0"]
-            if is_short and end > self._time:
-                self._follow(phase, end, is_clearing=True)
-            if end > self._time:
-                self._follow(phase, end, is_clearing=False)
+            if end > self._time and not (is_short and self.figures["t0"]):
+                self._follow(phase, end, is_short)
 
-    def _follow(self, phase: Phase, end: float, is_clearing: bool) -> None:
+    def _follow(self, phase: Phase, end: float, is_short: bool) -> None:
         """The clock is the fourth root of the time, which smooths a law that is singular at 0."""
-        start, length, laws = self._time, end - self._time, self._laws
+        start, length, stage = self._time, end - self._time, self._cycle.stage(phase, is_short)
+        rates, sign = self._rates(stage), -1 if is_short else 1
+        slope = self._laws.flow(stage, "backlog_slope" if is_short else "slope")
 
-        def time_at(s: float) -> float:
-            return _inside(start + length * s**4, start, end)
+        def state_at(s: float, values: Array) -> dict[str, float]:
+            stock, *totals = values.tolist()
+            return self._state(_inside(start + length * s**4, start, end), stock, totals, is_short)
 
-        def changes(s: float, state: Array) -> list[float]:
-            time = time_at(s)
-            if is_clearing:
-                flows = Flows(time, 0, self._demand, 0, *laws.output(phase, 0, time))
-            else:
-                flows = laws.flows(phase, state[0], time)
-            return [
-                4 * length * s**3 * each for each in (flows.slope, state[0], *self._rates(flows))
-            ]
+        def changes(s: float, values: Array) -> Array:
+            state = state_at(s, values)
+            return 4 * length * s**3 * np.array([sign * slope(state), *rates(state)])
 
-        first = [self._stock, 0.0, *0 * self._totals]
-        sizes = self._lot * np.array([1, length, *np.ones_like(self._totals)])
-        stop = (lambda _, state: state[0]) if is_clearing else None
+        stop = (lambda _, values: values[0]) if is_short and phase.stock else None
+        first, sizes = [self._stock, *self._totals.values()], [self._lot, *self.sizes.values()]
         run = _integrate(changes, 1.0, first, sizes, stop, "LSODA")
         clock = np.union1d(_CLOCK * run.t[-1], run.t)
-        stock, area, *totals = run.y[:, -1].tolist()
-        self.traces.append(trace := Trace(phase.name, start + length * clock**4, run.sol(clock)[0]))
-        self._time, self._stock = (float(trace.time[-1]), 0.0) if run.status else (end, stock)
-        self._totals += totals
-        if is_clearing:
-            self.figures["backlog_area"] -= area
-            self.figures["t0"] = self._time if run.status else 0.0
-        else:
-            seen = np.union1d(clock[2::3], np.linspace(0, 0.3, 13)[1:])
-            seen = np.union1d(seen, _turns(run.sol, clock, trace.stock))
-            self._inspect(stocks := run.sol(seen)[0], list(map(time_at, seen.tolist())))
-            self.figures["peak"] = max(self.figures["peak"], stock, float(stocks.max()))
+        stocks, *totals = run.sol(clock)
+        self._note(phase, stage, start + length * clock**4, stocks, totals)
+        self._time, self._stock = end, float(stocks[-1])
+        if run.status:
+            self._time = self.figures["t0"] = float(self.traces[-1].time[-1])
+            self._stock = 0.0
+        seen = np.union1d(clock[2::3], np.linspace(0, 0.3, 13)[1:] * clock[-1])
+        seen = np.union1d(seen, [clock[-1], *_turns(run.sol, clock, stocks)])
+        values = run.sol(seen)
+        self._inspect(stage, list(map(state_at, seen.tolist(), values.T)))
+        self.figures["peak"] = max(self.figures["peak"], float(values[0].max()))
 
-    def _rates(self, flows: Flows) -> list[float]:
-        return [integrand(flows) for integrand in self._cycle.integrals.values()]
+    def _state(
+        self, time: float, stock: float, totals: list[float], is_short: bool = False
+    ) -> dict[str, float]:
+        running = dict(zip(self._cycle.running, totals, strict=False))
+        return {"t": time, "waiting": -stock} if is_short else {"t": time, "I": stock, **running}
+
+    def _rates(self, stage: Stage) -> Callable[[Mapping[str, float]], list[float]]:
+        """Of all the totals."""
+        flow, plant = partial(self._laws.flow, stage), self._laws.plant
+        integrals = [*map(Integral, self._cycle.running.values()), *self._cycle.integrals.values()]
+        kinds = {each[1:]: each for each in integrals}
+        parts = [(flow(each.flow), each[1:]) for each in integrals]
+
+        def rates(state: Mapping[str, float]) -> list[float]:
+            weights = {kind: each.weight(plant, state["t"]) for kind, each in kinds.items()}
+            return [function(state) * weights[kind] for function, kind in parts]
+
+        return rates
+
+    def _note(
+        self, phase: Phase, stage: Stage, time: Array, stock: Array, totals: list[Array]
+    ) -> None:
+        so_far = dict(zip(self._totals, totals, strict=True))
+        self.traces.append(Trace(phase.name, time, stock, stage, so_far))
+        self._totals = {name: float(own[-1]) for name, own in so_far.items()}
 
     def _run_out(self) -> None:
         """The logarithm of the stock is the clock, as the stock may meet 0 with the slope 0."""
+        stage = self._cycle.stage(self._cycle.idle)
+        slope, rates = self._laws.flow(stage, "slope"), self._rates(stage)
+
+        def changes(first: float, start: float, end: float, clock: float, values: Array) -> Array:
+            time, *totals = values.tolist()
+            try:
+                state = self._state(_inside(time, start, end), first * math.exp(clock), totals)
+                return state["I"] / slope(state) * np.array([1, *rates(state)])
+            except (BrokenLaw, ArithmeticError):
+                return values * math.nan  # a trial step went too far, and is taken again
+
         for _, end in self._laws.stretches(self._time, math.inf):
             if self._stock <= 0 or self._is_stranded(end):
                 return
-            changes = partial(self._idle_changes, self._stock, self._time, end)
-            sizes = np.array([self._time, *min(1, self._time) * self._lot + 0 * self._totals])
+            sizes = [self._time or self._laws.plant.T, *self.sizes.values()]
             run = _integrate(
-                changes, _LAST_SHARE, [self._time, *0 * self._totals], sizes,
-                lambda _, state, end=end: state[0] - end, "DOP853",
+                partial(changes, self._stock, self._time, end), _LAST_SHARE,
+                [self._time, *self._totals.values()], sizes,
+                lambda _, values, end=end: values[0] - end, "DOP853",
             )  # fmt: skip
             shares = np.linspace(1, math.exp(run.t[-1]), len(_CLOCK)).clip(math.exp(_LAST_SHARE))
-            self.traces.append(
-                trace := Trace(
-                    self._cycle.idle.name, run.sol(np.log(shares))[0], self._stock * shares
-                )
-            )
-            self._inspect(trace.stock[1:-1:4], trace.time[1:-1:4].tolist())
-            self._time, self._stock = float(run.y[0, -1]), float(trace.stock[-1] * run.status)
-            self._totals += run.y[1:, -1]
+            (times, *totals), stocks = run.sol(np.log(shares)), self._stock * shares
+            self._note(self._cycle.idle, stage, times, stocks, totals)
+            seen = np.array([times, stocks, *totals])[:, 1:-1:4].T.tolist()
+            self._inspect(stage, [self._state(time, stock, rest) for time, stock, *rest in seen])
+            self._time, self._stock = float(times[-1]), float(stocks[-1] * run.status)
 
     def _is_stranded(self, end: float) -> bool:
         """Whether demand has stopped just as the stock ran out, and left only its rounding."""
         if self._stock > _ROUNDING * self._lot:
             return False
+        time = _inside(self._time, self._time, end)
         with suppress(BrokenLaw):
-            self._laws.checked("demand", self._stock, _inside(self._time, self._time, end))
-            return False
+            return self._laws.value("demand", self._stock, time) <= 0
         return True
 
-    def _idle_changes(
-        self, first: float, start: float, end: float, clock: float, state: Array
-    ) -> list[float]:
-        try:
-            time = _inside(state[0], start, end)
-            flows = self._laws.flows(self._cycle.idle, first * math.exp(clock), time)
-            return [flows.stock / flows.slope * each for each in (1, *self._rates(flows))]
-        except (BrokenLaw, ZeroDivisionError):
-            return [math.nan] * len(state)  # a trial step went too far, and is taken again
-
-    def _inspect(self, stocks: Array, times: list[float]) -> None:
-        for stock, time in zip(stocks.tolist(), times, strict=True):
-            if stock < -_ROUNDING * self._lot:
-                raise BrokenLaw(f"the stock turns negative at t = {time:.4g}")
-            for name in ("demand", "spoilage"):
-                self._laws.checked(name, stock, time)
+    def _inspect(self, stage: Stage, states: list[dict[str, float]]) -> None:
+        for state in states:
+            if state.get("I", 0.0) < -_ROUNDING * self._lot:
+                raise BrokenLaw(f"the stock turns negative at t = {state['t']:.4g}")
+            self._laws.inspect(stage, state)
 
 
 def _inside(time: float, start: float, end: float) -> float:
@@ -169,14 +197,14 @@ def _inside(time: float, start: float, end: float) -> float:
 
 
 def _integrate(
-    changes: Any, end: float, start: list[float], sizes: Array, stop: Any, method: str
+    changes: Any, end: float, start: list[float], sizes: list[float], stop: Any, method: str
 ) -> Any:
     """From the clock's 0 to `end`, or to where `stop` is 0, which gives the status 1."""
     if stop:
         stop.terminal = True
     run = scipy.integrate.solve_ivp(
         changes, (0, end), start, method, dense_output=True, events=stop, first_step=1e-2,
-        rtol=_TOLERANCE, atol=1e-2 * _TOLERANCE * sizes,
+        rtol=_TOLERANCE, atol=1e-2 * _TOLERANCE * np.array(sizes),
     )  # fmt: skip
     if not run.success or not np.isfinite(run.y[:, -1]).all():
         raise BrokenLaw("the laws cannot be integrated along the whole plan")

@@ -33,6 +33,8 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
             getattr(result, section)[name] = figures[key]
         names = (*QUANTITY_FIELDS, *own.plant.cycle.reported)
         result.quantities = {n: _peak(own) if n == "peak" else figures[n] for n in names}
+        for name in own.plant.cycle.totals:
+            result.quantities[name] = figures[name] if math.isfinite(figures[name]) else None
         result.quantities |= spread_of(own).quantities() if own.plant.scenario.random else {}
     elif statement.objective_name == "TP":
         result.TP = plan.objective
@@ -92,7 +94,7 @@ def _peak(plan: PlantPlan) -> float:
         return max(figures[top] for top in cycle.tops)
     if plan.obeys_dynamics:
         return simulate(plan).figures["peak"]
-    return max(figures[phase.stock] for phase in cycle.producing)
+    return max(figures[phase.stock] for phase in cycle.supplying)
 
 
 def _limits(plan: Plan, prices: Mapping[str, float | None]) -> dict[str, Limit]:

@@ -10,6 +10,7 @@ from formulations import Scenario
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.notes import Note
+from formulations.scenarios.names import ONE_RATE
 from formulations.scenarios.schema import as_number
 from formulations.transcription.meshes import MOST_FINENESS
 from runners.display.blocks import figure
@@ -29,7 +30,7 @@ from runners.solving.explaining import explain_infeasible
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     """Cost the plan that `at` fixes: two of I1, I2, t1, t2, T, y and Q, and each decision.
 
-    With shortages, give B too. Under chance, give y and fast_share.
+    With one rate or instant supply, one is enough. With shortages, give B too. Under chance, give y and fast_share.
 
     A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
     `evaluated`, with a negative slack and a warning. A model is left as it was.
@@ -56,7 +57,7 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     # A plan may lie within the margin beside a jump.
     margins = {rule for branch in instance.branches.values() for rule in branch.rules}
     broken = [reduced.statement.rows[n] for n in reduced.source[distances[0] < -ACTIVE]]
-    broken = [row for row in broken if row.name not in margins]
+    broken = [row for row in broken if row.name not in (*margins, ONE_RATE)]
     if rules := [row.name for row in broken if not row.is_limit]:
         rule = "that the laws must make sense" if rules[0].startswith("path") else rules[0]
         raise NoPlan("infeasible", f"This plan breaks the model's own rule {rule}. Change it.")
@@ -104,7 +105,12 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     chosen = {name for name in at if name in (*VARIABLES, *LOT_SIZES) and name not in added}
     tied = {frozenset(("I1", "t1")): "I1 follows from t1", frozenset(LOT_SIZES): "y follows from Q"}
     tie = tied.get(frozenset(chosen))
-    if not faults and not is_random and (len(chosen) != 2 or tie):
+    if plant.cycle.delivery and not is_random:
+        if not faults and (len(chosen) != 1 or chosen & {"t1", "t2"}):
+            faults.append(Fault("with instant supply, give one of Q, y, I1 and T"))
+    elif len(chosen) == 1 and any(row.name == ONE_RATE for row in reduced.statement.rows):
+        pass
+    elif not faults and not is_random and (len(chosen) != 2 or tie):
         reason = f"{tie}, so these do not fix a plan; " if tie else ""
         choices = ", ".join((*VARIABLES, *LOT_SIZES))
         faults.append(Fault(f"{reason}give two of {choices}, such as t1 and t2"))

@@ -7,7 +7,7 @@ from formulations.scenarios.randomness import shift_of
 from runners.certify.optimality import Check
 from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import Instance, PlantInstance
-from runners.plans.plans import T2, Plan, PlantPlan, T, outputs_at
+from runners.plans.plans import Plan, PlantPlan, T, outputs_at
 from runners.search.unbounded import Unbounded
 from runners.simulation.laws import NumericLaws
 
@@ -27,9 +27,13 @@ def explain_unbounded(instance: Instance, outcome: Unbounded) -> str:
             f"No cycle is best: {objective} keeps improving as T shrinks to 0, since a new cycle "
             "costs nothing. Give a set-up or ordering cost, or set bounds.T.min."
         )
-    if lead and lead.cycle.coordinates and outcome.variables[T2] < 1e-3 * outcome.variables[T]:
-        return f"No cycle is best: {lead.cycle.coordinates[0].if_endless}"
+    figures = PlantPlan.among(outputs_at(instance, outcome.variables), lead).figures if lead else {}
+    for coordinate in lead.cycle.coordinates if lead else ():
+        if figures[coordinate.name] > 0.999 * figures["T"]:
+            return f"No cycle is best: {coordinate.if_endless}"
     reason = "The line should never stop. Check the holding costs h_r and h_p, or"
+    if lead and lead.cycle.delivery:
+        reason = "No lot is too large. Check the holding cost h_p, or"
     if statement.approximations:
         reason = "The taylor series can credit stock with sales that never happen. Use exact, or"
     return (
@@ -84,6 +88,6 @@ def _broken_laws(instance: Instance, plant: PlantInstance) -> list[str]:
     if not plant.cycle.custom_laws:
         return []
     start = PlantPlan.among(outputs_at(instance, instance.starts), plant)
-    if not (faults := NumericLaws(start).first_faults(start.figures["t2"])):
+    if not (faults := NumericLaws(start).first_faults(start.figures["t2"] or start.figures["T"])):
         return []
     return [f"Note that {', and that '.join(faults)}: no plan that goes there counts."]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-from formulations.cycle.parameters import rules
 from formulations.model.edits import limits_on_means
 from formulations.notes import Note
 from formulations.scenarios.slips import likely_slips
@@ -18,7 +17,8 @@ _BRIEF = 0.05  # a phase this short, in a plan that was given, may be an acciden
 
 def notes_on(plan: Plan, result: Result) -> Iterator[Note]:
     if plan.own:
-        yield from _empty_phases(plan.own, was_given=result.solver is None)
+        if plan.own.has_two_rates:
+            yield from _empty_phases(plan.own, was_given=result.solver is None)
         TP, TR, TC = (plan.outputs[name] for name in ("TP", "TR", "TC"))
         if abs(TR - TC - TP) > 1e-9 * abs(TC):
             yield Note("edited_total", "TP was edited, so the ledger no longer adds up to it.")
@@ -30,7 +30,7 @@ def notes_on(plan: Plan, result: Result) -> Iterator[Note]:
     yield from (*_branches_taken(plan), *plan.doubts)
     for plant in plan.instance.plants.values():
         if plant.source:
-            yield from likely_slips(plant.scenario)
+            yield from likely_slips(plant.source)
         elif plant.scenario.random:
             model = plan.instance.template.model
             yield from limits_on_means(model, plant.block, plant.prefix, result.constraints)
@@ -70,6 +70,9 @@ def _empty_phases(plan: PlantPlan, was_given: bool) -> Iterator[Note]:
     )
     # A set-up term of the user's own may leave either cost out.
     pays_both = math.isclose(figures["costs.setup"] * figures["T"], sum(setups.values()))
+    pays_both |= (
+        "duration" in figures and scenario.setups == "always" and "setup" not in scenario.costs
+    )
     may_save = scenario.setups != "if_used" and "shift" not in scenario.random
 
     def empty(text: str, setup: str) -> Note:
@@ -118,7 +121,7 @@ def _binding_rules(plan: Plan, result: Result) -> Iterator[Note]:
             )
             yield Note("strict_margin", text)
     for prefix, plant in plan.instance.plants.items():
-        for rule in rules(plant.scenario.dynamics) if plant.scenario.decisions else ():
+        for rule in plant.scenario.rules if plant.scenario.decisions else ():
             if f"{prefix}valid_input[{rule.name}]" in binding:
                 whose = f" of {prefix[:-1]}" if prefix else ""
                 yield Note("rule_binds", f"A decision{whose} is held back by the rule {rule.text}.")

@@ -40,7 +40,7 @@ def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candi
             # A solver might leap the gap, so first see how high this side of it goes.
             (value,), (top,) = scan(problem, grids.plans_around(problem, start.x[None])).best()
             yield replace(start, start=top, value=value) if value > leader.value else start
-    if reduced.lengths > 2 or reduced.is_large:
+    if reduced.lengths > (1 if reduced.is_large else 2):
         # The first grid was too coarse to tell two peaks of much the same height apart.
         across = scan(problems, grids.plans_across(problems, x), "other splits")
         for start in promising_peaks(problems, across.only(~across.is_rough)):

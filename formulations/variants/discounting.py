@@ -1,0 +1,96 @@
+"""Money loses value with time. `TP` is then the steady income that is worth as much as the cycle,
+repeated for ever."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+from formulations.cycle.accruals import as_it_accrues
+from formulations.cycle.description import Cycle
+from formulations.cycle.flows import Integral, Law
+from formulations.cycle.quantities import Plant
+from formulations.expressions.choices import Amount
+from formulations.expressions.formulas import parse
+from formulations.notes import Note
+from formulations.variants.variant import (
+    Key,
+    Line,
+    Tables,
+    Values,
+    Variant,
+    Wording,
+    not_negative,
+)
+
+_WORTH = Integral("", rate="discount_rate")  # of a unit of money
+_NEVER_PRICED = ("Q", "good")
+
+
+@dataclass
+class _PresentValues:
+    """The plant, with all that the built-in terms put a price on valued at the cycle's start."""
+
+    cycle: Cycle
+    m: Plant
+
+    def __getattr__(self, name: str) -> Amount:
+        m = self.m
+        if name in self.cycle.integrals:
+            return getattr(m, f"present_{name}")
+        if name in self.cycle.due:
+            return getattr(m, name) * _WORTH.weight(m, getattr(m, self.cycle.due[name]))
+        if name == "imperfect_held":
+            return _WORTH.weight_over(m, 0, m.imperfect_held)
+        return getattr(m, name)
+
+
+def apply(cycle: Cycle, entries: dict[str, Law]) -> Cycle:
+    cycle = as_it_accrues(cycle)
+    present = {
+        f"present_{name}": integral._replace(rate=_WORTH.rate)
+        for name, integral in cycle.integrals.items()
+        if name not in _NEVER_PRICED
+    }
+    return replace(
+        cycle,
+        inputs=cycle.inputs | {_WORTH.rate: entries.get("rate", Law("0"))},
+        integrals=cycle.integrals | present,
+        valuation=partial(_PresentValues, cycle),
+        duration=lambda m: _WORTH.weight_over(m, 0, m.T),
+        totals=cycle.totals | {"NPV": lambda m: (m.TR - m.TC) / m.discount_rate},
+    )
+
+
+def _slips(cycle: Cycle, tables: Tables) -> Iterator[Note]:
+    rate, own = tables["discounting"]["rate"], {*tables["constants"], *tables["decisions"]}
+    rate = f"{rate:g}" if isinstance(rate, float) else rate if rate.isidentifier() else f"({rate})"
+    for section in cycle.ledger:
+        for term, entry in tables[section].items():
+            used = {*parse(str(entry)).names} & {"H", "sold", "spoiled", "lost", "H_rented"}
+            for name in sorted(used & cycle.integrals.keys() - own):
+                yield Note(
+                    "not_discounted",
+                    f"{section}.{term} uses {name}, which is not discounted. For its present "
+                    f"value, write integral(exp(-{rate}*t)*{cycle.integrals[name].flow}) in its "
+                    "place.",
+                )
+
+
+def _advice(plan: Values, words: Wording) -> Iterator[str]:
+    if (worth := plan["NPV"]) is not None:
+        yield (
+            f"Repeated for ever, the cycle has a present value of {words.figure(worth, 6)} "
+            f"{words.currency}. Amounts per unit of time are the steady ones that are worth as much."
+        )
+
+
+VARIANT = Variant(
+    table="discounting",
+    keys={"rate": Key(not_negative, needed_for="the continuous rate per unit of time")},
+    apply=apply,
+    example=("rate", 0.0005, "continuous, per unit of time"),
+    slips=_slips,
+    lines=(Line("NPV", "{currency}", lambda plan: plan["NPV"], 8),),
+    headings={"NPV": ("present value", "{currency}")},
+    advice=_advice,
+)

@@ -1,0 +1,83 @@
+"""`integral(f)` and `integral(f, a, b)` in a user's costs, revenues and constraints."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from formulations.cycle.description import Cycle
+from formulations.cycle.flows import MOMENTARY, Integral, Law
+from formulations.errors import InputError
+from formulations.expressions.arithmetic import Calculator
+from formulations.expressions.choices import compared
+from formulations.expressions.formulas import ZERO, Formula, Term, parse
+from formulations.expressions.shapes import degree_of, slope_of
+from formulations.expressions.switches import switches_in
+from formulations.variants.variant import Tables, Values, Variant, table_in
+
+MOST_SWITCHES = 8  # in one integral, with its limits
+
+
+def apply(cycle: Cycle, integrands: dict[str, Law]) -> Cycle:
+    integrals = {name: Integral(name) for name in integrands}
+    return replace(cycle, flows=cycle.flows | integrands, integrals=cycle.integrals | integrals)
+
+
+def _find(tables: Tables) -> dict[str, Law]:
+    """Each is named by its own text."""
+    integrands: dict[str, Law] = {}
+    for key, formula in _formulas(tables):
+        own = {*table_in(tables, "constants"), *table_in(tables, "decisions")}
+        for term in formula.integrals:
+            law = Law(_over_the_cycle(formula, term), key, frozenset(MOMENTARY) - own | {"t"})
+            integrands.setdefault(term.name, law)
+    return integrands
+
+
+def _formulas(tables: Tables) -> Iterator[tuple[str, Formula]]:
+    for section in ("revenues", "costs", "constraints"):
+        for name, entry in table_in(tables, section).items():
+            if isinstance(entry, str) and "integral" in entry:
+                with suppress(InputError):
+                    yield f"{section}.{name}", parse(entry)
+
+
+def _over_the_cycle(formula: Formula, integral: Term) -> str:
+    """The integrand, with its limits as a condition."""
+    f, start, end = (*integral.args, ZERO, Term("name", name="T"))[:3]
+    since = "" if start == ZERO else f"({formula.spelling(start)}) <= "
+    until = "" if end.name == "T" else f" < ({formula.spelling(end)})"
+    return (
+        f"if({since}t{until}, {formula.spelling(f)}, 0)" if since or until else formula.spelling(f)
+    )
+
+
+def check_integral(formula: Formula, integral: Term, cycle: Cycle, values: Values) -> None:
+    """Its names are known to be allowed. Raises InputError."""
+    f, *limits = integral.args
+    flows = cycle.flows[integral.name].flows
+    for piece in (term for term in Formula(formula.text, (f,), ()).pieces):
+        _check_piece(formula, piece, flows)
+    whole = parse(cycle.flows[integral.name].text)
+    if (count := len(switches_in(whole)) + len(switches_in(whole, "I"))) > MOST_SWITCHES:
+        problem = f"{count} switches are past the limit of {MOST_SWITCHES}; split this integral"
+        raise formula.mistake(problem, integral)
+    _, *ends = (Calculator(formula, values).value(term) for term in (f, *limits))
+    lumps = flows & {"making", "selling"} if cycle.backlog else flows & {"making"}
+    if cycle.delivery and not (ends and (ends[0] > 0 or ends[1] <= 0)):
+        if degree_of(f, lumps.__contains__) > 1:
+            names = " and ".join(sorted(lumps))
+            problem = f"with k1 = inf there is a lump at t = 0, so this must be linear in {names}"
+            raise formula.mistake(problem, f)
+
+
+def _check_piece(formula: Formula, piece: Term, flows: frozenset[str]) -> None:
+    sides = compared(piece)
+    moving = sorted({name for side in sides for name in side.names & flows})
+    if moving and (
+        moving not in (["t"], ["I"]) or any(slope_of(side, moving[0]) is None for side in sides)
+    ):
+        remedy = "compare t or I itself, as in if(t < M, a, b) or max(0, I - 300)"
+        raise formula.mistake(f"this {piece.op} is not linear in t or in I alone; {remedy}", piece)
+
+
+VARIANT = Variant("integrals", {}, apply, find=_find)
