@@ -37,6 +37,7 @@ class Record:
     scenario: Scenario
     fineness: int  # of the meshes and quadratures
     elements: int  # even ones in each phase, under laws that swing
+    is_one_draw: bool = False  # under chance: it has a single cycle, whose draws are data
     # What the present data call for.
     decay: type[Decay] | None = None
     swings: Swings = NO_SWINGS

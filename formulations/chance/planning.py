@@ -8,6 +8,7 @@ from itertools import pairwise
 from pyomo.core import Expr_if, exp, sqrt
 
 from formulations.chance.distributions import LIFETIMES, Distribution, Rule
+from formulations.cycle.description import Cycle
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
 
@@ -34,6 +35,12 @@ Shift = tuple[Amount, Amount]
 _Rule = tuple[list[Shift], Amount]  # those before the planned time, and t1 if there is none
 # Makes a number into data of the model, or gives a name to an expression that is used again.
 Keep = Callable[[Amount], Amount]
+
+
+def fixed_in_advance(cycle: Cycle) -> list[str]:
+    """The plan, beside any decisions."""
+    further = (each.given_by[0] for each in cycle.coordinates)
+    return ["y", *([] if cycle.delivery else ["fast_share"]), *further]
 
 
 def planned_t1(m: Plant) -> Amount:

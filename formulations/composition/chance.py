@@ -28,11 +28,11 @@ from formulations.blocks.scope import Scope
 from formulations.chance import planning
 from formulations.chance.distributions import LIFETIMES, Distribution
 from formulations.composition import draws
-from formulations.composition.cycles import add_cycle, transcribe
+from formulations.composition.cycles import add_cycle, add_further_inputs, state, transcribe
 from formulations.composition.draws import Draw
 from formulations.composition.profit import add_profit, ledger_terms, name_terms
 from formulations.cycle.parameters import PARAMETERS
-from formulations.cycle.quantities import QUANTITIES, VARIABLES
+from formulations.cycle.quantities import VARIABLES
 from formulations.errors import InputError
 from formulations.expressions.choices import Amount, is_number
 from formulations.scenarios.names import PLAN_NAMES, definition_order, drawn_names, ledger_names
@@ -47,25 +47,43 @@ def add_outcomes(scope: Scope) -> None:
     builder.add_means()
 
 
-class _Outcomes:
-    def __init__(self, scope: Scope) -> None:
-        m, record = self._m, self._record = scope.model, scope.record
-        self._scope, self._drawn = scope, drawn_names(scope.scenario)
-        scope.define("y", Var(doc="order size"))
+def _add_plan(scope: Scope) -> Amount:
+    """And the means, which are stated later. Gives the part of the order for the fast rate."""
+    m, record, cycle = scope.model, scope.record, scope.cycle
+    y = y_fast = scope.define(
+        "y", Var(domain=NonNegativeReals if cycle.delivery else Reals, doc="order size")
+    )
+    if not cycle.delivery:
         y_fast = scope.define(
             "y_fast", Var(domain=NonNegativeReals, doc="of it, for the fast rate")
         )
         share = scope.define("fast_share", Var(doc="y_fast as a share of y"))
-        add_cycle(scope, signed=VARIABLES, given=["y"])
-        m.t1_before_t2 = Constraint(expr=y_fast <= m.y)
-        record.add(m, "share_of_y", Constraint(expr=share == y_fast / m.y))
-        # The plan starts from the typical t1 and t2.
+    add_further_inputs(scope)
+    add_cycle(scope, signed=(*VARIABLES, *cycle.relations.values()), given=["y"])
+    # The plan starts from the typical t1 and t2, or I1.
+    if cycle.delivery:
+        record.starts.append((y, m.I1))
+    else:
+        m.t1_before_t2 = Constraint(expr=y_fast <= y)
+        scope.add("share_of_y", Constraint(expr=share == y_fast / y))
         record.starts += [
             (y_fast, m.k1 * m.t1),
-            (m.y, y_fast + m.k2 * (m.t2 - m.t1)),
-            (share, y_fast / m.y),
+            (y, y_fast + m.k2 * (m.t2 - m.t1)),
+            (share, y_fast / y),
         ]
-        scope.names.update(y=m.y, fast_share=share)
+    for each in cycle.coordinates:
+        level = scope.define(each.given_by[0], Var(domain=NonNegativeReals))
+        record.starts.append((level, y / 50))
+    scope.names.update({name: scope.symbols[name] for name in planning.fixed_in_advance(cycle)})
+    return y_fast
+
+
+class _Outcomes:
+    def __init__(self, scope: Scope) -> None:
+        m, record = self._m, self._record = scope.model, scope.record
+        self._scope, self._drawn = scope, drawn_names(scope.scenario)
+        self._fineness = 0 if record.is_one_draw else record.fineness  # of the quadrature
+        y_fast = _add_plan(scope)
         scope.mean = self._mean_variable
         self._data = attach(m, "draw", Param(PositiveIntegers, mutable=True, within=Reals))
         self._named = attach(m, "shift_part", Expression(PositiveIntegers))
@@ -78,7 +96,7 @@ class _Outcomes:
 
     def add_cycles(self) -> None:
         """One for each point of the quadrature, and one without weight for each extreme."""
-        scenario, fineness = self._scope.scenario, self._record.fineness
+        scenario, fineness = self._scope.scenario, self._fineness
         inputs, shift = distributions_of(scenario), shift_of(scenario)
         weighted = draws.quadrature(scenario, fineness)
         for draw in weighted:
@@ -104,7 +122,7 @@ class _Outcomes:
         self, shift: Distribution | None, draw: Draw, planned: Amount
     ) -> list[planning.Shift]:
         """When the fast phase may end, and how likely that is."""
-        fineness = self._record.fineness
+        fineness = self._fineness
         if not shift:
             return [(planned, 1)]
         if fineness and shift.records:
@@ -118,16 +136,24 @@ class _Outcomes:
 
     def add_means(self) -> None:
         m, scope, record = self._m, self._scope, self._record
-        for name in (*self._scope.cycle.relations.values(), "H", "sold"):
-            m.dynamics[name].set_value(self._mean_of(name))
-        for name in ("t1", "t2"):
-            record.add(m, f"mean_{name}", Constraint(expr=m.component(name) == self._mean_of(name)))
-        for name in (*(name for name in QUANTITIES if name != "y"), "spoiled"):
-            m.component(name).set_value(self._mean_of(name))
-        m.imperfect_held = Expression(expr=self._mean(lambda outcome: outcome.block.imperfect_held))
+        cycle, planned = scope.cycle, planning.fixed_in_advance(scope.cycle)
+        for name in ("t1", "t2", *(["I1"] if cycle.delivery else [])):
+            scope.add(f"mean_{name}", Constraint(expr=m.component(name) == self._mean_of(name)))
+        further = (*cycle.reported, *(each.name for each in cycle.coordinates))
+        for name in (name for name in further if name not in scope.symbols):
+            scope.define(name, Expression())
+        names = (*cycle.relations.values(), *cycle.quantities, *cycle.integrals, *further)
+        state(scope.plant, {name: self._mean_of(name) for name in names if name not in planned})
+        m.imperfect_held = Expression(expr=self._mean_of("imperfect_held"))
         scope.names.update({name: m.component(name) for name in PLAN_NAMES})
-        add_profit(scope, {name: self._mean_of(name) for name in ledger_names(scope.scenario)})
-        record.symbols |= {f"drawn.{name}": self._mean_of(name) for name in ("A", "q", "k1", "k2")}
+        add_profit(scope, {n: self._mean_of(f"term.{n}") for n in ledger_names(scope.scenario)})
+        if record.is_one_draw:  # its figures are those of a certain cycle
+            (only,) = scope.outcomes
+            record.symbols |= only.symbols
+            for name in (name for name in self._drawn if name in record.components):
+                record.symbols[f"{'parameters' if name in PARAMETERS else 'constants'}.{name}"] = (
+                    only.names[name]
+                )
 
     def _inputs(self, draw: Draw) -> tuple[dict[str, Amount], SimpleNamespace]:
         """Those that differ in this draw; and the plant that it makes."""
@@ -154,18 +180,25 @@ class _Outcomes:
             inner.names[name] = (
                 attach(block, name, Expression(expr=value)) if name in PARAMETERS else value
             )
-        # I2 >= 0 is the only bound that does not follow from the others.
-        add_cycle(inner, signed=VARIABLES.keys() - {"I2"}, given=["y"])
+        cycle = inner.cycle
+        add_further_inputs(inner)
+        # Only the bounds on the stocks do not follow from the others.
+        add_cycle(inner, VARIABLES.keys() - {"I1" if cycle.delivery else "I2"}, given=["y"])
+        t1, t2 = (0, 0) if cycle.delivery else (t1, planning.t2(plant))
         block.slows_at = Constraint(expr=block.t1 == t1)
-        block.stops_at = Constraint(expr=block.t2 == planning.t2(plant))
+        block.stops_at = Constraint(expr=block.t2 == t2)
+        record.starts += [(block.t1, t1), (block.t2, t2)]
+        if cycle.delivery:
+            stock = (1 - plant.lot_defects) * (1 - plant.q) * plant.y - (
+                plant.B if cycle.backlog else 0
+            )
+            block.delivered = Constraint(expr=block.I1 == stock)
+            record.starts.append((block.I1, stock))
         record.ours += block.component_objects((Var, Constraint))
-        record.starts += [(block.t1, t1), (block.t2, planning.t2(plant))]
-        record.starts += [
-            (block.component(name), block.dynamics[name])
-            for name in self._scope.cycle.relations.values()
-        ]
         transcribe(inner)
-        name_terms(inner, ledger_terms(inner))
+        record.starts += [(getattr(plant, n), block.dynamics[n]) for n in cycle.relations.values()]
+        terms = name_terms(inner, ledger_terms(inner))
+        inner.symbols.update({f"term.{name}": term for name, term in terms.items()})
         self._scope.outcomes.append(inner)
         self._weights += [] if weight is None else [(block.weight, inner)]
         self._chance.labels[block.getname()] = label
@@ -184,7 +217,7 @@ class _Outcomes:
         return quicksum(weight * value_in(outcome) for weight, outcome in self._weights)
 
     def _mean_of(self, name: str) -> Amount:
-        return self._mean(lambda outcome: outcome.names[name])
+        return self._mean(lambda outcome: getattr(outcome.plant, name))
 
     def _mean_variable(self, identity: Hashable, value_in: Callable[[Scope], Amount]) -> Amount:
         """A limit in every outcome may use a mean, which is so written out only once."""

@@ -39,14 +39,12 @@ def add_cycle(scope: Scope, signed: Container[str], given: Container[str] = ()) 
         add(
             name, Var(domain=Reals if name in signed else NonNegativeReals, doc=VARIABLES.get(name))
         )
-    # Until an integral is stated, a variable stands in, so that nothing built on it passes for data.
+    # Until an integral is stated, a variable stands in, so nothing built on it passes for data.
     for name in cycle.integrals:
         if name in cycle.integrands:
             scope.symbols[name] = scope.add("integral", Expression(expr=block.T, doc=name))
         elif name not in (*cycle.quantities, *STOCK_QUANTITIES):
             add(name, Expression(expr=block.T))
-    if cycle.backlog:
-        declare_backlog(scope)
     for name, define in cycle.quantities.items():
         if name not in given:
             add(name, Expression(expr=define(m), doc=define.__doc__))
@@ -63,6 +61,8 @@ def add_cycle(scope: Scope, signed: Container[str], given: Container[str] = ()) 
 def transcribe(scope: Scope) -> None:
     """The stock, the backlog and the integrals. A closed form is stated later, by the data."""
     cycle, m = scope.cycle, scope.plant
+    if cycle.backlog:
+        declare_backlog(scope)
     own = {*scope.scenario.constants, *scope.scenario.decisions}  # these keep their meaning
     names = (*PLAN_NAMES, *cycle.relations.values(), *cycle.reported, *cycle.integrands)
     scope.names.update({name: getattr(m, name) for name in names if name not in own})

@@ -11,7 +11,7 @@ from formulations.scenarios.names import inputs_behind
 from formulations.scenarios.randomness import distributions_of, shift_of
 from formulations.scenarios.schema import Shape
 
-# Points for each fineness. A fineness of 0 makes the model of a single cycle.
+# Points for each fineness. That of 0 is for the model of a single draw.
 _FOR_AN_INPUT = (1, 5, 8, 13, 21)
 _FOR_EACH_OF_THREE = (1, 4, 6, 8, 11)
 _ACROSS_KINKS, _FEW_KINKS = (1, 13, 26, 44, 60), 100

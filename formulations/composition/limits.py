@@ -53,7 +53,7 @@ def _add_constraint(scope: Scope, name: str, text: str, drawn: set[str]) -> None
     has_means = any(term.op == "mean" or term.name in TOTALS for term in formula.terms)
     for data, (link, _, own) in zip(constraint.values(), pieces, strict=True):
         m._record.limits[data.name] = link.name
-        if m._record.fineness or not has_means:
+        if not (m._record.is_one_draw and has_means):
             _note_place(own, data)
 
 

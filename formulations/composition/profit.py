@@ -45,7 +45,9 @@ def name_terms(scope: Scope, terms: dict[str, Amount]) -> dict[str, Amount]:
 def add_profit(scope: Scope, terms: dict[str, Amount]) -> None:
     m, named = scope.model, name_terms(scope, terms)
     scope.record.terms = {name: term.local_name for name, term in named.items()}
-    revenues, costs = (sum(map(named.get, names)) for names in ledger_of(scope.scenario).values())
+    revenues, costs = (
+        sum(named[name] for name in own) for own in ledger_of(scope.scenario).values()
+    )
     duration = scope.cycle.duration(scope.plant)
     if duration is not m.T:
         duration = scope.define("duration", Expression(expr=duration, doc="T, discounted"))

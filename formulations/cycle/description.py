@@ -37,7 +37,7 @@ class Coordinate(NamedTuple):
 
     name: str
     meaning: str
-    given_by: tuple[str, ...]  # quantities that follow from it alone
+    given_by: tuple[str, ...]  # quantities that follow from it; under chance the first is fixed
     request: str  # to a user who gives none of those
     if_endless: str  # why no plan is best, if it outgrows all else
 
@@ -65,7 +65,9 @@ class Cycle:
     duration: Definition = attrgetter("T")
     totals: dict[str, Definition] = field(default_factory=dict)  # that follow from TP
     reported: tuple[str, ...] = ()  # further names for a result, a cost or a constraint
-    curves: dict[str, str] = field(default_factory=dict)  # further stocks to draw, by their label
+    curves: dict[str, str] = field(
+        default_factory=dict
+    )  # further stocks to draw, of flows and totals
 
     @property
     def ledger(self) -> dict[str, dict[str, Definition]]:

@@ -1,14 +1,14 @@
-"""What goes on at one moment of a cycle, as formulas of the stock `I`, the time `t` and each other."""
+"""What goes on at one moment, as formulas of the stock `I`, the time `t` and each other."""
 
 from collections.abc import Mapping
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyomo.core import exp
 
-from formulations.cycle.decay import SlightDecay
+from formulations.cycle.decay import Decay, SlightDecay
 from formulations.cycle.quantities import Plant
-from formulations.expressions.choices import Amount, compared
+from formulations.expressions.choices import Amount, compared, is_number
 from formulations.expressions.formulas import ZERO, Term, parse
 from formulations.expressions.shapes import degree_of, with_zeros
 
@@ -35,17 +35,21 @@ class Integral(NamedTuple):
     def weight(self, m: Plant, time: Amount) -> Amount:
         if not self.rate:
             return time if self.is_area else 1
-        rate = getattr(m, self.rate)
-        return SlightDecay(rate).growth(time) if self.is_area else exp(-rate * time)
+        return self._fading(m).growth(time) if self.is_area else exp(-getattr(m, self.rate) * time)
 
     def weight_over(self, m: Plant, start: Amount, end: Amount) -> Amount:
         """The integral of `weight`."""
         if not self.rate:
             return (end**2 - start**2) / 2 if self.is_area else end - start
-        fading, length = SlightDecay(rate := getattr(m, self.rate)), end - start
+        fading, length = self._fading(m), end - start
+        worth = 1 if is_number(start) and not start else exp(-fading.lam * start)
         if self.is_area:
-            return fading.growth(start) * length + exp(-rate * start) * fading.ramp(length)
-        return exp(-rate * start) * fading.growth(length)
+            return fading.growth(start) * length + worth * fading.ramp(length)
+        return worth * fading.growth(length)
+
+    def _fading(self, m: Plant) -> Any:
+        """In a form that holds at a rate of 0 too, unless the plant is only there to be read."""
+        return (Decay if hasattr(m, "_is_for_a_reader") else SlightDecay)(getattr(m, self.rate))
 
 
 class Stage:

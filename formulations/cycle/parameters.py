@@ -106,7 +106,8 @@ _RULES = (
         "screening cannot keep up with the line, so raise x or lower k1",
     ),
     Rule(
-        "second_screening", "x", "k2 <= x*(1-q)", lambda p: (p.k2 - penalised(p, p.k2), p.x * (1 - p.q)),
+        "second_screening", "x", "k2 <= x*(1-q)",
+        lambda p: (p.k2 - penalised(p, p.k2), p.x * (1 - p.q)),
         "screening cannot keep up with the line, so raise x or lower k2",
     ),
     Rule(

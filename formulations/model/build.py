@@ -56,8 +56,9 @@ def assemble(
     fineness: int,
     on_change: Callable[..., bool] | None = None,
 ) -> ConcreteModel:
+    """Under chance, a negative `fineness` asks for the model of one draw."""
     m = ConcreteModel(name="perishable_epq")
-    m._record = Record(scenario, fineness, elements_for(scenario, fineness))
+    m._record = Record(scenario, abs(fineness), elements_for(scenario, fineness), fineness < 0)
     scope = Scope(m, scenario, scenario.cycle, Brancher(m), signed)
     add_inputs(scope, on_change)
     start_decisions(m)

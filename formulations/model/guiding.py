@@ -7,14 +7,13 @@ from pyomo.core import Block
 from formulations.blocks.guide import Guide, Length, Resolution
 from formulations.blocks.magnitudes import Typical, typical_length
 from formulations.blocks.record import Symbols, component_for
+from formulations.chance.planning import fixed_in_advance
 from formulations.composition.cycles import closed_forms
 from formulations.cycle.decay import NoDecay
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
 from formulations.expressions.choices import Amount
 from formulations.scenarios.names import PLAN_NAMES, ledger_of
-
-_FIXED_IN_ADVANCE = ("y", "fast_share")  # under chance
 
 
 def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
@@ -28,7 +27,7 @@ def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
     binaries = [branches.binaries, branches.rules] if branches.weights else []
     rules = (*cycle.relations, "t1_before_t2", "t2_before_T", "valid_input")
     decisions = {record.components[name]: name for name in record.scenario.decisions}
-    planned = [*cycle.reported, *(_FIXED_IN_ADVANCE if chance else ())]
+    planned = [*cycle.reported, *(fixed_in_advance(cycle) if chance else ())]
     places = chance.places if chance else []
     return Guide(
         steps=list(record.steps),
@@ -56,7 +55,7 @@ def output_of(prefix: str, name: str) -> str:
 def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:
     """This plant's lengths, in units of their typical sizes."""
     record, cycle, plant = m._record, m._record.scenario.cycle, Symbols(m)
-    names = (*VARIABLES, *(_FIXED_IN_ADVANCE if record.chance else ()))
+    names = (*VARIABLES, *(fixed_in_advance(cycle) if record.chance else ()))
     guide.variables = [getattr(plant, name) for name in names]
     fast, slow = (typical_length(typical, rate) for rate in (m.k1, m.k2))
     if cycle.delivery:
@@ -65,7 +64,10 @@ def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:
         lengths = [Length(plant.y_fast, m.k1 * fast), Length(m.y - plant.y_fast, m.k2 * slow)]
     else:
         lengths = [Length(m.t1, fast), Length(m.t2 - m.t1, slow)]
-    further = (Length(getattr(plant, each.name), typical.cycle / 2) for each in cycle.coordinates)
+    further = [Length(getattr(plant, each.name), typical.cycle / 2) for each in cycle.coordinates]
+    if record.chance:  # what builds up in such a time
+        size = typical.cycle * typical.demand / 2
+        further = [Length(getattr(plant, each.given_by[0]), size) for each in cycle.coordinates]
     guide.lengths, guide.extent = [*lengths, *further], m.y if record.chance else m.T
     if record.elements:
         extent, path = getattr(plant, cycle.idle.end), record.path
@@ -100,7 +102,9 @@ def _outputs(m: Block, is_edited: bool) -> dict[str, Amount]:
     inputs["constants"] = scenario.constants if record.ours or is_edited else {}
     for section, names in inputs.items():
         outputs |= {f"{section}.{name}": component_for(m, name) for name in names}
-    outputs |= {"decisions.fast_share": record.symbols["fast_share"]} if record.chance else {}
+    outputs |= {
+        f"decisions.{name}": record.symbols[name] for name in {"fast_share"} & {*record.symbols}
+    }
     outputs |= {f"branch.{at}": each for at, each in enumerate(record.branches.weights.values())}
     outputs |= {f"dynamics.{name}": each for name, each in m.dynamics.items() if is_edited}
     return outputs | record.symbols

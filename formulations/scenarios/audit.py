@@ -89,7 +89,8 @@ class Audit:
         if term.op == "condition":
             self._check_equalities(formula, term)
         if term.op == "integral":
-            return self._check_integral(formula, term, allowed)
+            self._check_integral(formula, term, allowed)
+            return
         if term.op == "name":
             if term.name not in allowed and term.name not in self._constants:
                 raise formula.mistake(self._why_not(term.name, allowed), term)

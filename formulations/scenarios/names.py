@@ -7,9 +7,10 @@ from dataclasses import replace
 from functools import lru_cache
 from graphlib import TopologicalSorter
 
-from formulations.chance.planning import MOVED_BY
+from formulations.chance.planning import MOVED_BY, fixed_in_advance
 from formulations.cycle.ledger import TOTALS
-from formulations.cycle.parameters import PARAMETERS
+from formulations.cycle.paper import PAPER_CYCLE
+from formulations.cycle.parameters import IDLE_IF_INSTANT, PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, STOCK_QUANTITIES, VARIABLES
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.formulas import Formula, Term, parse
@@ -23,7 +24,7 @@ _TWINS = {"k2": "k1", "d2": "d1", "p_c2": "p_c1"}
 def plan_names(scenario: Shape) -> list[str]:
     """What costs, revenues and constraints may use beside the inputs."""
     names = [*PLAN_NAMES, "peak", *scenario.cycle.reported]
-    return [*names, "fast_share"] if scenario.random else names
+    return [*names, *fixed_in_advance(scenario.cycle)] if scenario.random else names
 
 
 def drawn_names(scenario: Shape) -> set[str]:
@@ -31,9 +32,12 @@ def drawn_names(scenario: Shape) -> set[str]:
     drawn, inputs = {*scenario.random}, scenario.inputs()
     for name in definition_order(inputs):
         drawn |= {name} if drawn.intersection(parse(str(inputs[name])).names) else set()
-    moved = (name for name, causes in MOVED_BY.items() if drawn.intersection(causes))
+    moved = {name for name, causes in MOVED_BY.items() if drawn.intersection(causes)}
+    if (cycle := scenario.cycle) is not PAPER_CYCLE:  # its laws may use any input
+        moved |= {*STOCK_QUANTITIES, *cycle.relations.values(), *cycle.tops, "peak", "good"}
+        moved |= {*cycle.reported, *cycle.integrands} - {*fixed_in_advance(cycle)}
     own = {*scenario.constants, *scenario.decisions}
-    return drawn | {*moved} - own | {*ledger_names(scenario)} if drawn else drawn
+    return drawn | moved - own | {*ledger_names(scenario)} if drawn else drawn
 
 
 def inputs_behind(scenario: Shape, names: Collection[str]) -> set[str]:
@@ -45,7 +49,7 @@ def inputs_behind(scenario: Shape, names: Collection[str]) -> set[str]:
 
 
 def names_outside_means(term: Term) -> set[str]:
-    if term.op in ("name", "mean"):
+    if term.op in ("name", "mean", "integral"):
         return {term.name} - {""}
     return {name for arg in term.args for name in names_outside_means(arg)}
 
@@ -86,6 +90,13 @@ def has_one_rate(scenario: Shape, by_value: bool) -> bool:
     differ = {*scenario.bounds, *_names_in_ledger_and_limits(scenario), *laws, *chosen}
     apart = {"t1", "I1", "fast_share", "rate1", "defects1", *_TWINS.values()}
     return by_value and scenario.setups == "always" and differ.isdisjoint(apart)
+
+
+def idle_parameters(scenario: Shape) -> set[str]:
+    """Those that the plant does not have."""
+    if "k1" in scenario.infinite:
+        return {*scenario.infinite, *IDLE_IF_INSTANT}
+    return {*scenario.infinite, *(_TWINS if has_one_rate(scenario, by_value=False) else ())}
 
 
 def read(text: str, scenario: Shape, own_names: Collection[str]) -> Formula:

@@ -5,6 +5,7 @@ from typing import Any
 
 from formulations.chance.distributions import KEYS, LIFETIMES, Distribution
 from formulations.chance.planning import MOST_RANDOM, MOST_RECORDS
+from formulations.cycle.flows import STATE
 from formulations.cycle.ledger import LEDGER
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
@@ -21,7 +22,8 @@ from formulations.scenarios.names import (
     signed_names,
 )
 from formulations.scenarios.schema import Shape
-from formulations.variants import variants_in
+from formulations.scenarios.variant_tables import check_variants
+from formulations.variants import VARIANTS, variants_in
 
 
 def distributions_of(scenario: Shape) -> dict[str, Distribution]:
@@ -47,8 +49,14 @@ def check_chance(audit: Audit) -> None:
     if (count := len(scenario.random.keys() - {"shift"})) > MOST_RANDOM:
         problem = f"{count} random inputs are past the limit of {MOST_RANDOM}, beside shift"
         audit.report("random", f"{problem}; fix those that matter least")
-    for section in (variant.table for variant in variants_in(vars(scenario))):
-        audit.report("random", f"[random] cannot be combined with [{section}]; remove one of them")
+    for variant in variants_in(vars(scenario)):
+        if not variant.faults_under_chance:
+            problem = f"[random] cannot be combined with [{variant.table}]; remove one of them"
+            audit.report("random", problem)
+        elif not audit.faults:
+            audit.faults += variant.faults_under_chance(scenario.cycle, audit.values)
+    if "shift" in scenario.random and scenario.cycle.delivery:
+        audit.report("random.shift", "with k1 = inf there is no line to slow down; remove this")
     if "shift" in scenario.random and scenario.setups == "if_used":
         problem = "with a random shift, if_used would depend on the draw; use always"
         audit.report("setups", problem)
@@ -118,6 +126,11 @@ def _check_ends(audit: Audit) -> None:
             faults = broken_rules({name: values[name] for name in PARAMETERS}, scenario)
         except InputError as error:
             faults = error.faults
+        if not faults and variants_in(vars(scenario)):
+            there = Audit(scenario, ())
+            there.values = values
+            check_variants(there)
+            faults = there.faults
         for fault in faults:
             key = f"random.{next(iter(ends))}" if len(ends) == 1 else "random"
             audit.report(key, f"the range reaches {where}, where {fault}")
@@ -128,7 +141,7 @@ def _check_ends(audit: Audit) -> None:
 def _check_expressions(audit: Audit) -> None:
     scenario = audit.scenario
     drawn, own = drawn_names(scenario), audit.input_names
-    for section in ("parameters", "constants", *LEDGER):
+    for section in ("parameters", "constants", *LEDGER, *VARIANTS):
         for name, entry in getattr(scenario, section).items():
             if isinstance(entry, str) and name not in scenario.random:
                 with audit.under(f"{section}.{name}"):
@@ -152,7 +165,8 @@ def _check_expressions(audit: Audit) -> None:
 
 def _refuse_drawn_branches(formula: Formula, term: Term, drawn: set[str]) -> None:
     for piece in (each for each in term.walk() if each.op in PIECES):
-        if any(names_outside_means(side) & drawn for side in compared(piece)):
+        is_a_switch = any({*STATE} & side.names for side in compared(piece)) and formula.integrals
+        if not is_a_switch and any(names_outside_means(side) & drawn for side in compared(piece)):
             problem = (
                 f"which way this {piece.op} goes would depend on the draw, and [random] cannot"
             )

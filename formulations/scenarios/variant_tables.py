@@ -12,9 +12,7 @@ def check_variants(audit: Audit) -> None:
     variants = variants_in(vars(scenario))
     for variant in variants:
         if scenario.dynamics != "exact":
-            problem = (
-                f"there is no {scenario.dynamics} form of {variant.table}; use the exact dynamics"
-            )
+            problem = f"variants such as {variant.table} need the exact dynamics; choose those"
             audit.report(variant.key_in(vars(scenario)), problem)
         audit.refuse_hiding(variant.table, variant.reserved)
         if variant.keys:

@@ -3,7 +3,15 @@
 from collections import ChainMap
 from dataclasses import replace
 
-from pyomo.core import Constraint, ConstraintList, Expression, NonNegativeReals, Var, quicksum
+from pyomo.core import (
+    Constraint,
+    ConstraintList,
+    Expr_if,
+    Expression,
+    NonNegativeReals,
+    Var,
+    quicksum,
+)
 
 from formulations.blocks.guide import Step
 from formulations.blocks.margins import STRICT_MARGIN
@@ -15,18 +23,36 @@ from formulations.expressions.formulas import parse
 from formulations.expressions.shapes import sign_of
 from formulations.transcription.collocation import Collocation
 from formulations.transcription.meshes import WEIGHTS, time_mesh
+from formulations.transcription.path import pieced
 
 
 def declare_backlog(scope: Scope) -> None:
     m, laws = scope.plant, scope.cycle.custom_laws
-    scope.define("B", Var(doc="backlog when the cycle starts"))
+    if scope.block is None:  # under chance it is the plan's
+        scope.define("B", Var(doc="backlog when the cycle starts"))
     t0 = scope.define("t0", Var(doc="time at which the backlog is cleared"))
     scope.define("t3", Var(doc="time at which the stock runs out"))
     scope.define("t_out", Var(domain=NonNegativeReals, doc="time from t3 to T"))
     demand = at_start(scope, laws.get("asking") or laws.get("demand") or Law("A"))
     scope.define("D0", Expression(expr=demand, doc="demand while there is no stock"))
-    if not scope.cycle.clearing:
-        return
+    if scope.cycle.clearing:
+        is_early = _early_by_case(scope) if scope.block is None else _early_by_draw(scope)
+        scope.symbols["is_early"] = is_early
+        scope.symbols["slows_or_clears"] = is_early * t0 + (1 - is_early) * m.t1
+
+
+def _early_by_draw(scope: Scope) -> Amount:
+    """A cycle's figures keep their slope as t0 passes t1."""
+    m = scope.plant
+    if not scope.cycle.clears_steadily:
+        return pieced(scope, Expr_if(m.t0 <= m.t1, 1, 0))
+    fast, slow = _surpluses(m, m.D0)
+    scope.add("cleared_by_t2", Constraint(expr=m.B <= fast * m.t1 + slow * (m.t2 - m.t1)))
+    return pieced(scope, Expr_if(m.B <= fast * m.t1, 1, 0))
+
+
+def _early_by_case(scope: Scope) -> Amount:
+    m, t0, demand = scope.plant, scope.plant.t0, scope.plant.D0.expr
     early, late = [Relation(t0, m.t1)], [Relation(m.t1, t0), Relation(m.I1, 0)]
     if scope.cycle.clears_steadily:
         # The rate that clears the backlog must outrun demand: where they are equal, t0 has a pole.
@@ -36,20 +62,14 @@ def declare_backlog(scope: Scope) -> None:
         Alternative("the backlog is cleared at the fast rate", early),
         Alternative("the line slows down before the backlog is cleared", late),
     ]
-    is_early, _ = scope.brancher.choose("shortages", Choice(orders, is_plain_to_see=True))
-    scope.symbols["is_early"] = is_early
-    scope.symbols["slows_or_clears"] = is_early * t0 + (1 - is_early) * m.t1
+    return scope.brancher.choose("shortages", Choice(orders, is_plain_to_see=True))[0]
 
 
 def state_backlog(scope: Scope, mesh: Collocation | None) -> dict[str, Amount]:
     """Gives what the sales lost and the area of the backlog are equal to."""
     cycle, record, m = scope.cycle, scope.record, scope.plant
     waiting, leaving, waited = _customers(scope, m.T, m.t_out)
-    built_up = scope.add("backlog_at_T", Constraint(expr=m.B == waiting))
-    record.starts += [(m.t_out, m.t2 / 10), (m.B, waiting)]
-    if "asking" in cycle.custom_laws:  # B then depends on T, as T does on B
-        guess = _customers(scope, m.t2 + m.t_out, m.t_out, is_watched=False)[0]
-        record.steps.append(Step([m.B], [built_up], guess, is_circular=True))
+    (_state_length if scope.block is None else _state_level)(scope, waiting)
     if mesh and not cycle.clears_steadily:
         fast, slow, area = mesh.clearing()
         cleared = scope.add("cleared_at_t0", Constraint(expr=fast + slow == m.B))
@@ -61,10 +81,34 @@ def state_backlog(scope: Scope, mesh: Collocation | None) -> dict[str, Amount]:
         record.starts.append((m.t0, t0))
     scope.symbols["cleared_fast"] = fast
     scope.add("stock_out_at_t3", Constraint(expr=m.t3 == m.T - m.t_out))
-    if cycle.clearing:
+    if cycle.clearing and not (scope.block is not None and cycle.clears_steadily):
         scope.add("t0_before_t2", Constraint(expr=m.t0 <= m.t2))
     record.starts.append((m.t3, m.T - m.t_out))
     return {"lost": leaving, "backlog_area": area + waited}
+
+
+def _state_length(scope: Scope, waiting: Amount) -> None:
+    """The plan has the time without stock, from which the backlog follows."""
+    record, m = scope.record, scope.plant
+    built_up = scope.add("backlog_at_T", Constraint(expr=m.B == waiting))
+    record.starts += [(m.t_out, m.t2 / 10), (m.B, waiting)]
+    if "asking" in scope.cycle.custom_laws:  # B then depends on T, as T does on B
+        guess = _customers(scope, m.t2 + m.t_out, m.t_out, is_watched=False)[0]
+        record.steps.append(Step([m.B], [built_up], guess, is_circular=True))
+
+
+def _state_level(scope: Scope, waiting: Amount) -> None:
+    """The plan has the backlog, and the cycle lasts until that has built up."""
+    m, staying = scope.plant, scope.cycle.flows["staying"]
+    is_circular, demand = "asking" in scope.cycle.custom_laws, m.D0
+    if is_circular:
+        demand = _at(scope, scope.cycle.laws["asking"], {"t": (1 - m.q) * m.y / m.A})
+    guess = m.B / (demand * _at(scope, staying, {"wait": 0.0}))
+    scope.record.starts.append((m.t_out, guess))
+    is_steady = not is_circular and "wait" not in parse(staying.text).names
+    built_up = Constraint(expr=m.t_out == guess if is_steady else m.B == waiting)
+    scope.add("backlog_at_T", built_up)
+    scope.record.steps.append(Step([m.t_out], [built_up], guess, is_circular))
 
 
 def at_start(scope: Scope, law: Law) -> Amount:

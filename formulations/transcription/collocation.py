@@ -12,7 +12,14 @@ from formulations.blocks.guide import Step
 from formulations.blocks.margins import STRICT_MARGIN
 from formulations.blocks.scope import Scope
 from formulations.cycle import quantities
-from formulations.expressions.choices import Alternative, Amount, Choice, Relation, weighted
+from formulations.expressions.choices import (
+    Alternative,
+    Amount,
+    Choice,
+    Relation,
+    is_number,
+    weighted,
+)
 from formulations.expressions.formulas import parse
 from formulations.scenarios.names import uses_peak
 from formulations.transcription import validity
@@ -27,7 +34,7 @@ from formulations.transcription.spans import Span, clearing_spans, stocked_spans
 from formulations.transcription.timeline import Stretch, Timeline
 
 _WATCHED = (3, 5)  # the nodes of an element at which a plan must make sense
-_ACROSS_LEVELS = 5  # even elements in a phase, as a kink in the slope costs accuracy
+_LITTLE_LEFT = 5e-4  # as a share of the stock
 _RATES = np.linalg.inv(WEIGHTS).tolist()  # at the nodes, from how far something has come by them
 
 
@@ -55,7 +62,7 @@ class Collocation:
                 elements += without_stock(setting, stretch, self._mesh(stretch), backlog)
                 backlog = elements[-1].states[-1]["waiting"]
             for element in elements:
-                self._watch(span, element)
+                self._watch(span, element, _WATCHED)
                 area += element.integral(lambda now: (self._m.t0 - now["t"]) * now["backlog_slope"])
             cleared.append(-quicksum(e.integral(itemgetter("backlog_slope")) for e in elements))
         return cleared[0], cleared[1], area
@@ -68,7 +75,7 @@ class Collocation:
         )
         for span in producing:
             definitions[span.phase.stock] = self._follow(span, self._timeline.stretches(span))
-            if uses_peak(self._scope.scenario):
+            if uses_peak(self._scope.scenario) or self._record.is_one_draw:
                 arcs = list(map(_arc, self.elements[span.name]))
                 top = pieced(self._scope, top_of(arcs, partial(named, self._scope)))
                 self._scope.names[tops[span.phase.name]] = top
@@ -103,13 +110,15 @@ class Collocation:
                 times = [time_in(self._scope, stretch, point.place) for point in points]
                 states = [start, *map(self._state, stocks, times)]
                 paces = [point.pace * (stretch.end - stretch.start) for point in points]
-                element = Element(setting, states, paces, may_turn=may_turn)
+                element = Element(
+                    setting._replace(is_slight=not number), states, paces, may_turn=may_turn
+                )
                 self._carry_on(element)
                 self._collocate(stock, stocks, element.integrals_to_nodes(itemgetter("slope")))
                 for at, own in enumerate(stocks, 1):
                     if at in _WATCHED or validity.needs_positive_stock(self._cycle):
                         own.setlb(-self._path.least_stock / 2)
-                self._watch(span, element)
+                self._watch(span, element, _WATCHED if number else (0, *_WATCHED))
                 if self._record.elements and span.phase.surplus and number:
                     self._keep_above_zero(element)
                 elements.append(element)
@@ -124,18 +133,19 @@ class Collocation:
             inset = (stock + path.least_stock) * share
             return {"I": stock * share, INSET: inset, "t": time + path.least_time}
 
-        start = state(1, time)
+        start = state(left := 1.0, time)
         fading = fading_over(self._scope, stock / self._m.A)
-        for points in run_out_mesh(self._record.fineness, self._even(), fading):
+        for points in run_out_mesh(self._record.fineness, self._record.elements, fading):
             times = [path.time.add() for _ in points]
             states = [start, *(state(p.place, own) for p, own in zip(points, times, strict=True))]
             paces = [point.pace * stock for point in points]
+            setting = setting._replace(is_slight=is_number(left) and left < _LITTLE_LEFT)
             element = Element(setting, states, paces, stock_is_the_clock=True)
             self._carry_on(element)
             self._collocate(time, times, element.integrals_to_nodes(lambda _: 1))
-            self._watch(span, element)
+            self._watch(span, element, _WATCHED[-1:])
             self.elements[span.name].append(element)
-            time, start = times[-1], states[-1]
+            time, start, left = times[-1], states[-1], points[-1].place
         self._keep_off_poles(setting, {**start, "t": first + path.least_time}, start)
         # The stock runs out in a finite time only if the last of it takes none to speak of.
         if "demand" in self._cycle.custom_laws:
@@ -169,13 +179,7 @@ class Collocation:
 
     def _mesh(self, stretch: Stretch) -> Mesh:
         fading = fading_over(self._scope, stretch.end - stretch.start)
-        return time_mesh(self._record.fineness, self._even(), fading)
-
-    def _even(self) -> int:
-        has_levels = self._cycle.stage(self._cycle.idle).levels("slope") or any(
-            self._cycle.stage(phase).levels("slope") for phase in self._cycle.producing
-        )
-        return max(self._record.elements, _ACROSS_LEVELS * self._record.fineness * has_levels)
+        return time_mesh(self._record.fineness, self._record.elements, fading)
 
     def _setting(self, span: Span, regime: Regime) -> Setting:
         stage = self._cycle.stage(span.phase, span.is_short)
@@ -184,13 +188,13 @@ class Collocation:
     def _state(self, stock: Amount, time: Amount) -> dict[str, Amount]:
         return {"I": stock, INSET: stock + self._path.least_stock, "t": time}
 
-    def _watch(self, span: Span, element: Element) -> None:
-        m, stage, _, regime = self._m, *element.setting[1:]
+    def _watch(self, span: Span, element: Element, nodes: Sequence[int]) -> None:
+        m, stage, regime = self._m, element.setting.stage, element.setting.regime
         counts = regime.exists * self._runs.get(span.phase.name, 1)
         # Some stock must last until a switch that finds the line idle.
         awaits_switch = not (span.phase.surplus or element.stock_is_the_clock)
         lot = m.I1 + self._path.least_stock if self._cycle.delivery else quantities.Q(m)
-        for at in _WATCHED[element.stock_is_the_clock :]:
+        for at in nodes:
             now = element.moments(None if stage.levels("slope") else ())[at]
             share = 1 if awaits_switch or span.is_short else now[INSET] / lot
             for name in validity.laws_at(now, "backlog_slope" if span.is_short else "slope"):
@@ -238,7 +242,7 @@ def as_variable(scope: Scope, amount: Amount) -> Amount:
     """For a long expression, so that those built on it stay short."""
     path = path_of(scope)
     variable = path.total.add()
-    scope.record.steps.append(Step([variable], [path.steps.add(variable == amount)], amount))
+    scope.record.steps.append(Step([variable], [path.steps.add(variable == amount)], 0))
     return variable
 
 

@@ -2,11 +2,21 @@
 
 from itertools import product
 
+from pyomo.core import Expr_if
+
 from formulations.blocks.scope import Scope
-from formulations.expressions.choices import Alternative, Amount, Choice, Relation, is_data
+from formulations.expressions.choices import (
+    Alternative,
+    Amount,
+    Choice,
+    Relation,
+    is_data,
+    is_number,
+)
 from formulations.expressions.formulas import Term
 from formulations.expressions.switches import Switch
 from formulations.transcription.moments import Side
+from formulations.transcription.path import pieced
 from formulations.transcription.regimes import Timed, timed
 from formulations.transcription.spans import Span
 from formulations.transcription.timeline import place_among
@@ -58,10 +68,13 @@ class Crossings:
         return not (span.is_short and span.phase.stock) if name in ("t0", "t1") else None
 
     def _placed(self, side: Side) -> list[Amount]:
+        if self._scope.block is not None:
+            ends = (self._spans[0].start, *(span.end for span in self._spans))
+            return [self._by_draw(end - self.time_of(side)) for end in ends]
         if (identity := frozenset(side.switch)) not in self._by:
             scope, time = self._scope, self.time_of(side)
             key = scope.cycle.integrands[side.flow].key
-            by = place_among(self._spans, scope.brancher, key, self._subject(side, "t"), time)
+            by = place_among(self._spans, scope.brancher, key, self._subject(side), time)
             for other, others in self._by.values():
                 if is_data(time) and is_data(other):  # spares the cases that are out of order
                     is_later = Relation(other, time).holds()
@@ -77,6 +90,8 @@ class Crossings:
         calculator = scope.calculator(law.key, law.text)
         room = calculator.value(side.switch.room_at_zero("I"))
         room += calculator.value(side.switch.slope("I")) * stock
+        if scope.block is not None:
+            return self._by_draw(room)
         previous = self._spans[at - 1].phase if at else scope.cycle.delivery
         when = f"at {previous.end}" if previous and not is_data(stock) else "without stock"
         low, high = map(calculator.formula.spelling, side.switch)
@@ -86,9 +101,13 @@ class Crossings:
         ]
         return scope.brancher.choose(law.key, Choice(options, (side.switch, when)))[0]
 
-    def _subject(self, side: Side, moving: str) -> str:
+    def _by_draw(self, room: Amount) -> Amount:
+        """Under chance, one plan may fall on either side, so that there are no cases."""
+        return int(room >= 0) if is_number(room) else pieced(self._scope, Expr_if(room >= 0, 1, 0))
+
+    def _subject(self, side: Side) -> str:
         law = self._scope.cycle.integrands[side.flow]
         spelt = [self._scope.calculator(law.key, law.text).formula.spelling(t) for t in side.switch]
-        if moving in spelt:
-            return next(text for text in spelt if text != moving)
+        if "t" in spelt:
+            return next(text for text in spelt if text != "t")
         return f"the time at which {' = '.join(spelt)}"

@@ -100,20 +100,19 @@ class Element:
                 self._windows[sides] = list(map(self._window, self._parts, by_part))
         return self._windows[sides]
 
-    def _window(
-        self, part: tuple[Amount, Amount], crossings: Sequence[tuple[Ends, Mark]]
-    ) -> _Window:
-        start, end = (Mark(place, place) for place in part)
-        low, high = window(self.setting.scope, start, end, crossings)
-        to_low, to_high = ([*map(self._named, weights_up_to(place))] for place in (low, high))
+    def _window(self, part: tuple[Mark, Mark], crossings: Sequence[tuple[Ends, Mark]]) -> _Window:
+        (low, *to_low), (high, *to_high) = window(self.setting.scope, *part, crossings)
         inside = [self._named(b - a) for a, b in zip(to_low, to_high, strict=True)]
         return _Window(low, high, to_low, inside)
 
+    def _mark(self, place: Amount) -> Mark:
+        return [place, *map(self._named, weights_up_to(place))]
+
     @cached_property
-    def _parts(self) -> list[tuple[Amount, Amount]]:
+    def _parts(self) -> list[tuple[Mark, Mark]]:
         """In each, the stock only rises or only falls."""
         if not self.may_turn:
-            return [(0, 1)]
+            return [(self._mark(0), self._mark(1))]
         slope = derivative(through([state["I"] for state in self.states], self._named))
         first, last = slope[0], self._named(quicksum(slope))
         turns = self._pieced(Expr_if(first * last >= 0, 0, 1))
@@ -121,7 +120,7 @@ class Element:
         bend = self._named(value_at(derivative(slope), guess))
         step = turns * value_at(slope, guess) / Expr_if(turns * bend * last <= 0, 1, bend)
         turn = self._between(0, guess - step, 1)
-        return [(0, turn), (turn, 1)]
+        return list(pairwise(map(self._mark, (0, turn, 1))))
 
     def _crossing(self, sides: Sides, cased: Cased) -> list[tuple[Ends, Mark]]:
         """Of the last of these sides, in each part."""
@@ -130,11 +129,11 @@ class Element:
         if key not in self._crossings:
             rooms = [self._named(now.room(side)) for now in self.moments((*earlier,))]
             curve = through(rooms, self._named)
-            inner = [self._named(value_at(curve, end)) for _, end in self._parts[:-1]]
+            inner = [self._named(value_at(curve, end[0])) for _, end in self._parts[:-1]]
             at_ends = [rooms[0], *inner, rooms[-1]]
             holds = self._holds(at_ends, side, cased(side))
             self._crossings[key] = [
-                (Ends(*ends), Mark(*[self._root(curve, part, own, Ends(*ends).differ)] * 2))
+                (Ends(*ends), self._mark(self._root(curve, part, own, Ends(*ends).differ)))
                 for part, own, ends in zip(
                     self._parts, pairwise(at_ends), pairwise(holds), strict=True
                 )
@@ -154,12 +153,13 @@ class Element:
     def _root(
         self,
         curve: list[Amount],
-        part: tuple[Amount, Amount],
+        part: tuple[Mark, Mark],
         rooms: tuple[Amount, Amount],
         crosses: Amount,
     ) -> Amount:
         """From the chord's root, one step to that of the osculating parabola."""
-        (start, end), rise = part, self._named(crosses * (rooms[1] - rooms[0]))
+        (start, *_), (end, *_) = part
+        rise = self._named(crosses * (rooms[1] - rooms[0]))
         unit = self._pieced(crosses / Expr_if(rise**2 <= 0, 1, rise))
         guess = self._named(start - (end - start) * rooms[0] * unit)
         value, slope, bend = (

@@ -48,7 +48,8 @@ class Integrator:
         if not stage.is_supplied(flow):
             return 0
         with_it, without = (Setting(self._scope, own) for own in (stage, stage.without_supply))
-        return Moment(with_it, {})[flow] - Moment(without, {})[flow]
+        state = dict.fromkeys(self._scope.cycle.running, 0)
+        return Moment(with_it, state)[flow] - Moment(without, state)[flow]
 
     def _over(self, at: int, span: Span, integral: Integral) -> Amount:
         m, flow = self._scope.plant, integral.flow

@@ -51,6 +51,7 @@ class Setting(NamedTuple):
     stage: Stage
     regimes: Regimes | None = None
     regime: Regime = Regime(1, ())
+    is_slight: bool = False  # so little happens that each moment may take its own side of a bend
 
 
 @dataclass
@@ -94,11 +95,11 @@ class Moment:
         return scope.brancher.choose(stage.laws[flow].key, choice)
 
     def _holds(self, flow: str, formula: Formula, terms: Relation) -> Amount:
-        scope, stage, regimes, regime = self.setting
+        scope, stage, regimes, regime, is_slight = self.setting
         switch, value = Switch(terms.low, terms.high), self.calculator(flow).value
         if not stage.varies(flow, switch.room):  # such as 0 <= a in max(0, a, t)
             low, high = map(formula.spelling, switch)
-            relation = Relation(*map(value, switch), terms.strict)
+            relation = Relation(value(terms.low), value(terms.high), terms.strict)
             options = [
                 Alternative(f"{low} is below {high}", [relation]),
                 Alternative(f"{low} is above {high}", [relation.negated()]),
@@ -106,7 +107,7 @@ class Moment:
             return self._branch(flow, Choice(options, terms))[0]
         if regimes and (holds := regimes.holds(regime, switch)) is not None:
             return holds
-        if self.sides is None:
+        if self.sides is None or (is_slight and flow not in scope.cycle.integrands):
             return pieced(scope, Expr_if(value(switch.room) >= 0, 1, 0))
         for side in self.sides:
             if side.switch in (switch, switch[::-1]):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
+from itertools import accumulate
+from operator import mul
 
 from formulations.expressions.choices import Amount, weighted
 from formulations.transcription.meshes import NODES, lagrange
@@ -24,7 +26,8 @@ def value_at(coefficients: Sequence[Amount], place: Amount) -> Amount:
 
 def weights_up_to(place: Amount) -> list[Amount]:
     """Of the nodes, in an integral from the element's start."""
-    return [place * value_at(each, place) for each in _integrated()]
+    powers = list(accumulate([place] * len(NODES), mul))
+    return [weighted(each, powers) for each in _integrated()]
 
 
 @cache
@@ -33,5 +36,5 @@ def _basis() -> list[tuple[float, ...]]:
 
 
 @cache
-def _integrated() -> list[list[float]]:
+def _integrated() -> list[list[Amount]]:
     return [each.integ().coef.tolist()[1:] for each in lagrange(NODES)]

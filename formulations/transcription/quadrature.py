@@ -12,7 +12,7 @@ from formulations.transcription.meshes import quadrature
 from formulations.transcription.moments import INSET, Moment, Setting, Side, Sides, on_each_side
 from formulations.transcription.path import named, path_of
 from formulations.transcription.spans import Span
-from formulations.transcription.windows import Mark, window
+from formulations.transcription.windows import window
 
 
 @dataclass
@@ -54,8 +54,9 @@ class Course:
             if not ends.are(1):
                 elapsed = named(scope, self._until(side, ends.differ))
                 share = elapsed / (length + path_of(scope).least_time)
-                crossings.append((ends, Mark(share, elapsed)))
-        return window(scope, Mark(0, 0), Mark(1, length), crossings)
+                crossings.append((ends, (share, elapsed)))
+        (_, low), (_, high) = window(scope, (0, 0), (1, length), crossings)
+        return low, high
 
     def _until(self, side: Side, crosses: Amount) -> Amount:
         if side.switch.is_timed:

@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 from formulations.blocks.scope import Scope
 from formulations.expressions.arithmetic import Calculator
-from formulations.expressions.choices import Alternative, Amount, Choice, Relation, weighted
+from formulations.expressions.choices import (
+    Alternative,
+    Amount,
+    Choice,
+    Relation,
+    is_number,
+    weighted,
+)
 from formulations.expressions.switches import Switch, switches_in
 from formulations.transcription.path import named
 
@@ -30,6 +37,8 @@ class Timed(NamedTuple):
 
 def timed(scope: Scope, calculator: Calculator, switch: Switch) -> Timed:
     room, slope = calculator.value(switch.room_at_zero()), calculator.value(switch.slope())
+    if is_number(slope) and slope:
+        return Timed(named(scope, -room / slope), int(slope < 0), int(slope > 0))
     flat = [Relation(slope, 0), Relation(0, slope)]
     trends = [
         Alternative("its condition comes true", [Relation(0, slope, strict=True)]),

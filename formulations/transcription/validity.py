@@ -47,7 +47,7 @@ def rules(now: Moment, name: str, share_in_stock: Amount, counts: Amount) -> Ite
 
 def pole_rules(start: Moment, end: Moment, name: str) -> Iterator[Amount]:
     """Between two moments of one regime no law may reach a pole, as 1/(21 - t) does at 21."""
-    scope, stage, _, regime = start.setting
+    scope, stage, _, regime, _ = start.setting
     at_zero = replace(start, state={**start.state, "t": path_of(scope).least_time})
     poles: list[Poles] = [[], [], []]
     for now, own in zip((at_zero, start, end), poles, strict=True):

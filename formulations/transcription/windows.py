@@ -10,12 +10,9 @@ from formulations.blocks.scope import Scope
 from formulations.expressions.choices import Amount, is_number
 from formulations.transcription.path import named, pieced
 
-
-class Mark(NamedTuple):
-    """A point of the stretch. Shares tell points apart even if it has no length."""
-
-    share: Amount
-    place: Amount
+# A point of the stretch: its share of the way, which tells points apart even if the stretch has no
+# length, and then whatever else is wanted of it.
+Mark = Sequence[Amount]
 
 
 class Ends(NamedTuple):
@@ -37,20 +34,24 @@ class Ends(NamedTuple):
 
 def window(
     scope: Scope, start: Mark, end: Mark, crossings: Sequence[tuple[Ends, Mark]]
-) -> tuple[Amount, Amount]:
-    """The places at which it opens and closes. Each switch comes with where it would change."""
+) -> tuple[Mark, Mark]:
+    """Where it opens and closes. Each switch comes with the point at which it would change."""
 
     def later(a: Mark, b: Mark, is_wanted: bool = True) -> Mark:
         pairs = zip(*((b, a) if is_wanted else (a, b)), strict=True)
-        return Mark(*(pieced(scope, Expr_if(a.share <= b.share, *pair)) for pair in pairs))
+        return [pieced(scope, Expr_if(a[0] <= b[0], *pair)) for pair in pairs]
 
-    opens, closes = [], []
-    for (first, last), crossing in crossings:
-        enters, leaves = (1 - first) * last, first * (1 - last)
-        ways = list(zip(start, crossing, end, strict=True))
-        opens.append(Mark(*(a + enters * (x - a) for a, x, _ in ways)))
-        closes.append(Mark(*(a + leaves * (x - a) + last * (b - a) for a, x, b in ways)))
+    def mixed(*weights: tuple[Amount, Mark]) -> Mark:
+        """The start, unless one of these has the weight 1."""
+        return [
+            named(scope, a + sum(weight * (mark[at] - a) for weight, mark in weights))
+            for at, a in enumerate(start)
+        ]
+
+    opens = [mixed((named(scope, (1 - first) * last), x)) for (first, last), x in crossings]
+    closes = [
+        mixed((named(scope, first * (1 - last)), x), (last, end)) for (first, last), x in crossings
+    ]
     low = reduce(later, opens or [start])
     high = reduce(lambda a, b: later(a, b, is_wanted=False), closes or [end])
-    high = later(high, low) if len(crossings) > 1 else high
-    return named(scope, low.place), named(scope, high.place)
+    return low, later(high, low) if len(crossings) > 1 else high

@@ -5,11 +5,11 @@ from functools import lru_cache
 from formulations.cycle.description import Cycle
 from formulations.cycle.flows import Law
 from formulations.cycle.paper import PAPER_CYCLE
-from formulations.variants import discounting, instant, integrals, laws, shortages
+from formulations.variants import discounting, instant, integrals, laws, rented, rework, shortages
 from formulations.variants.variant import Tables, Variant, table_in
 
 # In the order in which they are applied.
-_ALL = [each.VARIANT for each in (laws, instant, shortages, discounting, integrals)]
+_ALL = [each.VARIANT for each in (laws, instant, rework, rented, shortages, discounting, integrals)]
 VARIANTS = {variant.table: variant for variant in _ALL if variant.keys}  # those with a table
 
 

@@ -80,7 +80,7 @@ def _advice(plan: Values, words: Wording) -> Iterator[str]:
     if (worth := plan["NPV"]) is not None:
         yield (
             f"Repeated for ever, the cycle has a present value of {words.figure(worth, 6)} "
-            f"{words.currency}. Amounts per unit of time are the steady ones that are worth as much."
+            f"{words.currency}. Each amount per unit of time is a steady one of equal worth."
         )
 
 
@@ -90,6 +90,7 @@ VARIANT = Variant(
     apply=apply,
     example=("rate", 0.0005, "continuous, per unit of time"),
     slips=_slips,
+    has_numbers_to_vary=True,
     lines=(Line("NPV", "{currency}", lambda plan: plan["NPV"], 8),),
     headings={"NPV": ("present value", "{currency}")},
     advice=_advice,

@@ -9,7 +9,7 @@ from formulations.cycle.description import Cycle, Phase
 from formulations.cycle.flows import Law
 from formulations.cycle.parameters import is_infinite
 from formulations.errors import Fault
-from formulations.variants.variant import Tables, Values, Variant, table_in
+from formulations.variants.variant import Tables, Values, Variant, no_faults, table_in
 
 _DELIVERY = Phase(
     "delivery",
@@ -52,4 +52,6 @@ def _faults(cycle: Cycle, _: Values) -> Iterator[Fault]:
             yield Fault("with k1 = inf the lot is there at once, so no rate applies", law.key)
 
 
-VARIANT = Variant("instant supply", {}, apply, find=_find, faults=_faults)
+VARIANT = Variant(
+    "instant supply", {}, apply, find=_find, faults=_faults, faults_under_chance=no_faults
+)

@@ -12,7 +12,7 @@ from formulations.expressions.choices import compared
 from formulations.expressions.formulas import ZERO, Formula, Term, parse
 from formulations.expressions.shapes import degree_of, slope_of
 from formulations.expressions.switches import switches_in
-from formulations.variants.variant import Tables, Values, Variant, table_in
+from formulations.variants.variant import Tables, Values, Variant, no_faults, table_in
 
 MOST_SWITCHES = 8  # in one integral, with its limits
 
@@ -55,7 +55,7 @@ def check_integral(formula: Formula, integral: Term, cycle: Cycle, values: Value
     """Its names are known to be allowed. Raises InputError."""
     f, *limits = integral.args
     flows = cycle.flows[integral.name].flows
-    for piece in (term for term in Formula(formula.text, (f,), ()).pieces):
+    for piece in Formula(formula.text, (f,), ()).pieces:
         _check_piece(formula, piece, flows)
     whole = parse(cycle.flows[integral.name].text)
     if (count := len(switches_in(whole)) + len(switches_in(whole, "I"))) > MOST_SWITCHES:
@@ -63,11 +63,11 @@ def check_integral(formula: Formula, integral: Term, cycle: Cycle, values: Value
         raise formula.mistake(problem, integral)
     _, *ends = (Calculator(formula, values).value(term) for term in (f, *limits))
     lumps = flows & {"making", "selling"} if cycle.backlog else flows & {"making"}
-    if cycle.delivery and not (ends and (ends[0] > 0 or ends[1] <= 0)):
-        if degree_of(f, lumps.__contains__) > 1:
-            names = " and ".join(sorted(lumps))
-            problem = f"with k1 = inf there is a lump at t = 0, so this must be linear in {names}"
-            raise formula.mistake(problem, f)
+    takes_the_lump = cycle.delivery and not (ends and (ends[0] > 0 or ends[1] <= 0))
+    if takes_the_lump and degree_of(f, lumps.__contains__) > 1:
+        names = " and ".join(sorted(lumps))
+        problem = f"with k1 = inf there is a lump at t = 0, so this must be linear in {names}"
+        raise formula.mistake(problem, f)
 
 
 def _check_piece(formula: Formula, piece: Term, flows: frozenset[str]) -> None:
@@ -80,4 +80,4 @@ def _check_piece(formula: Formula, piece: Term, flows: frozenset[str]) -> None:
         raise formula.mistake(f"this {piece.op} is not linear in t or in I alone; {remedy}", piece)
 
 
-VARIANT = Variant("integrals", {}, apply, find=_find)
+VARIANT = Variant("integrals", {}, apply, find=_find, faults_under_chance=no_faults)

@@ -66,6 +66,15 @@ def _faults(cycle: Cycle, values: Values) -> Iterator[Fault]:
             yield Fault(f"at {steady:g}, this {rule.breach} from t = 0 on; lower it", law.key)
 
 
+def _faults_under_chance(cycle: Cycle, _: Values) -> Iterator[Fault]:
+    for name, law in cycle.custom_laws.items():
+        if name in _RATES:
+            yield Fault("[random] cannot be combined with a law for a rate; remove one", law.key)
+        elif any(switches_in(parse(law.text), moving) for moving in STATE):
+            problem = "[random] cannot be combined with laws that switch at a time or a stock"
+            yield Fault(f"{problem}; make this one smooth", law.key)
+
+
 def _slips(cycle: Cycle, _: Tables) -> Iterator[Note]:
     (spoilage,) = parse(cycle.laws["spoilage"].text).sides
     if spoilage.op == "*" and any(factor.name == "I" for factor in spoilage.args):
@@ -84,4 +93,5 @@ VARIANT = Variant(
     reserved=STATE,
     faults=_faults,
     slips=_slips,
+    faults_under_chance=_faults_under_chance,
 )

@@ -37,7 +37,12 @@ _TIME_WITHOUT_STOCK = Coordinate(
 
 
 # New demand is met at once, and the other good output serves the backlog.
-_CLEARING = {"I": "0", "selling": "good_output", "backlog_slope": "asking - good_output"}
+_CLEARING = {
+    "I": "0",
+    "rented": "0",
+    "selling": "good_output",
+    "backlog_slope": "asking - good_output",
+}
 _SHORT = {"wait": "T - t", "backlog_slope": "staying*asking", "losing": "(1 - staying)*asking"}
 
 
@@ -98,6 +103,12 @@ def _faults(cycle: Cycle, values: Values) -> Iterator[Fault]:
             yield from (fault._replace(key=law.key) for fault in error.faults)
 
 
+def _faults_under_chance(cycle: Cycle, values: Values) -> Iterator[Fault]:
+    if amount((law := cycle.flows["staying"]).text, ChainMap({"wait": 0.0}, values)) == 0:
+        problem = "with [random] a cycle ends when its backlog is back at B, so some must wait"
+        yield Fault(f"{problem}; give a share above 0", law.key)
+
+
 def _slips(cycle: Cycle, _: Tables) -> Iterator[Note]:
     law = cycle.custom_laws.get("demand")
     if law and "t" in parse(law.text).names and "asking" not in cycle.custom_laws:
@@ -136,6 +147,7 @@ VARIANT = Variant(
     reserved=(*_QUANTITIES, "backlog", "lost_sales", "wait"),
     faults=_faults,
     slips=_slips,
+    faults_under_chance=_faults_under_chance,
     lines=(
         Line("t0 backlog gone", "{times}", itemgetter("t0")),
         Line("t3 stock-out at", "{times}", itemgetter("t3")),

@@ -49,6 +49,10 @@ class Variant(NamedTuple):
     reserved: tuple[str, ...] = ()  # names that no constant or decision may then have
     faults: Callable[[Cycle, Values], Iterable[Fault]] = lambda *_: ()  # if each entry is sound
     slips: Callable[[Cycle, Tables], Iterable[Note]] = lambda *_: ()  # valid, but hardly meant
+    # What keeps it from being combined with random inputs; None if it never can be.
+    faults_under_chance: Callable[[Cycle, Values], Iterable[Fault]] | None = None
+    obstacles: Callable[[Values], Iterable[str]] = lambda _: ()  # why no plan may be feasible
+    has_numbers_to_vary: bool = False  # in a sensitivity study
     lines: tuple[Line, ...] = ()
     headings: Mapping[str, tuple[str, str]] = {}  # meaning and unit, for workbooks and plots
     advice: Callable[[Values, Wording], Iterable[str]] = lambda *_: ()  # for the report
@@ -85,3 +89,7 @@ def refuse_kinks(formula: Formula, name: str, reason: str) -> None:
     for piece in formula.pieces:
         if any(name in side.names for side in compared(piece)):
             raise formula.mistake(f"this {piece.op} depends on {name}; {reason}", piece)
+
+
+def no_faults(*_: object) -> Iterable[Fault]:
+    return ()

@@ -19,7 +19,7 @@ from runners.simulation.accuracy import simulate
 from runners.simulation.sampling import spread_of
 
 _POINTS = 200
-_CYCLES_DRAWN = 512
+_CYCLES_DRAWN, _CYCLES_SIMULATED = 512, 64
 
 
 class Curve(NamedTuple):
@@ -29,24 +29,18 @@ class Curve(NamedTuple):
 
 def finished_stock(result: Result) -> dict[str, Curve]:
     """One curve for each phase."""
-    plan = plan_of(result)
-    if not plan.obeys_dynamics:
+    if not (plan := plan_of(result)).obeys_dynamics:
         raise InputError("the stock curve is not known, as the model's dynamics were edited")
-    if plan.plant.cycle is PAPER_CYCLE:
-        return _closed_form(plan, _plant(result))
-    phases = groupby(simulate(plan).traces, key=lambda trace: trace.phase)
-    return {name: joined([Curve(*trace[1:3]) for trace in own]) for name, own in phases}
+    return _phases(plan)
 
 
 def stock_band(result: Result) -> tuple[Array, Array]:
     """Under chance: times, and at each the 5th, 50th and 95th percentile of the stock."""
-    plan = plan_of(result)
-    spread = spread_of(plan)
-    cycles = [
-        joined(_closed_form(plan, spread.plant(at), 25).values()) for at in range(_CYCLES_DRAWN)
-    ]
+    spread = spread_of(plan := plan_of(result))
+    count = _CYCLES_DRAWN if plan.plant.cycle is PAPER_CYCLE else _CYCLES_SIMULATED
+    cycles = [joined(_phases(spread.plan(spread.sample, at), 25).values()) for at in range(count)]
     times = np.linspace(0, result.quantities["T_p95"], _POINTS)
-    stocks = [np.interp(times, *cycle, right=0.0) for cycle in cycles]
+    stocks = [np.interp(times, *cycle, right=cycle.y[-1]) for cycle in cycles]
     return times, np.percentile(stocks, [5, 50, 95], axis=0)
 
 
@@ -57,8 +51,11 @@ def cycle_profits(result: Result) -> Array:
     return spread_of(plan).sample["profit"]
 
 
-def _closed_form(plan: PlantPlan, m: SimpleNamespace, points: int = _POINTS) -> dict[str, Curve]:
-    plant, curves = plan.plant, {}
+def _phases(plan: PlantPlan, points: int = _POINTS) -> dict[str, Curve]:
+    if plan.plant.cycle is not PAPER_CYCLE:
+        phases = groupby(simulate(plan).traces, key=lambda trace: trace.phase)
+        return {name: joined([Curve(*trace[1:3]) for trace in own]) for name, own in phases}
+    plant, m, curves = plan.plant, _figures(plan), {}
     assert plant.decay
     form = CLOSED_FORMS[plant.scenario.dynamics](plant.cycle, m, plant.decay(m.lam))
     for span, leg in zip(stocked_spans(plant.cycle, m), form.legs(), strict=True):
@@ -74,29 +71,43 @@ def joined(curves: Iterable[Curve]) -> Curve:
 
 def raw_stock(result: Result) -> Curve:
     """The order, less what the line has used, less the imperfect share once it has left."""
-    plant = _plant(result)
+    plant = _figures(plan := _typical(result))
+    times = np.array([0.0, plant.t1, plant.t2, plant.T])
+    so_far = (vars(plant) | {"t1": min(t, plant.t1), "t2": min(t, plant.t2)} for t in times)
+    used = np.array([Q(SimpleNamespace(**each)) for each in so_far])
+    if "Q" not in plan.plant.cycle.quantities and plan.obeys_dynamics:
+        times, used = joined(Curve(each.time, each.totals["Q"]) for each in simulate(plan).traces)
+    held = plant.imperfect_held
+    before, after = times[times < held], times[times > held]
+    x = np.concatenate([before, [held, held], after])
+    is_gone = np.arange(len(x)) > len(before)
+    return Curve(x, plant.y * (1 - plant.q * is_gone) - np.interp(x, times, used))
 
-    def left(time: float, imperfect_gone: bool) -> float:
-        so_far = vars(plant) | {"t1": min(time, plant.t1), "t2": min(time, plant.t2)}
-        return plant.y * (1 - plant.q * imperfect_gone) - Q(SimpleNamespace(**so_far))
 
-    corners = [(time, time > plant.imperfect_held) for time in (0.0, plant.t1, plant.t2, plant.T)]
-    corners = sorted({*corners, (plant.imperfect_held, False), (plant.imperfect_held, True)})
-    return Curve(np.array([time for time, _ in corners]), np.array([left(*c) for c in corners]))
+def further_stocks(result: Result) -> dict[str, Curve]:
+    """Those that the cycle names, by their label."""
+    plan = plan_of(result)
+    return {
+        label: joined(
+            Curve(each.time, simulate(plan).along(each, name)) for each in simulate(plan).traces
+        )
+        for label, name in plan.plant.cycle.curves.items()
+    }
 
 
 def switch_times(result: Result) -> dict[str, float]:
     """The ends of the phases, and of any backlog."""
     figures, cycle = plan_of(result).figures, plan_of(result).plant.cycle
     names = [phase.end for phase in cycle.producing]
-    runs_short = figures[cycle.idle.end] < figures["T"]
-    return {name: figures[name] for name in [*["t0", cycle.idle.end] * runs_short, *names, "T"]}
+    if figures[cycle.idle.end] < figures["T"]:
+        names = [*["t0"] * bool(cycle.clearing), cycle.idle.end, *names]
+    return {name: figures[name] for name in [*names, "T"]}
 
 
 def stock_ceilings(result: Result) -> dict[str, float]:
     """The limits that cap a stock or the peak, and their levels."""
     problem, cycle = whole_plan(result).problem, plan_of(result).plant.cycle
-    statement, names = problem.statement, [each.stock for each in cycle.producing]
+    statement, names = problem.statement, ["I1", *(each.stock for each in cycle.supplying)]
     tops = {node for name, node in statement.outputs if name in cycle.tops}
     variables = enumerate(statement.variables)
     stocks = {at for at, variable in variables if variable.name.rpartition(".")[2] in names}
@@ -124,9 +135,13 @@ def plan_of(result: Result) -> PlantPlan:
     return whole_plan(result).parts[0]
 
 
-def _plant(result: Result) -> SimpleNamespace:
-    """Under chance, that of a cycle of the median length."""
-    if (plan := plan_of(result)).scenario.random:
-        lengths = spread_of(plan).sample["T"]
-        return spread_of(plan).plant(int(lengths.argsort()[len(lengths) // 2]))
+def _figures(plan: PlantPlan) -> SimpleNamespace:
     return SimpleNamespace(**{k.removeprefix("parameters."): v for k, v in plan.figures.items()})
+
+
+def _typical(result: Result) -> PlantPlan:
+    """Under chance, a cycle of the median length."""
+    if not (plan := plan_of(result)).scenario.random:
+        return plan
+    cycles = spread_of(plan).sample
+    return spread_of(plan).plan(cycles, int(cycles["T"].argsort()[len(cycles["T"]) // 2]))

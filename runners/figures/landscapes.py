@@ -49,7 +49,12 @@ class Landscape:
             for case in self._cases
         ]
         self._sides = [taken.index(own) for own in taken]
-        self._typical = _typical(plan.reduced)(plan.x[None], plan.problem.data)[0][0]
+        # A delivery has one length, which stands for the fast phase's.
+        self._moving = 1 if plan.parts[0].plant.cycle.delivery else 2
+        self._typical = _typical(plan.reduced)(plan.x[None], plan.problem.data)[0][
+            0, : self._moving
+        ]
+        self._own = (*(plan.x[: self._moving] * self._typical), 0.0)[:2]
 
     def at(self, fast: Array, slow: Array) -> Figures:
         points = self._points(fast, slow)
@@ -66,7 +71,7 @@ class Landscape:
 
     def surface(self) -> Surface:
         """Over `Figures.fast` and `Figures.total`."""
-        fast, slow = self.plan.x[:2] * self._typical
+        fast, slow = self._own
         longest, count = _REACH * (fast + slow), 61 if self._is_large else 201
 
         def up_to(latest: float) -> Surface:
@@ -81,7 +86,7 @@ class Landscape:
 
     def profiles(self, variable: str) -> tuple[Curve, Curve]:
         """The best TP at each value of T or I1: within the user's limits, and ignoring them."""
-        fast, slow = self.plan.x[:2] * self._typical
+        fast, slow = self._own
         span = fast + slow
         steps = np.union1d(np.linspace(0, _REACH, 33 if self._is_large else 100), [1.0])
         # Each variable leaves one degree of freedom, which a number from 0 to 1 spans.
@@ -129,7 +134,8 @@ class Landscape:
 
     def _points(self, fast: Array, slow: Array) -> Array:
         points = np.tile(self.plan.x, (1, fast.size, 1))
-        points[0, :, :2] = np.column_stack([fast.ravel(), slow.ravel()]) / self._typical
+        lengths = np.column_stack([fast.ravel(), slow.ravel()])[:, : self._moving]
+        points[0, :, : self._moving] = lengths / self._typical
         return points
 
     def _equalities(self, fast: Array, slow: Array) -> dict[str, Array]:

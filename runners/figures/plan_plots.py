@@ -20,6 +20,7 @@ from runners.figures.style import (
     series,
     shortened,
 )
+from runners.results.goals import COST, goal_of
 from runners.results.result import Result
 from runners.results.summary import is_under_chance, label, rate_unit, units_of
 
@@ -34,7 +35,7 @@ def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
     curve, ax = curves.raw_stock(result), axes(ax)
     ax.plot(*curve, **series(0), label="raw material", clip_on=False, zorder=3)
     ax.fill_between(*curve, color=BLUE, alpha=0.12)
-    drop = np.flatnonzero(np.diff(curve.x) == 0)[0]
+    drop = int(np.where(np.diff(curve.x) == 0, -np.diff(curve.y), -1).argmax())
     if curve.y[drop] > curve.y[drop + 1]:
         gone = slice(drop, drop + 2)
         ax.plot(curve.x[gone], curve.y[gone], color=RED, linewidth=4, solid_capstyle="butt",
@@ -59,7 +60,8 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     cycle = curves.plan_of(result).plant.cycle
     with_stock = [phase.name for phase in (*cycle.producing, cycle.idle)]
     looks = (*_PRODUCING[: len(cycle.producing)], *_STOPPED)
-    for (name, *_), (colour, hatch) in zip(cycle.phases, looks, strict=False):
+    lasting = (phase for phase in cycle.phases if phase is not cycle.delivery)
+    for (name, *_), (colour, hatch) in zip(lasting, looks, strict=False):
         if (phase := phases.get(name)) and phase.x[-1] > phase.x[0]:
             ax.fill_between(
                 *phase,
@@ -69,9 +71,12 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
                 hatch=hatch,
                 label=f"{name} phase" if name in with_stock else "out of stock",
             )
+    for number, (name, curve) in enumerate(curves.further_stocks(result).items(), 4):
+        if curve.y.max() > 1e-6 * whole.y.max():
+            ax.plot(*curve, **series(number), label=name)
     _draw_ceilings(ax, result, whole.y.max())
     _mark_times(ax, result)
-    up = "stock, or backlog below 0 (units)" if whole.y[0] < 0 else "stock (units)"
+    up = "stock, or backlog below 0 (units)" if whole.y[-1] < 0 else "stock (units)"
     return finish(ax, title_of("Finished stock", result), _time(result), up)
 
 
@@ -83,7 +88,7 @@ def _stock_band(result: Result, ax: Axes) -> Axes:
     )
     _draw_ceilings(ax, result, high.max())
     ax.set_xlim(0, times[-1] * 1.02)
-    ax.set_ylim(0)
+    ax.set_ylim(min(0, 1.05 * low.min()))
     return finish(ax, title_of("Finished stock", result), _time(result), "stock (units)")
 
 
@@ -116,6 +121,9 @@ def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
     results, ax = [results] if isinstance(results, Result) else results, axes(ax)
     amounts = [r.revenues | {name: -cost for name, cost in r.costs.items()} for r in results]
     names = list(dict.fromkeys(name for terms in amounts for name in terms))
+    if is_cost := goal_of(*results) is COST:
+        amounts = [result.costs for result in results]
+        names = [name for name in names if any(terms.get(name) for terms in amounts)]
     height = 0.8 / len(results)
     for number, (result, terms) in enumerate(zip(results, amounts, strict=True)):
         colour, hatch = _BARS[number % len(_BARS)]
@@ -141,7 +149,8 @@ def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(len(names)), map(shortened, names), fontsize=9)
     ax.invert_yaxis()
     ax.axvline(0, color="black", linewidth=0.8)
-    return finish(ax, "Ledger", f"effect on profit ({rate_unit(results[0])})", "term", 2)
+    across = "cost" if is_cost else "effect on profit"
+    return finish(ax, "Ledger", f"{across} ({rate_unit(results[0])})", "term", 2)
 
 
 def _mark_times(ax: Axes, result: Result) -> None:

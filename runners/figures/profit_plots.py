@@ -6,28 +6,34 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from formulations import InputError
 from runners.display.blocks import plural
-from runners.figures.curves import Curve, whole_plan
+from runners.figures.curves import Curve, plan_of, whole_plan
 from runners.figures.landscapes import Landscape, Surface, whole_number_plans
 from runners.figures.plan_plots import title_of
 from runners.figures.style import GREEN, RED, axes, finish, series, shortened, tick_format
+from runners.results.goals import goal_of
 from runners.results.result import Result
 from runners.results.summary import is_under_chance, rate_unit, units_of
 
 
 def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
     """TP over the two switch times, with the infeasible region hatched: the paper's Figure 5."""
+    if not plan_of(result).has_two_rates:
+        raise InputError("this plant has no two switch times to draw; use profit_against")
     with np.errstate(all="ignore"):
-        surface, ax = Landscape(whole_plan(result)).surface(), axes(ax)
-    grid, profit, feasible = surface[:2], surface.figures.TP, surface.figures.meets_inequalities
+        surface, ax, goal = Landscape(whole_plan(result)).surface(), axes(ax), goal_of(result)
+    grid, feasible = surface[:2], surface.figures.meets_inequalities
+    profit = goal.sign * surface.figures.TP
     # Profit plunges for short cycles; levels for the upper part keep the peak readable.
     low, high = np.nanpercentile(
-        profit[feasible > 0] if feasible.sum() > 100 else profit, [25, 100]
+        profit[feasible > 0] if feasible.sum() > 100 else profit,
+        [25, 100] if goal.sign > 0 else [0, 75],
     )
     levels = MaxNLocator(10).tick_values(low, high)
     filled = ax.contourf(*grid, profit, levels, cmap="cividis", extend="both")
     bar = ax.figure.colorbar(filled, ax=ax, format=tick_format(low, high))
-    bar.set_label(f"TP ({rate_unit(result)})", parse_math=False)
+    bar.set_label(f"{goal.name} ({rate_unit(result)})", parse_math=False)
     if not feasible.all():
         ax.contourf(
             *grid, feasible, [-0.5, 0.5], hatches=["////"], colors=[(1, 1, 1, 0.7)]
@@ -41,24 +47,26 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
     labels = f"t1, slow down at ({time})", f"t2, stop at ({time})"
     if is_under_chance(result):
         labels = "part of the order for the fast rate (units)", "y, order size (units)"
-    return finish(ax, title_of("Profit", result), *labels)
+    return finish(ax, title_of(goal.word.capitalize(), result), *labels)
 
 
 def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
     """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7."""
     with np.errstate(all="ignore"):
         (within, ignoring), ax = Landscape(whole_plan(result)).profiles(variable), axes(ax)
+    goal = goal_of(result)
+    within, ignoring = (Curve(each.x, goal.sign * each.y) for each in (within, ignoring))
     # An equality leaves single points, which no line can join.
     if (np.isfinite(within.y[1:]) & np.isfinite(within.y[:-1])).any():
         _draw_curve(ax, within, 0, "best plan")
     if len(within.y) != len(ignoring.y) or not np.allclose(within.y, ignoring.y, equal_nan=True):
         _draw_curve(ax, ignoring, 3, "without limits")
-    _mark_plans(ax, result, variable, "TP")
+    _mark_plans(ax, result, variable, goal.name)
     time = plural(units_of(result).time)
     across = f"T, cycle length ({time})" if variable == "T" else "I1, stock at t1 (units)"
     across = f"mean {across}" if is_under_chance(result) else across
-    title = title_of(f"Profit against {variable}", result)
-    return finish(ax, title, across, f"TP ({rate_unit(result)})")
+    title = title_of(f"{goal.word.capitalize()} against {variable}", result)
+    return finish(ax, title, across, f"{goal.name} ({rate_unit(result)})")
 
 
 def _draw_curve(ax: Axes, curve: Curve, number: int, label: str) -> None:
@@ -93,13 +101,14 @@ def _mark_plans(ax: Axes, result: Result, across: str, up: str) -> None:
     with np.errstate(all="ignore"):
         others = whole_number_plans(whole_plan(result))
     if others:
-        x, y, (left, right) = getattr(others, across), getattr(others, up), ax.get_xlim()
-        shown = (left <= x) & (x <= right) & (up == "TP" or y <= ax.get_ylim()[1])
+        x, y = getattr(others, across), -others.TP if up == "TC" else getattr(others, up)
+        left, right = ax.get_xlim()
+        shown = (left <= x) & (x <= right) & (up != "total" or y <= ax.get_ylim()[1])
         ax.plot(x[shown], y[shown], "o", color=GREEN, markeredgecolor="black", markersize=4,
                 markeredgewidth=0.4, clip_on=False, label="whole-number plans")  # fmt: skip
     name = "optimum" if result.status == "optimal" else "this plan"
     own: dict[str, Any] = result.to_dict() | {"fast": result.t1, "total": result.t2}
     if is_under_chance(result):
-        own |= {"fast": result.decisions["fast_share"] * own["y"], "total": result.y}
+        own |= {"fast": result.decisions.get("fast_share", 1) * own["y"], "total": result.y}
     ax.plot([own[across]], [own[up]], "*", color=RED, markersize=14,
             markeredgecolor="black", label=name, clip_on=False, zorder=5)  # fmt: skip

@@ -23,6 +23,7 @@ from runners.figures.style import (
     tick_format,
 )
 from runners.nlp.functions import Array
+from runners.results.goals import COST, PROFIT
 from runners.results.labels import heading, named
 from runners.results.records import column_named
 
@@ -35,13 +36,14 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes
     """TP's response to the largest change each way, for the first policy and dynamics."""
     (title, rows), ax = _first_case(frame, needs="rank"), axes(ax)
     names = list(rows.sort_values("rank", kind="stable")["parameter"].unique()[:most])
+    goal = PROFIT if rows["TR"].any() else COST
     ends = dict.fromkeys((rows["change_percent"].min(), rows["change_percent"].max()))
     for percent, offset, colour, hatch in zip(
         ends, (-0.2, 0.2), (ORANGE, BLUE), ("////", ""), strict=False
     ):
         moved = rows[rows["change_percent"] == percent].drop_duplicates("parameter")
         moved = moved.set_index("parameter").loc[names]
-        changes = moved["TP_change"].to_numpy(dtype=float, na_value=np.nan)
+        changes = goal.sign * moved["TP_change"].to_numpy(dtype=float, na_value=np.nan)
         ax.barh(np.arange(len(names)) + offset, changes, 0.4, color=colour, hatch=hatch,
                 edgecolor="black", linewidth=0.4, label=f"{percent:+g} %")  # fmt: skip
         for at in np.flatnonzero(np.isnan(changes)):
@@ -59,7 +61,9 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes
     )
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color="black", linewidth=0.8)
-    return finish(ax, f"Effects on profit: {title}", f"change in {label_of('TP', frame)}", "")
+    return finish(
+        ax, f"Effects on {goal.word}: {title}", f"change in {label_of(goal.name, frame)}", ""
+    )
 
 
 def sensitivity_curves(

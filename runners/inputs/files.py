@@ -107,7 +107,7 @@ def _parent(document: Document, label: str) -> str | None:
 
 
 def _located(wanted: str | Path, folder: Path, children: Container[Path]) -> tuple[str, Path]:
-    """What to call a file, and its path. A user's file hides the base of its name, but for "paper"."""
+    """What to call a file, and its path. A user's file hides a base other than "paper"."""
     own = [folder / Path(wanted).expanduser()]
     if isinstance(wanted, str) and wanted in BASES:
         beside = [folder / f"{wanted}{suffix}" for suffix in PARSERS if wanted != PAPER]

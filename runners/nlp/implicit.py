@@ -4,8 +4,8 @@ Newton's method solves each group of equalities at every point, in numbers. The 
 factors of its matrix are then further inputs. In symbols, a group's variables are that solution,
 corrected twice with those factors. That has the true first and second derivatives.
 
-A circular group has one variable, whose equality can be judged only once all the others have followed
-from it. It takes its steps after theirs.
+A circular group has one variable, whose equality can be judged only once all the others have
+followed from it. It takes its steps after theirs.
 """
 
 from collections.abc import Callable, Sequence

@@ -35,7 +35,7 @@ def locate(
     """The coordinates, and those of the given values that the plan matches without snapping."""
     names, added = figure_names(problem.reduced), problem.reduced.added
     rest = [given[at] for at in added]
-    if "y_fast" in dict(problem.statement.outputs):
+    if "y" in names[: len(problem.statement.variables)]:
         return _under_chance(problem, given), {}
     targets = {at: value for at, value in given.items() if at not in added}
     first = problem.reduced.lengths - len(cycle.coordinates)
@@ -67,10 +67,12 @@ def _under_chance(problem: Problems, given: Mapping[int, float]) -> Array:
     statement = problem.statement
     names, variables = figure_names(problem.reduced), np.zeros(len(statement.variables))
     variables[list(given)] = list(given.values())
-    order, share = (given[names.index(name)] for name in ("y", "fast_share"))
+    by_name = {names[at]: value for at, value in given.items()}
+    order, share = by_name["y"], by_name.get("fast_share", 1.0)
     if not (order > 0 and 0 <= share <= 1):
         raise NoPlan("infeasible", "A plan has y above 0, and fast_share from 0 to 1. Change them.")
-    variables[statement.nodes[dict(statement.outputs)["y_fast"]][1]] = order * share
+    if fast := dict(statement.outputs).get("y_fast"):
+        variables[statement.nodes[fast][1]] = order * share
     return problem.coordinates(variables[None])[0]
 
 

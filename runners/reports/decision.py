@@ -6,6 +6,7 @@ from formulations.cycle.policies import POLICIES
 from formulations.variants.variant import Wording
 from runners.display.blocks import duration, figure, plural
 from runners.figures import curves
+from runners.results.goals import COST, goal_of
 from runners.results.result import Result
 from runners.results.summary import (
     branch_note,
@@ -36,8 +37,11 @@ def decision(results: Sequence[Result]) -> list[str]:
     outcome = (
         f"earns {figure(profit)}" if profit >= 0 else f"is the best, yet loses {figure(-profit)}"
     )
-    action = POLICIES[str(best.policy)].action
-    sentences = [f"{action.capitalize()}. The plan {outcome} {rate_unit(best)}.", *cautions(best)]
+    goal = goal_of(best)
+    outcome = f"costs {figure(best.TC)}" if goal is COST else outcome
+    sentences = [f"The plan {outcome} {rate_unit(best)}.", *cautions(best)]
+    if len(results) > 1 or curves.plan_of(best).figures["parameters.q"]:
+        sentences[0] = f"{POLICIES[str(best.policy)].action.capitalize()}. {sentences[0]}"
     sentences += _under_chance(best) if is_under_chance(best) else [_schedule(best)]
     wording = Wording(
         figure, lambda time: duration(time, units_of(best).time), units_of(best).currency
@@ -65,8 +69,8 @@ def decision(results: Sequence[Result]) -> list[str]:
             if name in equalities:
                 move = "each unit added to its right-hand side"
             sentences.append(
-                f"The limit {name} binds: {move} changes the profit by "
-                f"{figure(limit.shadow_price, 4)} {rate_unit(best)}."
+                f"The limit {name} binds: {move} changes the {goal.word} by "
+                f"{figure(goal.sign * limit.shadow_price, 4)} {rate_unit(best)}."
             )
     return [*sentences, f"These figures use the {best.dynamics} dynamics.", *failures]
 
@@ -79,21 +83,26 @@ def _schedule(best: Result) -> str:
         run = f"Run at the {'slow' if best.t1 == 0 else 'fast'} rate only, and stop after {t2}."
     order = f"Order {figure(best.y, 5)} units of raw material every {cycle}."
     made = f"That makes {figure(best.Q, 5)} units in each cycle"
+    if not curves.plan_of(best).has_two_rates:
+        run = f"Run the line for {t2}."
+    if not best.t2:
+        order, run = f"Order {figure(best.y, 5)} units every {cycle}.", "They arrive at once."
+        made = f"That supplies {figure(best.Q, 5)} units in each cycle"
     if spoiled := best.quantities.get("spoiled"):
         made += f", of which {figure(spoiled, 4)} ({figure(waste_percent(best), 3)} %) spoil"
     return f"{order} {run} {made}."
 
 
 def _under_chance(best: Result) -> list[str]:
-    units, share = units_of(best), best.decisions["fast_share"]
+    units, share = units_of(best), best.decisions.get("fast_share", 1.0)
     part = {0.0: "none", 1.0: "all"}.get(share, f"{figure(100 * share, 3)} %")
+    split = f", and plan {part} of the lot for the fast rate" * curves.plan_of(best).has_two_rates
 
     def span(name: str) -> str:
         return " to ".join(figure(best.quantities[f"{name}_p{end}"], 4) for end in (5, 95))
 
     return [
-        f"Order {figure(best.y, 5)} units of raw material whenever the stock runs out, and plan "
-        f"{part} of the lot for the fast rate.",
+        f"Order {figure(best.y, 5)} units of raw material whenever a cycle ends{split}.",
         f"Nine cycles in ten last from {span('T')} {plural(units.time)}, reach a stock of "
         f"{span('peak')} units, and earn from {span('profit')} {units.currency}.",
         *filter(None, [best.message]),
@@ -108,8 +117,6 @@ def _against(best: Result, other: Result) -> str:
             else "has no answer, so it may be better"
         )
         return f"The policy {other.policy} {verdict}."
-    if other.best:
-        return f"The policy {other.policy} earns the same."
-    return (
-        f"The policy {other.policy} earns {figure(best.TP - other.TP, 3)} {rate_unit(best)} less."
-    )
+    verb, worse = ("costs", "more") if goal_of(best, other) is COST else ("earns", "less")
+    gap = "the same" if other.best else f"{figure(best.TP - other.TP, 3)} {rate_unit(best)} {worse}"
+    return f"The policy {other.policy} {verb} {gap}."

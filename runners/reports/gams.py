@@ -56,8 +56,8 @@ def _write_out_exponents(model: pyo.ConcreteModel) -> None:
             return node
         if isinstance(node, Expr_ifExpression):
             raise InputError(
-                "Pyomo's GAMS writer cannot state peak under laws, or a shift within a range; "
-                "export to .nl"
+                "Pyomo's GAMS writer cannot state Expr_if, which this model needs where its "
+                "stock turns or its flows switch; export to .nl"
             )
         args = [with_plain_exponents(arg) for arg in node.args]
         if isinstance(node, PowExpression) and pyo.is_fixed(args[1]):

@@ -20,6 +20,7 @@ from runners.figures import plan_plots, profit_plots, study_plots
 from runners.figures.curves import plan_of
 from runners.figures.style import blank_figure
 from runners.reports.decision import decision, leading
+from runners.results.goals import COST, goal_of
 from runners.results.result import Result
 from runners.results.summary import (
     check_sheet,
@@ -93,7 +94,7 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
             ),
         )
         for result in rivals
-        if name == "raw_stock" or plan_of(result).obeys_dynamics
+        if (_keeps_raw_material(result) if name == "raw_stock" else plan_of(result).obeys_dynamics)
     ]
     if is_under_chance(best):
         caption = "What a single cycle may earn."
@@ -103,25 +104,18 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
     )
     for coordinate in plan_of(best).plant.cycle.coordinates:
         held += f" The {coordinate.meaning} stays as it is in the best plan."
-    profit = [
-        _draw(
-            "profit_surface",
-            f"Profit for the plans around the best one.{held}",
-            partial(profit_plots.profit_surface, best),
-        ),
-        *(
-            _draw(
-                f"profit_against_{name}",
-                f"The most that can be earned at each {name}.{held}",
-                partial(profit_plots.profit_against, best, name),
-            )
-            for name in ("T", "I1")
-        ),
-    ]
+    goal, profit = goal_of(best), []
+    if plan_of(best).has_two_rates:
+        caption = f"The {goal.word} of the plans around the best one.{held}"
+        profit.append(_draw("profit_surface", caption, partial(profit_plots.profit_surface, best)))
+    at_best = "The least cost" if goal is COST else "The most that can be earned"
+    for name in ("T", "I1"):
+        plot = partial(profit_plots.profit_against, best, name)
+        profit.append(_draw(f"profit_against_{name}", f"{at_best} at each {name}.{held}", plot))
     sensitivity = [
         _draw(
             "tornado",
-            "The parameters with the largest effect on profit.",
+            f"The parameters with the largest effect on {goal.word}.",
             partial(study_plots.tornado, study),
         ),
         *(
@@ -130,19 +124,22 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
                 f"The parameters that move the optimal {name} most.",
                 partial(study_plots.sensitivity_curves, study, name),
             )
-            for name in ("I1", "T", "TP")
+            for name in ("I1", "T", goal.name)
         ),
     ]
-    ledger = _draw(
-        "ledger", "Revenues point right, costs left.", partial(plan_plots.ledger, rivals)
-    )
+    caption = "Each cost that is not 0." if goal is COST else "Revenues point right, costs left."
+    ledger = _draw("ledger", caption, partial(plan_plots.ledger, rivals))
     method = "One parameter changes at a time, and the plan is optimised again. A gap has no plan."
     return [
         Section("Stock over a cycle", pictures=stock),
         Section("Where the money goes", [ledger_sheet(results, results)], [ledger]),
-        Section("Profit around the optimum", pictures=profit),
+        Section(f"{goal.word.capitalize()} around the optimum", pictures=profit),
         Section("Sensitivity", [method], sensitivity),
     ]
+
+
+def _keeps_raw_material(result: Result) -> bool:
+    return bool(result.t2 or plan_of(result).figures["imperfect_held"])
 
 
 def _draw(name: str, caption: str, plot: Callable[..., Any]) -> Picture:

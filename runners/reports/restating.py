@@ -1,8 +1,7 @@
 """For a reader: the integrals and differential equations that a model's meshes and
 quadratures stand for."""
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
@@ -12,26 +11,26 @@ from pyomo.core.expr import identify_variables
 from formulations.blocks.record import Symbols, component_for
 from formulations.chance.planning import planned_t1
 from formulations.composition.cycles import state
-from formulations.cycle.description import Cycle, Phase
+from formulations.cycle.description import Cycle
+from formulations.cycle.flows import MOMENTARY, Law
 from formulations.cycle.paper import PAPER_CYCLE
+from formulations.cycle.quantities import STOCK_QUANTITIES, Plant
+from formulations.expressions.formulas import parse
 from runners.reports.typesetting import entry_tex, stand_in, symbol_for, tex, words
 
-_STATE = {"I": "I", "t": "t", "wait": "w"}
+_STATE = {"I": "I", "t": "t"}
 
 
 def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:
     """Changes the model. Gives further definitions, and a test for the parts to show."""
-    scenario, cycle, hidden = m._record.scenario, m._record.scenario.cycle, ComponentSet()
-    names = {name: component_for(m, name) for name in m._record.components}
-    names |= {name: stand_in(typeset) for name, typeset in _STATE.items()}
-    lines = [] if cycle is PAPER_CYCLE else _flows(m, cycle, names)
-    if not cycle.has_closed_form:
-        lines += _restate_collocation(m, cycle, hidden)
-    if cycle.backlog:
-        lines += _restate_backlog(m, cycle.backlog, names, hidden)
-    if scenario.random:
+    record, hidden, lines = m._record, ComponentSet(), []
+    m._is_for_a_reader = True
+    hidden.update(filter(None, [record.path]))
+    if (cycle := record.scenario.cycle) is not PAPER_CYCLE:
+        block = next(iter(record.chance.outcomes.values())) if record.chance else None
+        lines += _Writer(m, cycle, Symbols(m, block), block or m, hidden).restate()
+    if record.chance:
         lines += _restate_chance(m, hidden)
-    lines += _explain_branches(m, hidden)
 
     def is_shown(part: Any) -> bool:
         if part in hidden or part.parent_block() in hidden or part.parent_component() in hidden:
@@ -39,15 +38,22 @@ def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:
         variables = identify_variables(part.body) if part.ctype is Constraint else ()
         return not any(variable in hidden for variable in variables)
 
-    return lines, is_shown
+    return lines + _explain_branches(m, hidden, is_shown), is_shown
 
 
-def _explain_branches(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
+def _explain_branches(
+    m: ConcreteModel, hidden: ComponentSet, is_shown: Callable[[Any], bool]
+) -> list[str]:
+    """Those that only a mesh or a quadrature needed are hidden with it."""
     if (margins := m.component("strict_margin")) is not None:
         margins.typeset = {name: rf"\varepsilon_{{{n}}}" for n, name in enumerate(margins, 1)}
-    branches = m._record.branches
-    if branches.weights:
-        branches.binaries.typeset = {n: f"z_{{{n}}}" for n in branches.binaries}
+    if not (branches := m._record.branches).weights:
+        return []
+    branches.binaries.typeset = {n: f"z_{{{n}}}" for n in branches.binaries}
+    parts = filter(is_shown, m.component_data_objects((Expression, Constraint)))
+    own = (part.expr for part in parts if part.parent_component() is not branches.rules)
+    used = ComponentSet(variable for each in own for variable in identify_variables(each))
+    hidden.update(binary for binary in branches.binaries.values() if binary not in used)
     return [
         rf"{tex(weight)} &= 1 \text{{ where, in {words(branch.key)}, }} "
         rf"\texttt{{{words(branch.text)}}}"
@@ -56,56 +62,119 @@ def _explain_branches(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
     ]
 
 
-def _flows(m: ConcreteModel, cycle: Cycle, names: dict[str, Any]) -> list[str]:
-    def by_phase(value_in: Callable[[Phase], str]) -> str:
-        parts = (rf"{value_in(p)} \text{{ until }} {symbol_for(p.end)},\ " for p in cycle.producing)
-        return "".join(parts) + r"\text{then } 0"
+class _Writer:
+    def __init__(
+        self, m: ConcreteModel, cycle: Cycle, plant: Plant, block: Any, hidden: ComponentSet
+    ) -> None:
+        self._m, self._cycle, self._plant, self._block, self._hidden = (
+            m,
+            cycle,
+            plant,
+            block,
+            hidden,
+        )
+        stages = [cycle.stage(phase) for phase in (*cycle.supplying, cycle.idle)]
+        stages += [
+            cycle.stage(p, True) for p in (*cycle.clearing, cycle.phases[-1]) if cycle.backlog
+        ]
+        self._integrals = {
+            name: each
+            for name, each in cycle.integrals.items()
+            if name not in cycle.quantities
+            and (name not in STOCK_QUANTITIES or not cycle.has_closed_form)
+        }
+        roots = [each.flow for each in self._integrals.values()]
+        roots += ["slope"] * (not cycle.has_closed_form) + [*cycle.running.values()]
+        roots += ["backlog_slope"] * bool(cycle.backlog)
+        self._used = {name for stage in stages for root in roots for name in stage.uses(root)}
+        self._flows = {name for stage in stages for name in (*stage.laws, *stage.running)}
 
-    return [
-        f"k(t) &= {by_phase(lambda phase: tex(getattr(Symbols(m), phase.rate)))}",
-        rf"\text{{defects}} &= {by_phase(lambda phase: symbol_for(phase.defects or '0'))}",
-        *(rf"\text{{{name}}} &= {entry_tex(law.text, names)}" for name, law in cycle.laws.items()),
-    ]
+    def restate(self) -> list[str]:
+        self._restate_integrals()
+        if not self._cycle.has_closed_form:
+            self._restate_stock()
+        if self._cycle.backlog:
+            self._restate_backlog()
+        return list(self._lines())
 
+    def _lines(self) -> Iterator[str]:
+        cycle = self._cycle
+        if "slope" in self._used:
+            start = "I(t_0) = 0" if cycle.clearing else f"I(0) = {'I_1' if cycle.delivery else 0}"
+            yield rf"\frac{{dI}}{{dt}} &= \text{{slope}}, \qquad {start}"
+        running = cycle.running | ({"waiting": "backlog_slope"} if cycle.backlog else {})
+        for name, flow in running.items():
+            start = "B" if name == "waiting" else "0"
+            yield rf"{symbol_for(name)} &= {start} + \int_0^t {symbol_for(flow)} \,dt"
+        general = {
+            n: law for n, law in (cycle.laws | cycle.flows).items() if n not in cycle.integrands
+        }
+        yield from self._group("unless a phase differs", general)
+        for phase in cycle.phases:
+            when = f"in the {phase.name} phase, until ${symbol_for(phase.end)}$"
+            when = "at $t = 0$, as amounts" if phase is cycle.delivery else when
+            yield from self._group(when, {name: Law(text) for name, text in phase.flows.items()})
+        if cycle.backlog:
+            own = {name: Law(text) for name, text in cycle.backlog.items()}
+            yield from self._group("before $t_0$ and after $t_3$, unless a phase differs", own)
+        yield r"&\text{and over the cycle:}"
 
-def _restate_collocation(m: ConcreteModel, cycle: Cycle, hidden: ComponentSet) -> list[str]:
-    record = m._record
-    hidden.add(record.path)
-    tables = tuple(law.key.partition(".")[0] for law in cycle.custom_laws.values())
-    for branch, weight in record.branches.weights.items():
-        hidden.update(identify_variables(weight) if branch.key.startswith(tables) else ())
-    start, end = "t_0" if cycle.backlog else "0", symbol_for(cycle.idle.end)
-    ends = ["0", *(symbol_for(phase.end) for phase in cycle.producing)]
-    further = "".join(f" + {symbol_for(each.name)}" for each in cycle.coordinates)
-    typeset = {"T": rf"\min\{{t \ge {ends[-1]} : I(t) = 0\}}{further}"}
-    for phase, top, (first, last) in zip(cycle.producing, cycle.tops, pairwise(ends), strict=True):
-        typeset[phase.stock] = f"I({last})"
-        if top in record.symbols:
-            typeset[top] = rf"\max_{{{first} \le t \le {last}}} I(t)"
-    for name, integrand in cycle.integrals.items():
-        since = "0" if name == "good" else start
-        typeset[name] = rf"\int_{{{since}}}^{{{end}}} {tex(integrand(_FLOWS))} \,dt"
-    del typeset["sold"]  # the model has it from the others
-    state(Symbols(m), {name: stand_in(each) for name, each in typeset.items()})
-    return [rf"\frac{{dI}}{{dt}} &= {tex(_FLOWS.slope)}, \qquad I({start}) = 0"]
+    def _group(self, when: str, laws: Mapping[str, Law]) -> Iterator[str]:
+        if shown := [name for name in laws if name in self._used and name != "t"]:
+            yield rf"&\text{{{when}:}}"
+            yield from (f"{self._flow(name)} &= {self._formula(laws[name])}" for name in shown)
 
+    def _flow(self, name: str) -> str:
+        return _STATE.get(name) or symbol_for(name)
 
-def _restate_backlog(
-    m: ConcreteModel, backlog: Backlog, names: dict[str, Any], hidden: ComponentSet
-) -> list[str]:
-    own = {each.local_name.rstrip("_"): each for each in m._record.ours}
-    hidden.add(own["valid_shortage"])
-    short, surplus = r"D_0 \int_0^{T - t_3}", f"{tex(_FLOWS.good)} - D_0"
-    own["backlog_at_T"].set_value(own["B"] == stand_in(rf"{short} \beta(w) \,dw"))
-    own["cleared_at_t0"].set_value(
-        own["B"] == stand_in(rf"\int_0^{{t_0}} \left({surplus}\right) dt")
-    )
-    own["lost"].set_value(stand_in(rf"{short} \left(1 - \beta(w)\right) dw"))
-    own["backlog_area"].set_value(stand_in(rf"-\int_0^{{t_0}} I \,dt + {short} w\, \beta(w) \,dw"))
-    return [
-        rf"\beta(w) &= {entry_tex(backlog.waiting.text, names)}",
-        rf"\frac{{dI}}{{dt}} &= {surplus} \text{{ until }} t_0, \qquad I(0) = -B",
-    ]
+    def _formula(self, law: Law) -> str:
+        def meaning(name: str) -> Any:
+            if name in (law.flows if law.key else {*self._flows, *_STATE}):
+                return stand_in(self._flow(name))
+            if law.key and name in self._m._record.components:
+                return component_for(self._m, name)
+            return getattr(self._plant, name, None) if name != "peak" else stand_in(r"\text{peak}")
+
+        names = {name: meaning(name) for name in parse(law.text).names}
+        return entry_tex(law.text, {name: each for name, each in names.items() if each is not None})
+
+    def _restate_integrals(self) -> None:
+        cycle, plant = self._cycle, self._plant
+        for name, integral in self._integrals.items():
+            if law := cycle.integrands.get(name):  # in its place, as the user wrote it
+                self._hidden.add(own := getattr(plant, name))
+                own.typeset = self._formula(law._replace(text=name, flows=law.flows & {*MOMENTARY}))
+                own.set_value(0)
+                continue
+            weighted = integral.weight(plant, stand_in("t")) * stand_in(self._flow(integral.flow))
+            state(plant, {name: stand_in(rf"\int_0^T {tex(weighted)} \,dt")})
+        if (duration := cycle.duration(plant)) is not plant.T:
+            plant.duration.set_value(duration)
+            if "raw_holding" not in self._m._record.scenario.costs:
+                term = cycle.costs["raw_holding"](cycle.valuation(plant))
+                self._m.component(self._m._record.terms["raw_holding"]).set_value(term)
+
+    def _restate_stock(self) -> None:
+        cycle, start = self._cycle, "0"
+        typeset = {}
+        for phase, top in zip(cycle.supplying, cycle.tops, strict=True):
+            end = symbol_for(phase.end)
+            typeset[phase.stock] = f"I({end})"
+            if top != phase.stock and hasattr(self._plant, top):
+                typeset[top] = rf"\max_{{{start} \le t \le {end}}} I(t)"
+            start = end
+        further = "".join(f" + {symbol_for(each.name)}" for each in cycle.coordinates)
+        typeset["T"] = rf"\min\{{t \ge {start} : I(t) = 0\}}{further}"
+        state(self._plant, {name: stand_in(each) for name, each in typeset.items()})
+
+    def _restate_backlog(self) -> None:
+        plant, parts = self._plant, self._block.component_objects(Constraint, descend_into=False)
+        own = {each.local_name.rstrip("_"): each for each in parts}
+        self._hidden.add(own["valid_shortage"])
+        slope = symbol_for("backlog_slope")
+        own["backlog_at_T"].set_value(plant.B == stand_in(rf"\int_{{t_3}}^T {slope} \,dt"))
+        if self._cycle.clearing:
+            own["cleared_at_t0"].set_value(plant.B == stand_in(rf"-\int_0^{{t_0}} {slope} \,dt"))
 
 
 def _restate_chance(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
@@ -119,7 +188,7 @@ def _restate_chance(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
     for part in first.component_objects((Var, Expression)):
         part.typeset = _drawn(part.local_name)
     chance.pools[0].typeset = {param.index(): _drawn(name) for name, param in chance.draws.items()}
-    planned = tex(planned_t1(Symbols(m, first)))
+    planned = tex(planned_t1(Symbols(m, first)) if m._record.scenario.cycle.producing else 0)
     if "shift" in entries:
         planned = rf"\min\left({planned}, {_drawn('shift')}\right)"
     first.slows_at.set_value(first.t1 == stand_in(planned))

@@ -78,5 +78,9 @@ def _text(form: str) -> str:
     for section, (key, value, comment) in _IDEAS.items():
         lines += ["", f"# {heading(section):18} # {comment}", f"# {entry(key, value)}"]
     share = entry("q", {"distribution": "uniform", "min": 0, "max": 0.2})
-    lines += ["", f"## {heading('random'):17} # not together with laws or shortages", f"## {share}"]
+    lines += [
+        "",
+        f"## {heading('random'):17} # inputs that differ from cycle to cycle",
+        f"## {share}",
+    ]
     return "\n".join(lines) + "\n"

@@ -6,6 +6,7 @@ from itertools import groupby
 from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure, plural
+from runners.results.goals import COST, PROFIT, Goal
 from runners.results.records import Row, flatten
 
 _UNDER_CHANCE = ("y", "decisions.fast_share", "T")
@@ -17,7 +18,9 @@ def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Bl
     labels = ["name"] if is_named else keys
     shown = ["TP", "t1", "t2", "T"] if len(labels) < 3 else ["TP", "T"]
     shown = ["TP", *_UNDER_CHANCE] if _has_chance(rows) else shown
-    shown += [also] if also not in shown else []
+    shown = shown if any(row["t2"] != 0 for row in rows) else ["TP", "y", "T"]
+    shown[0] = _goal(rows).name
+    shown += [also] if also not in (*shown, "TP") else []
     titles = (name.rpartition(".")[2] for name in shown)
     sheet = Sheet([*labels, "policy", "dynamics", *titles, "best"], labels=len(labels) + 2)
     has_rivals = len({(row["row"], row["dynamics"]) for row in rows}) < len(rows)
@@ -27,34 +30,41 @@ def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Bl
         sheet.rows.append(
             [*inputs, row["policy"], row["dynamics"], *_plan(flatten(row), shown), best]
         )
-    return [_units_note(units), sheet, *_causes(rows)]
+    return [_units_note(units, rows), sheet, *_causes(rows)]
 
 
 def sensitivity_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
+    name, _, sign = _goal(rows)
     blocks: list[Block] = [
-        _units_note(units) + " Parameters are ranked by their largest effect on TP."
+        f"{_units_note(units, rows)} Parameters are ranked by their largest effect on {name}."
     ]
     for policy, dynamics in dict.fromkeys((row["policy"], row["dynamics"]) for row in rows):
         some = [row for row in rows if (row["policy"], row["dynamics"]) == (policy, dynamics)]
-        base = figure(some[0]["TP_base"], 8) or "no plan"
-        blocks += [f"{policy}/{dynamics}: TP without a change is {base}", sensitivity_sheet(some)]
+        base = figure(some[0]["TP_base"] and sign * some[0]["TP_base"], 8) or "no plan"
+        blocks += [
+            f"{policy}/{dynamics}: {name} without a change is {base}",
+            sensitivity_sheet(some),
+        ]
     return blocks + _causes(rows)
 
 
 def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
     shown = _UNDER_CHANCE if _has_chance(rows) else VARIABLES
     titles = (name.rpartition(".")[2] for name in shown)
-    sheet = Sheet(["rank", "", "%", "TP", "TP %", *titles], labels=2)
+    goal = _goal(rows)
+    sheet = Sheet(["rank", "", "%", goal.name, f"{goal.name} %", *titles], labels=2)
     previous = None
     for row in sorted(rows, key=lambda row: row["rank"] or len(rows)):
         name = ["", ""] if row["parameter"] == previous else [figure(row["rank"]), row["parameter"]]
         share = (
             ""
             if row["TP_change_percent"] is None
-            else f"{round(row['TP_change_percent'], 2) + 0:+.2f}"
+            else f"{round(goal.sign * row['TP_change_percent'], 2) + 0:+.2f}"
         )
         plan = [figure(value, 4) for value in map(flatten(row).get, shown)]
-        sheet.rows.append([*name, f"{row['change_percent']:+g}", *_plan(row, ["TP"]), share, *plan])
+        sheet.rows.append(
+            [*name, f"{row['change_percent']:+g}", *_plan(row, [goal.name]), share, *plan]
+        )
         previous = row["parameter"]
     return sheet
 
@@ -103,8 +113,13 @@ def _plan(row: Row, names: Sequence[str]) -> list[str]:
     ]
 
 
-def _units_note(units: Units) -> str:
-    return f"TP is in {units.currency}/{units.time}, times are in {plural(units.time)}."
+def _goal(rows: Sequence[Row]) -> Goal:
+    return COST if {row["TR"] for row in rows} - {None} == {0} else PROFIT
+
+
+def _units_note(units: Units, rows: Sequence[Row]) -> str:
+    rate = f"{units.currency}/{units.time}"
+    return f"{_goal(rows).name} is in {rate}, times are in {plural(units.time)}."
 
 
 def _causes(rows: Sequence[Row]) -> list[Block]:

@@ -9,7 +9,7 @@ from pyomo.core import Var, expr
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, VARIABLES
 from formulations.expressions.arithmetic import Calculator
-from formulations.expressions.formulas import CONSTANTS, PIECES, Term, parse
+from formulations.expressions.formulas import CONSTANTS, PIECES, ZERO, Term, parse
 from runners.display.latex import GREEK_TEX, letter_tex
 
 _GREEK = {
@@ -38,13 +38,17 @@ def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
     """A scenario's entry as it was written: with its pieces, and not with binaries for them."""
     formula, names = parse(str(entry)), {**dict.fromkeys(CONSTANTS, stand_in(r"\pi")), **names}
 
-    def text(term: Term) -> str:
-        return tex(Calculator(formula, names).value(term))
+    def text(term: Term, least: int = _SUM) -> str:
+        return tex(Calculator(formula, names).value(term), least)
 
     def named(term: Term) -> Term:
-        if term.op not in PIECES:
+        if term.op not in (*PIECES, "integral"):
             return term
-        if term.op == "if":
+        if term.op == "integral":
+            f, start, end = (*term.args, ZERO, Term("name", name="T"))[:3]
+            names.setdefault("T", stand_in("T"))
+            typeset = rf"\int_{{{text(start)}}}^{{{text(end)}}} {text(f, _PRODUCT)} \,dt"
+        elif term.op == "if":
             (first, *sides), signs = map(text, term.args[0].args), term.args[0].relations
             condition = first + "".join(
                 f" {_RELATIONS[r]} {s}" for r, s in zip(signs, sides, strict=True)

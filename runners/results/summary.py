@@ -3,15 +3,16 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from formulations.chance.planning import PERCENTILES
+from formulations.chance.planning import PERCENTILES, fixed_in_advance
+from formulations.cycle.paper import PAPER_CYCLE
 from formulations.scenarios.schema import Units
 from formulations.variants import variants_in
 from formulations.variants.variant import Variant
 from runners.display.blocks import Block, Sheet, figure, plural
 from runners.results.fields import Fields
+from runners.results.goals import COST, goal_of
 
 _MOST_COLUMNS = 4
-_MEANS = "The plan is y and fast_share. The times and other amounts are means over cycles."
 _SECOND_ORDER = {
     "maximum": "curves down",
     "flat": "flat ridge",
@@ -76,20 +77,20 @@ def verdicts(results: Sequence[Fields]) -> list[str]:
         winners = [result for result in rivals if result.best]
         if not winners or len(rivals) < 2:
             continue
-        best, unit = winners[0], rate_unit(winners[0])
-        others = [result for result in rivals if not result.best and result.TP is not None]
+        best, goal = winners[0], goal_of(*rivals)
+        amount = f"{figure(getattr(best, goal.name))} {rate_unit(best)}"
+        at = f"at a cost of {amount}" if goal is COST else f"at {amount}"
+        others = [result.TP for result in rivals if not result.best and result.TP is not None]
         if len(winners) > 1:
-            outcome = (
-                f"{' and '.join(str(w.policy) for w in winners)} tie at {figure(best.TP)} {unit}"
-            )
+            outcome = f"{' and '.join(str(w.policy) for w in winners)} tie {at}"
         elif others:
-            second = max(others, key=lambda result: result.TP or 0.0)
-            margin = figure((best.TP or 0.0) - (second.TP or 0.0), 3)
-            outcome = (
-                f"{best.policy}, at {figure(best.TP)} {unit}, {margin} more than {second.policy}"
+            second = next(r.policy for r in rivals if not r.best and r.TP == max(others))
+            margin = (
+                f"{figure((best.TP or 0.0) - max(others), 3)} {'less' if goal is COST else 'more'}"
             )
+            outcome = f"{best.policy}, {at}, {margin} than {second}"
         else:
-            outcome = f"{best.policy}, the only feasible one, at {figure(best.TP)} {unit}"
+            outcome = f"{best.policy}, the only feasible one, {at}"
         outcome += "; even that is a loss" if best.TR and (best.TP or 0.0) < 0 else ""
         sentences.append(f"Best policy under {', '.join(label(best, results)[1:])}: {outcome}.")
     return sentences
@@ -97,21 +98,27 @@ def verdicts(results: Sequence[Fields]) -> list[str]:
 
 def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     time, rate = plural(units_of(some[0]).time), rate_unit(some[0])
+    goal = goal_of(*among)
     lines = [
-        ("TP", "profit", rate), ("TP_exact", "", rate), ("bound", "on TP", rate),
+        (goal.name, goal.word, rate), ("TP_exact", "", rate), ("bound", f"on {goal.name}", rate),
         ("y", "order size", "units"), ("Q", "lot size", "units"),
         ("t1", "slow down at", time), ("t2", "stop at", time), ("T", "cycle length", time),
         ("I1", "stock at t1", "units"), ("I2", "stock at t2", "units"),
     ]  # fmt: skip
+    if some[0]._scenario and some[0]._scenario.cycle.delivery:
+        lines[5:] = [("T", "cycle length", time), ("I1", "stock at 0", "units")]
     sheet, under_chance = _by_result("Plan", some, among), any(map(is_under_chance, some))
     sheet.rows.append(["status", "", *(result.status for result in some)])
     for name, meaning, unit in lines:
         values = [getattr(result, name) for result in some]
+        if name in ("TP_exact", "bound"):
+            name, values = name.replace("TP", goal.name), [v and goal.sign * v for v in values]
         _add(sheet, f"{name:2} {meaning}".strip(), unit, values, 8 if unit == rate else 6)
         if name == "y" and under_chance:
             _add(sheet, "fast_share", "", [result.decisions.get("fast_share") for result in some])
-    _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
-    _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
+    if goal is not COST or any(map(waste_percent, some)):
+        _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
+        _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
     for line in (line for variant in variants_of(some[0]) for line in variant.lines):
         values = [line.value(result.quantities) if result.quantities else None for result in some]
         _add(
@@ -148,11 +155,12 @@ def _shown(term: float | None, total: float | None) -> float | None:
 
 def ledger_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet = _by_result("Ledger", some, among)
-    for total, section in (("TR", "revenues"), ("TC", "costs")):
+    is_cost = goal_of(*among) is COST
+    for total, section in (("TR", "revenues"), ("TC", "costs"))[is_cost:]:
         _add(sheet, f"{total} {section}", rate_unit(some[0]), [getattr(r, total) for r in some])
         for name in _names(getattr(result, section) for result in some):
             amounts = [_shown(getattr(r, section).get(name), getattr(r, total)) for r in some]
-            _add(sheet, f"  {name}", "", amounts)
+            _add(sheet, f"  {name}", "", amounts if any(amounts) or not is_cost else [])
     return sheet
 
 
@@ -197,7 +205,7 @@ def notes(results: Sequence[Fields], wanted: Callable[[str], bool] = bool) -> li
     """Messages and warnings, each once, with the results that it concerns."""
     concerns: dict[str, list[str]] = {}
     for result in results:
-        means = _MEANS if is_under_chance(result) else ""
+        means = _means(result) if is_under_chance(result) else ""
         proof = "".join(note.text for note in result._notes if note.code == "proof")
         message = result.message.replace(proof, "").strip()
         for text in filter(None, (means, message, proof, branch_note(result), *result.warnings)):
@@ -207,6 +215,12 @@ def notes(results: Sequence[Fields], wanted: Callable[[str], bool] = bool) -> li
         f"{', '.join(whom)}: {text}" if len(whom) < len(results) else text
         for text, whom in concerns.items()
     ]
+
+
+def _means(result: Fields) -> str:
+    *first, last = fixed_in_advance(result._scenario.cycle if result._scenario else PAPER_CYCLE)
+    plan = f"{', '.join(first)} and {last}" if first else last
+    return f"The plan is {plan}. The times and other amounts are means over cycles."
 
 
 def _urgent(result: Fields, texts: Iterable[str]) -> list[str]:

@@ -27,7 +27,7 @@ def simulate(plan: PlantPlan) -> Trajectory:
 
 def integration_error(whole: Plan, plan: PlantPlan) -> float:
     """In TP, relative to TR + TC. A tenth of that in T, a stock or an integral counts, if more."""
-    true, own, cycle = simulate(plan).figures, plan.figures, plan.plant.cycle
+    true, own = simulate(plan).figures, plan.figures
     values = {name: value for name, value in true.items() if name in own}
     if not plan.plant.source:  # an edit must still count, and `sold` follows from the others
         integrals = [name for name in true if f"integrated.{name}" in own]
@@ -36,16 +36,33 @@ def integration_error(whole: Plan, plan: PlantPlan) -> float:
     (profit,) = _profit_from(whole.reduced, plan.plant.prefix, tuple(values))(
         np.array([whole.variables]), whole.problem.data, np.array([list(values.values())])
     )
+    size = abs(own["TR"]) + abs(own["TC"]) or 1.0
+    return max(abs(float(profit[0]) - own["TP"]) / size, _mismatch(plan) / 10)
+
+
+def _mismatch(plan: PlantPlan) -> float:
+    """The largest relative error in T, a stock, the peak or a user's integral."""
+    true, own, cycle = simulate(plan).figures, plan.figures, plan.plant.cycle
     highest = max(true["peak"], true["B"], _NO_STOCK * own["Q"])
     errors = [abs(true[each.stock] - own[each.stock]) / highest for each in cycle.producing]
     errors.append(abs(true["T"] / own["T"] - 1))
-    for name in cycle.integrands:  # which may stand in a limit alone
-        size = max(abs(true[name]), _NO_INTEGRAL * simulate(plan).sizes[name])
-        errors.append(abs(true[name] - own[f"integrated.{name}"]) / size)
     if cycle.tops[0] in own:
         errors.append(abs(max(0.0, *map(own.__getitem__, cycle.tops)) - true["peak"]) / highest)
-    size = abs(own["TR"]) + abs(own["TC"]) or 1.0
-    return max(abs(float(profit[0]) - own["TP"]) / size, max(errors) / 10)
+    for name in cycle.integrands:  # which may stand in a limit alone
+        size = max(abs(true[name]), _NO_INTEGRAL * simulate(plan).sizes[name])
+        errors.append(abs(true[name] - own.get(f"integrated.{name}", own[name])) / size)
+    return max(errors)
+
+
+def error_in_drawn_cycles(plan: PlantPlan) -> float:
+    """In the shortest, a middling and the longest one. Any error may show in the profit in full."""
+    cycles, _ = (spread := spread_of(plan)).finer
+    order = cycles["T"].argsort()
+    errors = []
+    for drawn in (spread.plan(cycles, at) for at in {*order[[0, len(order) // 2, -1]].tolist()}):
+        true, own = simulate(drawn).figures, drawn.figures
+        errors += [_mismatch(drawn) / 10, abs(true["sold"] / own["sold"] - 1)]
+    return max(errors)
 
 
 def quadrature_error(plan: PlantPlan) -> float:

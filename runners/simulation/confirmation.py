@@ -11,7 +11,12 @@ from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import Instance
 from runners.plans.plans import Plan, PlantPlan, outputs_at
 from runners.search.unbounded import Unbounded
-from runners.simulation.accuracy import integration_error, quadrature_error, simulate
+from runners.simulation.accuracy import (
+    error_in_drawn_cycles,
+    integration_error,
+    quadrature_error,
+    simulate,
+)
 from runners.simulation.laws import BrokenLaw, NumericLaws
 from runners.simulation.sampling import spread_of
 from runners.simulation.trajectory import Trajectory
@@ -58,7 +63,7 @@ def confirm(whole: Plan, is_optimum: bool) -> float | None:
 
 def doubt_unbounded(instance: Instance, outcome: Unbounded) -> NoPlan | None:
     """No mesh follows swings through an endless run, so its plan must be seen to survive them."""
-    if not (plant := instance.lead) or not (settled := plant.swings.end):
+    if not (plant := instance.lead) or plant.scenario.random or not (settled := plant.swings.end):
         return None
     plan = PlantPlan.among(outputs_at(instance, outcome.variables), plant)
     if plan.figures["t2" if plant.cycle.producing else "T"] <= plant.swings.reach(
@@ -94,7 +99,12 @@ def _by_sampling(whole: Plan, plan: PlantPlan, is_optimum: bool) -> float | None
         return None
     if is_optimum and plan.plant.source and spread_of(plan).finer[0]["worst"].min() < -ACCURATE:
         raise TooCoarse("a limit is broken between the outcomes of the quadrature", plan)
-    return quadrature_error(plan)
+    if plan.plant.cycle is PAPER_CYCLE:
+        return quadrature_error(plan)
+    try:
+        return max(quadrature_error(plan), error_in_drawn_cycles(plan))
+    except BrokenLaw as broken:
+        raise TooCoarse(str(broken), plan) from None
 
 
 def _has_edited_cycles(plan: PlantPlan) -> bool:

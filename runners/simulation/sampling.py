@@ -2,13 +2,13 @@
 
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from types import SimpleNamespace
 
 import casadi
 import numpy as np
 
 from formulations.chance.distributions import Rule, tanh_sinh
-from formulations.chance.planning import PERCENTILES
+from formulations.chance.planning import PERCENTILES, fixed_in_advance
+from formulations.cycle.paper import PAPER_CYCLE
 from formulations.scenarios.randomness import distributions_of, shift_of
 from runners.nlp.functions import Array, Function, column
 from runners.nlp.problems import Problems, compiled
@@ -32,8 +32,13 @@ class Spread:
     def __init__(self, plan: PlantPlan) -> None:
         source, outputs = plan.scenario, plan.figures
         self._scenario = source
-        single = instantiate(self._scenario, fineness=0)
-        self._chosen = {"y": outputs["y"], "fast_share": min(1.0, outputs["decisions.fast_share"])}
+        fineness = (
+            1 if (cycle := source.cycle) is PAPER_CYCLE else plan.plant.block._record.fineness
+        )
+        single = instantiate(source, -fineness)
+        self._plant = single.plants[""]
+        self._chosen = {name: outputs[name] for name in fixed_in_advance(cycle)}
+        self._chosen |= {name: min(1.0, outputs[name]) for name in {"fast_share"} & {*self._chosen}}
         self._chosen |= {name: outputs[f"decisions.{name}"] for name in source.decisions}
         self._problem, self._x = self._located(single)
         chance = single.template.model._record.chance
@@ -50,9 +55,8 @@ class Spread:
                 numbers[:, at] = draws.get(name, _NEVER)
         problems = Problems.of(problem.reduced, numbers, problem.starts.repeat(count, axis=0))
         worst, figures = problems.apply(_figures(problem.reduced), np.tile(self._x, (count, 1)))
-        names = [name.removeprefix("drawn.") for name, _ in problem.statement.outputs]
-        cycles = dict(zip(names, figures.T, strict=True))
-        peak = np.maximum(cycles["I1"], cycles["I2"])
+        cycles = dict(zip(dict(problem.statement.outputs), figures.T, strict=True))
+        peak = np.max([cycles[top] for top in self._plant.cycle.tops], axis=0)
         return cycles | {"profit": cycles["TP"] * cycles["T"], "peak": peak, "worst": worst}
 
     @cached_property
@@ -101,9 +105,9 @@ class Spread:
             )
         return quantities
 
-    def plant(self, at: int) -> SimpleNamespace:
-        """One cycle of the sample."""
-        return SimpleNamespace(**{name: float(own[at]) for name, own in self.sample.items()})
+    def plan(self, cycles: Cycles, at: int) -> PlantPlan:
+        """One of them, as if it were certain."""
+        return PlantPlan(self._plant, {name: float(own[at]) for name, own in cycles.items()})
 
     def _located(self, instance: Instance) -> tuple[Problems, Array]:
         names = figure_names(instance.reduced)

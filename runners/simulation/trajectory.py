@@ -13,6 +13,8 @@ from scipy.optimize import minimize_scalar
 
 from formulations.cycle.description import Phase
 from formulations.cycle.flows import Integral, Stage
+from formulations.expressions.formulas import parse
+from formulations.expressions.sampling import sampled
 from runners.nlp.functions import Array
 from runners.simulation.laws import BrokenLaw, NumericLaws
 
@@ -58,6 +60,15 @@ class Trajectory:
         self.figures |= {name: self._totals[name] for name in cycle.integrals}
         self.figures |= {cycle.idle.end: self._time, "T": self._time + t_out}
 
+    def along(self, trace: Trace, text: str) -> Array:
+        """An expression of the flows, and of the integrals so far."""
+        points = np.array([trace.time, trace.stock, *trace.totals.values()]).T.tolist()
+        is_short = "waiting" in trace.stage.running
+        states = [self._state(time, stock, rest, is_short) for time, stock, *rest in points]
+        flows = (name for name in parse(text).names if name not in trace.totals)
+        values = {name: list(map(self._laws.flow(trace.stage, name), states)) for name in flows}
+        return sampled(parse(text).sides[0], trace.totals | values, [])
+
     def _size_of(self, name: str, plan: Mapping[str, float]) -> float:
         """Of an integral. That of a user's may be anything."""
         if name not in self._cycle.integrands:
@@ -74,7 +85,9 @@ class Trajectory:
         with_it, without = self._cycle.stage(phase), self._cycle.stage(phase).without_supply
         for name, integral in self._cycle.integrals.items():
             if not integral.is_area and with_it.is_supplied(integral.flow):
-                lumps = [self._laws.flow(own, integral.flow)({}) for own in (with_it, without)]
+                lumps = [
+                    self._laws.flow(own, integral.flow)(self._totals) for own in (with_it, without)
+                ]
                 self._totals[name] = lumps[0] - lumps[1]
         self._stock = self.figures[phase.stock] = self.figures["peak"] = stock
 

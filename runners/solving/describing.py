@@ -32,10 +32,10 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
         for section, name, key in _sections(plan.reduced):
             getattr(result, section)[name] = figures[key]
         names = (*QUANTITY_FIELDS, *own.plant.cycle.reported)
-        result.quantities = {n: _peak(own) if n == "peak" else figures[n] for n in names}
+        spread = spread_of(own).quantities() if own.plant.scenario.random else {"peak": _peak(own)}
+        result.quantities = {name: figures.get(name) for name in names} | spread
         for name in own.plant.cycle.totals:
             result.quantities[name] = figures[name] if math.isfinite(figures[name]) else None
-        result.quantities |= spread_of(own).quantities() if own.plant.scenario.random else {}
     elif statement.objective_name == "TP":
         result.TP = plan.objective
     # The plan of a block has no fields of its own.

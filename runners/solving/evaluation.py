@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from formulations import Scenario
+from formulations.chance.planning import fixed_in_advance
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, suggest
 from formulations.notes import Note
@@ -30,7 +31,8 @@ from runners.solving.explaining import explain_infeasible
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     """Cost the plan that `at` fixes: two of I1, I2, t1, t2, T, y and Q, and each decision.
 
-    With one rate or instant supply, one is enough. With shortages, give B too. Under chance, give y and fast_share.
+    With one rate or instant supply, one is enough. With shortages, give B too. Under chance,
+    give y and fast_share.
 
     A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
     `evaluated`, with a negative slack and a warning. A model is left as it was.
@@ -84,7 +86,9 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     names, variables = figure_names(reduced), reduced.statement.variables
     added = [names[at] for at in reduced.added if variables[at].role != "branch"]
     is_random = bool(plant.scenario.random)
-    added += ["y", "fast_share"] if is_random else []
+    added += fixed_in_advance(plant.cycle) if is_random else []
+    has_one_rate = any(row.name == ONE_RATE for row in reduced.statement.rows)
+    at = {"fast_share": 1.0, **at} if is_random and has_one_rate else at
     further = [name for each in plant.cycle.coordinates for name in each.given_by]
     known = added if is_random else list(dict.fromkeys([*VARIABLES, *LOT_SIZES, *further, *added]))
     faults = [
@@ -108,9 +112,7 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     if plant.cycle.delivery and not is_random:
         if not faults and (len(chosen) != 1 or chosen & {"t1", "t2"}):
             faults.append(Fault("with instant supply, give one of Q, y, I1 and T"))
-    elif len(chosen) == 1 and any(row.name == ONE_RATE for row in reduced.statement.rows):
-        pass
-    elif not faults and not is_random and (len(chosen) != 2 or tie):
+    elif not faults and not is_random and (len(chosen) not in (2, 2 - has_one_rate) or tie):
         reason = f"{tie}, so these do not fix a plan; " if tie else ""
         choices = ", ".join((*VARIABLES, *LOT_SIZES))
         faults.append(Fault(f"{reason}give two of {choices}, such as t1 and t2"))

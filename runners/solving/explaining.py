@@ -4,6 +4,7 @@ import re
 
 from formulations.blocks.magnitudes import typical_sizes
 from formulations.scenarios.randomness import shift_of
+from formulations.variants import variants_in
 from runners.certify.optimality import Check
 from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import Instance, PlantInstance
@@ -63,7 +64,7 @@ def explain_infeasible(conflict: str, instance: Instance) -> str:
     remarks = []
     for plant in instance.plants.values():
         conflict = _naming_outcomes(conflict, plant)
-        remarks += [*_slow_line(plant), *_broken_laws(instance, plant)]
+        remarks += [*_slow_line(plant), *_obstacles(instance, plant)]
     return " ".join([conflict, *remarks])
 
 
@@ -84,10 +85,12 @@ def _slow_line(plant: PlantInstance) -> list[str]:
     ]
 
 
-def _broken_laws(instance: Instance, plant: PlantInstance) -> list[str]:
-    if not plant.cycle.custom_laws:
+def _obstacles(instance: Instance, plant: PlantInstance) -> list[str]:
+    if not (variants := variants_in(vars(plant.scenario))):
         return []
     start = PlantPlan.among(outputs_at(instance, instance.starts), plant)
-    if not (faults := NumericLaws(start).first_faults(start.figures["t2"] or start.figures["T"])):
-        return []
-    return [f"Note that {', and that '.join(faults)}: no plan that goes there counts."]
+    remarks = [remark for variant in variants for remark in variant.obstacles(start.figures)]
+    cycle = start.figures["t2"] or typical_sizes(plant.block).cycle
+    if plant.cycle.custom_laws and (faults := NumericLaws(start).first_faults(cycle)):
+        remarks.append(f"Note that {', and that '.join(faults)}: no plan that goes there counts.")
+    return remarks

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from formulations import Scenario
-from formulations.chance.planning import LOSS_IGNORING
+from formulations.chance.planning import LOSS_IGNORING, fixed_in_advance
 from formulations.cycle.ledger import LEDGER
 from formulations.scenarios.overrides import Document
 from formulations.scenarios.randomness import distributions_of
@@ -31,11 +31,13 @@ def describe_ignoring(
     result: Result, certain: Result, cost: Callable[[Mapping[str, Any]], Result]
 ) -> None:
     """`certain` is the answer without chance, and `cost` evaluates a plan under it."""
-    if not (certain._plan and certain.t1 is not None and certain.Q and result.TP is not None):
+    if not (certain._plan and certain.Q and result.TP is not None):
         return
-    share = min(1.0, certain._plan.outputs["parameters.k1"] * certain.t1 / certain.Q)
-    share = 1.0 if certain.t1 == certain.t2 else share
-    naive = cost({**certain.decisions, "y": certain.y, "fast_share": share})
+    figures = certain._plan.outputs | {"fast_share": 1.0}
+    if certain.t1 != certain.t2:
+        figures["fast_share"] = min(1.0, figures["parameters.k1"] * figures["t1"] / certain.Q)
+    fixed = {name: figures[name] for name in fixed_in_advance(certain._plan.parts[0].plant.cycle)}
+    naive = cost(certain.decisions | fixed)
     broken = {name: limit for name, limit in naive.constraints.items() if limit.slack < 0}
     if naive.TP is None:
         fate = "would not work in some cycles"
@@ -46,5 +48,5 @@ def describe_ignoring(
     else:
         result.quantities[LOSS_IGNORING] = loss = max(0.0, result.TP - naive.TP)
         fate = f"would lose {figure(loss, 3)} {rate_unit(result)}"
-    plan = f"y = {figure(certain.y, 5)}, fast_share = {figure(share, 3)}"
+    plan = ", ".join(f"{name} = {figure(n, 5 if name == 'y' else 3)}" for name, n in fixed.items())
     result.message = f"{result.message} The plan that ignores chance ({plan}) {fate}.".strip()

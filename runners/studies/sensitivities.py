@@ -9,8 +9,10 @@ from typing import Any
 
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
+from formulations.scenarios.names import idle_parameters
 from formulations.scenarios.overrides import Document, override, section_of
 from formulations.scenarios.schema import Random, as_number
+from formulations.variants import variants_in
 from runners.batch.engine import run_for_rows
 from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout, units_in
@@ -86,8 +88,13 @@ def _inputs(base: Source) -> dict[str, Any]:
         return base.models.inputs()
     scenario = first_scenario(usable_cases(base))
     given: dict[str, Any] = scenario.inputs() | scenario.random
-    return {
-        name: given[name] for name in (*PARAMETERS, *scenario.constants, "shift") if name in given
+    names = (*PARAMETERS, *scenario.constants, "shift")
+    inputs = {
+        name: given[name] for name in names if name in given.keys() - idle_parameters(scenario)
+    }
+    tables = (each.table for each in variants_in(vars(scenario)) if each.has_numbers_to_vary)
+    return inputs | {
+        f"{t}.{key}": entry for t in tables for key, entry in getattr(scenario, t).items()
     }
 
 

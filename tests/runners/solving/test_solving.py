@@ -113,7 +113,7 @@ def test_the_classical_epq(kind, setup, holding, demand, rate, lot, cost):
     given = {"k1": rate, "k2": rate, "A": demand, "G1": setup, "h_p": holding, "x": 10 * rate}
     result = solve(Scenario(parameters=dict.fromkeys(PAPER, 0) | given, dynamics=kind))
     assert (result.Q, result.TC) == pytest.approx((lot, cost), rel=2e-8)
-    assert result.check.second_order == "flat"
+    assert result.check.second_order == "maximum"
     assert result.t1 == result.t2  # with one rate there is no time to slow down
 
 
