@@ -2,12 +2,14 @@
 
 import csv
 import json
+import math
 from pathlib import Path
 
 import pytest
 
 from formulations import Scenario
 from formulations.scenarios.overrides import merge
+from runners.inputs.files import read_source
 from tests.helpers import codes
 from tests.oracle import PAPER
 
@@ -70,3 +72,39 @@ def assert_matches(result, answer, within):
     figures = result.quantities | result.decisions | result.to_dict()
     for name, value in answer.items():
         assert figures[name] == pytest.approx(value, abs=within[name]), name
+
+
+def reference_cycles(family, quick=None):
+    """For `parametrize`: a scenario's keys, and its answer. Those not named as `quick` are slow."""
+    cases = json.loads(PLANTS_FILE.with_name("cycles.json").read_text("utf-8"))
+    return [
+        pytest.param(
+            case["scenario"],
+            case["answer"],
+            id=case["name"],
+            marks=[] if quick is None or case["name"] in quick else pytest.mark.slow,
+        )
+        for case in cases
+        if case["family"] == family
+    ]
+
+
+def assert_is_the_reference_cycle(result, answer):
+    size, rate = (
+        answer["TR"] + answer["TC"],
+        result.quantities.get("NPV") and result.TP / result.quantities["NPV"],
+    )
+    duration = -math.expm1(-rate * result.T) / rate if rate else result.T
+    ledger = {name: term * duration for name, term in (result.revenues | result.costs).items()}
+    figures = ledger | result.quantities | result.decisions | result.to_dict()
+    assert (result.status, "may_be_local" in codes(result)) == ("optimal", False), result.message
+    assert result.TP == pytest.approx(answer["TP"], abs=1e-6 * size)
+    assert result.bound is None or result.bound >= answer["TP"]
+    assert answer.keys() - figures.keys() <= {"t3", "t_rework"}
+    for name in answer.keys() & figures.keys():
+        assert figures[name] == pytest.approx(answer[name], rel=1e-3, abs=1e-6), name
+
+
+def on_base(base, **keys):
+    """With these keys of a scenario file that extends "epq" or "eoq"."""
+    return Scenario(**merge(read_source(base).document, keys))

@@ -95,7 +95,7 @@ class Calculator(NamedTuple):
         if self.poles is not None and has_pole(term):
             self.poles.append((term.args[0], args[0]))
         try:
-            return _real(_apply(term, args))
+            return _real(_apply(term, args), args)
         except tuple(_MISTAKES) as error:
             if term.names and is_number(reached) and math.isnan(reached):
                 return math.nan  # in a branch that may never be taken
@@ -140,10 +140,14 @@ def _made_safe(term: Term, args: list[Amount], reached: Amount) -> list[Amount]:
     return args if is_number(first) and first > 0 else [reached * first + (1 - reached), *args[1:]]
 
 
-def _real(value: Amount) -> Amount:
+def _real(value: Amount, args: list[Amount]) -> Amount:
     if isinstance(value, complex):
         raise ValueError
-    if isinstance(value, float) and math.isinf(value):
+    if (
+        isinstance(value, float)
+        and math.isinf(value)
+        and not any(is_number(arg) and math.isinf(arg) for arg in args)
+    ):
         raise OverflowError
     return value
 

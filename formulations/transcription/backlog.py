@@ -73,7 +73,8 @@ def state_backlog(scope: Scope, mesh: Collocation | None) -> dict[str, Amount]:
     if mesh and not cycle.clears_steadily:
         fast, slow, area = mesh.clearing()
         cleared = scope.add("cleared_at_t0", Constraint(expr=fast + slow == m.B))
-        record.steps.append(Step([m.t0], [cleared], m.t2))
+        # From below, as a backlog that is cleared may seem to build up and be cleared again.
+        record.steps.append(Step([m.t0], [cleared], m.B / m.rho1 + STRICT_MARGIN * m.t2))
         record.starts.append((m.t0, m.t1 / 2))
     else:
         t0, fast, area = _steady_clearing(m) if cycle.clearing else (0, 0, 0)

@@ -60,7 +60,11 @@ class Collocation:
             for stretch in self._timeline.stretches(span):
                 setting = self._setting(span, stretch.regime)
                 elements += without_stock(setting, stretch, self._mesh(stretch), backlog)
-                backlog = elements[-1].states[-1]["waiting"]
+                end = elements[-1].moments(())[-1]
+                # If it grew just then, it would have been cleared before.
+                is_at_t0 = stretch.is_last * (span.exists if cleared else self._m.is_early)
+                self._path.valid.add(is_at_t0 * end["backlog_slope"] <= 1 - is_at_t0)
+                backlog = end["waiting"]
             for element in elements:
                 self._watch(span, element, _WATCHED)
                 area += element.integral(lambda now: (self._m.t0 - now["t"]) * now["backlog_slope"])

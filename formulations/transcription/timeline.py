@@ -17,6 +17,7 @@ class Stretch(NamedTuple):
     start: Amount
     end: Amount
     regime: Regime
+    is_last: Amount = 1  # if the span ends in it
 
 
 def place_among(
@@ -67,13 +68,13 @@ class Timeline:
             by[at] * start + (by[at + 1] - by[at]) * time + (1 - by[at + 1]) * end
             for by, time in zip(self._by, self._switches, strict=True)
         ]
-        has_begun, has_ended = (
-            [1, *(by[at + 1] for by in self._by)],
-            [*(by[at] for by in self._by), 0],
-        )
+        has_begun = [1, *(by[at + 1] for by in self._by), 0]
+        has_ended = [*(by[at] for by in self._by), 0]
         return [
-            Stretch(a, b, self._regime(number, has_begun[number] - has_ended[number]))
-            for number, (a, b) in enumerate(pairwise([start, *cuts, end]))
+            Stretch(
+                a, b, self._regime(n, has_begun[n] - has_ended[n]), has_begun[n] - has_begun[n + 1]
+            )
+            for n, (a, b) in enumerate(pairwise([start, *cuts, end]))
         ]
 
     def idle_stretches(self) -> list[Stretch]:

@@ -86,13 +86,17 @@ class ImplicitSolver:
         step, solution = first(x, data)
         solution, count = np.array(solution, order="F"), self._count
         moving = np.flatnonzero(step > _CONVERGED)
+        latest = np.full(len(x), np.inf)
         for _ in range(_MOST_SWEEPS):
             if not len(moving):
                 break
             step, solution[moving[:, None], places] = again(
                 x[moving], data[moving], solution[moving, :count]
             )
-            moving = moving[step > _CONVERGED]
+            # The same step again means that some variable is held back from going below 0.
+            is_stuck = (step > _CONVERGED) & (abs(step - latest[moving]) < 1e-3 * step)
+            solution[moving[is_stuck]], latest[moving] = np.nan, step
+            moving = moving[(step > _CONVERGED) & ~is_stuck]
         solution[moving] = np.nan
         return solution
 

@@ -58,7 +58,9 @@ def locate(
             break
     if not x[:2].any():
         raise NoPlan("infeasible", "Nothing is made in this plan. Change it.")
-    misfits = _Locator(problem, own, []).misfits(x)
+    misfits = (locator := _Locator(problem, targets, [])).misfits(x)
+    if not all(abs(misfit) <= SNAP for misfit in misfits.values()):
+        raise NoPlan("infeasible", f"No plan has {locator.wanted()}. Change one.")
     matched = [at for at in own if abs(misfits[at]) <= _EXACT]
     return x, {at: given[at] for at in matched if at < len(problem.statement.variables)}
 
@@ -84,7 +86,8 @@ def _length_for(
     def excess(lengths: Array) -> Array:
         points = np.tile(x, (1, lengths.size, 1))
         points[0, :, place] = lengths
-        return problem.apply(_figures(problem.reduced), points)[0][0, :, at] - target
+        figures = problem.apply(_figures(problem.reduced), points)[0][0, :, at]
+        return np.nan_to_num(figures - target, nan=abs(target) + 1)  # a plan that goes too far
 
     name, lengths = figure_names(problem.reduced)[at], np.append(0, np.geomspace(1e-6, 1e6, 61))
     excesses = excess(lengths)
@@ -202,9 +205,9 @@ class _Locator:
             [(v[at] - here[at]) / self._yardstick(at, here) for at in self.targets] for v in beside
         ]
         if np.linalg.svd(np.nan_to_num(slopes), compute_uv=False)[-1] < 1e-13:
-            raise InputError(f"many plans have {self._wanted()}; give t1 and t2 instead")
+            raise InputError(f"many plans have {self.wanted()}; give t1 and t2 instead")
 
-    def _wanted(self) -> str:
+    def wanted(self) -> str:
         names = figure_names(self.problem.reduced)
         return " and ".join(f"{names[at]} = {value:g}" for at, value in self.targets.items())
 
@@ -217,6 +220,6 @@ class _Locator:
         reason = next((r for r, gap in zip(reasons, gaps, strict=True) if fits and gap < 0), None)
         reason = reason or "the dynamics never reach those values"
         return (
-            f"No plan has {self._wanted()}: {reason}. Change one, or check the dynamics. For a "
+            f"No plan has {self.wanted()}: {reason}. Change one, or check the dynamics. For a "
             "plan at one rate, give t1 = 0, or the same t1 and t2."
         )

@@ -46,7 +46,7 @@ def _mismatch(plan: PlantPlan) -> float:
     highest = max(true["peak"], true["B"], _NO_STOCK * own["Q"])
     errors = [abs(true[each.stock] - own[each.stock]) / highest for each in cycle.producing]
     errors.append(abs(true["T"] / own["T"] - 1))
-    if cycle.tops[0] in own:
+    if cycle.tops[-1] in own:
         errors.append(abs(max(0.0, *map(own.__getitem__, cycle.tops)) - true["peak"]) / highest)
     for name in cycle.integrands:  # which may stand in a limit alone
         size = max(abs(true[name]), _NO_INTEGRAL * simulate(plan).sizes[name])

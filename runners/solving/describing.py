@@ -90,7 +90,7 @@ def _sections(reduced: Reduced) -> list[tuple[str, str, str]]:
 
 def _peak(plan: PlantPlan) -> float:
     figures, cycle = plan.figures, plan.plant.cycle
-    if cycle.tops[0] in figures:
+    if cycle.tops[-1] in figures:
         return max(figures[top] for top in cycle.tops)
     if plan.obeys_dynamics:
         return simulate(plan).figures["peak"]
