@@ -22,6 +22,12 @@ def _shortages(p, T, u):
     return {"shortages": {"cost": p["h_p"] * u(1, 4), "penalty": u(0, 5), "backlog": backlog}}
 
 
+def _rising_demand(p, T, u):
+    rising = f"A*(1 + {u(0.05, 0.3) / T}*t)"
+    keys = {"laws": {"demand": f"{rising} + gamma*I"}, "shortages": {"demand": rising}}
+    return merge(_shortages(p, T, u), keys)
+
+
 def _rework(p, T, u):
     keys = {"share": u(0.3, 1), "cost": u(0, 3), "holding": p["h_p"] * u(0, 1), "setup": u(0, 300)}
     return {"rework": {"rate": p["A"] * u(0.6, 3), **keys}}
@@ -56,9 +62,7 @@ FEATURES = {
     },
     "instant supply": lambda p, T, u: {"parameters": {"k1": "inf"}},
     "shortages": _shortages,
-    "demand without stock": lambda p, T, u: merge(
-        _shortages(p, T, u), {"shortages": {"demand": f"A*(1 + {u(0.05, 0.3) / T}*t)"}}
-    ),
+    "demand without stock": _rising_demand,
     "rework": _rework,
     "rented": _rented,
     "chance": _chance,

@@ -93,5 +93,5 @@ def _in_smooth(times: np.ndarray, values: np.ndarray) -> Iterator[Swing]:
     rise = np.minimum(rises[:-1], rises[1:])
     step = times[at + 1] - times[at]
     widths = step * np.sqrt(rise / abs(2 * (bends[at] - bends[at - 1])))
-    is_plain = rise * widths > _FAINT * abs(values[at])
+    is_plain = rise * widths > _FAINT * abs(values[at]) + 1e-200  # beyond which digits are lost
     yield from map(Swing, times[at][is_plain].tolist(), widths[is_plain].tolist())

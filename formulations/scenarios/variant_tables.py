@@ -20,7 +20,7 @@ def check_variants(audit: Audit) -> None:
     for name in scenario.revenues if variants else ():
         if name in scenario.cycle.costs and name not in LEDGER["costs"]:
             audit.report(f"revenues.{name}", "this is one of the costs here; choose another name")
-    for variant in () if audit.faults else variants:
+    for variant in [each for each in variants if not (audit.faults and each.keys)]:
         audit.faults += variant.faults(scenario.cycle, audit.values)
 
 

@@ -49,6 +49,8 @@ class Collocation:
         spans = [*self._clearing, *self._stocked]
         self._timeline = Timeline(scope.brancher, spans, self._regimes.times)
         self._runs = {"slow": self._slow_phase_runs()} if "rate2" in cycle.custom_laws else {}
+        laws = (law for name, law in cycle.custom_laws.items() if name != "asking")
+        self._is_timed = any("t" in parse(law.text).names for law in laws)
         self._running: dict[str, Amount] = dict.fromkeys(cycle.running, 0)
         self.elements: dict[str, list[Element]] = {}  # by the name of their span
 
@@ -78,15 +80,19 @@ class Collocation:
             zip((phase.name for phase in self._cycle.supplying), self._cycle.tops, strict=True)
         )
         for span in producing:
-            definitions[span.phase.stock] = self._follow(span, self._timeline.stretches(span))
+            definitions[span.phase.stock] = self._follow(
+                span, span.stock, self._timeline.stretches(span)
+            )
             if uses_peak(self._scope.scenario) or self._record.is_one_draw:
                 arcs = list(map(_arc, self.elements[span.name]))
                 top = pieced(self._scope, top_of(arcs, partial(named, self._scope)))
                 self._scope.names[tops[span.phase.name]] = top
                 self._scope.symbols[tops[span.phase.name]] = top
         waits = self._timeline.idle_stretches()
-        stock = self._follow(idle, waits)
-        definitions["T"] = self._run_out(idle, stock, waits[-1].end if waits else idle.start)
+        stock, time = self._follow(idle, idle.stock, waits), waits[-1].end if waits else idle.start
+        if self._is_timed and not producing:
+            stock, time = self._halve(idle, stock, time)
+        definitions["T"] = self._run_out(idle, stock, time)
         for elements in self.elements.values():
             elements[0].opens_span = elements[-1].closes_span = True
         return with_backlog(self._cycle, self._m, definitions)
@@ -99,17 +105,16 @@ class Collocation:
         ]
         return self._scope.brancher.choose("laws", Choice(ways, is_plain_to_see=True))[1]
 
-    def _follow(self, span: Span, stretches: Sequence[Stretch]) -> Amount:
+    def _follow(self, span: Span, stock: Amount, stretches: Sequence[Stretch]) -> Amount:
         """With the time as the clock. Gives the stock at the end."""
-        elements, stock = self.elements.setdefault(span.name, []), span.stock
-        laws = (parse(law.text) for law in self._cycle.custom_laws.values())
-        may_turn = bool(span.phase.surplus) and any("t" in law.names for law in laws)
+        elements = self.elements.setdefault(span.name, [])
+        may_turn = bool(span.phase.surplus) and self._is_timed
         for stretch in stretches:
             setting = self._setting(span, stretch.regime)
             # In a very long phase, even the first node comes late.
             start, end = (self._state(stock, time_in(self._scope, stretch, at)) for at in (0, 1))
             self._keep_off_poles(setting, start, end)
-            for number, points in enumerate(self._mesh(stretch)):
+            for number, points in enumerate(mesh := self._mesh(stretch)):
                 stocks = [self._path.stock.add() for _ in points]
                 times = [time_in(self._scope, stretch, point.place) for point in points]
                 states = [start, *map(self._state, stocks, times)]
@@ -122,12 +127,26 @@ class Collocation:
                 for at, own in enumerate(stocks, 1):
                     if at in _WATCHED or validity.needs_positive_stock(self._cycle):
                         own.setlb(-self._path.least_stock / 2)
-                self._watch(span, element, _WATCHED if number else (0, *_WATCHED))
+                self._watch(
+                    span, element, _WATCHED if number else (0, *_WATCHED), points is mesh[-1]
+                )
                 if self._record.elements and span.phase.surplus and number:
                     self._keep_above_zero(element)
                 elements.append(element)
                 stock, start = stocks[-1], states[-1]
         return stock
+
+    def _halve(self, span: Span, stock: Amount, time: Amount) -> tuple[Amount, Amount]:
+        """At t = 0 a law may be 0 or infinite, so that the stock makes no clock. The time does, for
+        as long as half of it is left. How long that is, is solved for with all of its points."""
+        steps, first = self._record.steps, len(self._record.steps)
+        cover = self._path.stock.add()  # the base demand in that time
+        stretch = Stretch(time, time + cover / self._m.A, self._timeline.last_regime())
+        left = self._follow(span, stock, [stretch])
+        steps.append(Step([cover], [self._path.steps.add(left == stock / 2)], 0))
+        variables, equalities = ([x for step in steps[first:] for x in step[n]] for n in (0, 1))
+        steps[first:] = [Step(variables, equalities, stock / 2)]
+        return left, stretch.end
 
     def _run_out(self, span: Span, stock: Amount, time: Amount) -> Amount:
         """With the stock as the clock. Gives the time at which none is left."""
@@ -192,7 +211,9 @@ class Collocation:
     def _state(self, stock: Amount, time: Amount) -> dict[str, Amount]:
         return {"I": stock, INSET: stock + self._path.least_stock, "t": time}
 
-    def _watch(self, span: Span, element: Element, nodes: Sequence[int]) -> None:
+    def _watch(
+        self, span: Span, element: Element, nodes: Sequence[int], is_last: bool = False
+    ) -> None:
         m, stage, regime = self._m, element.setting.stage, element.setting.regime
         counts = regime.exists * self._runs.get(span.phase.name, 1)
         # Some stock must last until a switch that finds the line idle.
@@ -200,7 +221,11 @@ class Collocation:
         lot = m.I1 + self._path.least_stock if self._cycle.delivery else quantities.Q(m)
         for at in nodes:
             now = element.moments(None if stage.levels("slope") else ())[at]
-            share = 1 if awaits_switch or span.is_short else now[INSET] / lot
+            share = (
+                int(is_last and at == nodes[-1])
+                if awaits_switch or span.is_short
+                else now[INSET] / lot
+            )
             for name in validity.laws_at(now, "backlog_slope" if span.is_short else "slope"):
                 for rule in validity.rules(now, name, share, counts):
                     self._path.valid.add(rule)

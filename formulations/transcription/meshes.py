@@ -72,23 +72,21 @@ def two_ended_mesh(fineness: int, elements: int, fading: Amount) -> Mesh:
     ]
 
 
-def run_out_mesh(fineness: int, elements: int = 0, fading: Amount = None) -> Mesh:
+def run_out_mesh(fineness: int, elements: int, fading: Amount) -> Mesh:
     """A place is the share of the stock that is left.
 
     While the line is idle the stock only falls, so its logarithm can be the clock. That keeps the
     stock-out well defined where the stock meets 0 with the slope 0. No element takes over
-    1/`elements` of the stock.
+    1/`elements` of the stock. With `fading`, a time mesh replaces the first one.
     """
     breaks: list[Amount] = _finer([0, 0.7, 2, 4.2, 8, 16, 35, 85, 200], fineness)
     if elements:
         breaks = (-np.log(_evened(np.exp(np.negative(breaks[::-1])), elements)[::-1])).tolist()
+    clocks = [[Point(a + (b - a) * node, b - a) for node in NODES] for a, b in pairwise(breaks)]
     if fading is not None:
-        early = ((share * breaks[1], share * 1.5 * _FADED) for share in (0.08, 0.3, 0.7))
-        breaks[1:1] = [clock * _shrinking(clock * fading / scale) for clock, scale in early]
-    return [
-        [Point(left := exp(-a - (b - a) * node), -left * (b - a)) for node in NODES]
-        for a, b in pairwise(breaks)
-    ]
+        first = time_mesh(fineness, 0, breaks[1] * fading)
+        clocks[:1] = [[Point(*(breaks[1] * x for x in point)) for point in own] for own in first]
+    return [[Point(left := exp(-u), -left * pace) for u, pace in own] for own in clocks]
 
 
 def quadrature(fineness: int, elements: int, fading: Amount) -> list[Point]:

@@ -49,7 +49,8 @@ def pieced(scope: Scope, amount: Amount) -> Amount:
 
 def size_path(m: Block, typical: Typical) -> None:
     record, path = m._record, m._record.path
-    closer = 1e-4 if record.fineness > 1 else 1.0
+    # A delivery has all its stock at t = 0, where a law that is infinite then matters most.
+    closer = 1e-4 ** min(record.fineness - 1, 3 if record.scenario.cycle.delivery else 1)
     path.least_time.set_value(closer * _INSET * typical.cycle)
     path.least_stock.set_value(_INSET * typical.cycle * typical.demand)
     record.swings = swings_in(

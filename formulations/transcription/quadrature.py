@@ -24,8 +24,9 @@ class Course:
 
     def integral(self, flow: Flow, cased: Cased) -> Amount:
         terms = []
-        for sides, first in on_each_side(lambda sides: flow(self._start(sides))):
-            if not is_number(first) or first:
+        unknown = self.setting.scope.plant.T  # any variable will do, to see where the flow is 0
+        for sides, value in on_each_side(lambda sides: flow(self._moment(unknown, unknown, sides))):
+            if not is_number(value) or value:
                 terms += [weight * flow(now) for weight, now in self._nodes_on(sides, cased)]
         return quicksum(terms)
 

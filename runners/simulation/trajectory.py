@@ -50,6 +50,8 @@ class Trajectory:
         self._time, self.traces, self._totals = 0.0, [], dict.fromkeys(names, 0.0)
         if cycle.delivery:
             self._deliver(cycle.delivery, plan["I1"])
+            if not cycle.producing and plan["I1"] > 0:  # at t = 0 the stock may make no clock
+                self._run(cycle.idle, plan[cycle.idle.end] / 8, is_short=False)
         for phase in cycle.producing:
             if self._stock < 0 and self.figures["B"] and not self.figures["t0"]:
                 self._run(phase, plan[phase.end], is_short=True)

@@ -68,6 +68,7 @@ def test_each_flow_adds_up_to_its_quantity(features):
         at = {"Q": 900} if "instant supply" in features else {"t1": 0.3 * cycle, "t2": 0.5 * cycle}
         own = Scenario(**keys, constants={"M": due}, constraints=limits)
         result = evaluate(own, at | ({"B": 60} if "shortages" in keys else {}))
+        assert result.status == "evaluated", result.message
         gaps = [limit.slack for limit in result.constraints.values()]
         assert gaps == pytest.approx([0] * len(limits), abs=2e-6 * result.quantities["H"])
 

@@ -10,7 +10,7 @@ import pytest
 from formulations import InputError, Scenario, build_model
 from runners import evaluate, load_scenarios, run_batch, sensitivity, solve
 from tests import combinations
-from tests.helpers import EXAMPLES, codes, printed, slow
+from tests.helpers import EXAMPLES, codes, printed
 from tests.references import assert_is_the_reference_cycle, on_base, reference_cycles, variant
 
 QUICK = ["a line that tires", "a warm-up", "a shelf that fills", "instant supply"]
@@ -60,7 +60,9 @@ def test_a_plan_counts_only_while_its_rate_makes_sense(law, words):
 
 
 def test_a_decided_second_rate_passes_the_first_only_without_a_penalty(paper):
-    decided = paper.override({"k1": 55, "decisions.k2": {"min": 40, "max": 90}, "bounds.t1.min": 5})
+    decided = paper.override(
+        {"k1": 55, "decisions.k2": {"min": 40, "max": 90}, "bounds.t1": {"min": 5, "max": 9}}
+    )
     assert (
         solve(decided).decisions["k2"]
         <= 55 + 1e-6
@@ -127,7 +129,9 @@ def test_instant_supply_in_files_and_tables(paper, epq):
     )
     assert rows["TP"][0] == printed(2330.0581)
     assert rows["t2"][0] == 0 < rows["t2"][1]
-    shown = epq("sweep", "--dynamics", "exact", "--vary", "k1=inf", "--format", "json").out
+    shown = epq(
+        "sweep", "--dynamics", "exact", "--set", "gamma=0", "--vary", "k1=inf", "--format", "json"
+    ).out
     assert [row["status"] for row in json.loads(shown)] == ["optimal"] * 2
 
 

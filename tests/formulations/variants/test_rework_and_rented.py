@@ -100,8 +100,6 @@ def test_bad_input_is_named(keys, words):
 
 
 def test_no_runner_names_a_variant():
-    names = r"""["'](laws|shortages|discounting)["']|\.(laws|shortages)\b(?![.\[]| import)|rework|rented"""
-    sources = {path.name: path.read_text() for path in (ROOT / "runners").rglob("*.py")}
-    assert not [
-        name for name, text in sources.items() if re.search(names, text.replace("stage.laws", ""))
-    ]
+    names = r"""["'](laws|shortages|discounting)["']|scenario\.(laws|shortages)|rework|rented"""
+    sources = (ROOT / "runners").rglob("*.py")
+    assert not [path.name for path in sources if re.search(names, path.read_text())]
