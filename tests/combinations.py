@@ -111,7 +111,7 @@ def lengths_of(keys, result):
         return result.y * share, result.y * (1 - share), result.quantities.get("B", 0.0)
     t_out = result.T - result.quantities.get("t3", result.T)
     return (
-        result.t2 and result.t1 or (0.0 if result.t2 else result.I1),
+        result.t1 if result.t2 else result.I1,
         result.t2 - result.t1,
         t_out,
     )

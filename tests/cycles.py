@@ -3,6 +3,7 @@ is good to about 1e-5."""
 
 import re
 from functools import cache
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -68,7 +69,7 @@ class Plant:
     def _short(self, start, t_out):
         steps, backlog = [], 0 * t_out
         edges = 1 - np.linspace(1, 0, self.steps + 1) ** 2 if "shortages" in self.keys else []
-        for a, b in zip(edges, edges[1:], strict=False):
+        for a, b in pairwise(edges):
             t, dt = start + t_out * (a + b) / 2, t_out * (b - a)
             share = self.value(self.short["backlog"], wait=t_out * (1 - (a + b) / 2))
             more = share * self.asking(t) * dt
@@ -127,7 +128,7 @@ class Plant:
             )
 
         edges = np.linspace(0, 1, self.steps + 1) ** 1.5
-        for a, b in zip(edges, edges[1:], strict=False):
+        for a, b in pairwise(edges):
             t, dt = start + length * a, length * (b - a)
             change, *means = _runge_kutta(rates, stock, t, dt)
             made, bad, spoiling, good, held, waiting, rented, squared = means
@@ -276,7 +277,7 @@ def _runge_kutta(rates, state, t, dt):
 
 
 def profit(keys, first, slow, further, steps=STEPS):
-    """TP, or -inf. Under chance, which is one uniform input, these are the two parts of y, and B."""
+    """TP, or -inf. Under chance (one uniform input) these are the two parts of y, and B."""
     with np.errstate(all="ignore"):
         if "random" not in keys:
             plan = Plant(keys, steps).cycle(first, slow, further)
@@ -307,7 +308,7 @@ def profit(keys, first, slow, further, steps=STEPS):
 
 
 def best_plan(keys, span):
-    """By grids that close in on the best fast, slow and mixed plan. `span` is a typical first length."""
+    """By grids that close in on the best fast, slow and mixed plan. `span` is a typical size."""
     is_short, is_instant = "shortages" in keys, keys["parameters"]["k1"] == "inf"
     unit = keys["parameters"]["A"] if is_instant and "random" not in keys else 1
 

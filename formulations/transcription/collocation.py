@@ -56,7 +56,8 @@ class Collocation:
 
     def clearing(self) -> tuple[Amount, Amount, Amount]:
         """The backlog that each rate clears, and the area under it."""
-        cleared, area, backlog = [], self._m.B * self._m.t0, self._m.B
+        cleared: list[Amount] = []
+        area, backlog = self._m.B * self._m.t0, self._m.B
         for span in self._clearing:
             elements = self.elements[span.name] = []
             for stretch in self._timeline.stretches(span):
@@ -144,7 +145,8 @@ class Collocation:
         stretch = Stretch(time, time + cover / self._m.A, self._timeline.last_regime())
         left = self._follow(span, stock, [stretch])
         steps.append(Step([cover], [self._path.steps.add(left == stock / 2)], 0))
-        variables, equalities = ([x for step in steps[first:] for x in step[n]] for n in (0, 1))
+        variables = [variable for step in steps[first:] for variable in step.variables]
+        equalities = [equality for step in steps[first:] for equality in step.equalities]
         steps[first:] = [Step(variables, equalities, stock / 2)]
         return left, stretch.end
 

@@ -20,6 +20,7 @@ from runners.nlp.functions import SX, Array, Function, column, entries
 
 _MOST_SWEEPS = 18
 _CONVERGED = 1e-9  # the last step, relative; the error that it leaves is about its square
+_CARRIED = 1e-4
 _AT_ONCE, _MOST_KEPT = 4096, 64  # points
 
 
@@ -111,7 +112,7 @@ class ImplicitSolver:
         The second leaves out the groups that the first has settled, and gives `places` only.
         """
         values = column(list(self._values.values()))
-        steps: dict[tuple[int, ...], tuple[SX, SX, SX]] = {}
+        steps: dict[tuple[int, ...], tuple[SX, ...]] = {}
         self._solved(partial(self._step, steps, True))
         unsettled = (g for g in self._groups if g.variables in self._curved or g.is_circular)
         largest = casadi.mmax(column([0, *(steps[g.variables][2] for g in unsettled)]))
@@ -128,7 +129,7 @@ class ImplicitSolver:
             slope = casadi.jtimes(error, old, 1)
             new = casadi.fmax(old - error / slope, old / 10)
             steps[group.variables] = new, slope, casadi.fabs(new - old) / casadi.fmax(new, 1e-300)
-        largest = casadi.mmax(column([0, *(step for *_, step in steps.values())]))
+        largest = casadi.mmax(column([0, *(each[2] for each in steps.values())]))
         solution = column(
             [steps[own][part] for part in (0, 1) for own in self._values if own in steps]
         )
@@ -149,7 +150,7 @@ class ImplicitSolver:
         is_curved = group.variables in self._curved
         if group.is_circular:
             old = self._at(group.guess, group, old, used) if is_first else old
-            steps[group.variables] = old, casadi.SX(1), casadi.SX(1)
+            steps[group.variables] = old, casadi.SX(1), casadi.SX(1), casadi.fmax(old, 1e-290)
             return old
         if not (is_first or is_curved or steps):
             return old
@@ -163,8 +164,11 @@ class ImplicitSolver:
         new = old - step
         if is_curved:  # an expression may have no value below 0, so that is only approached
             new = casadi.if_else((old > 0) * (new < old / 10), old / 10, new)
-        scale = casadi.fmax(casadi.norm_inf(column([new, guess])), 1e-300)
-        steps[group.variables] = new, factors, casadi.norm_inf(step) / scale
+        # Values that are all but 0 carry the rounding of those that they follow from.
+        size_so_far = next(reversed(steps.values()))[3] if steps else 1e-290
+        scale = casadi.norm_inf(column([new, guess]))
+        relative = casadi.norm_inf(step) / casadi.fmax(scale, _CARRIED * size_so_far)
+        steps[group.variables] = new, factors, relative, casadi.fmax(scale, size_so_far)
         return new
 
     def _error(self, equality: SX, values: SX) -> SX:

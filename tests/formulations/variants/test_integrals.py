@@ -61,9 +61,8 @@ def test_each_flow_adds_up_to_its_quantity(features):
         flow: f"integral({flow}, 0, M) + integral({flow}, M, T) <= {total if total in known else 0}"
         for flow, total in FLOWS.items()
     }
-    limits["waiting"] = (
-        f"integral(waiting) <= {'backlog/' + str(keys['shortages']['cost']) if 'shortages' in keys else 0}"
-    )
+    area = f"backlog/{keys['shortages']['cost']}" if "shortages" in keys else 0
+    limits["waiting"] = f"integral(waiting) <= {area}"
     for due in np.random.default_rng(0).uniform(0, cycle, 3):
         at = {"Q": 900} if "instant supply" in features else {"t1": 0.3 * cycle, "t2": 0.5 * cycle}
         own = Scenario(**keys, constants={"M": due}, constraints=limits)
