@@ -1,5 +1,6 @@
 """Each plot is a function that draws on a Matplotlib `ax`, or on a new one, and returns it."""
 
+from runners.figures.line_plots import schedule
 from runners.figures.plan_plots import (
     finished_stock,
     ledger,
@@ -19,6 +20,7 @@ __all__ = [
     "profit_surface",
     "raw_stock",
     "sample",
+    "schedule",
     "sensitivity_curves",
     "sweep",
     "tornado",

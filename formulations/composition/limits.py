@@ -27,6 +27,8 @@ def add_limits(scope: Scope) -> None:
     drawn = drawn_names(scenario) if scenario.random else set()
     for name, text in scenario.constraints.items():
         _add_constraint(scope, name, text, drawn)
+    for text, key in scenario.line.parts.items():
+        scope.symbols[f"part.{text}"] = scope.amount(key, text)
     _add_input_rules(m)
 
 

@@ -80,7 +80,7 @@ class Calculator(NamedTuple):
         """`reached` is the weight of the branch that the term stands in."""
         if term.op == "number":
             return term.number
-        if term.op in ("name", "integral"):
+        if term.op in ("name", "integral", "sum"):
             is_ours = term.name in CONSTANTS and term.name not in self.names
             return CONSTANTS[term.name] if is_ours else self.names[term.name]
         mind_the_time()

@@ -46,7 +46,7 @@ class Term:
     """A node of the tree. "+" and "*" take any number of terms; "-" and "/" invert one.
 
     The first argument of "if" is a "condition", which has `relations` between its own arguments.
-    An "integral" has its own text as its `name`.
+    An "integral" or a "sum" has its own text as its `name`.
     """
 
     op: str
@@ -171,6 +171,8 @@ class _Reader:
                 return Term("number", number=float(number), span=span)
             case ast.Name(id=name):
                 return Term("name", name=GREEK.get(name, name), span=span)
+            case ast.Attribute(value=ast.Name(id=product), attr=name):
+                return Term("name", name=f"{product}.{GREEK.get(name, name)}", span=span)
             case ast.UnaryOp(op=ast.UAdd()):
                 return self._term(node.operand, depth + 1)
             case ast.UnaryOp(op=ast.USub()):
@@ -209,28 +211,30 @@ class _Reader:
         return Term(op, (self._term(node, depth + 1), *reversed(terms)), span=self._span(last))
 
     def _call(self, node: ast.Call, name: str, depth: int) -> Term:
-        known = (*FUNCTIONS, *PIECES, "mean", "integral")
+        known = (*FUNCTIONS, *PIECES, "mean", "integral", "sum")
         if name.lower() == "if":
             return self._if(node, depth)
         if name not in known:
             remedy = _INSTEAD.get(name) or suggest(name, known)
             raise self._refuse(node, f"'{name}' is not a known function; {remedy}")
-        if name in (*FUNCTIONS, "abs", "mean") and len(node.args) != 1:
+        if name in (*FUNCTIONS, "abs", "mean", "sum") and len(node.args) != 1:
             raise self._refuse(node, f"{name} takes one argument")
         if name in EXTREMES and len(node.args) < 2:
             raise self._refuse(node, f"{name} takes two or more arguments")
         args = tuple(self._term(arg, depth + 1) for arg in node.args)
         term = Term(name, args, span=self._span(node))
-        return self._integral(node, term) if name == "integral" else term
+        if name == "integral":
+            self._check_integral(node, term)
+        is_named = name in ("integral", "sum")
+        return replace(term, name=" ".join(self.text[slice(*term.span)].split()) * is_named)
 
-    def _integral(self, node: ast.Call, term: Term) -> Term:
+    def _check_integral(self, node: ast.Call, term: Term) -> None:
         if len(term.args) not in (1, 3):
             raise self._refuse(node, "write integral(f) for the cycle, or integral(f, from, to)")
         for inner in (each for arg in term.args for each in arg.walk()):
             if inner.op in ("integral", "mean"):
                 problem = f"{inner.op} cannot stand inside an integral; move it outside"
                 raise _mistake(self.text, problem, inner.span[0])
-        return replace(term, name=" ".join(self.text[slice(*term.span)].split()))
 
     def _if(self, node: ast.Call, depth: int) -> Term:
         if len(node.args) != 3:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 from pyomo.core import ConcreteModel, Constraint
@@ -24,6 +25,7 @@ from formulations.composition.limits import add_limits, size_margins
 from formulations.composition.single import add_single_cycle
 from formulations.cycle.quantities import lam
 from formulations.errors import InputError
+from formulations.model.line import build_line
 from formulations.scenarios.names import ONE_RATE, has_one_rate, input_values, signed_names
 from formulations.scenarios.scenario import Scenario, not_a_scenario
 from formulations.transcription.meshes import MOST_FINENESS
@@ -38,7 +40,8 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
     (21, 26d), `stock_at_t2` (28, 36c) and `stock_out` (38, 42) tie them together, and the Objective
     `TP` (108, 117) is the profit per unit of time. Parameters are mutable Params; ledger terms and
     quantities such as `Q` are named Expressions. Each step of `fineness`, from 1 to 4, about
-    doubles the points at which laws, shortages and chance are integrated.
+    doubles the points at which laws, shortages and chance are integrated. With several products, each is such a
+    block, beside the Var `period` and the Constraint `line_time`.
     """
     import pyomo.environ  # noqa: F401  (registers the writers, so that model.write works)
 
@@ -46,6 +49,8 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
         raise not_a_scenario(scenario)
     if fineness not in range(1, MOST_FINENESS + 1):
         raise InputError(f"fineness is {fineness!r}; give a whole number from 1 to {MOST_FINENESS}")
+    if scenario.products:
+        return build_line(scenario, partial(build_model, fineness=fineness))
     signed = signed_names(scenario, input_values(scenario))
     return assemble(scenario, signed, int(fineness), follow_change)
 

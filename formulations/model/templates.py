@@ -16,6 +16,7 @@ from formulations.cycle.paper import PAPER_CYCLE
 from formulations.errors import Fault, InputError
 from formulations.model.build import assemble, refresh, restart
 from formulations.model.guiding import add_coordinates, approximations_in, guide_to, is_ordered
+from formulations.model.line import guide_to_line, line_of
 from formulations.model.numbers import with_named_numbers
 from formulations.model.plants import plants_in
 from formulations.scenarios.names import has_one_rate, input_values, signed_names
@@ -71,7 +72,7 @@ class Template:
         return is_scanned, *(plant._record.decay for plant in self.plants.values())
 
     def guide(self) -> Guide:
-        whole = Guide()
+        whole = guide_to_line(self.model) if line_of(self.model) else Guide()
         for prefix, plant in self.plants.items():
             whole.join(guide_to(plant, prefix, self.is_edited))
         if self.lead is not None:

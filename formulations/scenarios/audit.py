@@ -88,6 +88,8 @@ class Audit:
     def _check_names(self, formula: Formula, term: Term, allowed: list[str]) -> None:
         if term.op == "condition":
             self._check_equalities(formula, term)
+        if term.op == "sum":
+            raise formula.mistake("sum adds over products, once, under [line.constraints]", term)
         if term.op == "integral":
             self._check_integral(formula, term, allowed)
             return

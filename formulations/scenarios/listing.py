@@ -13,7 +13,9 @@ Table = list[list[str]]  # the first row is the header
 def parameter_table(scenario: Shape) -> Table:
     rows, inputs = [["Parameter", "meaning", "unit", "value"]], scenario.inputs()
     for name, (meaning, unit) in PARAMETERS.items():
-        value = inputs.get(name, "decided" if name in scenario.decisions else "random")
+        value = inputs.get(
+            name, "decided" if name in scenario.decisions else "random" * (name in scenario.random)
+        )
         rows.append([name, meaning, unit.format(**dict(scenario.units)), _in_full(value)])
     return rows
 

@@ -68,8 +68,8 @@ def ledger_names(scenario: Shape) -> list[str]:
 
 def _names_in_ledger_and_limits(scenario: Shape) -> set[str]:
     tables = scenario.costs, scenario.revenues, scenario.constraints
-    entries = (entry for table in tables for entry in table.values() if isinstance(entry, str))
-    return {name for entry in entries for name in parse(entry).names}
+    entries = [entry for table in tables for entry in table.values() if isinstance(entry, str)]
+    return {name for entry in (*entries, *scenario.line.parts) for name in parse(entry).names}
 
 
 def uses_peak(scenario: Shape) -> bool:

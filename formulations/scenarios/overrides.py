@@ -15,6 +15,7 @@ Document = dict[str, Any]
 KeyPath = tuple[str, ...]
 
 PLAIN_KEYS = ("name", "policy", "dynamics", "setups")
+ON_THE_LINE = {"changeover": 0.0, "every": 1.0}  # a product's further keys, and their defaults
 _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
 
 
@@ -96,6 +97,8 @@ def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
         return ("parameters", key)
     if key in own_names(document):
         return ("constants", key)
+    if key.startswith("products.") and section_of(document, "products"):
+        return _product_path(key, document)
     path = tuple(key.split(".", 2))
     if path == ("solver",):
         return ("solver", "name")
@@ -107,6 +110,39 @@ def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
     remedy = f"a new number of your own is constants.{key}" if key.isidentifier() else ""
     remedy = suggest(key, known_keys(document), remedy or "use a dotted key such as bounds.T.max")
     raise InputError(Fault(f"unknown key; {remedy}", key))
+
+
+def _product_path(key: str, document: Mapping[str, Any]) -> KeyPath:
+    products, rest = section_of(document, "products"), key.removeprefix("products.")
+    names = [name for name in map(str, products) if f"{rest}.".startswith(f"{name}.")]
+    if not names:
+        remedy = suggest(rest.partition(".")[0], map(str, products))
+        raise InputError(Fault(f"there is no such product; {remedy}", key))
+    name = max(names, key=len)
+    if (own := rest[len(name) + 1 :]) in ("", *ON_THE_LINE):
+        return ("products", name, *filter(None, [own]))
+    try:
+        return ("products", name, *key_path(own, product_document(document, name)))
+    except InputError as error:
+        raise InputError(*(fault._replace(key=key) for fault in error.faults)) from None
+
+
+def product_document(document: Mapping[str, Any], name: str) -> Document:
+    """The rest of the document, with a product's own keys. Those for the line become constants."""
+    own = dict(section_of(section_of(document, "products"), name))
+    own["constants"] = section_of(own, "constants") | {
+        k: own.pop(k) for k in ON_THE_LINE if k in own
+    }
+    common = {key: value for key, value in document.items() if key not in ("products", "line")}
+    common["constants"] = ON_THE_LINE | section_of(common, "constants")
+    return merge(common, own) | {"name": name}
+
+
+def short_key(path: KeyPath) -> str:
+    """As a user would write it."""
+    at = 2 if path[0] == "products" else 0
+    is_implied = len(path) > at + 1 and path[at] in ("parameters", "constants")
+    return ".".join(path[:at] + path[at + is_implied :])
 
 
 def own_names(document: Mapping[str, Any]) -> list[str]:
@@ -130,6 +166,11 @@ def known_keys(document: Mapping[str, Any]) -> list[str]:
         ),
         *(f"{name}.{key}" for name, variant in VARIANTS.items() for key in variant.keys),
         *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
+        *(
+            f"products.{name}.{key}"
+            for name in section_of(document, "products")
+            for key in (*PARAMETERS, *ON_THE_LINE)
+        ),
     ]
 
 
@@ -149,7 +190,7 @@ def _is_known(path: KeyPath) -> bool:
             return bool(name) and side in ([], ["min"], ["max"], ["integer"])
         case ("random", name, *key):
             return bool(name) and {*key} <= TABLES["random"].model_fields.keys()
-        case ("solver", "options", _):
+        case ("solver", "options", _) | ("line", "constraints", _):
             return True
         case ("units" | "solver" as section, key):
             return key in TABLES[section].model_fields
@@ -170,7 +211,9 @@ def _merge_tables(
 ) -> Document:
     merged = dict(parent)
     for key, value in child.items():
-        if isinstance(value, dict) and len(path) < 2:
+        if isinstance(value, dict) and path == ("products",):
+            merged[key] = _merge_products(section_of(parent, key), value)
+        elif isinstance(value, dict) and len(path) < 2:
             inherited = section_of(parent, key)
             if path == ("random",) and _is_another_distribution(inherited, value):
                 inherited = {}
@@ -181,3 +224,21 @@ def _merge_tables(
         else:
             merged[key] = value
     return merged
+
+
+def _merge_products(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
+    """A `none` stays, since it may be meant for what the product inherits."""
+    merged = _laid_over(parent, child)
+    fixed = {*_given_values(child), *ON_THE_LINE.keys() & child.keys()}
+    for name in (
+        fixed & section_of(parent, "decisions").keys() - section_of(child, "decisions").keys()
+    ):
+        merged["decisions"] = {key: own for key, own in merged["decisions"].items() if key != name}
+    return merged
+
+
+def _laid_over(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
+    return {**parent} | {
+        key: _laid_over(section_of(parent, key), value) if isinstance(value, dict) else value
+        for key, value in child.items()
+    }

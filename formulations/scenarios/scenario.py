@@ -6,9 +6,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from formulations.cycle.parameters import DEFAULTS
-from formulations.errors import InputError
+from formulations.errors import Fault, InputError
 from formulations.scenarios import listing
 from formulations.scenarios.overrides import Document, override
+from formulations.scenarios.products import line_faults
 from formulations.scenarios.schema import Shape, shape_faults
 from formulations.scenarios.validation import find_faults
 
@@ -30,8 +31,16 @@ class Scenario(Shape):
             for path in unreadable:
                 fields = _without(fields, path)
             keys = [fault.key for fault in unreadable.values()]
-            raise InputError(*unreadable.values(), *find_faults(Shape(**fields), keys)) from None
-        if faults := find_faults(self):
+            is_a_line = any(path[0] == "products" for path in unreadable) or fields.get("products")
+            others = [] if is_a_line else find_faults(Shape(**fields), keys)
+            raise InputError(*unreadable.values(), *others) from None
+        if self.line.parts:
+            raise InputError(Fault("unknown key; choose from constraints", "line.parts"))
+        if (
+            faults := line_faults(self)
+            if self.products or self.line.constraints
+            else find_faults(self)
+        ):
             raise InputError(*faults)
 
     def __repr__(self) -> str:

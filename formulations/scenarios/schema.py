@@ -195,6 +195,18 @@ class SolverChoice(_Table):
     prove: Annotated[bool | None, PlainValidator(_flag)] = None  # else as the command has it
 
 
+class Line(_Table):
+    constraints: dict[str, Text] = Field(default_factory=dict)
+    # Only in the scenario of one product: its part in those, by the key that needs it.
+    parts: dict[str, str] = Field(default_factory=dict, exclude=True)
+
+
+def _products(value: Any) -> Any:
+    if isinstance(value, str):
+        raise ValueError("only a scenario file can name a table of products; give each one here")
+    return value
+
+
 class _Papers(_Table):
     name: Text = "scenario"
     policy: Annotated[str, _one_of(POLICIES)] = "sell"
@@ -224,6 +236,10 @@ else:
 class Shape(_WithVariants):
     random: dict[str, Random] = Field(default_factory=dict)
     solver: SolverChoice = Field(default_factory=SolverChoice)
+    products: Annotated[dict[Text, dict[str, Any]], BeforeValidator(_products)] = Field(
+        default_factory=dict
+    )
+    line: Line = Line()
 
     @property
     def cycle(self) -> Cycle:
@@ -263,13 +279,13 @@ class Shape(_WithVariants):
 ADDITIONS = [
     name
     for name, key in Shape.model_fields.items()
-    if key.default_factory is dict and name not in ("parameters", "constants")
+    if key.default_factory is dict and name not in ("parameters", "constants", "products")
 ]
 EXPRESSION_TABLES = ("constraints", *LEDGER, *VARIANTS)
 FILE_KEYS = (*Shape.model_fields, "format", "extends")
 TABLES: dict[str, type[_Table]] = {
     "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,
-    "random": Random,
+    "random": Random, "line": Line,
 }  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import nearest
 from formulations.expressions.formulas import parse
 from formulations.notes import Note
+from formulations.scenarios.overrides import ON_THE_LINE
 from formulations.scenarios.schema import EXPRESSION_TABLES, Shape
 from formulations.variants import variants_in
 
@@ -44,7 +45,9 @@ def _resembled(section: str, name: str) -> str | None:
 
 def _idle_decisions(scenario: Shape) -> Iterator[Note]:
     for name in (name for name in scenario.decisions if name not in PARAMETERS):
-        if not any(name in parse(text).names for text in _expressions(scenario)):
+        if not (scenario.line.parts and name in ON_THE_LINE) and not any(
+            name in parse(text).names for text in _expressions(scenario)
+        ):
             text = f"The decision {name} appears in no expression, so its value means nothing."
             yield Note("idle_decision", text)
 

@@ -34,11 +34,16 @@ def _find(tables: Tables) -> dict[str, Law]:
 
 
 def _formulas(tables: Tables) -> Iterator[tuple[str, Formula]]:
-    for section in ("revenues", "costs", "constraints"):
-        for name, entry in table_in(tables, section).items():
-            if isinstance(entry, str) and "integral" in entry:
-                with suppress(InputError):
-                    yield f"{section}.{name}", parse(entry)
+    entries = [
+        (f"{section}.{name}", entry)
+        for section in ("revenues", "costs", "constraints")
+        for name, entry in table_in(tables, section).items()
+    ]
+    entries += [(key, text) for text, key in getattr(tables.get("line"), "parts", {}).items()]
+    for key, entry in entries:
+        if isinstance(entry, str) and "integral" in entry:
+            with suppress(InputError):
+                yield key, parse(entry)
 
 
 def _over_the_cycle(formula: Formula, integral: Term) -> str:

@@ -11,10 +11,12 @@ from formulations.errors import InputError
 from formulations.expressions.comparisons import limit_names
 from formulations.expressions.formulas import parse
 from formulations.scenarios.audit import MAX_LENGTH
-from formulations.scenarios.overrides import is_none, section_of
+from formulations.scenarios.overrides import is_none, product_document, section_of
+from formulations.scenarios.products import LINE_TIME
 from formulations.scenarios.schema import Units, as_number
 from formulations.variants import cycle_from, variants_in
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
+from runners.results.fields import PRODUCT_FIELDS
 from runners.results.records import INTEGRATION, Row, names_in, result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
@@ -53,6 +55,9 @@ class Layout:
             solver = section_of(document, "solver")
             self.longest_solve = max(self.longest_solve, time_limit_for(solver))
             self.only_ipopt &= str(solver.get("name", "ipopt")).lower() == "ipopt"
+        if section_of(document, "products") or section_of(document, "line"):
+            self._include_line(document)
+            return
         for section in (*LEDGER, "decisions"):
             self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
         if variants := variants_in(document):
@@ -83,6 +88,20 @@ class Layout:
                 if side != "integer"
             }
             self.has_many_cases |= any("integer" in section_of(ranges, name) for name in ranges)
+
+    def _include_line(self, document: Mapping[str, Any]) -> None:
+        self.has_many_cases = True
+        self.names["constraints"][LINE_TIME] = None
+        self.include(
+            {"constraints": section_of(section_of(document, "line"), "constraints")}, False
+        )
+        self.names["variants"] |= dict.fromkeys(("quantities.load", INTEGRATION))
+        for name in section_of(document, "products"):
+            (own := Layout()).include(product_document(document, name))
+            for section in LEDGER:
+                self.names[section] |= own.names[section]
+            columns = (each for each in own.columns() if each.partition(".")[0] in PRODUCT_FIELDS)
+            self.names["variants"] |= {f"products.{name}.{each}": None for each in columns}
 
     def include_rows(self, rows: Sequence[Row]) -> None:
         for section, names in names_in(rows).items():

@@ -8,9 +8,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import Document, KeyPath, is_none, merge, nest, own_names
+from formulations.scenarios.overrides import Document, KeyPath, is_none, merge, nest
 from runners.batch.entries import (
     Batch,
     Entry,
@@ -21,9 +20,7 @@ from runners.batch.entries import (
 )
 from runners.batch.layout import Layout, units_in
 from runners.inputs.annotations import (
-    are_units,
     is_percent,
-    is_total,
     number_in,
     split_unit,
 )
@@ -32,11 +29,11 @@ from runners.inputs.columns import Column, Line
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source, check_format, read_source
 from runners.inputs.scenarios import with_flags
-from runners.inputs.tables import MAX_ROWS, Table, too_many_rows
+from runners.inputs.tables import MAX_ROWS, Table, annotation_in, too_many_rows
 from runners.results.fields import PLAIN_FIELDS
 
 _EXTENDS, _FORMAT = ("extends",), ("format",)
-_SHAPE_THE_LAYOUT = ("constraints", "solver", "extends")
+_SHAPE_THE_LAYOUT = ("constraints", "solver", "extends", "line")
 
 
 @dataclass
@@ -153,7 +150,7 @@ def table_batch(
         if count > MAX_ROWS:
             raise too_many_rows(table.source)
         fingerprint.add([getattr(cell, "stored", cell) for cell in cells])
-        if kind := _annotation(table.columns, cells, count == 1, flagged.document):
+        if kind := annotation_in(table.columns, cells, count == 1, flagged.document):
             warnings.warn(
                 f"{table.source}: line {line} holds {kind}, and is skipped", InputWarning, 2
             )
@@ -193,16 +190,6 @@ def table_batch(
         options,
         base.models,
     )
-
-
-def _annotation(columns: list[Column], cells: Sequence[Any], is_first: bool, base: Document) -> str:
-    """ "units" or "totals" for a row that is no scenario."""
-    pairs = list(zip(columns, cells, strict=False))
-    name = next((cell for column, cell in pairs if column.path == ("name",)), None)
-    if is_total(name) or (name is None and is_total(cells[0] if cells else None)):
-        return "totals"
-    numeric = [cell for column, cell in pairs if column.is_numeric]
-    return "units" if is_first and are_units(numeric, name, [*PARAMETERS, *own_names(base)]) else ""
 
 
 def _warn_of_shadowed_flags(table: Table, flags: Mapping[str, Any]) -> None:

@@ -8,6 +8,7 @@ from runners.certify.conflicts import explain_infeasibility
 from runners.certify.global_solvers import by_global_solver
 from runners.certify.optimum import Optimum, Verdict, certify
 from runners.certify.proving import Prover
+from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import SAME_VALUE
 from runners.nlp.problems import Problems
@@ -45,6 +46,26 @@ def optimise(
             latest = _verdicts(problems, cases, {row: found[row] for row in rows}, solver, settings)
             verdicts |= latest
     return [verdicts[row] for row in range(len(problems))]
+
+
+def optimise_from(problem: Problems, starts: Array, solver: Solver, settings: Settings) -> Verdict:
+    """For one problem that is too large to scan. Each start has all the variables, and so its case."""
+    integers = problem.statement.integers
+    whole, rows = np.unique(starts[:, integers].round(), axis=0, return_inverse=True)
+    owners = np.zeros(len(whole), np.intp)
+    cases = Cases(problem.take(owners).held_at(whole), owners, whole, integers)
+    x = cases.problems.take(rows).coordinates(starts)
+    found = [
+        Candidate(row, own, -np.inf, "given") for row, own in zip(rows.tolist(), x, strict=True)
+    ]
+    climb(
+        cases.problems, found, IPOPT, settings if solver is IPOPT else settings.for_our_own_ends()
+    )
+    if all(
+        each.value == -np.inf and not (each.run and each.run.status == "limit") for each in found
+    ):
+        return NoPlan("infeasible", "")
+    return _verdicts(problem, cases, {0: found}, solver, settings)[0]
 
 
 def _verdicts(

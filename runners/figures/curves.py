@@ -10,6 +10,7 @@ import numpy as np
 from formulations import InputError
 from formulations.cycle.paper import PAPER_CYCLE
 from formulations.cycle.quantities import Q
+from formulations.model.guiding import output_of
 from formulations.transcription.closed_form import CLOSED_FORMS
 from formulations.transcription.spans import stocked_spans
 from runners.nlp.functions import Array
@@ -108,9 +109,10 @@ def stock_ceilings(result: Result) -> dict[str, float]:
     """The limits that cap a stock or the peak, and their levels."""
     problem, cycle = whole_plan(result).problem, plan_of(result).plant.cycle
     statement, names = problem.statement, ["I1", *(each.stock for each in cycle.supplying)]
-    tops = {node for name, node in statement.outputs if name in cycle.tops}
+    prefix, nodes = plan_of(result).plant.prefix, dict(statement.outputs)
+    tops = {nodes.get(output_of(prefix, name)) for name in cycle.tops}
     variables = enumerate(statement.variables)
-    stocks = {at for at, variable in variables if variable.name.rpartition(".")[2] in names}
+    stocks = {at for at, variable in variables if variable.name.removeprefix(prefix) in names}
     return {
         row.name: bound
         for row, bound in zip(statement.rows, problem.bounds()[0].tolist(), strict=True)
@@ -132,7 +134,9 @@ def whole_plan(result: Result) -> Plan:
 
 
 def plan_of(result: Result) -> PlantPlan:
-    return whole_plan(result).parts[0]
+    if result.products:
+        raise InputError("a line has no cycle of its own to draw; draw one of result.products")
+    return result._part or whole_plan(result).parts[0]
 
 
 def _figures(plan: PlantPlan) -> SimpleNamespace:

@@ -38,6 +38,8 @@ class Landscape:
     """Only the lengths of the two producing phases move. Decisions stay as they are in the plan."""
 
     def __init__(self, plan: Plan) -> None:
+        if plan.instance.line:
+            raise InputError("the profit of a line has no such figure; sweep a limit on its period")
         self.plan = plan
         others = (own for own in branch_cases(plan.instance, plan.variables) if own != plan.whole)
         wholes = [plan.whole, *others][:_MOST_BRANCH_CASES]

@@ -25,7 +25,7 @@ from runners.results.result import Result
 from runners.results.summary import is_under_chance, label, rate_unit, units_of
 
 # For the phases that produce, in their order; and for the idle one, and any after it.
-_PRODUCING = ((BLUE, ""), (ORANGE, "//"), (PINK, "||"), ("grey", "--"))
+PHASE_LOOKS = ((BLUE, ""), (ORANGE, "//"), (PINK, "||"), ("grey", "--"))
 _STOPPED = ((GREEN, ".."), (RED, "xx"))
 _BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
 
@@ -59,7 +59,7 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot(*whole, color="black", linewidth=1.5)
     cycle = curves.plan_of(result).plant.cycle
     with_stock = [phase.name for phase in (*cycle.producing, cycle.idle)]
-    looks = (*_PRODUCING[: len(cycle.producing)], *_STOPPED)
+    looks = (*PHASE_LOOKS[: len(cycle.producing)], *_STOPPED)
     lasting = (phase for phase in cycle.phases if phase is not cycle.delivery)
     for (name, *_), (colour, hatch) in zip(lasting, looks, strict=False):
         if (phase := phases.get(name)) and phase.x[-1] > phase.x[0]:
@@ -176,7 +176,7 @@ def _mark_times(ax: Axes, result: Result) -> None:
 
 
 def title_of(subject: str, result: Result) -> str:
-    return f"{subject}: {result.policy}, {result.dynamics}"
+    return f"{subject}: {shortened(result.name) if result._part else f'{result.policy}, {result.dynamics}'}"
 
 
 def _time(result: Result) -> str:

@@ -10,14 +10,14 @@ from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.formulas import GREEK
 from formulations.scenarios.names import PLAN_NAMES
-from formulations.scenarios.overrides import PLAIN_KEYS, KeyPath, key_path, known_keys
+from formulations.scenarios.overrides import PLAIN_KEYS, KeyPath, key_path, known_keys, short_key
 from formulations.scenarios.schema import FILE_KEYS
 from runners.inputs.annotations import split_unit
 from runners.inputs.cells import looks_like_a_number, tidy
 from runners.inputs.encodings import InputWarning
 
 _FILE_ONLY = ("extends", "format")
-_TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", *_FILE_ONLY)
+_TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", "line", *_FILE_ONLY)
 _TEXT_KEYS = {"integer", "distribution", "values", "weights"}
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
 
@@ -33,13 +33,14 @@ class Column(NamedTuple):
     def key(self) -> str:
         """As in `input.KEY`."""
         assert self.path
-        return ".".join(self.path[1:] if self.path[0] in ("parameters", "constants") else self.path)
+        return short_key(self.path)
 
     @property
     def is_numeric(self) -> bool:
         if not self.path or self.path == ("solver", "name"):
             return False
-        return self.path[0] not in _TEXT_SECTIONS and not {*self.path[2:]} & _TEXT_KEYS
+        path = self.path[2:] or ("name",) if self.path[0] == "products" else self.path
+        return path[0] not in _TEXT_SECTIONS and not {*path[2:]} & _TEXT_KEYS
 
 
 class Headers:

@@ -16,6 +16,7 @@ from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.formulas import CONSTANTS, parse
+from formulations.model.line import line_of
 from formulations.model.plants import plants_in, record_of
 from formulations.model.templates import Template
 from formulations.scenarios.overrides import Document, KeyPath, section_of
@@ -39,7 +40,7 @@ class Models(NamedTuple):
 
     @classmethod
     def of(cls, models: Sequence[Block]) -> "Models":
-        records = list(map(record_of, models))
+        records = [record_of(model) or line_of(model) for model in models]
         pairs = [(o.scenario.policy, o.scenario.dynamics) if o else (None, None) for o in records]
         if len(set(pairs)) < len(pairs):
             raise InputError(

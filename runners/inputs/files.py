@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import Document, idle_removals, merge, override
+from formulations.scenarios.overrides import Document, idle_removals, is_none, merge, override
 from formulations.scenarios.schema import as_number
 from runners.inputs.edited import Models
 from runners.inputs.encodings import detect_encoding, unreadable
 from runners.inputs.grids import GRID_SUFFIXES
 from runners.inputs.plant_sheets import read_plant_sheet
+from runners.inputs.product_tables import read_products
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
@@ -82,13 +83,18 @@ def read_source(path: str | Path, folder: Path = Path(), base: Source | None = N
         document = _read_document(file)
         chain[file.resolve()] = label, document
         wanted, folder = _parent(document, label), file.parent
-    layers = tuple(reversed(chain.values()))
+    layers, tables = tuple(reversed(chain.values())), []
     merged = base.document if base else {}
     for label, layer in layers:
+        if isinstance(table := layer.get("products"), str) and not is_none(table):
+            own = Path(label).parent / Path(table.strip().replace("\\", "/")).expanduser()
+            layer["products"] = read_products(own, merge(merged, layer | {"products": None}))
+            tables.append((str(own), {"products": layer["products"]}))
         if faults := idle_removals(merged, layer):
             raise InputError(*(fault._replace(source=label) for fault in faults))
         merged = merge({key: value for key, value in merged.items() if key != "name"}, layer)
-    return Source({"name": Path(path).stem} | merged, (*(base.layers if base else ()), *layers))
+    earlier = base.layers if base else ()
+    return Source({"name": Path(path).stem} | merged, (*earlier, *tables, *layers))
 
 
 def check_format(version: Any, source: str = "") -> None:

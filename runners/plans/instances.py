@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from pyomo.core import Block, ConcreteModel
 
-from formulations import InputError, Scenario
+from formulations import InputError, Scenario, build_model
 from formulations.blocks.binaries import Branch
 from formulations.blocks.magnitudes import magnitude, value_of
 from formulations.cycle.decay import Decay
@@ -16,6 +16,7 @@ from formulations.cycle.quantities import rho2
 from formulations.cycle.swings import Swings
 from formulations.model.edits import broken_data, refuse_spoilt_parts
 from formulations.model.guiding import output_of
+from formulations.model.line import LineRecord, line_of
 from formulations.model.numbers import as_written
 from formulations.model.plants import record_of
 from formulations.model.templates import Template, template_for
@@ -64,6 +65,10 @@ class Instance:
     branches: dict[str, Branch]  # by the output that is 1 where the plan takes it
 
     @property
+    def line(self) -> LineRecord | None:
+        return line_of(self.template.model)
+
+    @property
     def lead(self) -> PlantInstance | None:
         """The plant whose lengths are the coordinates."""
         return next((p for p in self.plants.values() if p.block is self.template.lead), None)
@@ -78,12 +83,14 @@ def model_of(subject: ConcreteModel | Variation) -> Block:
 def scenario_of(subject: Subject) -> Scenario | None:
     if isinstance(subject, Scenario):
         return subject
-    record = record_of(model_of(subject))
+    record = record_of(model := model_of(subject)) or line_of(model)
     return record.scenario if record else None
 
 
 def instantiate(subject: Subject, fineness: int = 1, to_solve: bool = True) -> Instance:
-    if isinstance(subject, Scenario):
+    if isinstance(subject, Scenario) and subject.products:
+        template, source = Template(build_model(subject, fineness)), None
+    elif isinstance(subject, Scenario):
         template, source = template_for(subject, fineness), subject
     else:
         template, source = _checked_template(subject), None

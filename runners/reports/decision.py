@@ -18,6 +18,8 @@ from runners.results.summary import (
     waste_percent,
 )
 
+_FEW_PRODUCTS = 5
+
 
 def leading(results: Sequence[Result]) -> Result | None:
     """The best plan under the first dynamics that has one."""
@@ -40,13 +42,21 @@ def decision(results: Sequence[Result]) -> list[str]:
     goal = goal_of(best)
     outcome = f"costs {figure(best.TC)}" if goal is COST else outcome
     sentences = [f"The plan {outcome} {rate_unit(best)}.", *cautions(best)]
-    if len(results) > 1 or curves.plan_of(best).figures["parameters.q"]:
+    if len(results) > 1 or any(
+        part.figures["parameters.q"] for part in curves.whole_plan(best).parts
+    ):
         sentences[0] = f"{POLICIES[str(best.policy)].action.capitalize()}. {sentences[0]}"
-    sentences += _under_chance(best) if is_under_chance(best) else [_schedule(best)]
+    sentences += (
+        _line(best)
+        if best.products
+        else _under_chance(best)
+        if is_under_chance(best)
+        else [_schedule(best)]
+    )
     wording = Wording(
         figure, lambda time: duration(time, units_of(best).time), units_of(best).currency
     )
-    for variant in variants_of(best):
+    for variant in () if best.products else variants_of(best):
         sentences += variant.advice(best.quantities, wording)
     if decided := {
         n: v for n, v in best.decisions.items() if not (n == "fast_share" and is_under_chance(best))
@@ -91,6 +101,17 @@ def _schedule(best: Result) -> str:
     if spoiled := best.quantities.get("spoiled"):
         made += f", of which {figure(spoiled, 4)} ({figure(waste_percent(best), 3)} %) spoil"
     return f"{order} {run} {made}."
+
+
+def _line(best: Result) -> list[str]:
+    period = duration(best.T, units_of(best).time)
+    load = figure(100 * best.quantities["load"], 3)
+    sentences = [
+        f"Run the line in periods of {period}. One run of each product takes {load} % of that."
+    ]
+    if len(best.products) <= _FEW_PRODUCTS:
+        sentences += [f"{name}: {_schedule(own)}" for name, own in best.products.items()]
+    return sentences
 
 
 def _under_chance(best: Result) -> list[str]:

@@ -8,6 +8,7 @@ from pyomo.core.expr import Expr_ifExpression, PowExpression
 from pyomo.opt import WriterFactory
 
 from formulations import InputError
+from formulations.model.plants import plants_in
 
 # GAMS's reserved words, then the functions and the names that the writer itself uses.
 _RESERVED = """
@@ -25,7 +26,7 @@ _LONGEST_NAME = 56  # GAMS takes 63, and the writer may add an ending
 
 
 def write_gams(model: pyo.ConcreteModel, file: TextIO) -> None:
-    if (path := model._record.path) is not None:
+    for path in filter(None, (plant._record.path for plant in plants_in(model).values())):
         path.del_component("troughs")  # they need Expr_if; the stock's bounds come close
     _write_out_exponents(model)
     WriterFactory("gams")(model, file, lambda _: True, {"labeler": _Labeler()})

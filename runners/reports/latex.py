@@ -4,12 +4,43 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from formulations import Scenario, build_model
+from formulations.model.line import line_of
+from formulations.scenarios.products import products_of
 from runners.reports.restating import restate
 from runners.reports.typesetting import broken_up, opened, symbol, tex, words
 
 
 def as_latex(model: pyo.ConcreteModel) -> str:
     """It changes the model, which is then fit for nothing else."""
+    body = _line(line.scenario) if (line := line_of(model)) else _plant(model)
+    return "\n".join([
+        r"\documentclass{article}", r"\usepackage{amsmath,amssymb}",
+        r"\usepackage[margin=2cm]{geometry}", r"\allowdisplaybreaks", r"\begin{document}",
+        *body, r"\end{document}", "",
+    ])  # fmt: skip
+
+
+def _line(scenario: Scenario) -> list[str]:
+    lines = [
+        r"\text{maximise}\quad \text{TP} &= \sum_p \text{TP}_p",
+        r"T_p &= \text{every}_p \cdot \text{period}",
+        r"\sum_p \left(\text{changeover}_p + \text{run}_p\right) &\le \text{period} \tag{line\_time}",
+        *(
+            rf"&\texttt{{{words(text)}}} \tag{{{words(name)}}}"
+            for name, text in scenario.line.constraints.items()
+        ),
+    ]
+    body = [
+        _aligned(lines),
+        r"A run lasts until the product's last phase that makes anything ends.",
+    ]
+    for name, product in products_of(scenario).items():
+        body += [rf"\section*{{{words(name)}}}", *_plant(build_model(product))]
+    return body
+
+
+def _plant(model: pyo.ConcreteModel) -> list[str]:
     further, is_shown = restate(model)
 
     def shown(kind: type) -> list[Any]:
@@ -31,12 +62,13 @@ def as_latex(model: pyo.ConcreteModel) -> str:
     named = [each for each in shown(pyo.Expression) if opened(each) is each]
     definitions = [*further, *(f"{symbol(each)} &= {broken_up(each.expr)}" for each in named)]
     data = [f"${symbol(each)} = {tex(each.value)}$" for each in shown(pyo.Param)]
-    return "\n".join([
-        r"\documentclass{article}", r"\usepackage{amsmath,amssymb}",
-        r"\usepackage[margin=2cm]{geometry}", r"\allowdisplaybreaks", r"\begin{document}",
-        _aligned(lines), "where", _aligned(definitions),
-        r"\raggedright with", ",\n".join(data) + ".", r"\end{document}", "",
-    ])  # fmt: skip
+    return [
+        _aligned(lines),
+        "where",
+        _aligned(definitions),
+        r"\raggedright with",
+        ",\n".join(data) + ".",
+    ]
 
 
 def _aligned(lines: list[str]) -> str:

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from formulations.scenarios.listing import key_table, parameter_table
 from runners.display.blocks import Block, Sheet
 from runners.display.html import render
-from runners.figures import plan_plots, profit_plots, study_plots
+from runners.figures import line_plots, plan_plots, profit_plots, study_plots
 from runners.figures.curves import plan_of
 from runners.figures.style import blank_figure
 from runners.reports.decision import decision, leading
@@ -29,9 +29,11 @@ from runners.results.summary import (
     limit_sheet,
     notes,
     plan_sheet,
+    product_sheet,
     spread_sheet,
 )
 
+_IN_A_LEDGER = 5  # products
 _PACKAGES = (
     "perishable-epq", "pyomo", "cyipopt", "cyipopt-wheels", "numpy", "scipy", "matplotlib",
     "maingopy", "pyscipopt", "gurobipy",
@@ -63,9 +65,10 @@ def build_page(
     """`study` is the sensitivity of the leading result."""
     best = leading(results)
     sections = []
-    if best and study is not None:
+    if best:
         sheets = [sheet(results, results) for sheet in (plan_sheet, spread_sheet, limit_sheet)]
-        sections = [Section("The plan", [*sheets, *remarks]), *_illustrated(results, best, study)]
+        sections = [Section("The plan", [product_sheet(best, results), *sheets, *remarks])]
+        sections += _of_a_line(best) if study is None else _illustrated(results, best, study)
         sections.append(
             Section("Checks and warnings", [check_sheet(results, results), *notes(results)])
         )
@@ -135,6 +138,30 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
         Section("Where the money goes", [ledger_sheet(results, results)], [ledger]),
         Section(f"{goal.word.capitalize()} around the optimum", pictures=profit),
         Section("Sensitivity", [method], sensitivity),
+    ]
+
+
+def _of_a_line(line: Result) -> list[Section]:
+    products = list(line.products.values())
+    schedule = _draw(
+        "schedule", "What the line makes, and when.", partial(line_plots.schedule, line)
+    )
+    width, height = schedule.figure.get_size_inches()
+    schedule.figure.set_size_inches(width, max(height, 1.2 + 0.15 * len(products)))
+    stocks = [
+        _draw(
+            f"finished_stock_{at}",
+            f"The stock of {own.name}.",
+            partial(plan_plots.finished_stock, own),
+        )
+        for at, own in enumerate(products, 1)
+        if plan_of(own).obeys_dynamics
+    ]
+    groups = (products[at : at + _IN_A_LEDGER] for at in range(0, len(products), _IN_A_LEDGER))
+    return [
+        Section("The schedule", pictures=[schedule]),
+        Section("Where the money goes", [ledger_sheet(some, products) for some in groups]),
+        Section("Stock over a cycle", pictures=stocks),
     ]
 
 

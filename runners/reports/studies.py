@@ -10,6 +10,7 @@ from runners.results.goals import COST, PROFIT, Goal
 from runners.results.records import Row, flatten
 
 _UNDER_CHANCE = ("y", "decisions.fast_share", "T")
+_OF_A_LINE = ("T", "quantities.load")
 
 
 def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Block]:
@@ -19,6 +20,7 @@ def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Bl
     shown = ["TP", "t1", "t2", "T"] if len(labels) < 3 else ["TP", "T"]
     shown = ["TP", *_UNDER_CHANCE] if _has_chance(rows) else shown
     shown = shown if any(row["t2"] != 0 for row in rows) else ["TP", "y", "T"]
+    shown = ["TP", *_OF_A_LINE] if any("products" in row for row in rows) else shown
     shown[0] = _goal(rows).name
     shown += [also] if also not in (*shown, "TP") else []
     titles = (name.rpartition(".")[2] for name in shown)
@@ -50,6 +52,7 @@ def sensitivity_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
 
 def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
     shown = _UNDER_CHANCE if _has_chance(rows) else VARIABLES
+    shown = _OF_A_LINE if any("products" in row for row in rows) else shown
     titles = (name.rpartition(".")[2] for name in shown)
     goal = _goal(rows)
     sheet = Sheet(["rank", "", "%", goal.name, f"{goal.name} %", *titles], labels=2)

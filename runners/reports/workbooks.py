@@ -13,6 +13,7 @@ from runners.results.records import Row, flatten
 
 RESULTS = "results"
 _ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
+_COLUMNS_PER_SHEET = 16_384  # only a line has more, and its products have their own sheet
 _LONGEST_TEXT = 32_767
 _WIDEST = 50  # characters
 _STUDY = ("parameter", "change_percent", "value")
@@ -23,13 +24,15 @@ _AMOUNTS = ("spoiled", "peak", "B", "lost")
 def write_workbook(rows: Iterable[Row], columns: list[str], path: Path, units: Units) -> None:
     from xlsxwriter import Workbook
 
-    layouts = {RESULTS: dict(zip(columns, columns, strict=True))}
+    layouts = {RESULTS: {name: name for name in columns[:_COLUMNS_PER_SHEET]}}
     if {*_PLAN} <= {*columns}:
         layouts["plan"] = {name: heading(name, dict(units)) for name in _plan_columns(columns)}
     options = {"constant_memory": True, "use_zip64": True}  # which only a huge sheet makes use of
     with path.open("wb") as file, Workbook(file, options) as book:
         sheets = [_Sheet(book, name, titles) for name, titles in layouts.items()]
-        for at, row in enumerate(map(flatten, rows)):
+        products = _ProductSheet(book, columns, units)
+        for at, whole in enumerate(rows):
+            products.add(whole, row := flatten(whole))
             if at and not at % _ROWS_PER_SHEET:
                 for sheet in sheets:
                     sheet.finish()
@@ -39,7 +42,7 @@ def write_workbook(rows: Iterable[Row], columns: list[str], path: Path, units: U
                 ]
             for sheet in sheets:
                 sheet.add(row)
-        for sheet in sheets:
+        for sheet in (*sheets, *products.sheets):
             sheet.finish()
 
 
@@ -60,6 +63,35 @@ def _plan_columns(columns: Sequence[str]) -> list[str]:
         *amounts,
     ]
     return [name for name in (*wanted, "message", "warnings") if name in columns]
+
+
+class _ProductSheet:
+    """A row for each product of a line. There is none without one."""
+
+    def __init__(self, book: Any, columns: Sequence[str], units: Units) -> None:
+        self._common = [
+            n for n in columns if n.startswith("input.") or n in (*_STUDY, "name", "dynamics")
+        ]
+        self._book, self._units, self._columns = book, dict(units), columns
+        self.sheets: list[_Sheet] = []
+
+    def add(self, whole: Row, flat: Row) -> None:
+        for name, own in whole.get("products", {}).items():
+            if not self.sheets:
+                starts = tuple(f"products.{each}." for each in whole["products"])
+                keys = [
+                    n.removeprefix(start)
+                    for start in starts
+                    for n in self._columns
+                    if n.startswith(start)
+                ]
+                titles = {
+                    key: heading(key, self._units) for key in (*self._common, "product", *keys)
+                }
+                self.sheets = [_Sheet(self._book, "products", titles)]
+            self.sheets[0].add(
+                {key: flat.get(key) for key in self._common} | flatten(own) | {"product": name}
+            )
 
 
 class _Sheet:

@@ -9,7 +9,7 @@ from formulations.notes import Note
 if TYPE_CHECKING:
     from formulations import Scenario
     from runners.certify.optimality import Check
-    from runners.plans.plans import Plan
+    from runners.plans.plans import Plan, PlantPlan
 
 SUCCESSES = ("optimal", "evaluated")
 PLAN_FIELDS = ("TP", "TR", "TC", "I1", "I2", "t1", "t2", "T", "Q", "y")
@@ -21,6 +21,9 @@ LIMIT_FIELDS = ("slack", "binding", "shadow_price")
 QUANTITY_FIELDS = ("H", "good", "sold", "spoiled", "peak")
 # These came after format 1, and so stand after every other column.
 LATE_FIELDS = ("objective", "quantities", "branches")
+PRODUCT_FIELDS = (
+    "policy", *PLAN_FIELDS, "revenues", "costs", "decisions", "constraints", "quantities",
+)  # fmt: skip
 CHECK_FIELDS = ("residual", "first_order", "second_order")
 
 
@@ -66,8 +69,10 @@ class Fields:
     objective: float | None = None
     quantities: dict[str, Any] = field(default_factory=dict)
     branches: list[str] = field(default_factory=list)
+    products: dict[str, Any] = field(default_factory=dict)  # of a line: the Result of each
     _scenario: "Scenario | None" = field(default=None, compare=False)
     _plan: "Plan | None" = field(default=None, compare=False)
+    _part: "PlantPlan | None" = field(default=None, compare=False)  # of a product, in that plan
     _notes: list[Note] = field(default_factory=list, compare=False)  # behind those texts
 
     def _add_notes(self, notes: Iterable[Note]) -> None:
@@ -89,12 +94,25 @@ class Fields:
             "objective": self.objective,
             "quantities": dict(self.quantities),
             "branches": list(self.branches),
+            **({"products": self._product_rows()} if self.products else {}),
         }
 
+    def _product_rows(self) -> dict[str, dict[str, Any]]:
+        rows = {name: own.to_dict() for name, own in self.products.items()}
+        return {name: {key: row[key] for key in PRODUCT_FIELDS} for name, row in rows.items()}
+
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_plan": None}  # compiled functions do not pickle
+        return vars(self) | {"_plan": None, "_part": None}  # compiled functions do not pickle
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(
-            {"objective": None, "quantities": {}, "branches": [], "_notes": []} | state
+            {
+                "objective": None,
+                "quantities": {},
+                "branches": [],
+                "_notes": [],
+                "products": {},
+                "_part": None,
+            }
+            | state
         )

@@ -50,7 +50,7 @@ def flatten(row: Mapping[str, Any], prefix: str = "") -> Row:
 
 def with_carried(row: Row, carried: Row) -> Row:
     """A result's row and a batch's own entries, in the order of `result_columns`."""
-    late = {name: row.pop(name) for name in LATE_FIELDS}
+    late = {name: row.pop(name) for name in (*LATE_FIELDS, "products") if name in row}
     return row | carried | {name: value for name, value in late.items() if name not in carried}
 
 
@@ -73,7 +73,11 @@ def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = 
 
 def columns_of(rows: Sequence[Row]) -> list[str]:
     """For rows that are all at hand: those of a study first, then those of a result."""
-    own = [key for key in rows[0] if key not in (*PLAIN_FIELDS, *_TABLES, "check", *LATE_FIELDS)]
+    own = [
+        key
+        for key in rows[0]
+        if key not in (*PLAIN_FIELDS, *_TABLES, "check", "products", *LATE_FIELDS)
+    ]
     return own + result_columns(names_in(rows))
 
 
@@ -84,6 +88,9 @@ def names_in(rows: Sequence[Row]) -> dict[str, dict[str, None]]:
     further = [f"quantities.{name}" for name in quantities if name not in QUANTITY_FIELDS]
     if any((row["check"] or {}).get("integration") is not None for row in rows):
         further.append(INTEGRATION)
+    further += flatten(
+        {"products": {n: own for row in rows for n, own in row.get("products", {}).items()}}
+    )
     return names | {"variants": dict.fromkeys(further)}
 
 

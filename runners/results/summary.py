@@ -1,6 +1,7 @@
 """Tables and sentences about results, which the terminal, notebooks and the report all share."""
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 from typing import Any
 
 from formulations.chance.planning import PERCENTILES, fixed_in_advance
@@ -9,7 +10,7 @@ from formulations.scenarios.schema import Units
 from formulations.variants import variants_in
 from formulations.variants.variant import Variant
 from runners.display.blocks import Block, Sheet, figure, plural
-from runners.results.fields import Fields
+from runners.results.fields import Fields, Limit
 from runners.results.goals import COST, goal_of
 
 _MOST_COLUMNS = 4
@@ -54,6 +55,7 @@ def summarise(results: Sequence[Fields]) -> list[Block]:
     urgent = {warning for result in leaders for warning in cautions(result)}
     blocks: list[Block] = [f"Scenario: {results[0].name}", *verdicts(results)]
     blocks += notes(results, urgent.__contains__)
+    blocks += [product_sheet(result, results) for result in results]
     for start in range(0, len(results), _MOST_COLUMNS):
         some = results[start : start + _MOST_COLUMNS]
         blocks += [
@@ -105,7 +107,9 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         ("t1", "slow down at", time), ("t2", "stop at", time), ("T", "cycle length", time),
         ("I1", "stock at t1", "units"), ("I2", "stock at t2", "units"),
     ]  # fmt: skip
-    if some[0]._scenario and some[0]._scenario.cycle.delivery:
+    if is_a_line := any(result.products for result in some):
+        lines[3:] = [("T", "period", time)]
+    elif some[0]._scenario and some[0]._scenario.cycle.delivery:
         lines[5:] = [("T", "cycle length", time), ("I1", "stock at 0", "units")]
     sheet, under_chance = _by_result("Plan", some, among), any(map(is_under_chance, some))
     sheet.rows.append(["status", "", *(result.status for result in some)])
@@ -116,10 +120,14 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         _add(sheet, f"{name:2} {meaning}".strip(), unit, values, 8 if unit == rate else 6)
         if name == "y" and under_chance:
             _add(sheet, "fast_share", "", [result.decisions.get("fast_share") for result in some])
-    if goal is not COST or any(map(waste_percent, some)):
+    if is_a_line:
+        _add(sheet, "load of the line", "%", [r.T and 100 * r.quantities["load"] for r in some], 3)
+    elif goal is not COST or any(map(waste_percent, some)):
         _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
         _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
-    for line in (line for variant in variants_of(some[0]) for line in variant.lines):
+    for line in (
+        line for variant in variants_of(some[0]) if not is_a_line for line in variant.lines
+    ):
         values = [line.value(result.quantities) if result.quantities else None for result in some]
         _add(
             sheet,
@@ -132,6 +140,32 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         if not (name == "fast_share" and under_chance):
             _add(sheet, name, "", [result.decisions.get(name) for result in some])
     return sheet
+
+
+def product_sheet(line: Fields, among: Sequence[Fields]) -> Sheet:
+    goal, units = goal_of(line), units_of(line)
+    columns: dict[str, Callable[[Fields], Any]] = {
+        "order y\nunits": attrgetter("y"),
+        **{f"{name}\n{plural(units.time)}": attrgetter(name) for name in ("t1", "t2", "T")},
+        "spoiled\n%": waste_percent,
+        f"{goal.word}\n{rate_unit(line)}": attrgetter(goal.name),
+    }
+    sheet = Sheet([f"Products\n{'/'.join(label(line, among))}", *columns])
+    for name, own in line.products.items():
+        sheet.rows.append([name, *(figure(read(own), 5) for read in columns.values())])
+    if decided := _names(own.decisions for own in line.products.values()):
+        sheet.header += decided
+        for row, own in zip(sheet.rows, line.products.values(), strict=True):
+            row += [figure(own.decisions.get(name), 5) for name in decided]
+    return sheet
+
+
+def limits_of(result: Fields) -> dict[str, Limit]:
+    """With those of a line's products."""
+    own = result.products.items()
+    return result.constraints | {
+        f"{p}.{n}": each for p, r in own for n, each in r.constraints.items()
+    }
 
 
 def spread_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
@@ -166,8 +200,9 @@ def ledger_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
 
 def limit_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet = _by_result("Limits", some, among)
-    for name in _names(result.constraints for result in some):
-        limits = [result.constraints.get(name) for result in some]
+    tables = list(map(limits_of, some))
+    for name in _names(tables):
+        limits = [table.get(name) for table in tables]
         slacks = [limit and ("binds" if limit.binding else limit.slack) for limit in limits]
         _add(sheet, name, "slack", slacks)
         if any(limit and limit.binding for limit in limits):
@@ -229,7 +264,8 @@ def _urgent(result: Fields, texts: Iterable[str]) -> list[str]:
 
 
 def _by_result(title: str, some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
-    return Sheet([title, "", *("\n".join(label(result, among)) for result in some)], labels=2)
+    names = (result.name if result._part else "\n".join(label(result, among)) for result in some)
+    return Sheet([title, "", *names], labels=2)
 
 
 def _add(sheet: Sheet, name: str, unit: str, values: Sequence[Any], digits: int = 6) -> None:

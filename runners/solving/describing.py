@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
+from formulations.model.line import LineRecord
 from formulations.notes import Note
 from runners.certify.optimum import Optimum
-from runners.nlp.problems import compiled
 from runners.nlp.ranges import FARTHEST
-from runners.nlp.reduced import Reduced
 from runners.plans.plans import Plan, PlantPlan
 from runners.proofs.branching import SLIVER
 from runners.proofs.claims import REACH
@@ -17,35 +17,78 @@ from runners.results.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
 from runners.results.result import Result
 from runners.simulation.accuracy import simulate
 from runners.simulation.sampling import spread_of
-from runners.solving.notes import notes_on, notes_on_optimum
+from runners.solving.blanks import blank_result
+from runners.solving.notes import notes_on, notes_on_optimum, notes_on_product
 
 _TABLES = ("revenues", "costs", "decisions")
 
 
 def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
-    statement, figures, own = plan.reduced.statement, plan.outputs, plan.own
+    statement = plan.reduced.statement
     result._plan, result.objective = plan, plan.objective
     result.constraints = _limits(plan, prices)
-    if own:
-        for name in PLAN_FIELDS:
-            setattr(result, name, figures[name])
-        for section, name, key in _sections(plan.reduced):
-            getattr(result, section)[name] = figures[key]
-        names = (*QUANTITY_FIELDS, *own.plant.cycle.reported)
-        spread = spread_of(own).quantities() if own.plant.scenario.random else {"peak": _peak(own)}
-        result.quantities = {name: figures.get(name) for name in names} | spread
-        for name in own.plant.cycle.totals:
-            result.quantities[name] = figures[name] if math.isfinite(figures[name]) else None
+    # The plan of a block has no fields of its own, unless it is a product.
+    blocks = () if plan.instance.line else tuple(filter(None, plan.instance.plants))
+    if plan.own:
+        _describe_plant(result, plan.own)
+    elif plan.instance.line:
+        _describe_line(result, plan, plan.instance.line)
     elif statement.objective_name == "TP":
         result.TP = plan.objective
-    # The plan of a block has no fields of its own.
-    blocks = tuple(filter(None, plan.instance.plants))
     for (name, _, role), value in zip(statement.variables, plan.variables, strict=True):
         if role == "added" or (role == "planned" and name.startswith(blocks)):
             result.decisions[name] = value
     if plan.exactly and math.isfinite(sum(plan.exactly)):
         result.TP_exact = plan.exactly[1]
     result._add_notes(notes_on(plan, result))
+    if result.products:
+        _hand_over(result)
+
+
+def _describe_plant(result: Result, plan: PlantPlan) -> None:
+    figures, cycle = plan.figures, plan.plant.cycle
+    for name in PLAN_FIELDS:
+        setattr(result, name, figures[name])
+    for section, name, key in _sections(tuple(figures)):
+        getattr(result, section)[name] = figures[key]
+    spread = spread_of(plan).quantities() if plan.plant.scenario.random else {"peak": _peak(plan)}
+    result.quantities = {name: figures.get(name) for name in (*QUANTITY_FIELDS, *cycle.reported)}
+    result.quantities |= {
+        n: figures[n] if math.isfinite(figures[n]) else None for n in cycle.totals
+    }
+    result.quantities |= spread
+
+
+def _describe_line(result: Result, plan: Plan, line: LineRecord) -> None:
+    result.TP, result.TR, result.TC, result.T = map(plan.outputs.get, ("TP", "TR", "TC", "period"))
+    result.quantities = {"load": plan.outputs["load"]}
+    parts = {id(part.plant.block): part for part in plan.parts}
+    for name in line.scenario.products:
+        if part := parts.get(id(line.blocks[name])):
+            own = result.products[name] = blank_result(part.plant.scenario, result.solver)
+            own.status = "optimal" if result.solver else "evaluated"
+            own._plan, own._part = plan, part
+            _describe_plant(own, part)
+            own._add_notes(notes_on_product(part, own))
+    for section in ("revenues", "costs"):
+        totals = getattr(result, section)
+        for name, amount in (
+            item for own in result.products.values() for item in getattr(own, section).items()
+        ):
+            totals[name] = totals.get(name, 0.0) + amount
+
+
+def _hand_over(line: Result) -> None:
+    """Each product gets its own limits, and its own branches."""
+    for own in line.products.values():
+        assert own._part
+        prefix = own._part.plant.prefix
+        for name in [name for name in line.constraints if name.startswith(prefix)]:
+            own.constraints[name.removeprefix(prefix)] = line.constraints.pop(name)
+        branches = (n for n in line._notes if n.code == "branch" and n.text.startswith(prefix))
+        own._add_notes(note._replace(text=note.text.removeprefix(prefix)) for note in branches)
+        slips = (note for note in own._notes if note.code not in ("branch", "empty_phase"))
+        line._add_notes([note._replace(text=f"{own.name}: {note.text}") for note in slips])
 
 
 def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
@@ -53,7 +96,7 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
     result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
     result._add_notes(notes_on_optimum(plan, optimum))
     name = statement.objective_name
-    is_profit = bool(plan.own) and name == "TP" and statement.maximize
+    is_profit = bool(plan.own or plan.instance.line) and name == "TP" and statement.maximize
     result.message = "" if is_profit else f"The objective {name} is {plan.objective:.10g}."
     if optimum.bound is not None:
         result.bound = max(optimum.bound, plan.objective) if is_profit else None
@@ -80,10 +123,9 @@ def _proven_range(plan: Plan, optimum: Optimum) -> str:
     return " and ".join(parts)
 
 
-@compiled
-def _sections(reduced: Reduced) -> list[tuple[str, str, str]]:
+@lru_cache(maxsize=64)
+def _sections(keys: tuple[str, ...]) -> list[tuple[str, str, str]]:
     """The outputs that go into a table of the result: its name, the entry's, and the output's."""
-    keys = [key for key, _ in reduced.statement.outputs]
     parts = [(key.partition("."), key) for key in keys]
     return [(table, name, key) for (table, _, name), key in parts if table in _TABLES]
 

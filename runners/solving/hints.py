@@ -25,7 +25,7 @@ def hint_from(coarse: Plan) -> Hint:
 
 def each_plant_alone(instance: Instance, settings: Settings) -> list[Hint]:
     """No scan covers several plants at once, so each is first searched on its own."""
-    if len(instance.plants) < 2:
+    if len(instance.plants) < 2 or instance.line:
         return []
     alike, best = defaultdict(list), ComponentMap()
     for template in instance.template.of_each_plant:

@@ -36,6 +36,12 @@ def notes_on(plan: Plan, result: Result) -> Iterator[Note]:
             yield from limits_on_means(model, plant.block, plant.prefix, result.constraints)
 
 
+def notes_on_product(plan: PlantPlan, result: Result) -> Iterator[Note]:
+    if plan.has_two_rates:
+        yield from _empty_phases(plan, was_given=result.solver is None)
+    yield from likely_slips(plan.plant.scenario)
+
+
 def notes_on_optimum(plan: Plan, optimum: Optimum) -> Iterator[Note]:
     if optimum.check.second_order == "flat":
         text = "The optimum lies on a flat ridge: other plans do just as well."

@@ -20,6 +20,7 @@ from formulations.scenarios.schema import ADDITIONS, SolverChoice, read_solver_c
 from formulations.transcription.meshes import MOST_ELEMENTS, MOST_FINENESS
 from runners.certify.optimum import Optimum
 from runners.certify.verdicts import optimise
+from runners.lines.searching import optimise_line
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.statement import Statement
 from runners.plans.instances import (
@@ -124,7 +125,11 @@ def _is_plain(subject: Subject) -> bool:
     """Whether this is the paper's own problem, whose landscape a coarse scan resolves."""
     if not isinstance(subject, Scenario):
         return False
-    return subject.setups == "always" and not any(getattr(subject, name) for name in ADDITIONS)
+    return (
+        subject.setups == "always"
+        and not subject.products
+        and not any(getattr(subject, name) for name in ADDITIONS)
+    )
 
 
 def _refuse_unfit(solver: Solver, statement: Statement) -> None:
@@ -217,7 +222,11 @@ def _outcomes(
     problems = as_problems(instances)
     outcomes: dict[int, tuple[Plan, Optimum] | NoPlan] = {}
     optima: dict[int, Optimum] = {}
-    for row, verdict in enumerate(optimise(problems, solver, settings, thorough, hints)):
+    if instances[0].line:
+        verdicts = [optimise_line(instance, solver, settings) for instance in instances]
+    else:
+        verdicts = optimise(problems, solver, settings, thorough, hints)
+    for row, verdict in enumerate(verdicts):
         if isinstance(verdict, Optimum):
             optima[row] = verdict
         elif isinstance(verdict, Unbounded):

@@ -33,7 +33,7 @@ def write_report(
         raise InputError("a report needs a Scenario, or a model that build_model made")
     results = solve_each([source], verbose)
     best, study = leading(results), None
-    if best:
+    if best and not best.products:  # a line would take a solve for each input of each product
         # A hundred proofs would take long, and the charts need none.
         search_only = {"solver.name": "ipopt", "solver.prove": False}
         own = source.overridden({"policy": best.policy, "dynamics": best.dynamics, **search_only})

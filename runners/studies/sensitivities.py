@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from formulations import Scenario
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
 from formulations.scenarios.names import idle_parameters
 from formulations.scenarios.overrides import Document, override, section_of
+from formulations.scenarios.products import products_of
 from formulations.scenarios.schema import Random, as_number
 from formulations.variants import variants_in
 from runners.batch.engine import run_for_rows
@@ -54,7 +56,9 @@ def study_sensitivity(
             raise InputError(f"'{name}' is not a parameter or constant; {suggest(name, inputs)}")
     percents = _percents(CHANGES if changes is None else changes)
     moves = [
-        (n, percent, _moved(inputs[n], percent)) for n in names or inputs for percent in percents
+        (n, percent, _moved(inputs[n], percent))
+        for n in names or _usual(inputs)
+        for percent in percents
     ]
     items = [{}, *({f"random.{n}" if isinstance(v, dict) else n: v} for n, _, v in moves)]
     layout, solver = Layout(), section_of(base.document, "solver")
@@ -87,6 +91,19 @@ def _inputs(base: Source) -> dict[str, Any]:
     if base.models:
         return base.models.inputs()
     scenario = first_scenario(usable_cases(base))
+    if not scenario.products:
+        return _inputs_of(scenario)
+    each = {name: _inputs_of(product) for name, product in products_of(scenario).items()}
+    own = {
+        f"products.{name}.{key}": entry
+        for name in each
+        for key, entry in each[name].items()
+        if key != "every"
+    }
+    return _inputs_of(scenario) | own
+
+
+def _inputs_of(scenario: Scenario) -> dict[str, Any]:
     given: dict[str, Any] = scenario.inputs() | scenario.random
     names = (*PARAMETERS, *scenario.constants, "shift")
     inputs = {
@@ -96,6 +113,16 @@ def _inputs(base: Source) -> dict[str, Any]:
     return inputs | {
         f"{t}.{key}": entry for t in tables for key, entry in getattr(scenario, t).items()
     }
+
+
+def _usual(inputs: dict[str, Any]) -> list[str]:
+    """Without what a product only inherits, as that moves with the common value."""
+    is_inherited = {
+        key
+        for key in inputs
+        if key.startswith("products.") and inputs.get(key.rpartition(".")[2], 0) == inputs[key]
+    }
+    return [key for key in inputs if key not in is_inherited]
 
 
 def _percents(changes: Iterable[Any]) -> list[float]:

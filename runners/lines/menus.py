@@ -1,0 +1,120 @@
+"""What one product could do at each of some periods."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.core import Block
+
+from formulations.model.templates import Template
+from runners.nlp.functions import Array, Function, Indices
+from runners.nlp.points import ACTIVE, row_distances
+from runners.nlp.problems import compiled
+from runners.nlp.reduced import Reduced
+from runners.plans.instances import Variation, as_problems, instantiate
+from runners.search import grids
+from runners.search.cases import cases_of
+from runners.search.scan import scan_for_a_plan
+
+_CORRECTIONS = 2  # of each plan's size, after interpolation
+
+
+class Menu(NamedTuple):
+    """With an entry for each plan."""
+
+    period: Indices
+    profit: Array
+    parts: Array  # in each of the line's totals
+    case: Indices
+    x: Array
+
+    def take(self, which: Indices) -> "Menu":
+        return Menu._make(each[which] for each in self)
+
+
+class Product:
+    def __init__(self, block: Block, parts: list[str | None]) -> None:
+        """`parts` has its symbol in each of the line's totals, if it has one."""
+        self.instance = instantiate(Variation(Template(block)), to_solve=False)
+        self.cases = cases_of(as_problems([self.instance]), may_sample=True).problems
+        every = (
+            "decisions.every" if "every" in block._record.scenario.decisions else "constants.every"
+        )
+        self._wanted, self._has_part = ("T", every, *filter(None, parts)), list(map(bool, parts))
+        # Along the axis of the spans, the plans only grow.
+        self._grid = grids.whole_grid(self.cases, thorough=True)
+        points = self._grid.points
+        self._rays = np.moveaxis(
+            np.broadcast_to(points, (len(self.cases), *points.shape[1:])), 2, -2
+        )
+        self._periods = np.log(self._figures(self._rays)[0])
+
+    def typical_period(self) -> float:
+        spans = self._rays[..., : self.cases.reduced.lengths].sum(axis=-1)
+        is_typical = (abs(np.log(spans)) < 0.5) & np.isfinite(self._periods)
+        return float(np.exp(np.median(self._periods[is_typical]))) if is_typical.any() else np.nan
+
+    def menu(self, periods: Array) -> Menu:
+        """A plan that a limit of its own has moved counts for the period that it is nearest to."""
+        points = np.moveaxis(self._at(np.log(periods)), -2, 2)
+        found = scan_for_a_plan(self.cases, self._grid._replace(points=points), on_limits=True)
+        where = np.nonzero(found.values > -np.inf)
+        x, case = found.points[where], where[0]
+        own, parts = self._figures(x, case)
+        step = np.gradient(np.log(periods)) if len(periods) > 1 else np.full(1, 0.1)
+        misses = abs(np.log(own)[:, None] - np.log(periods))
+        nearest = misses.argmin(axis=1)
+        is_near = misses[range(len(x)), nearest] <= step[nearest] * 0.51
+        return Menu(nearest, found.values[where], parts, case, x).take(np.flatnonzero(is_near))
+
+    def variables(self, case: int, x: Array) -> Array:
+        return self.cases.take([case]).variables(x[None])[0]
+
+    def in_other_cases(self, variables: Array) -> list[Array]:
+        """The same plan with other branches, if it lies on their edge too."""
+        statement = self.instance.reduced.statement
+        if statement.integers == statement.users_integers:
+            return []
+        x = self.cases.coordinates(np.tile(variables, (len(self.cases), 1)))
+        same, holds = self.cases.variables(x), row_distances(self.cases, x).min(axis=1) >= -ACTIVE
+        differs = abs(same - variables) > 0.5
+        is_other = differs[:, statement.integers].any(axis=1)
+        return list(same[holds & is_other & ~differs[:, statement.users_integers].any(axis=1)])
+
+    def _at(self, wanted: Array) -> Array:
+        """On each ray, the plans that have these logarithms of a period."""
+        lengths, last = self.cases.reduced.lengths, self._periods.shape[-1] - 1
+        known = np.fmax.accumulate(np.nan_to_num(self._periods, nan=-1e3), axis=-1)
+        after = (known[..., None, :] < wanted[:, None]).sum(axis=-1).clip(1, last)
+        points = np.take_along_axis(self._rays, after[..., None], axis=-2)
+        spans = np.log(self._rays[..., :lengths].sum(axis=-1))
+
+        def rise(values: Array) -> Array:
+            return np.take_along_axis(np.diff(values), after - 1, axis=-1)
+
+        slope = np.nan_to_num(rise(known) / rise(spans), nan=1.0).clip(0.02, 5)
+        reached = np.take_along_axis(known, after, axis=-1)
+        for done in range(_CORRECTIONS + 1):
+            growth = np.nan_to_num((wanted - reached) / slope).clip(-5, 5)
+            points[..., :lengths] *= np.exp(growth)[..., None]
+            reached = np.log(self._figures(points)[0]) if done < _CORRECTIONS else reached
+        return points
+
+    def _figures(self, x: Array, case: Indices | None = None) -> tuple[Array, Array]:
+        """The periods and the parts. Without `case`, the first axis runs over the cases."""
+        function, shape = _outputs(self.cases.reduced, self._wanted), x.shape[:-1]
+        if case is None:
+            (values,) = self.cases.apply(function, x.reshape(len(x), -1, x.shape[-1]))
+        else:
+            (values,) = self.cases.take(case).apply(function, x)
+        values, parts = (
+            values.reshape(*shape, len(self._wanted)),
+            np.zeros((*shape, len(self._has_part))),
+        )
+        parts[..., self._has_part] = values[..., 2:]
+        return values[..., 0] / values[..., 1], parts
+
+
+@compiled
+def _outputs(reduced: Reduced, names: tuple[str, ...]) -> Function:
+    nodes = dict(reduced.statement.outputs)
+    return reduced.function(columns=[reduced.of(reduced.graph.at([nodes[name] for name in names]))])
