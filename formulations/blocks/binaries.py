@@ -83,7 +83,7 @@ class Brancher:
             if not is_number(later):
                 self.require(earlier <= later)
         weights = [later - earlier for earlier, later in steps]
-        is_plain_to_see = choice.is_plain_to_see or key == "setups"
+        is_plain_to_see = choice.is_plain_to_see or key == "setups" or key.startswith("line.")
         for weight, (text, relations) in zip(weights, choice.alternatives, strict=True):
             rules = tuple(self._confine(weight, relation) for relation in relations)
             branches.weights[Branch(key, text, choice.jumps, is_plain_to_see, rules)] = weight

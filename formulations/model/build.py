@@ -40,8 +40,9 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
     (21, 26d), `stock_at_t2` (28, 36c) and `stock_out` (38, 42) tie them together, and the Objective
     `TP` (108, 117) is the profit per unit of time. Parameters are mutable Params; ledger terms and
     quantities such as `Q` are named Expressions. Each step of `fineness`, from 1 to 4, about
-    doubles the points at which laws, shortages and chance are integrated. With several products, each is such a
-    block, beside the Var `period` and the Constraint `line_time`.
+    doubles the points at which laws, shortages and chance are integrated.
+
+    With several products, each is such a block, beside the Var `period`.
     """
     import pyomo.environ  # noqa: F401  (registers the writers, so that model.write works)
 

@@ -69,7 +69,7 @@ def build_line(scenario: Scenario, build: Callable[[Scenario], ConcreteModel]) -
     for name, product in products.items():
         block = record.blocks[name] = attach(m, re.sub(r"\W", "_", name), build(product))
         block.TP.deactivate()
-        m.same_period[name] = block.T == component_for(block, "every") * m.period
+        m.same_period[name] = block.T / component_for(block, "every") == m.period
     blocks = record.blocks.values()
     m.period.set_value(max(0.0, sum(value_of(block.T) for block in blocks) / len(blocks)))
     for name in ("TR", "TC"):

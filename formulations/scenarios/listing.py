@@ -22,16 +22,31 @@ def parameter_table(scenario: Shape) -> Table:
 
 def key_table(scenario: Shape) -> Table:
     """Everything else, under its dotted key."""
-    document = scenario.model_dump(exclude={"parameters"}, exclude_none=True)
+    document = scenario.model_dump(exclude={"parameters", "products"}, exclude_none=True)
     return [["Key", "value"], *([key, _in_full(value)] for key, value in _entries(document))]
 
 
+def product_table(scenario: Shape) -> Table:
+    """Of a line: each product's own keys."""
+    own = {name: dict(_entries(keys)) for name, keys in scenario.products.items()}
+    keys = list(dict.fromkeys(key for entries in own.values() for key in entries))
+    rows = [
+        [name, *(_in_full(entries.get(key, "")) for key in keys)] for name, entries in own.items()
+    ]
+    return [["Product", *(key.removeprefix("parameters.") for key in keys)], *rows]
+
+
+def _tables(scenario: Shape) -> list[Table]:
+    tables = key_table(scenario), parameter_table(scenario), product_table(scenario)
+    return [table for table in tables if table[1:]]
+
+
 def as_text(scenario: Shape) -> str:
-    return "\n\n".join(map(_text, (key_table(scenario), parameter_table(scenario))))
+    return "\n\n".join(map(_text, _tables(scenario)))
 
 
 def as_html(scenario: Shape) -> str:
-    return "".join(map(_html, (key_table(scenario), parameter_table(scenario))))
+    return "".join(map(_html, _tables(scenario)))
 
 
 def _entries(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

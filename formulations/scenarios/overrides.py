@@ -130,11 +130,10 @@ def _product_path(key: str, document: Mapping[str, Any]) -> KeyPath:
 def product_document(document: Mapping[str, Any], name: str) -> Document:
     """The rest of the document, with a product's own keys. Those for the line become constants."""
     own = dict(section_of(section_of(document, "products"), name))
-    own["constants"] = section_of(own, "constants") | {
-        k: own.pop(k) for k in ON_THE_LINE if k in own
-    }
+    on_the_line = {key: own.pop(key) for key in ON_THE_LINE if key in own}
+    own["constants"] = {**section_of(own, "constants"), **on_the_line}
     common = {key: value for key, value in document.items() if key not in ("products", "line")}
-    common["constants"] = ON_THE_LINE | section_of(common, "constants")
+    common["constants"] = {**ON_THE_LINE, **section_of(common, "constants")}
     return merge(common, own) | {"name": name}
 
 

@@ -29,8 +29,8 @@ def products_of(line: _Scenario) -> dict[str, _Scenario]:
             products[name] = _product(make, document, name)
         except InputError as error:
             faults += [(name, fault) for fault in error.faults]
-    if faults := _located(faults, len(line.products)):
-        raise InputError(*faults)
+    if faults:
+        raise InputError(*_located(faults, len(line.products)))
     return {name: _with_parts(line, name, product) for name, product in products.items()}
 
 
@@ -144,7 +144,7 @@ def _check_limit(name: str, text: str, line: Shape, products: dict[str, _Scenari
         parts = {own: part for own in products if (part := part_of(formula, figure, own))}
         if not parts and figure.name not in (*known, *CONSTANTS):
             owner, dot, _ = figure.name.partition(".")
-            remedy = f"write sum({owner}) for all the products, or {next(iter(products))}.{owner} for one"
+            remedy = f"write sum({owner}) for all products, or {min(products)}.{owner} for one"
             remedy = suggest(owner, products) if dot else suggest(owner, known, remedy)
             raise formula.mistake(f"'{owner}' is not known to the line; {remedy}", figure)
         for own, part in parts.items():

@@ -49,7 +49,7 @@ def optimise(
 
 
 def optimise_from(problem: Problems, starts: Array, solver: Solver, settings: Settings) -> Verdict:
-    """For one problem that is too large to scan. Each start has all the variables, and so its case."""
+    """For one problem that is too large to scan. A start has all the variables, integers too."""
     integers = problem.statement.integers
     whole, rows = np.unique(starts[:, integers].round(), axis=0, return_inverse=True)
     owners = np.zeros(len(whole), np.intp)

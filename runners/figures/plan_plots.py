@@ -76,7 +76,11 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
             ax.plot(*curve, **series(number), label=name)
     _draw_ceilings(ax, result, whole.y.max())
     _mark_times(ax, result)
-    up = "stock, or backlog below 0 (units)" if whole.y[-1] < 0 else "stock (units)"
+    up = (
+        "stock, or backlog below 0 (units)"
+        if whole.y[-1] < -1e-6 * np.ptp(whole.y)
+        else "stock (units)"
+    )
     return finish(ax, title_of("Finished stock", result), _time(result), up)
 
 
@@ -176,7 +180,8 @@ def _mark_times(ax: Axes, result: Result) -> None:
 
 
 def title_of(subject: str, result: Result) -> str:
-    return f"{subject}: {shortened(result.name) if result._part else f'{result.policy}, {result.dynamics}'}"
+    whose = shortened(result.name) if result._part else f"{result.policy}, {result.dynamics}"
+    return f"{subject}: {whose}"
 
 
 def _time(result: Result) -> str:

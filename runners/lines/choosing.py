@@ -1,7 +1,8 @@
 """One plan for each product, at a given period: a knapsack with several kinds of room."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -10,11 +11,15 @@ from pyomo.core import Block
 from formulations.blocks.magnitudes import trying, value_of
 from runners.lines.menus import Menu
 from runners.nlp.functions import Array, Indices
+from runners.processes.capture import captured_output
 
 _PENALTY = 100.0  # for passing a limit by its own size, in sizes of the profit
 _BINS = 40  # of each limit's use, in each of which only a product's best plan is kept
 _BAND = 0.04  # the share by which an equality may be missed
 _MOST_NODES = 100
+_UNITS = 1e3  # in a size of the profit, which keeps costs well above the solver's tolerances
+
+Kinds = tuple[int, ...]  # of plan, for each product
 
 
 class Room(NamedTuple):
@@ -73,36 +78,60 @@ class Knapsack:
         self.room = room_in(model, period, self._totals(self._free))
         self.size = sum(abs(menu.profit.max()) for menu in menus) or 1.0
 
-    def best(self, in_whole_plans: bool) -> Choice:
-        """Otherwise plans may be mixed. That is the bound which prices on the limits give, and its
+    def bound(self) -> Choice:
+        """If each product could mix its plans, which is what prices on the limits come to. The
         picks are the plans with the most weight."""
-        if not (free := self._costed(self._free)).excess.any():
+        return self._solved(False, []) or self._costed(self._free)
+
+    def best(self, other_than: Sequence[Kinds]) -> Choice | None:
+        return self._solved(True, other_than)
+
+    def kinds(self, choice: Choice) -> Kinds:
+        return tuple(int(menu.kind[at]) for menu, at in zip(self.menus, choice.picks, strict=True))
+
+    def _solved(self, in_whole_plans: bool, other_than: Sequence[Kinds]) -> Choice | None:
+        if (
+            not (free := self._costed(self._free)).excess.any()
+            and self.kinds(free) not in other_than
+        ):
             return free
-        uses = [menu.parts @ self.room.uses.T / self.room.sizes for menu in self.menus]
-        kept = [_worth_keeping(m.profit, own) for m, own in zip(self.menus, uses, strict=True)]
-        losses = [
-            (m.profit.max() - m.profit[own]) / self.size
-            for m, own in zip(self.menus, kept, strict=True)
+        owner, picks, loss, uses, kind = self._plans
+        count, limits = len(self.menus), len(self.room.amounts)
+        one_each = scipy.sparse.csr_array(
+            (np.ones(len(owner)), (owner, range(len(owner)))), (count, len(owner) + limits)
+        )
+        rows = [
+            (one_each, 1, 1),
+            (np.hstack([uses.T, -np.eye(limits)]), -np.inf, self.room.amounts / self.room.sizes),
         ]
-        count, limits = sum(map(len, kept)), len(self.room.amounts)
-        one_each = scipy.sparse.block_diag(
-            [*(np.ones((1, len(own))) for own in kept), np.zeros((0, limits))]
-        )
-        used = np.hstack(
-            [*(use[own].T for use, own in zip(uses, kept, strict=True)), -np.eye(limits)]
-        )
-        answer = scipy.optimize.milp(
-            1e3 * np.concatenate([*losses, np.full(limits, _PENALTY)]),
-            constraints=[(one_each, 1, 1), (used, -np.inf, self.room.amounts / self.room.sizes)],
-            integrality=np.append(np.full(count, in_whole_plans), np.zeros(limits)),
-            options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-4},
-        )
+        if other_than:
+            is_alike = np.array(other_than)[:, owner] == kind
+            rows.append((np.pad(1.0 * is_alike, ((0, 0), (0, limits))), 0, count - 1))
+        with captured_output(python_too=False):  # HiGHS prints some remarks unasked
+            answer = scipy.optimize.milp(
+                _UNITS * np.append(loss / self.size, np.full(limits, _PENALTY)),
+                constraints=rows,
+                integrality=np.append(np.full(len(owner), in_whole_plans), np.zeros(limits)),
+                options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-4},
+            )
         if answer.x is None:
-            return free
-        weights = np.split(answer.x, np.cumsum([len(own) for own in kept]))
-        choice = self._costed([int(own[w.argmax()]) for own, w in zip(kept, weights, strict=False)])
+            return None
+        heaviest_last = np.lexsort((answer.x[: len(owner)], owner))
+        choice = self._costed(picks[heaviest_last[np.bincount(owner).cumsum() - 1]].tolist())
         highest = sum(menu.profit.max() for menu in self.menus)
-        return choice._replace(value=highest - self.size * answer.fun / 1e3)
+        return choice._replace(value=highest - self.size * answer.fun / _UNITS)
+
+    @cached_property
+    def _plans(self) -> list[Any]:
+        """Of those worth keeping: whose each is, its place in the menu, by how much it trails the
+        product's best, its use of each limit, and its kind."""
+        parts = []
+        for owner, menu in enumerate(self.menus):
+            uses = menu.parts @ self.room.uses.T / self.room.sizes
+            kept = _worth_keeping(menu.profit, uses)
+            loss = menu.profit.max() - menu.profit[kept]
+            parts.append((np.full(len(kept), owner), kept, loss, uses[kept], menu.kind[kept]))
+        return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
     def _totals(self, picks: Sequence[int]) -> Array:
         return np.sum([menu.parts[at] for menu, at in zip(self.menus, picks, strict=True)], axis=0)

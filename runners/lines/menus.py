@@ -15,6 +15,7 @@ from runners.search import grids
 from runners.search.cases import cases_of
 from runners.search.scan import scan_for_a_plan
 
+_TIE = 1e-12  # a plan that lies in several cases counts for the first
 _CORRECTIONS = 2  # of each plan's size, after interpolation
 
 
@@ -29,6 +30,11 @@ class Menu(NamedTuple):
 
     def take(self, which: Indices) -> "Menu":
         return Menu._make(each[which] for each in self)
+
+    @property
+    def kind(self) -> Indices:
+        """Plans of one kind have the same case, and the same phases that are empty."""
+        return 8 * self.case + (self.x[:, :3] != 0) @ 2 ** np.arange(self.x[:, :3].shape[1])
 
 
 class Product:
@@ -64,7 +70,8 @@ class Product:
         misses = abs(np.log(own)[:, None] - np.log(periods))
         nearest = misses.argmin(axis=1)
         is_near = misses[range(len(x)), nearest] <= step[nearest] * 0.51
-        return Menu(nearest, found.values[where], parts, case, x).take(np.flatnonzero(is_near))
+        profit = found.values[where] - _TIE * abs(found.values[where]) * case
+        return Menu(nearest, profit, parts, case, x).take(np.flatnonzero(is_near))
 
     def variables(self, case: int, x: Array) -> Array:
         return self.cases.take([case]).variables(x[None])[0]

@@ -11,7 +11,7 @@ from formulations.scenarios.products import LINE_TIME
 from runners.certify.optimum import Optimum, Verdict
 from runners.certify.verdicts import optimise_from
 from runners.display.blocks import figure
-from runners.lines.choosing import Choice, Knapsack
+from runners.lines.choosing import Choice, Kinds, Knapsack
 from runners.lines.menus import Product
 from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
@@ -24,8 +24,9 @@ _STEP, _AROUND_THE_TYPICAL = 0.12, 8.0  # of the first periods, in logarithms; a
 _BEYOND = np.array([2, 4, 10, 30, 1e2, 1e3, 1e4])
 _CLOSER = np.linspace(-0.15, 0.15, 21)  # the periods around a plan's own, in logarithms
 _CLOSE = 2e-3  # the share of the profit's size by which a choice may trail, and yet be climbed
-_MOST_KNAPSACKS, _MOST_ROUNDS = 10, 3
-_CLIMBED_PRODUCTS = 200  # in all the starts of a round, which are from 2 to 8
+_APART = 0.4  # the periods of two starts of one kind, in logarithms
+_MOST_ROUNDS = 3
+_CLIMBED_PRODUCTS = 200  # in all the starts of a round, which are from 2 to 10
 
 
 def optimise_line(instance: Instance, solver: Solver, settings: Settings) -> Verdict:
@@ -58,19 +59,26 @@ class _Search:
             Product(block, [parts.get(name) for _, parts in line.totals])
             for name, block in self._blocks.items()
         ]
-        self._tried: set[bytes] = set()
+        self._tried: list[tuple[Kinds, float]] = []  # each at its period
 
     def run(self) -> Verdict:
         periods = self._first_periods()
-        ranked = self._ranked(periods, is_the_whole_range=True)
-        best = self._climb(ranked)
+        bounds = self._bounds(periods, is_needed=True)
+        if not bounds[0][1].excess.any():
+            _refuse_an_end(bounds, periods)
+        # The solver may be able to mix one product's plans, as the bound does.
+        best = self._climb([*self._choices(bounds, -np.inf), bounds[0]])
+        if _is_infeasible(best):
+            best = self._climb([nearest := min(bounds, key=_overload)])
+            best = _conflict(*nearest) if _is_infeasible(best) else best
         if not isinstance(best, Optimum):
-            is_overloaded = isinstance(best, NoPlan) and best.status == "infeasible"
-            return best if best and not is_overloaded else self._conflict(*ranked[0])
+            assert best
+            return best
         for _ in range(_MOST_ROUNDS):
             value, at = best.value, self._place.get(self._model.period)
             period = self._model.period.value if at is None else self.variables(best)[at]
-            best = _better(best, self._climb(self._ranked(period * np.exp(_CLOSER))))
+            closer = self._bounds(period * np.exp(_CLOSER))
+            best = _better(best, self._climb(self._choices([*closer, *bounds], value)))
             best = self._across_branches(best)
             if best.value <= value + 1e-6 * best.size:
                 break
@@ -95,29 +103,40 @@ class _Search:
         middle = np.exp(np.arange(np.log(low), np.log(high), _STEP))
         return np.concatenate([low / _BEYOND[::-1], middle, high * _BEYOND, [high * 1e7]])
 
-    def _ranked(
-        self, periods: Array, is_the_whole_range: bool = False
-    ) -> list[tuple[Knapsack, Choice]]:
-        """The best choice at each of the periods that could win, best first."""
+    def _bounds(self, periods: Array, is_needed: bool = False) -> list[tuple[Knapsack, Choice]]:
+        """The highest first."""
         period = self._model.period
         ends = (period.value,) * 2 if period.fixed else (period.lb or 0, period.ub or np.inf)
-        knapsacks = list(self._knapsacks(np.unique(periods.clip(*ends)), is_the_whole_range))
-        bounds = sorted(
-            ((each, each.best(False)) for each in knapsacks), key=lambda pair: -pair[1].value
-        )
-        if not bounds:
-            return []
-        if is_the_whole_range and not bounds[0][1].excess.any():
-            _refuse_an_end(bounds, periods)
-        ranked = bounds[:1]  # with one product's plan mixed, which the solver may do too
-        for knapsack, bound in bounds[:_MOST_KNAPSACKS]:
+        knapsacks = self._knapsacks(np.unique(periods.clip(*ends)), is_needed)
+        return sorted(((each, each.bound()) for each in knapsacks), key=lambda pair: -pair[1].value)
+
+    def _choices(
+        self, bounds: list[tuple[Knapsack, Choice]], known: float
+    ) -> list[tuple[Knapsack, Choice]]:
+        """The best of the kinds that have not been climbed at such a period. Menus are coarse, so
+        one that trails a little may yet win."""
+        choices: list[tuple[Knapsack, Choice]] = []
+        most = int(np.clip(_CLIMBED_PRODUCTS // len(self._products), 2, 10))
+        hopes = {knapsack: bound.value for knapsack, bound in bounds}
+        for _ in range(3 * most):
             self._settings.deadline.check()
+            knapsack = max(hopes, key=hopes.__getitem__, default=None)
             if (
-                bound.value
-                >= max((c.value for _, c in ranked[1:]), default=-np.inf) - _CLOSE * knapsack.size
+                not knapsack
+                or len(choices) == most
+                or hopes[knapsack] < known - _CLOSE * knapsack.size
             ):
-                ranked.append((knapsack, knapsack.best(True)))
-        return sorted(ranked, key=lambda pair: -pair[1].value)
+                break
+            near = [
+                kinds for kinds, own in self._tried if abs(np.log(own / knapsack.period)) < _APART
+            ]
+            choice = knapsack.best(other_than=near)
+            hopes[knapsack] = choice.value if choice else -np.inf
+            if choice and choice.value >= known - _CLOSE * knapsack.size:
+                choices.append((knapsack, choice))
+                self._tried.append((knapsack.kinds(choice), knapsack.period))
+                known = max(known, choice.value)
+        return choices
 
     def _knapsacks(self, periods: Array, is_needed: bool) -> Iterator[Knapsack]:
         menus = []
@@ -135,27 +154,14 @@ class _Search:
             own = [menu.take(np.flatnonzero(menu.period == at)) for menu in menus]
             yield Knapsack(own, self._model, float(periods[at]))
 
-    def _climb(self, ranked: list[tuple[Knapsack, Choice]]) -> Verdict | None:
-        """From each choice whose like has not been climbed."""
-        starts, most = [], np.clip(_CLIMBED_PRODUCTS // len(self._products), 2, 8)
-        for knapsack, choice in ranked:
-            plans = [
-                (menu.case[at], menu.x[at])
-                for menu, at in zip(knapsack.menus, choice.picks, strict=True)
-            ]
-            kind = np.concatenate(
-                [[case, *(x != 0)] for case, x in plans] + [[np.log(knapsack.period) // 0.5]]
-            ).tobytes()
-            if kind not in self._tried and len(starts) < most:
-                self._tried.add(kind)
-                starts.append(start := self.problem.starts[0].copy())
-                for product, plan in zip(self._products, plans, strict=True):
-                    start[self._places(product)] = product.variables(*plan)
-                if self._model.period in self._place:
-                    start[self._place[self._model.period]] = knapsack.period
-        return (
-            optimise_from(self.problem, np.array(starts), IPOPT, self._settings) if starts else None
-        )
+    def _climb(self, choices: list[tuple[Knapsack, Choice]]) -> Verdict | None:
+        starts = np.tile(self.problem.starts, (len(choices), 1))
+        for start, (knapsack, choice) in zip(starts, choices, strict=True):
+            for product, menu, at in zip(self._products, knapsack.menus, choice.picks, strict=True):
+                start[self._places(product)] = product.variables(menu.case[at], menu.x[at])
+            if self._model.period in self._place:
+                start[self._place[self._model.period]] = knapsack.period
+        return optimise_from(self.problem, starts, IPOPT, self._settings) if choices else None
 
     def _across_branches(self, best: Optimum) -> Optimum:
         """A product that lies on the edge of its branches may do better beyond it."""
@@ -173,22 +179,28 @@ class _Search:
     def _places(self, product: Product) -> list[int]:
         return [self._place[each] for each in product.instance.leaves.variables]
 
-    def _conflict(self, knapsack: Knapsack, choice: Choice) -> NoPlan:
-        excesses = {
-            name: own for name, own in zip(knapsack.room.names, choice.excess, strict=True) if own
-        }
-        if not excesses:
-            return NoPlan(
-                "infeasible",
-                "No plan was found that meets all the limits of the line and of its products.",
-            )
-        period = knapsack.period
-        misses = [f"misses {name} by {figure(own, 3)}" for name, own in excesses.items()]
-        text = f"The plan that comes nearest, at a period of {figure(period, 3)}, {' and '.join(misses)}."
-        if LINE_TIME in excesses:
-            load = figure(100 * (1 + excesses[LINE_TIME] / period), 4)
-            text = f"The line is overloaded: its runs and change-overs need {load} % of the time. {text}"
-        return NoPlan("infeasible", f"{text} Raise a rate, drop a product, or loosen a limit.")
+
+def _is_infeasible(verdict: Verdict | None) -> bool:
+    return isinstance(verdict, NoPlan) and verdict.status == "infeasible"
+
+
+def _overload(pair: tuple[Knapsack, Choice]) -> tuple[float, float]:
+    """Of the periods that miss the limits by much the same share, the shortest is least."""
+    knapsack, choice = pair
+    return round(float((choice.excess / knapsack.room.sizes).sum()), 4), knapsack.period
+
+
+def _conflict(knapsack: Knapsack, choice: Choice) -> NoPlan:
+    pairs, period = zip(knapsack.room.names, choice.excess.tolist(), strict=True), knapsack.period
+    excesses = {name: excess for name, excess in pairs if excess}
+    misses = " and ".join(f"misses {name} by {figure(own, 3)}" for name, own in excesses.items())
+    text = "No plan was found that meets the limits of the line and of all its products."
+    if misses:
+        text = f"The plan that comes nearest, at a period of {figure(period, 3)}, {misses}."
+    if LINE_TIME in excesses:
+        load = figure(100 * (1 + excesses[LINE_TIME] / period), 4)
+        text = f"The line is overloaded: runs and change-overs need {load} % of its time. {text}"
+    return NoPlan("infeasible", f"{text} Raise a rate, drop a product, or loosen a limit.")
 
 
 def _refuse_an_end(bounds: list[tuple[Knapsack, Choice]], periods: Array) -> None:

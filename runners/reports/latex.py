@@ -25,7 +25,7 @@ def _line(scenario: Scenario) -> list[str]:
     lines = [
         r"\text{maximise}\quad \text{TP} &= \sum_p \text{TP}_p",
         r"T_p &= \text{every}_p \cdot \text{period}",
-        r"\sum_p \left(\text{changeover}_p + \text{run}_p\right) &\le \text{period} \tag{line\_time}",
+        r"\sum_p (\text{changeover}_p + \text{run}_p) &\le \text{period} \tag{line\_time}",
         *(
             rf"&\texttt{{{words(text)}}} \tag{{{words(name)}}}"
             for name, text in scenario.line.constraints.items()

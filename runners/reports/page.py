@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from formulations.scenarios.listing import key_table, parameter_table
+from formulations.scenarios.listing import key_table, parameter_table, product_table
 from runners.display.blocks import Block, Sheet
 from runners.display.html import render
 from runners.figures import line_plots, plan_plots, profit_plots, study_plots
@@ -189,7 +189,11 @@ def _inputs(results: Sequence[Result]) -> list[Block]:
         key: ", ".join(dict.fromkeys(getattr(r, key) for r in results))
         for key in ("policy", "dynamics")
     }
-    tables = parameter_table(scenario), key_table(scenario.model_copy(update=choices))
+    tables = (
+        parameter_table(scenario),
+        product_table(scenario),
+        key_table(scenario.model_copy(update=choices)),
+    )
     return [*remarks, *(Sheet(header, rows, labels=len(header)) for header, *rows in tables)]
 
 

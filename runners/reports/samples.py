@@ -102,7 +102,7 @@ def _keeping(rows: pd.DataFrame, policy: str, unit: str) -> list[str]:
 
 def _percentiles(dynamics: str, rows: pd.DataFrame, units: Units) -> Sheet:
     sheet = Sheet([f"Percentiles under {dynamics}", "", "5 %", "50 %", "95 %"], labels=2)
-    for name in ("TP", "y", "T"):
+    for name in (name for name in ("TP", "y", "T") if rows[name].notna().any()):
         for at, (policy, own) in enumerate(rows.dropna(subset="TP").groupby("policy", sort=False)):
             figures = (figure(value, 5) for value in own[name].quantile(list(_SHARES)).tolist())
             sheet.rows.append(["" if at else heading(name, dict(units)), str(policy), *figures])

@@ -1,6 +1,6 @@
 """Tables for a sweep, a sensitivity study, a break-even and a trial of the solvers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from formulations.cycle.quantities import VARIABLES
@@ -51,7 +51,7 @@ def sensitivity_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
 
 
 def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
-    shown = _UNDER_CHANCE if _has_chance(rows) else VARIABLES
+    shown: Iterable[str] = _UNDER_CHANCE if _has_chance(rows) else VARIABLES
     shown = _OF_A_LINE if any("products" in row for row in rows) else shown
     titles = (name.rpartition(".")[2] for name in shown)
     goal = _goal(rows)

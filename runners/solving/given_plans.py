@@ -85,7 +85,8 @@ def _locate_product(
         if not math.isclose(own, period, rel_tol=10 * SNAP):
             raise NoPlan(
                 "infeasible",
-                f"its plan has a period of {own:.6g}, and the line {period:.6g}. Give period, and one figure less for each product.",
+                f"its plan has a period of {own:.6g}, and the line {period:.6g}. "
+                f"Give period, and one figure less for each product.",
             )
     kept = [name for name in figures if name != "T"][: needed - 1]
     rest = {name: value for name, value in at.items() if name in kept or name not in figures}
