@@ -55,8 +55,9 @@ class Layout:
             solver = section_of(document, "solver")
             self.longest_solve = max(self.longest_solve, time_limit_for(solver))
             self.only_ipopt &= str(solver.get("name", "ipopt")).lower() == "ipopt"
-        if section_of(document, "products") or section_of(document, "line"):
-            self._include_line(document)
+        shared = section_of(section_of(document, "line"), "constraints")
+        if shared or section_of(document, "products"):
+            self._include_line(document, shared)
             return
         for section in (*LEDGER, "decisions"):
             self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
@@ -89,12 +90,10 @@ class Layout:
             }
             self.has_many_cases |= any("integer" in section_of(ranges, name) for name in ranges)
 
-    def _include_line(self, document: Mapping[str, Any]) -> None:
+    def _include_line(self, document: Mapping[str, Any], shared: Mapping[str, Any]) -> None:
         self.has_many_cases = True
         self.names["constraints"][LINE_TIME] = None
-        self.include(
-            {"constraints": section_of(section_of(document, "line"), "constraints")}, False
-        )
+        self.include({"constraints": shared}, whole=False)
         self.names["variants"] |= dict.fromkeys(("quantities.load", INTEGRATION))
         for name in section_of(document, "products"):
             (own := Layout()).include(product_document(document, name))

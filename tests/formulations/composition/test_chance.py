@@ -252,7 +252,7 @@ UNIFORM = SHARE["q"]
         ({"random": {"qq": UNIFORM}}, "did you mean 'q'"),
         ({"random": {"q": 0.1}}, "must be a table, such as"),
         ({"random": SHARE, "decisions": {"q": {"max": 0.2}}}, "both random and decided"),
-        ({"random": SHARE, "laws": {"spoilage": "t"}}, r"combined with \[laws\]"),
+        ({"random": SHARE, "laws": {"rate1": "k1 + t"}}, "combined with a law for a rate"),
         ({"random": SLOWING, "setups": "if_used"}, "if_used would depend on the draw"),
         ({"random": SHARE, "costs": {"rent": "max(0, peak - 330)"}}, "depend on the draw"),
         ({"random": SHARE, "constraints": {"rota": "T == 24"}}, r"write mean\(T\)"),

@@ -66,7 +66,7 @@ def test_each_fault_is_named(paper, changes, words):
         ("T <= " + "1+" * 1000 + "1", "past the limit of 2,000"),
         ("T <= " + "(" * 51 + "1" + ")" * 51, "50 levels"),
         ("T <= " + "-" * 1900 + "1", "50 levels"),
-        ("T <= T.real", "not allowed"),
+        ("T <= T.real", "not a number or a known name"),
         ("T <= [x for x in 'a']", "not allowed"),
     ],
     ids=lambda text: text[:20],

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from formulations import InputError, Scenario
+from formulations import InputError, build_model, Scenario
 from runners import evaluate, load_scenarios, plots, solve
 from runners.reports.decision import decision
 from tests.helpers import EXAMPLES, ROOT
@@ -33,9 +33,12 @@ def test_rework_at_the_lines_own_rate():
 @pytest.mark.parametrize("own", [60, 0, 200])
 def test_two_stores_under_instant_supply(own):
     data = {"A": 100, "G1": 200, "h_p": 2}
-    result = solve(on_base("eoq", parameters=data, rented={"above": own, "holding": 5}))
+    scenario = on_base("eoq", parameters=data, rented={"above": own, "holding": 5})
+    result, finer = solve(scenario), solve(build_model(scenario, fineness=2))
     lot = math.sqrt((2 * 200 * 100 + (5 - 2) * own**2) / 5)
-    assert result.Q == pytest.approx(lot if lot > own else math.sqrt(2 * 200 * 100 / 2), rel=1e-5)
+    cost = 5 * lot - (5 - 2) * own if lot > own else math.sqrt(2 * 200 * 100 * 2)
+    assert result.TC == pytest.approx(cost, rel=1e-6)
+    assert finer.Q == pytest.approx(lot if lot > own else math.sqrt(2 * 200 * 100 / 2), rel=1e-5)
     assert ("Renting pays" in " ".join(decision([result]))) == (lot > own)
 
 
