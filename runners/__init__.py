@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from runners.batch.frames import run_batch
+    from runners.fitting.fits import fit
     from runners.inputs.scenarios import load_scenarios
     from runners.results.result import Result
     from runners.solving.evaluation import evaluate
@@ -14,14 +15,15 @@ if TYPE_CHECKING:
     from runners.studies.frames import breakeven, compare, report, sample, sensitivity, sobol, sweep
 
 __all__ = [
-    "Result", "breakeven", "compare", "evaluate", "load_scenarios", "report", "run_batch", "sample",
-    "sensitivity", "sobol", "solve", "sweep",
+    "Result", "breakeven", "compare", "evaluate", "fit", "load_scenarios", "report", "run_batch",
+    "sample", "sensitivity", "sobol", "solve", "sweep",
 ]  # fmt: skip
 
 # Loaded on first use, so that `epq --help` needs neither Pyomo nor pandas.
 _MODULES = {
     "Result": "results.result",
     "evaluate": "solving.evaluation",
+    "fit": "fitting.fits",
     "load_scenarios": "inputs.scenarios",
     "run_batch": "batch.frames",
     "solve": "solving.optimising",

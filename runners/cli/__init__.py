@@ -4,10 +4,11 @@ import io
 import os
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
-from runners.cli import batches, documents, plans, studies
+from runners.cli import batches, documents, fits, plans, studies
 from runners.processes.start_up import prepare_to_import
 
 app = typer.Typer(
@@ -21,12 +22,26 @@ app = typer.Typer(
 for command in (
     plans.solve, plans.evaluate, batches.batch, studies.sweep, studies.sensitivity,
     studies.breakeven, studies.sample, documents.report, documents.reproduce, documents.export,
-    plans.solvers, documents.init,
+    plans.solvers, documents.init, fits.fit,
 ):  # fmt: skip
     app.command()(command)
 
 
-app.callback()(prepare_to_import)
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(f"perishable-epq {version('perishable-epq')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    prepare_to_import()
 
 
 def main() -> None:

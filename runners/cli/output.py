@@ -74,6 +74,15 @@ class Output:
             stream_rows(rows, columns, sys.stdout, self.form)
 
 
+def check_plot(plot: Path | None) -> None:
+    """Before the work, so that a wrong name costs none."""
+    if plot:
+        from runners.figures.style import FIGURE_FORMATS
+
+        format_of(plot, FIGURE_FORMATS)
+        refuse_unwritable(plot)
+
+
 def tell(message: str) -> None:
     print(message, file=sys.stderr)
 

@@ -44,6 +44,7 @@ def sweep(
     force: Force = False,
 ) -> None:
     """Solve every point of a grid of values."""
+    from runners.cli.output import check_plot
     from runners.cli.running import run_to_output
     from runners.reports.studies import sweep_blocks
     from runners.results.records import column_named
@@ -57,7 +58,7 @@ def sweep(
         from runners.figures.study_plots import sweep_figure, varied_keys
         from runners.figures.style import save_figure
 
-        _check_plot(plot)
+        check_plot(plot)
         varied_keys(columns)
     rows: list[Row] = []
     run_to_output(
@@ -87,7 +88,7 @@ def sensitivity(
 ) -> None:
     """Change each parameter in turn, optimise again, and rank the effects."""
     from runners.batch.layout import units_in
-    from runners.cli.output import Output, tell_counts
+    from runners.cli.output import Output, check_plot, tell_counts
     from runners.reports.studies import sensitivity_blocks
     from runners.results.records import columns_of
     from runners.studies.sensitivities import sensitivity_frame, study_sensitivity
@@ -95,7 +96,7 @@ def sensitivity(
     source = changes.apply(file)
     output, units = Output(form, out, source.files()), units_in(source.document)
     output.keep_earlier_results(force)
-    _check_plot(plot)
+    check_plot(plot)
     listed = percents and ",".join(percents).split(",")
     rows, unchanged = study_sensitivity(source, listed, parameter, changes.where())
     output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, units), units)
@@ -151,7 +152,7 @@ def sample(
 ) -> None:
     """Solve a sample of data that are known only as ranges."""
     from runners.batch.frames import SomeColumns
-    from runners.cli.output import Output
+    from runners.cli.output import Output, check_plot
     from runners.cli.running import run_to_output
     from runners.display.terminal import show
     from runners.reports.samples import index_blocks, sample_blocks
@@ -159,7 +160,7 @@ def sample(
     from runners.studies.samples import LABELS, Sample
 
     design = Sample(changes.apply(file), pairs(vary, "--vary"), draws, seed, for_indices=sobol)
-    _check_plot(plot)
+    check_plot(plot)
     work, own_policies = design.batch_with_own_plan()
     inputs, units = [f"input.{key}" for key in design.keys if plot], work.layout.units
     kept = SomeColumns([*LABELS, "TP", "y", "T", OWN_PLAN, *inputs], units)
@@ -177,13 +178,3 @@ def sample(
         from runners.figures.style import save_figure
 
         save_figure(sample_figure(kept.frame[kept.frame["row"] <= draws]), plot)
-
-
-def _check_plot(plot: Path | None) -> None:
-    """Before the work, so that a wrong name costs none."""
-    if plot:
-        from runners.display.files import format_of, refuse_unwritable
-        from runners.figures.style import FIGURE_FORMATS
-
-        format_of(plot, FIGURE_FORMATS)
-        refuse_unwritable(plot)

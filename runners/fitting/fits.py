@@ -1,0 +1,100 @@
+"""`fit`: a base scenario with the estimates from its records, for one plant or several products."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from formulations import InputError, Scenario
+from formulations.cycle.parameters import PARAMETERS
+from formulations.scenarios.overrides import Document, merge, nest, product_document, section_of
+from runners.display.blocks import Block, Sheet, figure
+from runners.display.terminal import as_text
+from runners.fitting.plants import USUAL, Estimate, PlantFit
+from runners.inputs.bases import Base, source_of
+from runners.inputs.files import Source
+from runners.inputs.scenarios import first_scenario, usable_cases
+from runners.inputs.stock_records import read_records
+
+
+@dataclass(repr=False)
+class Fit:
+    _base: Source
+    _plants: dict[str, PlantFit]  # by product; a single plant has no name
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """Each with its 95 % interval, which is empty if the records cannot determine it."""
+        rows = [
+            each._replace(name=f"products.{product}.{each.name}" if product else each.name)
+            for product, plant in self._plants.items()
+            for each in plant.estimates
+        ]
+        return pd.DataFrame(rows, columns=Estimate._fields)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return first_scenario(usable_cases(Source(merge(self._base.document, self._changes()))))
+
+    def _changes(self) -> Document:
+        return nest({
+            (*(("products", product) if product else ()), "parameters" if name in PARAMETERS else "constants", name): float(f"{value:.8g}")
+            for product, plant in self._plants.items()
+            for name, value, low, _ in plant.estimates
+            if pd.notna(low)
+        })  # fmt: skip
+
+    def _blocks(self) -> list[Block]:
+        sheet = Sheet(["Estimate", "value", "95 % from", "to"])
+        for name, *numbers in self.estimates.itertuples(index=False):
+            sheet.rows.append([name, *(figure(n, 4) if pd.notna(n) else "" for n in numbers)])
+        unit = section_of(self._base.document, "units").get("time")
+        notes = [f"Rates are per {unit}, and are means over seasons and weekdays."]
+        notes += [
+            f"{product}: {note}" if product else note
+            for product, plant in self._plants.items()
+            for note in plant.notes
+        ]
+        return [sheet, *notes]
+
+    def __repr__(self) -> str:
+        return as_text(self._blocks())
+
+
+def fit(
+    records: str | Path | pd.DataFrame,
+    base: Base,
+    estimate: str | Sequence[str] = (),
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Fit:
+    """Estimate A, gamma and theta, or else the named inputs of the base's laws."""
+    source = source_of(base)
+    if source.models:
+        raise InputError("a fit needs a scenario as its base, and not a model")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark is . or , and not '{decimal}'")
+    listed = estimate if isinstance(estimate, str) else ",".join(estimate)
+    wanted = listed.replace(",", " ").split()
+    plants = {}
+    for product, rows in read_records(records, sheet, decimal).groupby("product", sort=False):
+        try:
+            plants[product] = PlantFit(_plant(source, product), rows, wanted)
+        except InputError as error:
+            where = f"product {product}" if product else ""
+            raise InputError(*(f._replace(source=f.source or where) for f in error.faults)) from None
+    return Fit(source, plants)
+
+
+def _plant(source: Source, product: str) -> Scenario:
+    """Only its laws matter, so a base need not guess the figures that are about to be fitted."""
+    products = section_of(source.document, "products")
+    if products and product not in products:
+        problem = f"the base's products are {', '.join(products)}"
+        raise InputError(f"{problem}; name one of them in the column product")
+    document = product_document(source.document, product) if product else source.document
+    document = merge({"parameters": dict.fromkeys(USUAL, 1e-3)}, document)
+    return first_scenario(usable_cases(Source(document, source.layers)))
