@@ -47,3 +47,10 @@ def test_any_other_pair_is_refused(pair):
 def test_no_plan_beats_the_optimum(seed):
     keys, cycle = combined(random_features(seed), seed)
     assert judge(keys, cycle, solve(Scenario(**keys))) == "right"
+
+
+def test_a_plan_that_slows_down_in_a_backlog_of_rising_demand_is_costed_as_it_was_solved():
+    scenario = Scenario(**combined(("demand without stock",), seed=10)[0])
+    best = solve(scenario.override({"bounds.t1.max": 0.1, "constraints.short": "B >= 200"}))
+    again = evaluate(scenario, {"t1": best.t1, "t2": best.t2, "B": best.quantities["B"]})
+    assert (best.quantities["t0"] > best.t1, again.TP) == (True, pytest.approx(best.TP))

@@ -87,15 +87,17 @@ class ImplicitSolver:
         step, solution = first(x, data)
         solution, count = np.array(solution, order="F"), self._count
         moving = np.flatnonzero(step > _CONVERGED)
-        latest = np.full(len(x), np.inf)
+        latest, repeats = np.full(len(x), np.inf), np.zeros(len(x))
         for _ in range(_MOST_SWEEPS):
             if not len(moving):
                 break
             step, solution[moving[:, None], places] = again(
                 x[moving], data[moving], solution[moving, :count]
             )
-            # The same step again means that some variable is held back from going below 0.
-            is_stuck = (step > _CONVERGED) & (abs(step - latest[moving]) < 1e-3 * step)
+            # The same step over and over means that some variable is held back from going below 0.
+            # It comes once more anyway, where one group passes its step on to the next.
+            repeats[moving] = (repeats[moving] + 1) * (abs(step - latest[moving]) < 1e-3 * step)
+            is_stuck = (step > _CONVERGED) & (repeats[moving] > 1)
             solution[moving[is_stuck]], latest[moving] = np.nan, step
             moving = moving[(step > _CONVERGED) & ~is_stuck]
         solution[moving] = np.nan

@@ -83,13 +83,18 @@ def _length_for(
 ) -> float:
     """The shortest at which a figure comes to its target, with the other coordinates of `x`."""
 
-    def excess(lengths: Array) -> Array:
+    def figures(lengths: Array) -> Array:
         points = np.tile(x, (1, lengths.size, 1))
         points[0, :, place] = lengths
-        figures = problem.apply(_figures(problem.reduced), points)[0][0, :, at]
-        return np.nan_to_num(figures - target, nan=abs(target) + 1)  # a plan that goes too far
+        return problem.apply(_figures(problem.reduced), points)[0][0, :, at]
+
+    def excess(lengths: Array) -> Array:
+        """A length without a plan is too short for this case, or else it goes too far."""
+        found, far = figures(lengths) - target, abs(target) + 1
+        return np.where(np.isnan(found), np.where(lengths < shortest, -far, far), found)
 
     name, lengths = figure_names(problem.reduced)[at], np.append(0, np.geomspace(1e-6, 1e6, 61))
+    shortest = lengths[np.isfinite(figures(lengths)).argmax()]
     excesses = excess(lengths)
     reached = np.flatnonzero(excesses >= 0)
     if not len(reached) or excesses[0] > SNAP * abs(target) + 1e-9 * (target == 0):
