@@ -8,7 +8,11 @@ def shop(seed, days=None):
     """The records, and the true A, gamma and theta per day."""
     rng = np.random.default_rng(seed)
     dates = pd.date_range("2023-01-01", periods=days or rng.choice([120, 365, 730]))
-    level, gamma, theta = rng.uniform(30, 900), rng.choice([0, 0.02, 0.06]), rng.uniform(0.005, 0.05)
+    level, gamma, theta = (
+        rng.uniform(30, 900),
+        rng.choice([0, 0.02, 0.06]),
+        rng.uniform(0.005, 0.05),
+    )
     angle = 2 * np.pi * (np.arange(len(dates)) / 365.25 + rng.random())
     season = np.exp(rng.uniform(0.1, 0.4) * np.sin(angle) + 0.1 * np.cos(2 * angle))
     usual = level * season * rng.uniform(0.75, 1.3, 7)[dates.dayofweek]

@@ -5,7 +5,18 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from runners.cli.options import Changes, File, Format, Out, SolveChanges, Verbose, with_changes
+from runners.cli.options import (
+    At,
+    Changes,
+    Digits,
+    File,
+    Format,
+    Out,
+    SolveChanges,
+    Verbose,
+    pairs,
+    with_changes,
+)
 
 
 @with_changes
@@ -22,6 +33,10 @@ def report(
         list[str] | None,
         Option(metavar="NAME", help="svg, pdf or png. Default: all three. Repeatable."),
     ] = None,
+    at: At = None,
+    sensitivity: Annotated[
+        bool, Option(help="Change each input in turn, which is the slow part.")
+    ] = True,
     verbose: Verbose = False,
 ) -> None:
     """Write one self-contained page with the decision, plots and checks."""
@@ -33,13 +48,12 @@ def report(
     forms = [form.lower() for form in figure_format or FIGURE_FORMATS]
     if not set(forms) <= set(FIGURE_FORMATS):
         raise BadParameter(f"choose from {', '.join(FIGURE_FORMATS)}", param_hint="--figure-format")
-    count = write_report(
-        changes.apply(file), out, figures, forms, Where(progress=progress), verbose
-    )
+    source, where, given = changes.apply(file), Where(progress=progress), pairs(at, "--at")
+    count = write_report(source, out, figures, forms, where, verbose, given, sensitivity)
     tell(f"Wrote {out}" + (f", and {count} figures in {figures}" if figures else ""))
 
 
-def reproduce(form: Format = None, out: Out = None) -> None:
+def reproduce(form: Format = None, out: Out = None, digits: Digits = None) -> None:
     """Set the paper's Tables 3 and 4 beside what its equations give."""
     from runners.cli.output import Output
     from runners.studies import reproduction

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from runners.cli.options import Force, Plot
+from runners.cli.options import Digits, Force, Plot
 
 
 def fit(
@@ -14,7 +14,7 @@ def fit(
         Path,
         Argument(
             metavar="RECORDS",
-            help="A table with date, stock, sold and spoiled, and perhaps sold_out, age and product.",
+            help="A table with date, stock, sold and spoiled; perhaps sold_out, age and product.",
         ),
     ],
     base: Annotated[str, Option(metavar="FILE", help="The scenario with all other data.")],
@@ -28,6 +28,7 @@ def fit(
     plot: Plot = None,
     sheet: Annotated[str | None, Option(metavar="NAME", help="Of a workbook.")] = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="The decimal mark: . or ,")] = None,
+    digits: Digits = None,
     force: Force = False,
 ) -> None:
     """Estimate demand and spoilage from records, with 95 % intervals."""

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import Argument, BadParameter, Context, Option
 
 if TYPE_CHECKING:
     from runners.batch.pools import Where
@@ -50,6 +50,32 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw it to a .svg, .p
 Ranges = Annotated[list[str] | None, _repeatable("--vary", "KEY=FROM:TO", "A key and its range.")]
 Resume = Annotated[bool, Option("--resume", help="Finish an interrupted run.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results.")]
+
+At = Annotated[
+    list[str] | None,
+    Option(
+        "--at",
+        metavar="NAME=VALUE",
+        help="A given plan: two of I1, I2, t1, t2, T, y and Q (one, with one rate or instant "
+        "supply), and each decision. With shortages, B too; under chance, y and fast_share; on a "
+        "line, names such as milk.t1.",
+    ),
+]
+
+
+def _round_to(context: Context, digits: int | None) -> None:
+    from runners.display.blocks import significant
+
+    context.with_resource(significant(digits))
+
+
+Digits = Annotated[
+    int | None,
+    Option(
+        "--digits", metavar="N", min=1, max=17, callback=_round_to,
+        help="Significant digits on the screen and in LaTeX.",
+    ),
+]  # fmt: skip
 
 
 @dataclass
@@ -102,6 +128,7 @@ class SolveChanges(Changes):
             show_default=False,
         ),
     ] = None
+    digits: Digits = None
 
     def as_keys(self, document: Mapping[str, Any]) -> dict[str, Any]:
         keys = {

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from typer import Exit, Option
+from typer import Exit
 
 from runners.cli.options import (
+    At,
     Changes,
+    Digits,
     File,
     Format,
     Out,
@@ -47,26 +49,20 @@ def solve(
 def evaluate(
     changes: Changes,
     file: File = "paper",
-    at: Annotated[
-        list[str] | None,
-        Option(
-            "--at",
-            metavar="NAME=VALUE",
-            help="Give two of I1, I2, t1, t2, T, y and Q, and each decision. With shortages, B "
-            "too; under chance, y and fast_share.",
-        ),
-    ] = None,
+    at: At = None,
+    digits: Digits = None,
     form: Format = None,
     out: Out = None,
 ) -> None:
-    """Cost a given plan, and say which limits it breaks."""
+    """Cost a given plan, and say which limits it breaks and what the best one gains."""
     from runners.cli.output import Output
-    from runners.studies.comparing import evaluate_each
+    from runners.studies.comparing import evaluate_each, gaps_to_the_best
 
     source = changes.apply(file)
     output = Output(form, out, source.files())
     output.keep_batch_results()
-    _finish(evaluate_each(source, pairs(at, "--at")), output, [])
+    costed = evaluate_each(source, pairs(at, "--at"))
+    _finish(costed, output, gaps_to_the_best(source, costed) if output.is_for_people else [])
 
 
 def solvers(solver: Solvers = None, form: Format = None, out: Out = None) -> None:

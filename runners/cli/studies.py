@@ -3,7 +3,6 @@
 import sys
 from collections import Counter, deque
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -99,7 +98,7 @@ def sensitivity(
     check_plot(plot)
     listed = percents and ",".join(percents).split(",")
     rows, unchanged = study_sensitivity(source, listed, parameter, changes.where())
-    output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, units), units)
+    output.write(rows, columns_of(rows), lambda: sensitivity_blocks(rows, unchanged, units), units)
     tell_counts(Counter(row["status"] for row in rows), out)
     if plot:
         from runners.figures.study_plots import tornado_figure

@@ -1,11 +1,15 @@
 """What there is to show: tables of text, and paragraphs."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
 _NUMBER = re.compile(r"[-+]?[\d,]+(\.\d+)?")
 _GROUPED_FROM = 10_000  # four digits read well as they are
+_DIGITS = ContextVar[int | None]("digits", default=None)
 _COUNTED = (
     "second",
     "minute",
@@ -54,6 +58,16 @@ class Points:
 Block = Sheet | Points | str
 
 
+@contextmanager
+def significant(digits: int | None) -> Iterator[None]:
+    """Within this, every figure has so many digits."""
+    token = _DIGITS.set(digits)
+    try:
+        yield
+    finally:
+        _DIGITS.reset(token)
+
+
 def figure(value: Any, digits: int = 6) -> str:
     """To so many significant digits, but with all of those before the point."""
     if value is None:
@@ -62,6 +76,7 @@ def figure(value: Any, digits: int = 6) -> str:
         return "yes" if value else "no"
     if not isinstance(value, int | float):
         return str(value)
+    digits = _DIGITS.get() or digits
     form = (
         ".0f" if isinstance(value, int) or 10**digits - 0.5 <= abs(value) < 1e12 else f".{digits}g"
     )

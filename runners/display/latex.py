@@ -8,7 +8,9 @@ from typing import TextIO
 from runners.display.blocks import Block, Sheet
 
 _MOST_ROWS = 40  # a tabular cannot run over the end of a page
-_DIGIT, _POINT = "\ue000", "\ue001"
+_POWER_OF_TEN = re.compile(r"(-?[\d.]+)e([-+]\d+)")
+# A lone a, d, h or s is rather a word or a unit.
+_SYMBOL = re.compile(r"(T[PRC]|NPV|(?![adhs]$)[A-Za-z])(\d?|_[a-z]+\d?)")
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
@@ -23,7 +25,6 @@ _SPELLINGS = {
     **{letter: f"${command}$" for letter, command in GREEK_TEX.items()},
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     '"': r"\texttt{\char34}", "`": r"\texttt{\char18}", "≤": r"$\le$", "≥": r"$\ge$",
-    _DIGIT: r"\hphantom{0}", _POINT: r"\hphantom{.}",
 }  # fmt: skip
 _KNOWN_TO_PDFLATEX = "ßæøåœłÆØÅŒŁ°€£¥µ×±§–—‘’“”"
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
@@ -33,9 +34,8 @@ def write_latex(blocks: Iterable[Block], file: TextIO) -> None:
     file.write("% Needs \\usepackage{booktabs}.\n")
     for block in blocks:
         if isinstance(block, Sheet):
-            rows = block.aligned(_DIGIT, _POINT)
-            for first in range(0, len(rows), _MOST_ROWS):
-                file.write(_tabular(block, rows[first : first + _MOST_ROWS]))
+            for first in range(0, len(block.rows), _MOST_ROWS):
+                file.write(_tabular(block, block.rows[first : first + _MOST_ROWS]))
         else:
             texts = [block] if isinstance(block, str) else block.points
             for text in texts:
@@ -58,9 +58,22 @@ def _line(cells: Iterable[str]) -> str:
 
 
 def _cell(text: str) -> str:
-    spelt = "".join(map(letter_tex, unicodedata.normalize("NFC", text.strip())))
+    if power := _POWER_OF_TEN.fullmatch(text):
+        return rf"${power[1]} \times 10^{{{int(power[2])}}}$"
+    spelt = " ".join(map(_word, unicodedata.normalize("NFC", text).split()))
     spelt = re.sub(r"^-(?=\d)", "$-$", re.sub("-(?=-)", "-{}", spelt))
     return r"\quad " * text.startswith("  ") + spelt
+
+
+def _word(word: str) -> str:
+    if word in _GREEK.split() and word != "omicron":
+        return f"$\\{word}$"
+    if not (symbol := _SYMBOL.fullmatch(word)):
+        return "".join(map(letter_tex, word))
+    stem = symbol[1] if len(symbol[1]) == 1 else rf"\mathit{{{symbol[1]}}}"
+    index = symbol[2].removeprefix("_")
+    index = rf"\mathrm{{{index}}}" if len(index) > 2 else index
+    return f"${stem}_{{{index}}}$" if index else f"${stem}$"
 
 
 def letter_tex(letter: str) -> str:

@@ -99,15 +99,12 @@ class Landscape:
             def figures(free: Array) -> Figures:
                 return self.at(t1 + 0 * free, span * 0.99 * free / (1 - 0.99 * free) + 0 * t1)
 
-        elif variable == "T":
+        else:
             across = steps[steps >= 0.25] * self.at(np.array([fast]), np.array([slow])).T
             own = fast / span
 
             def figures(free: Array) -> Figures:
                 return self._of_length(across, free, span)
-
-        else:
-            raise InputError(f"profit is drawn against T or I1, not '{variable}'")
 
         def best(within_limits: bool) -> Curve:
             count, radii = (9, (0.1, 0.02, 0)) if self._is_large else (51, (2e-2, 2e-3, 2e-4, 0))

@@ -11,8 +11,9 @@ from runners.display.blocks import plural
 from runners.figures.curves import Curve, plan_of, whole_plan
 from runners.figures.landscapes import Landscape, Surface, whole_number_plans
 from runners.figures.plan_plots import title_of
+from runners.figures.profiles import is_solved_at_each_point, solved_profiles
 from runners.figures.style import GREEN, RED, axes, finish, series, shortened, tick_format
-from runners.results.goals import goal_of
+from runners.results.goals import goal_of, own_objective
 from runners.results.result import Result
 from runners.results.summary import is_under_chance, rate_unit, units_of
 
@@ -52,9 +53,14 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
 
 def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
     """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7."""
+    if variable not in ("T", "I1"):
+        raise InputError(f"profit is drawn against T or I1, not '{variable}'")
     with np.errstate(all="ignore"):
-        (within, ignoring), ax = Landscape(whole_plan(result)).profiles(variable), axes(ax)
-    goal = goal_of(result)
+        if is_solved_at_each_point(result):
+            within, ignoring = solved_profiles(result, variable)
+        else:
+            within, ignoring = Landscape(whole_plan(result)).profiles(variable)
+    ax, goal = axes(ax), goal_of(result)
     within, ignoring = (Curve(each.x, goal.sign * each.y) for each in (within, ignoring))
     # An equality leaves single points, which no line can join.
     if (np.isfinite(within.y[1:]) & np.isfinite(within.y[:-1])).any():
@@ -106,7 +112,8 @@ def _mark_plans(ax: Axes, result: Result, across: str, up: str) -> None:
         shown = (left <= x) & (x <= right) & (up != "total" or y <= ax.get_ylim()[1])
         ax.plot(x[shown], y[shown], "o", color=GREEN, markeredgecolor="black", markersize=4,
                 markeredgewidth=0.4, clip_on=False, label="whole-number plans")  # fmt: skip
-    name = "optimum" if result.status == "optimal" else "this plan"
+    name = f"best for {shortened(aim, 16)}" if (aim := own_objective(result)) else "optimum"
+    name = name if result.status == "optimal" else "this plan"
     own: dict[str, Any] = result.to_dict() | {"fast": result.t1, "total": result.t2}
     if is_under_chance(result):
         own |= {"fast": result.decisions.get("fast_share", 1) * own["y"], "total": result.y}

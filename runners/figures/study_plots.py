@@ -32,18 +32,25 @@ _SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 _CASE = ["policy", "dynamics"]
 
 
-def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes:
-    """TP's response to the largest change each way, for the first policy and dynamics."""
+def tornado(
+    frame: pd.DataFrame, ax: Axes | None = None, most: int = 12, quantity: str | None = None
+) -> Axes:
+    """The response to the largest change each way, for the first policy and dynamics."""
     (title, rows), ax = _first_case(frame, needs="rank"), axes(ax)
-    names = list(rows.sort_values("rank", kind="stable")["parameter"].unique()[:most])
     goal = PROFIT if rows["TR"].any() else COST
+    quantity, word = (goal.name, goal.word) if quantity in (None, goal.name) else (quantity,) * 2
+    assert quantity
+    rows = rows.assign(effect=rows[quantity] - (unchanged_in(frame).get(quantity) or 0.0))
+    without_a_plan = rows.loc[rows[quantity].isna(), "parameter"]
+    names = list(dict.fromkeys([*movers(frame, quantity), *without_a_plan]))[:most]
+    names = names or list(rows["parameter"].unique()[:most])
     ends = dict.fromkeys((rows["change_percent"].min(), rows["change_percent"].max()))
     for percent, offset, colour, hatch in zip(
         ends, (-0.2, 0.2), (ORANGE, BLUE), ("////", ""), strict=False
     ):
         moved = rows[rows["change_percent"] == percent].drop_duplicates("parameter")
         moved = moved.set_index("parameter").loc[names]
-        changes = goal.sign * moved["TP_change"].to_numpy(dtype=float, na_value=np.nan)
+        changes = moved["effect"].to_numpy(dtype=float, na_value=np.nan)
         ax.barh(np.arange(len(names)) + offset, changes, 0.4, color=colour, hatch=hatch,
                 edgecolor="black", linewidth=0.4, label=f"{percent:+g} %")  # fmt: skip
         for at in np.flatnonzero(np.isnan(changes)):
@@ -56,14 +63,12 @@ def tornado(frame: pd.DataFrame, ax: Axes | None = None, most: int = 12) -> Axes
             )
     ax.set_yticks(
         range(len(names)),
-        (shortened(named(name), 40) for name in names),
-        fontsize=6.5,
+        (shortened(named(name), 32) for name in names),
+        fontsize=8,
     )
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color="black", linewidth=0.8)
-    return finish(
-        ax, f"Effects on {goal.word}: {title}", f"change in {label_of(goal.name, frame)}", ""
-    )
+    return finish(ax, f"Effects on {word}: {title}", f"change in {label_of(quantity, frame)}", "")
 
 
 def sensitivity_curves(
@@ -71,23 +76,43 @@ def sensitivity_curves(
 ) -> Axes:
     """The optimal `quantity` against the parameters that move it most: the paper's Figures 8-10."""
     (title, rows), ax = _first_case(frame, needs="rank"), axes(ax)
-    groups = rows.groupby("parameter", sort=False)[quantity]
-    spread = (groups.max() - groups.min()).sort_values(ascending=False, kind="stable")
-    movers = max(1, min(most, int((spread > 1e-7 * rows[quantity].abs().max()).sum())))
-    # A frame that was read back from a file knows only TP at 0 %; other lines then have a gap.
-    case = "/".join(map(str, rows[_CASE].iloc[0]))
-    unchanged = frame.attrs.get("unchanged", {}).get(case, {"TP": rows["TP_base"].iloc[0]})
-    for number, name in enumerate(spread.index[:movers]):
+    unchanged = unchanged_in(frame)
+    # An input looks the same in every figure of a study.
+    usual = (name for each in ("TP", "y", "T", "I1") for name in movers(frame, each)[:most])
+    looks = list(dict.fromkeys([*usual, *rows["parameter"]]))
+    for name in movers(frame, quantity)[:most] or looks[:1]:
         line = rows[rows["parameter"] == name]
         points = {0.0: unchanged.get(quantity)} | dict(line[["change_percent", quantity]].values)
         percents, values = np.array(sorted(points.items()), dtype=float).T
-        ax.plot(percents, values, **series(number, True), label=shortened(named(name), 44))
+        ax.plot(
+            percents, values, **series(looks.index(name), True), label=shortened(named(name), 26)
+        )
     return finish(
         ax,
         f"Optimal {_short(quantity)}: {title}",
         "change in the parameter (%)",
         label_of(quantity, frame),
     )
+
+
+def movers(frame: pd.DataFrame, quantity: str) -> list[str]:
+    """The inputs that move a figure of a sensitivity study, from the most to the least."""
+    rows, unchanged = _first_case(frame)[1], unchanged_in(frame).get(quantity)
+    values = rows[quantity].astype(float)
+    moves = abs(values - (values.median() if unchanged is None else unchanged))
+    largest = moves.groupby(rows["parameter"], sort=False).max()
+    return list(
+        largest[largest > 1e-7 * values.abs().max()]
+        .sort_values(ascending=False, kind="stable")
+        .index
+    )
+
+
+def unchanged_in(frame: pd.DataFrame) -> dict[str, Any]:
+    """A frame that was read back from a file knows only the profit at 0 %."""
+    first = _first_case(frame)[1].iloc[0]
+    known = {"TP": first["TP_base"]} | ({} if first["TR"] else {"TC": -first["TP_base"]})
+    return frame.attrs.get("unchanged", {}).get("/".join(map(str, first[_CASE])), known)
 
 
 def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> Axes:

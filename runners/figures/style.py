@@ -29,7 +29,9 @@ _SERIES = (
 
 
 def series(number: int, marked: bool = False) -> dict[str, Any]:
-    colour, dashes, marker = _SERIES[number % len(_SERIES)]
+    # A colour that comes round again has another dash and marker.
+    rounds, first = divmod(number, len(_SERIES))
+    colour, (_, dashes, marker) = _SERIES[first][0], _SERIES[(first + rounds) % len(_SERIES)]
     return {
         "color": colour,
         "linestyle": dashes,
@@ -71,7 +73,7 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
     labels = ax.get_legend_handles_labels()[1]
     entries = len(labels)
     longest = max(map(len, labels), default=0)
-    legend_columns, size = min(legend_columns, 2 if longest > 16 else 3), 6.5 if longest > 26 else 9
+    legend_columns, size = min(legend_columns, 2 if longest > 16 else 3), 8 if longest > 20 else 9
     if entries:
         ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=legend_columns, frameon=False,

@@ -35,7 +35,11 @@ def period_days(dates: pd.DatetimeIndex) -> Array:
     steps = ((dates[1:] - dates[:-1]) / _DAY).to_numpy()
     if steps.min() >= 28 and (dates.day.nunique() == 1 or dates.is_month_end.all()):
         months = np.diff(12 * dates.year + dates.month).min()
-        return dates.days_in_month.to_numpy(float) if months == 1 else months * _YEAR / 12 + np.zeros(len(dates))
+        return (
+            dates.days_in_month.to_numpy(float)
+            if months == 1
+            else months * _YEAR / 12 + np.zeros(len(dates))
+        )
     usual = pd.Series(steps).mode().min()
     # Records that skip Sundays have many gaps, but none is shorter than the period.
     if (uneven := abs(steps / usual - np.maximum(np.round(steps / usual), 1)) > 1e-3).any():

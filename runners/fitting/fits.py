@@ -39,12 +39,14 @@ class Fit:
         return first_scenario(usable_cases(Source(merge(self._base.document, self._changes()))))
 
     def _changes(self) -> Document:
-        return nest({
-            (*(("products", product) if product else ()), "parameters" if name in PARAMETERS else "constants", name): float(f"{value:.8g}")
-            for product, plant in self._plants.items()
-            for name, value, low, _ in plant.estimates
-            if pd.notna(low)
-        })  # fmt: skip
+        changes = {}
+        for product, plant in self._plants.items():
+            owner = ("products", product) if product else ()
+            for name, value, low, _ in plant.estimates:
+                if pd.notna(low):
+                    section = "parameters" if name in PARAMETERS else "constants"
+                    changes[*owner, section, name] = float(f"{value:.8g}")
+        return nest(changes)
 
     def _blocks(self) -> list[Block]:
         sheet = Sheet(["Estimate", "value", "95 % from", "to"])
@@ -85,7 +87,9 @@ def fit(
             plants[product] = PlantFit(_plant(source, product), rows, wanted)
         except InputError as error:
             where = f"product {product}" if product else ""
-            raise InputError(*(f._replace(source=f.source or where) for f in error.faults)) from None
+            raise InputError(
+                *(f._replace(source=f.source or where) for f in error.faults)
+            ) from None
     return Fit(source, plants)
 
 

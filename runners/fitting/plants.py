@@ -13,7 +13,7 @@ from formulations.expressions.formulas import parse
 from formulations.expressions.sampling import sampled
 from formulations.scenarios.names import input_values, inputs_behind
 from runners.fitting.calendar import days_in, period_days, rhythms, seasons
-from runners.fitting.regression import Law, centred_basis, is_determined, regress, slopes
+from runners.fitting.regression import Law, Mask, centred_basis, is_determined, regress, slopes
 from runners.nlp.functions import Array
 
 USUAL = ("A", "gamma", "theta")
@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
     stock: Array
     rates: Array
     fitted: Array
-    is_exact: Array
+    is_exact: Mask
 
 
 class PlantFit:
@@ -47,10 +47,14 @@ class PlantFit:
         inputs = {column: self._inputs(column) for column in _LAWS}
         known = sorted(set().union(*inputs.values()))
         for name in (name for name in wanted if name not in known):
-            raise InputError(f"the laws of demand and spoilage lack '{name}'; {suggest(name, known)}")
+            raise InputError(
+                f"the laws of demand and spoilage lack '{name}'; {suggest(name, known)}"
+            )
         left = [name for name in dict.fromkeys(wanted or USUAL) if name in known]
         if not left:
-            raise InputError(f"say what to estimate in the base's laws; they have {', '.join(known)}")
+            raise InputError(
+                f"say what to estimate in the base's laws; they have {', '.join(known)}"
+            )
         for column in _LAWS:
             if names := [name for name in left if name in inputs[column]]:
                 self._fit(column, names)
@@ -97,14 +101,18 @@ class PlantFit:
         rows, is_exact = rows[stocked], is_exact[stocked]
 
         free = self._determined(column, rows[is_exact], start, calendar[is_exact])
-        self._leave({n: v for n, v in start.items() if n not in free}, "the stock varies too little")
-        rates, intervals = rows[column].to_numpy(), {}
-        effects = 0 * rates
+        self._leave(
+            {n: v for n, v in start.items() if n not in free}, "the stock varies too little"
+        )
+        rates, effects = rows[column].to_numpy(), np.zeros(len(rows))
+        intervals: dict[str, Array] = {}
         while free:
             law, first = self._law(column, rows, free), np.array([start[name] for name in free])
             values, margins, effects = regress(law, first, calendar, rates, is_exact)
             found = dict(zip(free, values.tolist(), strict=True))
-            intervals = intervals or dict(zip(free, np.transpose([values - margins, values + margins]), strict=True))
+            intervals = intervals or dict(
+                zip(free, np.transpose([values - margins, values + margins]), strict=True)
+            )
             # A parameter that comes out negative is held at 0, and the others are fitted again.
             negative = {name: 0.0 for name in free if name in PARAMETERS and found[name] < 0}
             self._fitted |= found | negative
@@ -112,7 +120,9 @@ class PlantFit:
         for name, (low, high) in intervals.items():
             self._conclude(name, low, high)
         fitted = self._law(column, rows, [])(np.zeros(0))
-        self.evidence.append(Evidence(column, rows["stock"].to_numpy(), rates - effects, fitted, is_exact))
+        self.evidence.append(
+            Evidence(column, rows["stock"].to_numpy(), rates - effects, fitted, is_exact)
+        )
 
     def _determined(
         self, column: str, rows: pd.DataFrame, start: dict[str, float], calendar: Array
@@ -131,7 +141,9 @@ class PlantFit:
     def _leave(self, values: dict[str, float], reason: str) -> None:
         for name, value in values.items():
             self.estimates.append(Estimate(name, value))
-            self.notes.append(f"The records cannot determine {name}, as {reason}. It stays {value:g}.")
+            self.notes.append(
+                f"The records cannot determine {name}, as {reason}. It stays {value:g}."
+            )
 
     def _conclude(self, name: str, low: float, high: float) -> None:
         value = self._fitted[name]
@@ -149,10 +161,12 @@ def _as_rates(records: pd.DataFrame, unit: str) -> pd.DataFrame:
     days = days_in(unit, "units.time")
     length = period_days(records.index) / days
     age = records["age"] * days_in(records.attrs["age"] or unit, "column age") / days
-    return records.assign(sold=records["sold"] / length, spoiled=records["spoiled"] / length, age=age)
+    return records.assign(
+        sold=records["sold"] / length, spoiled=records["spoiled"] / length, age=age
+    )
 
 
-def _calendar(rows: pd.DataFrame, is_exact: Array) -> Array:
+def _calendar(rows: pd.DataFrame, is_exact: Mask) -> Array:
     """Seasons and weekdays, and their product: a busy Saturday is busier still in summer."""
     slow, quick = seasons(rows.index), rhythms(rows.index)
     both = np.hstack([slow, quick])

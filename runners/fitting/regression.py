@@ -15,6 +15,7 @@ from formulations.errors import InputError
 from runners.nlp.functions import Array
 
 Law = Callable[[Array], Array]  # from the unknowns to the rate in each period
+Mask = NDArray[np.bool_]
 _NEGLIGIBLE = 1e-6
 _SPARE_ROWS = 3
 
@@ -29,7 +30,7 @@ def slopes(law: Law, values: Array) -> Array:
     return np.asarray(approx_fprime(values, law, centered=True)).reshape(-1, len(values))
 
 
-def centred_basis(columns: Array, is_exact: NDArray[np.bool_]) -> Array:
+def centred_basis(columns: Array, is_exact: Mask) -> Array:
     """The effects that exact rows reveal. An effect seen only in bounds would be infinite."""
     seen = columns[is_exact] - columns[is_exact].mean(axis=0)
     basis = columns @ linalg.orth(seen.T, _NEGLIGIBLE) if columns.size else columns
@@ -42,15 +43,12 @@ def is_determined(slope: Array, others: Array) -> bool:
     return bool(np.linalg.norm(left) > _NEGLIGIBLE * np.linalg.norm(slope))
 
 
-def regress(
-    law: Law, start: Array, calendar: Array, rates: Array, is_exact: NDArray[np.bool_]
-) -> Regression:
+def regress(law: Law, start: Array, calendar: Array, rates: Array, is_exact: Mask) -> Regression:
     count, size = len(start), abs(rates).mean() or 1.0
     freedom = is_exact.sum() - count - calendar.shape[1]
     if freedom < _SPARE_ROWS:
-        raise InputError(
-            f"{is_exact.sum()} usable periods are too few; give at least {_SPARE_ROWS - freedom} more"
-        )
+        more = _SPARE_ROWS - freedom
+        raise InputError(f"{is_exact.sum()} usable periods are too few; give at least {more} more")
 
     def mean(unknowns: Array) -> Array:
         return law(unknowns[:count]) / size + calendar @ unknowns[count:]
@@ -72,14 +70,14 @@ def regress(
     return Regression(unknowns[:count], margins, size * calendar @ unknowns[count:])
 
 
-class _Tobit(GenericLikelihoodModel):  # type: ignore[misc]
+class _Tobit(GenericLikelihoodModel):
     """Normal noise that grows as a power of the rate. Its parameters are steps from a first fit,
     in that fit's standard errors, and then the two of the noise."""
 
     def __init__(
         self,
         rates: Array,
-        is_exact: NDArray[np.bool_],
+        is_exact: Mask,
         mean: Law,
         mean_slopes: Law,
         first: Array,
@@ -105,7 +103,9 @@ class _Tobit(GenericLikelihoodModel):  # type: ignore[misc]
         if not abs(score @ plain @ score) < 1e-3:
             raise InputError("the fit does not settle; start the base nearer, or estimate less")
         robust = plain @ S_hac_simple(self.score_obs(best)) @ plain
-        variances = (np.diag(self._steps @ own[:-2, :-2] @ self._steps.T) for own in (plain, robust))
+        variances = (
+            np.diag(self._steps @ own[:-2, :-2] @ self._steps.T) for own in (plain, robust)
+        )
         return self._unknowns(best), np.sqrt(np.maximum(*variances))
 
     def loglikeobs(self, params: Array) -> Array:

@@ -51,7 +51,9 @@ class _Headers(Headers):
         if missing := [name for name in ("date", "stock", "sold") if name not in names]:
             problem = f"no column {' or '.join(missing)}; records have {', '.join(_COLUMNS)}"
             raise InputError(Fault(problem, source=source))
-        return [Column(h, (name,) if name else None) for h, name in zip(headers, names, strict=True)]
+        return [
+            Column(h, (name,) if name else None) for h, name in zip(headers, names, strict=True)
+        ]
 
 
 def read_records(
@@ -72,7 +74,9 @@ def read_records(
         if not count and not has_date and are_units(amounts, "units", ()):
             units |= {name: str(tidy(cell) or "") for name, cell in row.items()}
         elif any(map(is_total, cells)) and not has_date:
-            warnings.warn(f"{table.source}: line {line} holds totals, and is skipped", InputWarning, 2)
+            warnings.warn(
+                f"{table.source}: line {line} holds totals, and is skipped", InputWarning, 2
+            )
         else:
             rows[line] = row
     if shares := [name for name in _AMOUNTS if is_percent(units.get(name))]:
@@ -110,7 +114,10 @@ def _table(records: str | Path | pd.DataFrame, sheet: str | None) -> Table:
         records = records.rename_axis("date")
     named = [name for name in records.index.names if name and name not in records]
     frame = records.reset_index(named) if named else records
-    lines = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
+    lines = [
+        list(frame.columns),
+        *frame.astype(object).where(frame.notna(), None).to_numpy().tolist(),
+    ]
     return find_header(Grid("records", lambda: enumerate(lines, 1)), headers)
 
 

@@ -6,13 +6,14 @@ from formulations.cycle.policies import POLICIES
 from formulations.variants.variant import Wording
 from runners.display.blocks import duration, figure, plural
 from runners.figures import curves
-from runners.results.goals import COST, goal_of
+from runners.results.goals import COST, goal_of, merit, own_objective
 from runners.results.result import Result
 from runners.results.summary import (
-    branch_note,
     cautions,
     is_under_chance,
+    means_note,
     rate_unit,
+    remark,
     units_of,
     variants_of,
     waste_percent,
@@ -25,7 +26,7 @@ def leading(results: Sequence[Result]) -> Result | None:
     """The best plan under the first dynamics that has one."""
     solved = [result for result in results if result.TP is not None]
     rivals = [result for result in solved if result.dynamics == solved[0].dynamics]
-    return max(rivals, key=lambda result: result.TP or 0.0, default=None)
+    return max(rivals, key=merit, default=None)
 
 
 def decision(results: Sequence[Result]) -> list[str]:
@@ -35,40 +36,23 @@ def decision(results: Sequence[Result]) -> list[str]:
     ]
     if best is None:
         return ["There is no best plan for this scenario.", *failures]
-    profit = best.TP or 0.0
-    outcome = (
-        f"earns {figure(profit)}" if profit >= 0 else f"is the best, yet loses {figure(-profit)}"
-    )
-    goal = goal_of(best)
-    outcome = f"costs {figure(best.TC)}" if goal is COST else outcome
-    sentences = [f"The plan {outcome} {rate_unit(best)}.", *cautions(best)]
-    if len(results) > 1 or any(
-        part.figures["parameters.q"] for part in curves.whole_plan(best).parts
-    ):
-        sentences[0] = f"{POLICIES[str(best.policy)].action.capitalize()}. {sentences[0]}"
-    sentences += (
-        _line(best)
-        if best.products
-        else _under_chance(best)
-        if is_under_chance(best)
-        else [_schedule(best)]
-    )
+    goal, aim = goal_of(best), own_objective(best)
+    describe = _line if best.products else _under_chance if is_under_chance(best) else _schedule
+    order, *details = describe(best)
+    sentences = [order, _outcome(best), *_policy(best, results), *cautions(best), *details]
     wording = Wording(
         figure, lambda time: duration(time, units_of(best).time), units_of(best).currency
     )
     for variant in () if best.products else variants_of(best):
-        sentences += variant.advice(best.quantities, wording)
+        advice = variant.advice(best.quantities, wording)
+        sentences += (
+            f"In a mean cycle: {each}" if is_under_chance(best) else each for each in advice
+        )
     if decided := {
         n: v for n, v in best.decisions.items() if not (n == "fast_share" and is_under_chance(best))
     }:
         chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in decided.items())
         sentences.append(f"Set {chosen}.")
-    sentences += filter(None, [branch_note(best)])
-    sentences += [
-        _against(best, other)
-        for other in results
-        if other.dynamics == best.dynamics and other is not best
-    ]
     equalities = curves.equalities(best)
     has_whole_numbers = best._plan and best._plan.reduced.statement.users_integers
     for name, limit in best.constraints.items():
@@ -78,14 +62,44 @@ def decision(results: Sequence[Result]) -> list[str]:
             move = "each unit by which it is eased"
             if name in equalities:
                 move = "each unit added to its right-hand side"
-            sentences.append(
-                f"The limit {name} binds: {move} changes the {goal.word} by "
-                f"{figure(goal.sign * limit.shadow_price, 4)} {rate_unit(best)}."
+            effect = (
+                f"the {goal.word} by {figure(goal.sign * limit.shadow_price, 4)} {rate_unit(best)}"
             )
-    return [*sentences, f"These figures use the {best.dynamics} dynamics.", *failures]
+            effect = f"{aim} by {figure(limit.shadow_price, 4)}" if aim else effect
+            sentences.append(f"The limit {name} binds: {move} changes {effect}.")
+    return [*sentences, *failures]
 
 
-def _schedule(best: Result) -> str:
+def _outcome(best: Result) -> str:
+    profit = best.TP or 0.0
+    verb = (
+        "costs" if goal_of(best) is COST else "earns" if profit >= 0 else "is the best, yet loses"
+    )
+    money = f"{figure(abs(profit))} {rate_unit(best)}"
+    if aim := own_objective(best):
+        return (
+            f"The plan is the best for your objective {aim}, which comes to "
+            f"{figure(best.objective)}. It {'earns' if profit >= 0 else 'loses'} {money}, and "
+            "another plan may earn more."
+        )
+    return f"The plan {verb} {money}."
+
+
+def _policy(best: Result, results: Sequence[Result]) -> list[str]:
+    """Advice only as far as the policies were compared."""
+    others = [r for r in results if r.dynamics == best.dynamics and r is not best]
+    action = POLICIES[str(best.policy)].action
+    if others:
+        return [" ".join([f"{action.capitalize()}.", *(_against(best, other) for other in others)])]
+    if not any(part.figures["parameters.q"] for part in curves.whole_plan(best).parts):
+        return []
+    untried = " and ".join(name for name in POLICIES if name != best.policy)
+    return [
+        f"The scenario has you {action}. The policy {untried} was not compared, and may be better."
+    ]
+
+
+def _schedule(best: Result) -> list[str]:
     time = units_of(best).time
     t1, t2, cycle = (duration(value, time) for value in (best.t1, best.t2, best.T))
     run = f"Run fast, slow down after {t1}, and stop at {t2}."
@@ -100,7 +114,7 @@ def _schedule(best: Result) -> str:
         made = f"That supplies {figure(best.Q, 5)} units in each cycle"
     if spoiled := best.quantities.get("spoiled"):
         made += f", of which {figure(spoiled, 4)} ({figure(waste_percent(best), 3)} %) spoil"
-    return f"{order} {run} {made}."
+    return [order, f"{run} {made}."]
 
 
 def _line(best: Result) -> list[str]:
@@ -110,7 +124,7 @@ def _line(best: Result) -> list[str]:
         f"Run the line in periods of {period}. One run of each product takes {load} % of that."
     ]
     if len(best.products) <= _FEW_PRODUCTS:
-        sentences += [f"{name}: {_schedule(own)}" for name, own in best.products.items()]
+        sentences += [f"{name}: {' '.join(_schedule(own))}" for name, own in best.products.items()]
     return sentences
 
 
@@ -126,7 +140,7 @@ def _under_chance(best: Result) -> list[str]:
         f"Order {figure(best.y, 5)} units of raw material whenever a cycle ends{split}.",
         f"Nine cycles in ten last from {span('T')} {plural(units.time)}, reach a stock of "
         f"{span('peak')} units, and earn from {span('profit')} {units.currency}.",
-        *filter(None, [best.message]),
+        *filter(None, [means_note(best), remark(best)]),
     ]
 
 
@@ -138,6 +152,8 @@ def _against(best: Result, other: Result) -> str:
             else "has no answer, so it may be better"
         )
         return f"The policy {other.policy} {verdict}."
+    if aim := own_objective(best):
+        return f"Under the policy {other.policy}, {aim} comes to {figure(other.objective)}."
     verb, worse = ("costs", "more") if goal_of(best, other) is COST else ("earns", "less")
     gap = "the same" if other.best else f"{figure(best.TP - other.TP, 3)} {rate_unit(best)} {worse}"
     return f"The policy {other.policy} {verb} {gap}."

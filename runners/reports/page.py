@@ -18,12 +18,15 @@ from runners.display.blocks import Block, Sheet
 from runners.display.html import render
 from runners.figures import line_plots, plan_plots, profit_plots, study_plots
 from runners.figures.curves import plan_of
+from runners.figures.profiles import is_solved_at_each_point
 from runners.figures.style import blank_figure
 from runners.reports.decision import decision, leading
-from runners.results.goals import COST, goal_of
+from runners.reports.studies import what_moves_the_plan
+from runners.results.goals import COST, goal_of, own_objective
 from runners.results.result import Result
 from runners.results.summary import (
     check_sheet,
+    gain_over,
     is_under_chance,
     ledger_sheet,
     limit_sheet,
@@ -34,6 +37,10 @@ from runners.results.summary import (
 )
 
 _IN_A_LEDGER = 5  # products
+_DYNAMICS = {
+    "exact": "The advice follows the stock's equations as they stand (the exact dynamics).",
+    "taylor": "The advice rests on the paper's approximation of the stock (the taylor dynamics).",
+}
 _PACKAGES = (
     "perishable-epq", "pyomo", "cyipopt", "cyipopt-wheels", "numpy", "scipy", "matplotlib",
     "maingopy", "pyscipopt", "gurobipy",
@@ -60,27 +67,37 @@ class Section:
 
 
 def build_page(
-    results: Sequence[Result], study: pd.DataFrame | None, remarks: Sequence[str], ipopt: str
+    results: Sequence[Result],
+    study: pd.DataFrame | None,
+    remarks: Sequence[str],
+    ipopt: str,
+    given: Result | None = None,
 ) -> tuple[str, list[Picture]]:
-    """`study` is the sensitivity of the leading result."""
-    best = leading(results)
+    """`study` is the sensitivity of the leading result, and `given` a plan to hold against it."""
+    best, headline = leading(results), decision(results)
     sections = []
     if best:
         sheets = [sheet(results, results) for sheet in (plan_sheet, spread_sheet, limit_sheet)]
         sections = [Section("The plan", [product_sheet(best, results), *sheets, *remarks])]
-        sections += _of_a_line(best) if study is None else _illustrated(results, best, study)
-        sections.append(
-            Section("Checks and warnings", [check_sheet(results, results), *notes(results)])
-        )
+        if given:
+            gain = gain_over(given, best) or f"The given plan cannot be run. {given.message}"
+            headline.insert(2, gain)
+            sections.append(
+                Section("The given plan", [plan_sheet([given], [given]), *notes([given])])
+            )
+        sections += _of_a_line(best) if best.products else _illustrated(results, best)
+        sections += [] if study is None else [_sensitivity(study, best)]
+        words = _DYNAMICS[str(best.dynamics)], *notes(results)
+        sections.append(Section("Checks and warnings", [check_sheet(results, results), *words]))
     sections += [
         Section("Inputs", _inputs(results)),
         Section("Versions", [_versions(ipopt)]),
     ]
-    page = render("page", name=results[0].name, decision=decision(results), sections=sections)
+    page = render("page", name=results[0].name, decision=headline, sections=sections)
     return page, [picture for section in sections for picture in section.pictures]
 
 
-def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -> list[Section]:
+def _illustrated(results: Sequence[Result], best: Result) -> list[Section]:
     rivals = [r for r in results if r.dynamics == best.dynamics and r.TP is not None]
     stock = [
         _draw(
@@ -102,43 +119,55 @@ def _illustrated(results: Sequence[Result], best: Result, study: pd.DataFrame) -
     if is_under_chance(best):
         caption = "What a single cycle may earn."
         stock.append(_draw("profit_spread", caption, partial(plan_plots.profit_spread, best)))
+    goal = goal_of(best)
+    caption = "Each cost that is not 0." if goal is COST else "Revenues point right, costs left."
+    ledger = _draw("ledger", caption, partial(plan_plots.ledger, rivals))
+    sections = [
+        Section("Stock over a cycle", pictures=stock),
+        Section("Where the money goes", [ledger_sheet(results, results)], [ledger]),
+    ]
+    # Under another objective, the plan lies on no peak of the profit.
+    return sections if own_objective(best) else [*sections, _around_the_optimum(best)]
+
+
+def _around_the_optimum(best: Result) -> Section:
     held = (
         " Decisions stay at their optimal values." if best.decisions.keys() - {"fast_share"} else ""
     )
     for coordinate in plan_of(best).plant.cycle.coordinates:
         held += f" The {coordinate.meaning} stays as it is in the best plan."
-    goal, profit = goal_of(best), []
+    goal, pictures = goal_of(best), []
     if plan_of(best).has_two_rates:
         caption = f"The {goal.word} of the plans around the best one.{held}"
-        profit.append(_draw("profit_surface", caption, partial(profit_plots.profit_surface, best)))
+        pictures.append(
+            _draw("profit_surface", caption, partial(profit_plots.profit_surface, best))
+        )
+    held = "" if is_solved_at_each_point(best) else held
     at_best = "The least cost" if goal is COST else "The most that can be earned"
+    at_best = f"The best {goal.word} of nearby plans" if held else at_best
     for name in ("T", "I1"):
         plot = partial(profit_plots.profit_against, best, name)
-        profit.append(_draw(f"profit_against_{name}", f"{at_best} at each {name}.{held}", plot))
-    sensitivity = [
-        _draw(
-            "tornado",
-            f"The parameters with the largest effect on {goal.word}.",
-            partial(study_plots.tornado, study),
-        ),
-        *(
-            _draw(
-                f"sensitivity_{name}",
-                f"The parameters that move the optimal {name} most.",
-                partial(study_plots.sensitivity_curves, study, name),
+        pictures.append(_draw(f"profit_against_{name}", f"{at_best} at each {name}.{held}", plot))
+    return Section(f"{goal.word.capitalize()} around the optimum", pictures=pictures)
+
+
+def _sensitivity(study: pd.DataFrame, best: Result) -> Section:
+    goal, aim = goal_of(best), own_objective(best)
+    column, word = ("objective", aim) if aim else (goal.name, goal.word)
+    tornado = partial(study_plots.tornado, study, quantity=column)
+    pictures = [_draw("tornado", f"The inputs with the largest effect on {word}.", tornado)]
+    meanings = {"y": "the order", "T": "the cycle's length", "I1": "the stock at t1", column: word}
+    for name, meaning in meanings.items():
+        if study_plots.movers(study, name):
+            plot = partial(study_plots.sensitivity_curves, study, name)
+            pictures.append(
+                _draw(f"sensitivity_{name}", f"The inputs that move {meaning} most.", plot)
             )
-            for name in ("I1", "T", goal.name)
-        ),
-    ]
-    caption = "Each cost that is not 0." if goal is COST else "Revenues point right, costs left."
-    ledger = _draw("ledger", caption, partial(plan_plots.ledger, rivals))
-    method = "One parameter changes at a time, and the plan is optimised again. A gap has no plan."
-    return [
-        Section("Stock over a cycle", pictures=stock),
-        Section("Where the money goes", [ledger_sheet(results, results)], [ledger]),
-        Section(f"{goal.word.capitalize()} around the optimum", pictures=profit),
-        Section("Sensitivity", [method], sensitivity),
-    ]
+    method = "One input changes at a time, and the plan is optimised again. A gap has no plan."
+    unchanged = study_plots.unchanged_in(study)
+    return Section(
+        "Sensitivity", [method, what_moves_the_plan(study.to_dict("records"), unchanged)], pictures
+    )
 
 
 def _of_a_line(line: Result) -> list[Section]:

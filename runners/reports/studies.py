@@ -1,7 +1,8 @@
 """Tables for a sweep, a sensitivity study, a break-even and a trial of the solvers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
+from typing import Any
 
 from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.schema import Units
@@ -10,6 +11,7 @@ from runners.results.goals import COST, PROFIT, Goal
 from runners.results.records import Row, flatten
 
 _UNDER_CHANCE = ("y", "decisions.fast_share", "T")
+_UNMOVED = 1e-5  # as a share
 _OF_A_LINE = ("T", "quantities.load")
 
 
@@ -35,19 +37,44 @@ def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Bl
     return [_units_note(units, rows), sheet, *_causes(rows)]
 
 
-def sensitivity_blocks(rows: Sequence[Row], units: Units) -> list[Block]:
+def sensitivity_blocks(rows: Sequence[Row], unchanged: Sequence[Row], units: Units) -> list[Block]:
     name, _, sign = _goal(rows)
     blocks: list[Block] = [
         f"{_units_note(units, rows)} Parameters are ranked by their largest effect on {name}."
     ]
-    for policy, dynamics in dict.fromkeys((row["policy"], row["dynamics"]) for row in rows):
+    for before in unchanged:
+        policy, dynamics = before["policy"], before["dynamics"]
         some = [row for row in rows if (row["policy"], row["dynamics"]) == (policy, dynamics)]
         base = figure(some[0]["TP_base"] and sign * some[0]["TP_base"], 8) or "no plan"
         blocks += [
             f"{policy}/{dynamics}: {name} without a change is {base}",
             sensitivity_sheet(some),
+            *filter(None, [what_moves_the_plan(some, before)]),
         ]
     return blocks + _causes(rows)
+
+
+def what_moves_the_plan(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> str:
+    """An input may weigh on the profit, and yet call for no other plan."""
+    if unchanged.get("T") is None:
+        return ""
+    sizes = {"y": unchanged["y"], "T": unchanged["T"], "t1": unchanged["T"]}
+    moves: dict[str, float] = {}
+    for row in (row for row in rows if row["status"] == "optimal"):
+        shares = (
+            abs(row[n] - unchanged[n]) / size
+            for n, size in sizes.items()
+            if unchanged[n] is not None
+        )
+        moves[row["parameter"]] = max(moves.get(row["parameter"], 0.0), *shares)
+    ranked = sorted((name for name in moves if moves[name] > _UNMOVED), key=lambda n: -moves[n])
+    if not ranked:
+        return "None of these changes moves the plan."
+    most = ", ".join(f"{name} ({figure(100 * moves[name], 2)} %)" for name in ranked[:5])
+    still = ", ".join(name for name in moves if name not in ranked)
+    return f"The plan's order or times move most with {most}." + (
+        f" They do not move with {still}." if still else ""
+    )
 
 
 def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:

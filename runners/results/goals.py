@@ -19,3 +19,17 @@ def goal_of(*results: Fields) -> Goal:
     costed = [result for result in results if result.TC is not None]
     is_cost = costed and all(not r.TR and r.TP == -(r.TC or 0.0) for r in costed)
     return COST if is_cost else PROFIT
+
+
+def own_objective(result: Fields) -> str:
+    """The name of an objective that the user has put in the place of profit."""
+    statement = result._plan and result._plan.reduced.statement
+    is_own = statement and (statement.objective_name != "TP" or not statement.maximize)
+    return statement.objective_name if statement and is_own else ""
+
+
+def merit(result: Fields) -> float:
+    """Of a result with a plan: the higher, the better."""
+    if not (result._plan and own_objective(result)):
+        return result.TP or 0.0
+    return result._plan.objective * (1 if result._plan.reduced.statement.maximize else -1)

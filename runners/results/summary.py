@@ -14,6 +14,9 @@ from runners.results.fields import Fields, Limit
 from runners.results.goals import COST, goal_of
 
 _MOST_COLUMNS = 4
+_AS_MEANS = {
+    "Q": "mean lot", "t1": "mean", "t2": "mean", "T": "mean cycle", "I1": "mean", "I2": "mean",
+}  # fmt: skip
 _SECOND_ORDER = {
     "maximum": "curves down",
     "flat": "flat ridge",
@@ -51,10 +54,7 @@ def label(result: Fields, among: Sequence[Fields]) -> list[str]:
 
 def summarise(results: Sequence[Fields]) -> list[Block]:
     """Everything about the results of one scenario."""
-    leaders = [result for result in results if result.best is not False]
-    urgent = {warning for result in leaders for warning in cautions(result)}
     blocks: list[Block] = [f"Scenario: {results[0].name}", *verdicts(results)]
-    blocks += notes(results, urgent.__contains__)
     blocks += [product_sheet(result, results) for result in results]
     for start in range(0, len(results), _MOST_COLUMNS):
         some = results[start : start + _MOST_COLUMNS]
@@ -62,13 +62,29 @@ def summarise(results: Sequence[Fields]) -> list[Block]:
             sheet(some, results)
             for sheet in (plan_sheet, spread_sheet, ledger_sheet, limit_sheet, check_sheet)
         ]
-    blocks += notes(results, lambda text: text not in urgent)
+    blocks += notes(results)
     return [block for block in blocks if not isinstance(block, Sheet) or block.rows]
 
 
 def cautions(result: Fields) -> list[str]:
     """The warnings that could change the advice, unlike those that only describe the plan."""
-    return _urgent(result, result.warnings)
+    on_setups = {note.text for note in result._notes if note.code == "empty_phase"}
+    return [text for text in _urgent(result, result.warnings) if text not in on_setups]
+
+
+def gain_over(given: Fields, best: Fields) -> str:
+    """What the best plan gains over one that was costed."""
+    if given.TP is None or best.TP is None:
+        return ""
+    goal, gain = goal_of(given, best), best.TP - given.TP
+    if abs(gain) <= 1e-6 * ((best.TR or 0.0) + (best.TC or 0.0)):
+        return "The best plan does as well as the given one."
+    verb, word = "costs" if goal is COST else "earns", "more" if gain * goal.sign > 0 else "less"
+    excuse = ", which breaks a limit" * any(each.slack < 0 for each in limits_of(given).values())
+    return (
+        f"The best plan {verb} {figure(getattr(best, goal.name))} {rate_unit(best)}, which is "
+        f"{figure(abs(gain), 4)} {word} than the given one{excuse}."
+    )
 
 
 def verdicts(results: Sequence[Fields]) -> list[str]:
@@ -114,6 +130,7 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet, under_chance = _by_result("Plan", some, among), any(map(is_under_chance, some))
     sheet.rows.append(["status", "", *(result.status for result in some)])
     for name, meaning, unit in lines:
+        meaning = _AS_MEANS.get(name, meaning) if under_chance else meaning
         values = [getattr(result, name) for result in some]
         if name in ("TP_exact", "bound"):
             name, values = name.replace("TP", goal.name), [v and goal.sign * v for v in values]
@@ -236,23 +253,31 @@ def branch_note(result: Fields) -> str:
     return f"Branches taken: {'; '.join(taken)}." if taken else ""
 
 
-def notes(results: Sequence[Fields], wanted: Callable[[str], bool] = bool) -> list[str]:
+def notes(results: Sequence[Fields]) -> list[str]:
     """Messages and warnings, each once, with the results that it concerns."""
     concerns: dict[str, list[str]] = {}
     for result in results:
-        means = _means(result) if is_under_chance(result) else ""
-        proof = "".join(note.text for note in result._notes if note.code == "proof")
-        message = result.message.replace(proof, "").strip()
-        for text in filter(None, (means, message, proof, branch_note(result), *result.warnings)):
-            if wanted(text):
-                concerns.setdefault(text, []).append("/".join(label(result, results)))
+        texts = (means_note(result), remark(result), _proof(result), branch_note(result))
+        for text in filter(None, (*texts, *result.warnings)):
+            concerns.setdefault(text, []).append("/".join(label(result, results)))
     return [
         f"{', '.join(whom)}: {text}" if len(whom) < len(results) else text
         for text, whom in concerns.items()
     ]
 
 
-def _means(result: Fields) -> str:
+def remark(result: Fields) -> str:
+    """The message, apart from what it says of a proof."""
+    return result.message.replace(_proof(result), "").strip()
+
+
+def _proof(result: Fields) -> str:
+    return "".join(note.text for note in result._notes if note.code == "proof")
+
+
+def means_note(result: Fields) -> str:
+    if not is_under_chance(result):
+        return ""
     *first, last = fixed_in_advance(result._scenario.cycle if result._scenario else PAPER_CYCLE)
     plan = f"{', '.join(first)} and {last}" if first else last
     return f"The plan is {plan}. The times and other amounts are means over cycles."

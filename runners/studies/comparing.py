@@ -11,6 +11,7 @@ from runners.inputs.files import PAPER, Source, read_source
 from runners.inputs.scenarios import Case, first_scenario, load_scenarios, usable_cases
 from runners.results.records import Row
 from runners.results.result import Result, mark_best
+from runners.results.summary import gain_over, label
 from runners.solvers import SOLVERS, find_solver
 from runners.solving.evaluation import evaluate
 from runners.solving.optimising import solve, solve_together
@@ -42,7 +43,22 @@ def solve_each(sources: Sequence[Source], verbose: bool = False) -> list[Result]
 
 
 def evaluate_each(source: Source, at: Mapping[str, Any]) -> list[Result]:
+    if models := source.models:
+        return [evaluate(models.copy(pair), at) for pair in models.pickled]
     return _answer(usable_cases(source), lambda scenario: evaluate(scenario, at))
+
+
+def gaps_to_the_best(source: Source, costed: Sequence[Result]) -> list[str]:
+    """A sentence for each of `evaluate_each`'s results that has a plan."""
+    if all(result.TP is None for result in costed):
+        return []
+    quick = source.overridden({"solver": "ipopt", "solver.prove": False, "solver.time_limit": 30})
+    gaps = map(gain_over, costed, solve_each([quick]))
+    return [
+        f"{'/'.join(label(result, costed))}: {gap}" if len(costed) > 1 else gap
+        for result, gap in zip(costed, gaps, strict=True)
+        if gap
+    ]
 
 
 def remarks_on(source: Source) -> list[str]:

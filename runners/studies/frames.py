@@ -134,6 +134,9 @@ def report(
     scenario: Base,
     out: str | Path = "report.html",
     figures: str | Path | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    sensitivity: bool = True,
     **how: Unpack[Running],
 ) -> Path:
     """Write the HTML page, and into the folder `figures` each figure as SVG, PDF and PNG."""
@@ -141,7 +144,8 @@ def report(
     from runners.studies.reporting import write_report
 
     source, where = _start(scenario, how)
-    write_report(source, Path(out), Path(figures) if figures else None, FIGURE_FORMATS, where)
+    folder = Path(figures) if figures else None
+    write_report(source, Path(out), folder, FIGURE_FORMATS, where, at=at, sensitivity=sensitivity)
     return Path(out)
 
 

@@ -1,8 +1,9 @@
 """Does the solving that a report needs, and writes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from formulations import InputError
 from runners.batch.pools import Where
@@ -12,7 +13,7 @@ from runners.inputs.files import Source
 from runners.reports.decision import leading
 from runners.reports.page import build_page
 from runners.solvers.ipopt import IPOPT_VERSION
-from runners.studies.comparing import remarks_on, solve_each
+from runners.studies.comparing import evaluate_each, remarks_on, solve_each
 from runners.studies.sensitivities import CHANGES, sensitivity_frame, study_sensitivity
 
 
@@ -23,6 +24,8 @@ def write_report(
     forms: Sequence[str],
     where: Where,
     verbose: bool = False,
+    at: Mapping[str, Any] | None = None,
+    sensitivity: bool = True,
 ) -> int:
     """Returns the number of figures."""
     format_of(out, ("html", "htm"))
@@ -31,16 +34,21 @@ def write_report(
         refuse_unwritable(figures / "any figure")
     if source.models and (None, None) in source.models.pickled:
         raise InputError("a report needs a Scenario, or a model that build_model made")
+    costed = evaluate_each(source, at) if at else []
     results = solve_each([source], verbose)
     best, study = leading(results), None
-    if best and not best.products:  # a line would take a solve for each input of each product
+    # A line would take a solve for each input of each product.
+    if sensitivity and best and not best.products:
         # A hundred proofs would take long, and the charts need none.
         search_only = {"solver.name": "ipopt", "solver.prove": False}
         own = source.overridden({"policy": best.policy, "dynamics": best.dynamics, **search_only})
         if source.models:
             own = replace(own, models=source.models.only((best.policy, best.dynamics)))
         study = sensitivity_frame(own, *study_sensitivity(own, sorted((0, *CHANGES)), None, where))
-    page, pictures = build_page(results, study, remarks_on(source), IPOPT_VERSION)
+    given = next(
+        (own for own, result in zip(costed, results, strict=False) if result is best), None
+    )
+    page, pictures = build_page(results, study, remarks_on(source), IPOPT_VERSION, given)
     with replacing(out) as draft:
         draft.write_text(page, "utf-8")
     for picture in pictures:

@@ -73,9 +73,9 @@ def test_a_decided_second_rate_passes_the_first_only_without_a_penalty(paper):
 @pytest.mark.slow
 def test_the_stock_may_pass_a_level_twice_in_a_phase():
     keys, cycle = combinations.combined([], 0)
-    keys["laws"] = {"spoilage": "theta*t/8", "demand": "A + 0.05*min(I, 250)"}
+    keys["laws"] = {"spoilage": "theta*t/8", "demand": "A + 0.05*min(I, 600)"}
     result = evaluate(Scenario(**keys), {"t1": 45, "t2": 45})
-    assert result.I1 < 250 < result.quantities["peak"]
+    assert result.I1 < 600 < result.quantities["peak"]
     assert combinations.is_costed_right(keys, result)
     assert combinations.judge(keys, cycle, solve(Scenario(**keys))) == "right"
 

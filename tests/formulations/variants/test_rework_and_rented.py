@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from formulations import InputError, build_model, Scenario
+from formulations import InputError, Scenario, build_model
 from runners import evaluate, load_scenarios, plots, solve
 from runners.reports.decision import decision
 from tests.helpers import EXAMPLES, ROOT
