@@ -15,7 +15,7 @@ def shop(seed, days=None):
     )
     angle = 2 * np.pi * (np.arange(len(dates)) / 365.25 + rng.random())
     season = np.exp(rng.uniform(0.1, 0.4) * np.sin(angle) + 0.1 * np.cos(2 * angle))
-    usual = level * season * rng.uniform(0.75, 1.3, 7)[dates.dayofweek]
+    usual = level * season * rng.uniform(0.75, 1.3, 7)[dates.day_of_week]
     stock = usual * rng.uniform(1, rng.uniform(2, 5), len(dates))
     demand = (usual + gamma * stock) * (1 + rng.uniform(0.05, 0.2) * rng.normal(size=len(dates)))
     stock[rng.random(len(dates)) < 0.02] = 0

@@ -16,7 +16,7 @@ RUNNABLE = [page for page in PAGES if re.search("```(console|pycon)", page.read_
 
 @pytest.mark.parametrize(
     "page",
-    [slow(p) if p.stem in ("tutorial", "reports") else p for p in RUNNABLE],
+    [slow(p) if p.stem in ("tutorial", "reports", "fitting", "paper") else p for p in RUNNABLE],
     ids=lambda page: page.name,
 )
 def test_examples(page, epq, tmp_path):
@@ -47,7 +47,6 @@ def test_links(page):
 
 
 def test_every_example_is_listed():
-    listed = re.findall(
-        r"^\| `(\w+\.toml)`", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.MULTILINE
-    )
-    assert sorted(listed) == sorted(path.name for path in EXAMPLES.iterdir())
+    gallery = (ROOT / "docs" / "extending.md").read_text("utf-8").split("| topic |")[1]
+    listed = re.findall(r"`(\w+)`", gallery.partition("\n\n")[0])
+    assert sorted(listed) == sorted(path.stem for path in EXAMPLES.iterdir())

@@ -91,7 +91,9 @@ def refuse_faults_in_common(base: Source, varied: list[KeyPath]) -> None:
         return
     # An empty list is a value that no key takes, so each varied key counts as not known yet.
     cases = cases_of(merge(base.document, nest({path: [] for path in varied})))
-    keys = {".".join(path) for path in varied}
+    # A fault that every product has is told under the common key.
+    common = (path[2:] for path in varied if path[0] == "products")
+    keys = {".".join(path) for path in (*varied, *common)}
     cases = [c._replace(faults=[f for f in c.faults if f.key not in keys]) for c in cases]
     if is_wrong_as_a_whole(cases):
         raise all_faults(base, cases)

@@ -129,7 +129,7 @@ class Landscape:
             found = self.at(middle * share, middle * (1 - share))
             is_short = found.T <= cycle
             low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-        return found._replace(TP=np.where(abs(found.T - cycle) < 1e-2 * cycle, found.TP, np.nan))
+        return found._replace(TP=np.where(abs(found.T - cycle) < 1e-3 * cycle, found.TP, np.nan))
 
     def _points(self, fast: Array, slow: Array) -> Array:
         points = np.tile(self.plan.x, (1, fast.size, 1))

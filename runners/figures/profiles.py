@@ -13,18 +13,32 @@ _CHOICE = SolverChoice(prove=False, time_limit=30)
 
 
 def is_solved_at_each_point(result: Result) -> bool:
-    """Else a scan of the phases does: there is nothing more, or only what must be held."""
+    """Else a scan of the phases does: there is nothing more, or only what is held."""
     scenario, plan = result._scenario, result._plan
     if not scenario or not plan or plan.instance.template.is_edited or plan.instance.line:
         return False
+    return bool(scenario.cycle.coordinates) or _frees_decisions(scenario)
+
+
+def held_decisions(result: Result) -> dict[str, float]:
+    if result._scenario and is_solved_at_each_point(result) and _frees_decisions(result._scenario):
+        return {}
+    return {name: value for name, value in result.decisions.items() if name != "fast_share"}
+
+
+def _frees_decisions(scenario: Scenario) -> bool:
+    """On a mesh that would take minutes. Whole numbers alone are drawn as dots."""
     is_continuous = (not each.integer for each in scenario.decisions.values())
-    return bool(scenario.cycle.coordinates) or any(is_continuous)
+    return scenario.cycle.has_closed_form and any(is_continuous)
 
 
 def solved_profiles(result: Result, variable: str) -> tuple[Curve, Curve]:
     """Within the user's limits, and ignoring them."""
     scenario, own, peak = result._scenario, getattr(result, variable), result.quantities["peak"]
     assert scenario
+    scenario = scenario.override(
+        {n: v for n, v in held_decisions(result).items() if n in scenario.decisions}
+    )
     across = own * _STEPS if variable == "T" else own + peak * (_STEPS - 1)
     across = across if scenario.cycle.signed else across[across >= 0]
     held = f"mean({variable})" if scenario.random else variable

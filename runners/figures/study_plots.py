@@ -63,7 +63,7 @@ def tornado(
             )
     ax.set_yticks(
         range(len(names)),
-        (shortened(named(name), 32) for name in names),
+        (shortened(named(name), 40) for name in names),
         fontsize=8,
     )
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -85,7 +85,7 @@ def sensitivity_curves(
         points = {0.0: unchanged.get(quantity)} | dict(line[["change_percent", quantity]].values)
         percents, values = np.array(sorted(points.items()), dtype=float).T
         ax.plot(
-            percents, values, **series(looks.index(name), True), label=shortened(named(name), 26)
+            percents, values, **series(looks.index(name), True), label=shortened(named(name), 44)
         )
     return finish(
         ax,

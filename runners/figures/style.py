@@ -73,7 +73,8 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
     labels = ax.get_legend_handles_labels()[1]
     entries = len(labels)
     longest = max(map(len, labels), default=0)
-    legend_columns, size = min(legend_columns, 2 if longest > 16 else 3), 8 if longest > 20 else 9
+    fitting = 1 if longest > 26 else 2 if longest > 16 else 3
+    legend_columns, size = min(legend_columns, fitting), 8 if longest > 20 else 9
     if entries:
         ax.legend(
             loc="lower left", bbox_to_anchor=(0, 1), ncols=legend_columns, frameon=False,

@@ -67,7 +67,7 @@ def seasons(dates: pd.DatetimeIndex) -> Array:
 
 def rhythms(dates: pd.DatetimeIndex) -> Array:
     """A column for each weekday and each hour of the day, if the records repeat them."""
-    kinds = (own for own in (dates.dayofweek, dates.hour) if 1 < own.nunique() <= len(dates) / 2)
+    kinds = (own for own in (dates.day_of_week, dates.hour) if 1 < own.nunique() <= len(dates) / 2)
     is_short = (dates[1:] - dates[:-1]).min() < 7 * _DAY
     columns = [own == value for own in kinds for value in own.unique() if is_short]
     return np.array(columns, float).reshape(-1, len(dates)).T

@@ -43,11 +43,11 @@ def decision(results: Sequence[Result]) -> list[str]:
     wording = Wording(
         figure, lambda time: duration(time, units_of(best).time), units_of(best).currency
     )
-    for variant in () if best.products else variants_of(best):
-        advice = variant.advice(best.quantities, wording)
-        sentences += (
-            f"In a mean cycle: {each}" if is_under_chance(best) else each for each in advice
-        )
+    variants = () if best.products else variants_of(best)
+    advice = [each for variant in variants for each in variant.advice(best.quantities, wording)]
+    if advice and is_under_chance(best):
+        advice = [" ".join(["Here is how a mean cycle goes on, once the line has run.", *advice])]
+    sentences += advice
     if decided := {
         n: v for n, v in best.decisions.items() if not (n == "fast_share" and is_under_chance(best))
     }:

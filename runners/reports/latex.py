@@ -8,7 +8,7 @@ from formulations import Scenario, build_model
 from formulations.model.line import line_of
 from formulations.scenarios.products import products_of
 from runners.reports.restating import restate
-from runners.reports.typesetting import broken_up, opened, symbol, tex, words
+from runners.reports.typesetting import broken_up, opened, related, symbol, tex, words
 
 
 def as_latex(model: pyo.ConcreteModel) -> str:
@@ -51,7 +51,7 @@ def _plant(model: pyo.ConcreteModel) -> list[str]:
     for constraint in shown(pyo.Constraint):
         (left, right), name = constraint.expr.args, words(constraint.getname())
         relation = "=" if constraint.equality else r"\le"
-        lines.append(rf"{tex(left)} &{relation} {broken_up(right)} \tag{{{name}}}")
+        lines.append(rf"{related(left, relation, right)} \tag{{{name}}}")
     for variable in shown(pyo.Var):
         ends, own = ((r"\ge", variable.lb), (r"\le", variable.ub)), symbol(variable)
         if variable.is_binary():

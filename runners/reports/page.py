@@ -18,7 +18,7 @@ from runners.display.blocks import Block, Sheet
 from runners.display.html import render
 from runners.figures import line_plots, plan_plots, profit_plots, study_plots
 from runners.figures.curves import plan_of
-from runners.figures.profiles import is_solved_at_each_point
+from runners.figures.profiles import held_decisions, is_solved_at_each_point
 from runners.figures.style import blank_figure
 from runners.reports.decision import decision, leading
 from runners.reports.studies import what_moves_the_plan
@@ -37,6 +37,7 @@ from runners.results.summary import (
 )
 
 _IN_A_LEDGER = 5  # products
+_HELD = " Decisions stay at their optimal values."
 _DYNAMICS = {
     "exact": "The advice follows the stock's equations as they stand (the exact dynamics).",
     "taylor": "The advice rests on the paper's approximation of the stock (the taylor dynamics).",
@@ -131,9 +132,7 @@ def _illustrated(results: Sequence[Result], best: Result) -> list[Section]:
 
 
 def _around_the_optimum(best: Result) -> Section:
-    held = (
-        " Decisions stay at their optimal values." if best.decisions.keys() - {"fast_share"} else ""
-    )
+    held = _HELD * bool(best.decisions.keys() - {"fast_share"})
     for coordinate in plan_of(best).plant.cycle.coordinates:
         held += f" The {coordinate.meaning} stays as it is in the best plan."
     goal, pictures = goal_of(best), []
@@ -142,7 +141,7 @@ def _around_the_optimum(best: Result) -> Section:
         pictures.append(
             _draw("profit_surface", caption, partial(profit_plots.profit_surface, best))
         )
-    held = "" if is_solved_at_each_point(best) else held
+    held = _HELD * bool(held_decisions(best)) if is_solved_at_each_point(best) else held
     at_best = "The least cost" if goal is COST else "The most that can be earned"
     at_best = f"The best {goal.word} of nearby plans" if held else at_best
     for name in ("T", "I1"):

@@ -192,7 +192,12 @@ def _restate_chance(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
     if "shift" in entries:
         planned = rf"\min\left({planned}, {_drawn('shift')}\right)"
     first.slows_at.set_value(first.t1 == stand_in(planned))
-    return [
+    lines = []
+    if m._record.scenario.cycle.clearing:
+        is_early = Symbols(m, first).is_early
+        lines.append(rf"z^\omega &= {tex(is_early)}")
+        is_early.set_value(stand_in(r"z^\omega"))
+    return lines + [
         rf"{_drawn(name)} &\sim \text{{{_in_words(each.given())}}}"
         for name, each in entries.items()
     ]

@@ -1,10 +1,12 @@
 """Expressions as LaTeX. Pyomo's own printer fails on any product of mutable Params."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pyomo.core import Var, expr
+from pyomo.core.expr.numvalue import NumericConstant
 
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, VARIABLES
@@ -23,7 +25,7 @@ _GREEK = {
 _BRACKETS = {"abs": "vert", "floor": "floor", "ceil": "ceil"}
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "<": "<", ">": ">"}
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a piece binds
-_LINE = 170  # characters of source that about fill a line
+_LINE = 58  # letters and signs that fit beside the longest names
 
 
 def stand_in(typeset: str) -> Any:
@@ -53,9 +55,7 @@ def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
             condition = first + "".join(
                 f" {_RELATIONS[r]} {s}" for r, s in zip(signs, sides, strict=True)
             )
-            then, otherwise = map(text, term.args[1:])
-            cases = rf"{then} & \text{{if }} {condition} \\ {otherwise} & \text{{otherwise}}"
-            typeset = rf"\left.\begin{{cases}} {cases} \end{{cases}}\right\}}"
+            typeset = _cases(condition, *map(text, term.args[1:]))
         else:
             inner = ", ".join(map(text, term.args))
             typeset = (
@@ -65,6 +65,11 @@ def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
         return Term("name", name=typeset)
 
     return text(formula.sides[0].rewritten(named))
+
+
+def _cases(condition: str, then: str, otherwise: str) -> str:
+    cases = rf"{then} & \text{{if }} {condition} \\ {otherwise} & \text{{otherwise}}"
+    return rf"\left.\begin{{cases}} {cases} \end{{cases}}\right\}}"
 
 
 def opened(node: Any) -> Any:
@@ -99,14 +104,26 @@ def symbol_for(name: str) -> str:
 def broken_up(node: Any) -> str:
     """A long sum is broken between its terms."""
     node = opened(node)
-    if isinstance(node, expr.DivisionExpression) and len(tex(node)) > _LINE:
+    if isinstance(node, expr.DivisionExpression) and _width(tex(node)) > _LINE:
         return rf"\frac{{1}}{{{tex(node.args[1])}}} \Bigl( {broken_up(node.args[0])} \Bigr)"
     lines = [""]
     for term in _terms(node):
-        if lines[-1] and len(lines[-1] + term) > _LINE:
+        if lines[-1] and _width(lines[-1] + term) > _LINE:
             lines.append("")
         lines[-1] += term
     return " \\\\\n&\\quad ".join(lines)
+
+
+def related(left: Any, relation: str, right: Any) -> str:
+    """A long left side would push every other line off the page, so it goes to the right."""
+    if _width(tex(left)) <= _LINE / 3:
+        return f"{tex(left)} &{relation} {broken_up(right)}"
+    return f"&{broken_up(left)} \\\\\n&{relation} {broken_up(right)}"
+
+
+def _width(typeset: str) -> int:
+    bare = re.sub(r"\\(?:text|left|right|frac)|[{}^ ,]", "", typeset)
+    return len(re.sub(r"\\[a-zA-Z]+|\\_|_\w", "x", bare)) + len(re.findall(" [-+] ", typeset))
 
 
 def _averaged(node: Any) -> Any:
@@ -131,7 +148,12 @@ def tex(node: Any, least: int = _SUM) -> str:
 
 
 def _render(node: Any) -> tuple[str, int]:
+    if isinstance(node, expr.InequalityExpression):
+        return r" \le ".join(map(tex, node.args)), _SUM
     node = opened(node)
+    node = node.value if isinstance(node, NumericConstant) else node
+    if isinstance(node, int | float) and node == math.inf:
+        return r"\infty", _ATOM
     if isinstance(node, int | float):
         text = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{node:.15g}")
         return text, _SUM if node < 0 else _PRODUCT if "cdot" in text else _ATOM
@@ -154,6 +176,8 @@ def _render(node: Any) -> tuple[str, int]:
         return rf"\frac{{{tex(first)}}}{{{tex(others[0])}}}", _PRODUCT
     if isinstance(node, expr.PowExpression):
         return f"{{{tex(first, _ATOM)}}}^{{{tex(others[0])}}}", _PRODUCT
+    if isinstance(node, expr.Expr_ifExpression):
+        return _cases(*map(tex, node.args)), _ATOM
     if brackets := _BRACKETS.get(node.getname()):
         return rf"\left\l{brackets} {tex(first)} \right\r{brackets} ", _ATOM
     if node.getname() == "sqrt":

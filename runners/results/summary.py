@@ -81,10 +81,8 @@ def gain_over(given: Fields, best: Fields) -> str:
         return "The best plan does as well as the given one."
     verb, word = "costs" if goal is COST else "earns", "more" if gain * goal.sign > 0 else "less"
     excuse = ", which breaks a limit" * any(each.slack < 0 for each in limits_of(given).values())
-    return (
-        f"The best plan {verb} {figure(getattr(best, goal.name))} {rate_unit(best)}, which is "
-        f"{figure(abs(gain), 4)} {word} than the given one{excuse}."
-    )
+    gap = f"{figure(abs(gain), 4)} {rate_unit(best)} {word}"
+    return f"The best plan {verb} {gap} than the given one{excuse}."
 
 
 def verdicts(results: Sequence[Fields]) -> list[str]:

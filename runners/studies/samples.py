@@ -55,7 +55,7 @@ class Sample:
         batch, results = self.batch(), solve_each([self._base])
         batch.own_plans = {(each.policy, each.dynamics): plan_to_keep(each) for each in results}
         batch.layout.kept.append(OWN_PLAN)
-        solved = sorted((each for each in results if each.T), key=lambda each: each.TP or 0.0)
+        solved = sorted(filter(plan_to_keep, results), key=lambda each: each.TP or 0.0)
         return batch, {str(each.dynamics): str(each.policy) for each in solved}
 
     def indices(self, frame: pd.DataFrame, column: str) -> pd.DataFrame:

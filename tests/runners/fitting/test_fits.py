@@ -88,7 +88,7 @@ def test_a_workbook(daily, tmp_path):
         (lambda r: r.rename(columns={"spoiled": "spoilt"}), "rename this to spoiled"),
         (lambda r: r.assign(sold_out="perhaps"), "neither yes nor no"),
         (lambda r: r[:3], "too few"),
-        (lambda r: r.assign(date=r["date"] + pd.to_timedelta(r.index == 5, "h")), "evenly"),
+        (lambda r: r.assign(date=r["date"] + pd.to_timedelta(r.index // 30, "h")), "evenly"),
     ],
 )
 def test_bad_records_are_named(daily, change, words):
@@ -97,7 +97,7 @@ def test_bad_records_are_named(daily, change, words):
 
 
 def test_an_unknown_unit_is_asked_for(daily):
-    with pytest.raises(InputError, match="units.time: how long is one 'shift'"):
+    with pytest.raises(InputError, match="time: how long is one 'shift'"):
         fit(exact(), daily.override({"units.time": "shift"}))
 
 

@@ -2,6 +2,7 @@
 
 import html
 import re
+import subprocess
 import tomllib
 
 import numpy as np
@@ -29,6 +30,8 @@ def words_of(page):
 def test_a_profit_curve_is_what_solve_finds(name):
     scenario = load_scenarios(EXAMPLES / f"{name}.toml")[0]
     result = solve(scenario, prove=False)
+    if name == "third_rate":  # as its caption says
+        scenario = scenario.override(result.decisions)
     for variable in ("T", "I1"):
         points = plots.profit_against(result, variable, Figure().subplots()).lines[0].get_xydata()
         points = points[np.isfinite(points[:, 1])]
@@ -60,7 +63,7 @@ def test_an_objective_of_the_users_own(paper, tmp_path):
 def test_todays_plan(epq, tmp_path):
     plan = "--policy", "sell", "--dynamics", "exact", "--at", "t1=10", "--at", "t2=30"
     today = float(re.search(r"TP profit +USD/h +(\S+)", (run := epq("evaluate", *plan)).out)[1])
-    gain = f"which is {2242.7068 - today:.4g} more than the given one"
+    gain = f"earns {2242.7068 - today:.4g} USD/h more than the given one"
     assert gain in " ".join(run.out.split())
     assert epq("report", *plan, "--no-sensitivity").code == 0
     words = words_of(tmp_path / "report.html")
@@ -94,3 +97,12 @@ def test_the_version_is_the_one_to_cite(epq):
     version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
     assert epq("--version").out == f"perishable-epq {version}\n"
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.needs("pdflatex", program=True)
+@pytest.mark.parametrize("path", sorted(EXAMPLES.iterdir()), ids=lambda path: path.stem)
+def test_every_example_is_exported_and_fits_the_page(epq, path):
+    assert [epq("export", path, "--out", f"m.{form}").code for form in ("nl", "tex")] == [0, 0]
+    run = subprocess.run(["pdflatex", "-halt-on-error", "m"], capture_output=True, input=b"")
+    assert (run.returncode, re.findall(rb"Overfull .hbox.*", run.stdout)) == (0, [])

@@ -40,10 +40,10 @@ def test_decimal_points_line_up(epq):
     assert (len(rows), len({line.index(".") for line in rows})) == (4, 1)
 
 
-def test_a_warning_that_changes_the_advice_stands_by_the_headline(epq, paper):
+def test_notes_follow_the_tables_and_a_report_leads_with_those_that_matter(epq, paper):
     text = epq("solve", "--dynamics", "exact").out
-    assert text.index("Best policy") < text.index("if_used") < text.index("Plan ")
-    assert "if_used" in decision([solve(paper)])[1]
+    assert text.index("Best policy") < text.index("Optimality check") < text.index("if_used")
+    assert "purchasing" in " ".join(decision([solve(paper.override({"costs.purchasng": "y"}))]))
 
 
 def test_a_latex_table_keeps_the_users_text(epq, tmp_path):

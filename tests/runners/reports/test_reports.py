@@ -128,8 +128,8 @@ def test_the_report(epq, tmp_path):
         assert words in page
     assert ("<b>" in page, page.count("<img"), len(list(tmp_path.glob("f/*.svg")))) == (
         False,
-        12,
-        12,
+        13,
+        13,
     )
     assert r"TP ($\x$/h)" in (tmp_path / "f" / "profit_surface.svg").read_text()
 
@@ -165,7 +165,7 @@ def test_the_report_in_a_browser(epq, tmp_path):
             page.goto(url)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert (
-                page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 12
+                page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 13
             )
     assert (errors, {request for request in requests if not request.startswith("data:")}) == (
         [],
