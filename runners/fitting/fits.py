@@ -59,6 +59,11 @@ class Fit:
             for product, plant in self._plants.items()
             for note in plant.notes
         ]
+        if self._plants.keys() - {"", *section_of(self._base.document, "products")}:
+            notes.append(
+                "The products share the base's prices and costs, and have no changeover. Give each "
+                "its own under [products.NAME] in the base."
+            )
         return [sheet, *notes]
 
     def __repr__(self) -> str:

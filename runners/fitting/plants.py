@@ -55,6 +55,10 @@ class PlantFit:
             raise InputError(
                 f"say what to estimate in the base's laws; they have {', '.join(known)}"
             )
+        highest = self._records["stock"].max()
+        self.notes.append(
+            f"The stock was at most {highest:g}; a plan with more goes beyond the records."
+        )
         for column in _LAWS:
             if names := [name for name in left if name in inputs[column]]:
                 self._fit(column, names)

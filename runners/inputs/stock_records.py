@@ -25,7 +25,13 @@ _TRUTHS = {
     **dict.fromkeys(("1", "1.0", "true", "yes", "y", "x"), True),
     **dict.fromkeys(("0", "0.0", "false", "no", "n", "-", "none"), False),
 }
+_SYNONYMS = {
+    **dict.fromkeys(("avg", "average", "mean", "units", "qty", "quantity", "name"), ""),
+    **dict.fromkeys(("waste", "wasted", "spoilt", "spoilage"), "spoiled"),
+    "inventory": "stock",
+}
 _UNRECORDED = ("n/a", "na", "nan", "null", "-", "?", "#n/a")
+_NAME_THE_MARK = 'name the decimal mark: --decimal "." as in 0.5, or --decimal "," as in 0,5'
 
 
 class _Headers(Headers):
@@ -33,27 +39,38 @@ class _Headers(Headers):
         super().__init__({}, _COLUMNS)
         self.spellings = {}
 
+    def score(self, cells: Sequence[Any]) -> tuple[int, int]:
+        texts = [cell for cell in cells if isinstance(tidy(cell), str)]
+        return sum(_bare(text) in self.keep for text in texts), len(texts)
+
     def columns(
         self, cells: Sequence[Any], source: str, body: Callable[[], Iterable[Line]]
     ) -> list[Column]:
         headers = [str(tidy(cell) or "") for cell in cells]
-        loose = [re.sub(r"[\W_]", "", split_unit(header)[0].lower()) for header in headers]
-        names = [self.keep.get(each) for each in loose]
-        for header, each, name in zip(headers, loose, names, strict=True):
-            meant = name or self.keep.get(nearest(each, self.keep, cutoff=0.75) or "")
-            if name and names.count(name) > 1:
-                raise InputError(Fault(f"two columns are {name}; remove one", source=source))
+        names = [self.keep.get(_bare(header)) for header in headers]
+        problems = [f"two columns are {n}; remove one" for n in _COLUMNS if names.count(n) > 1]
+        for header in (h for h, name in zip(headers, names, strict=True) if h and not name):
+            meant = self.keep.get(nearest(_bare(header), self.keep, cutoff=0.75) or "")
             if meant and meant not in names:
-                problem = f"rename this to {meant}, or remove it if it is something else"
-                raise InputError(Fault(problem, f"column '{header}'", source))
-            if header and not name:
+                problems.append(
+                    f"rename '{header}' to {meant}, or remove it if it is something else"
+                )
+            else:
                 warnings.warn(f"{source}: the column '{header}' is not used", InputWarning, 2)
         if missing := [name for name in ("date", "stock", "sold") if name not in names]:
-            problem = f"no column {' or '.join(missing)}; records have {', '.join(_COLUMNS)}"
-            raise InputError(Fault(problem, source=source))
+            further = "spoiled, sold_out, age and product are optional"
+            problems.append(f"no column {' or '.join(missing)}; head one so ({further})")
+        if problems:
+            raise InputError(*(Fault(problem, source=source) for problem in problems))
         return [
             Column(h, (name,) if name else None) for h, name in zip(headers, names, strict=True)
         ]
+
+
+def _bare(header: str) -> str:
+    """Without its unit, and the words that add nothing, as in "Avg stock (kg)"."""
+    words = re.findall(r"[^\W_]+", split_unit(header.strip())[0].lower())
+    return "".join(_SYNONYMS.get(word, word) for word in words)
 
 
 def read_records(
@@ -84,7 +101,7 @@ def read_records(
     if not rows:
         raise InputError(Fault("no rows below the header; add records", source=table.source))
 
-    style = NumberStyle(table.delimiter, decimal)
+    style = NumberStyle(table.delimiter, decimal, remedy=_NAME_THE_MARK)
     style.learn(row.get(name) for row in rows.values() for name in _AMOUNTS)
     with _at(table.source, "date"):
         day_first = is_day_first(row["date"] for row in rows.values())
@@ -99,6 +116,9 @@ def read_records(
             with _at(f"{table.source}, line {line}", name):
                 row[name] = read(row.get(name))
     frame = pd.DataFrame(list(rows.values()), list(rows))
+    # A product goes by the first of its spellings, such as milk and Milk.
+    alike = frame["product"].str.normalize("NFKC").str.casefold().str.split().str.join(" ")
+    frame["product"] = frame["product"].groupby(alike).transform("first")
     if (repeats := frame.duplicated(["product", "date"])).any():
         problem = "this date has a row already; keep one for each period and product"
         raise InputError(Fault(problem, source=f"{table.source}, line {repeats.idxmax()}"))

@@ -40,7 +40,7 @@ def optimise_line(instance: Instance, solver: Solver, settings: Settings) -> Ver
         verdict = optimise_from(search.problem, search.variables(verdict)[None], solver, settings)
     if isinstance(verdict, Optimum) and verdict.bound is None:
         verdict.doubts = search.doubts()
-        verdict.why_unproven = "a line is too large for a proof" * settings.prove
+        verdict.why_unproven = "proofs do not cover several products" * settings.prove
     return verdict
 
 

@@ -121,7 +121,9 @@ def _line(best: Result) -> list[str]:
     period = duration(best.T, units_of(best).time)
     load = figure(100 * best.quantities["load"], 3)
     sentences = [
-        f"Run the line in periods of {period}. One run of each product takes {load} % of that."
+        f"Run the line in periods of {period}.",
+        f"The products run in turn, which takes {load} % of a period with the changeovers. Each "
+        "product's times count from the start of its own run.",
     ]
     if len(best.products) <= _FEW_PRODUCTS:
         sentences += [f"{name}: {' '.join(_schedule(own))}" for name, own in best.products.items()]

@@ -162,6 +162,7 @@ def product_sheet(line: Fields, among: Sequence[Fields]) -> Sheet:
     columns: dict[str, Callable[[Fields], Any]] = {
         "order y\nunits": attrgetter("y"),
         **{f"{name}\n{plural(units.time)}": attrgetter(name) for name in ("t1", "t2", "T")},
+        "peak\nunits": lambda own: own.quantities["peak"],
         "spoiled\n%": waste_percent,
         f"{goal.word}\n{rate_unit(line)}": attrgetter(goal.name),
     }

@@ -66,9 +66,15 @@ def test_months_differ_in_length(daily):
     "form", ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%a %d %b %Y"]
 )
 def test_dates_as_people_write_them(daily, tmp_path, form):
-    records = exact().iloc[::-1].rename(columns={"stock": "Stock (units)"})
+    records = exact().iloc[::-1].rename(columns={"stock": "Avg Stock (kg)", "spoiled": "Waste"})
     records.to_csv(tmp_path / "r.csv", sep=";", decimal=",", date_format=form, index=False)
     assert values(fit(tmp_path / "r.csv", daily)) == pytest.approx([40, 0.02, 0.04])
+
+
+def test_a_product_may_be_spelt_in_several_ways(daily):
+    found = fit(exact().assign(product=["Crème", "CRE\u0300ME "] * 20), daily)
+    assert found.estimates["name"][0] == "products.Crème.A"
+    assert values(found) == pytest.approx([40, 0.02, 0.04])
 
 
 def test_a_workbook(daily, tmp_path):
@@ -85,7 +91,7 @@ def test_a_workbook(daily, tmp_path):
         (lambda r: pd.concat([r, r[:1]]), "line 42.*has a row already"),
         (lambda r: r.assign(sold=-r["sold"]), "line 2.*sold.*0 or more"),
         (lambda r: r.drop(columns="stock"), "no column stock"),
-        (lambda r: r.rename(columns={"spoiled": "spoilt"}), "rename this to spoiled"),
+        (lambda r: r.rename(columns={"spoiled": "spoield"}), "rename 'spoield' to spoiled"),
         (lambda r: r.assign(sold_out="perhaps"), "neither yes nor no"),
         (lambda r: r[:3], "too few"),
         (lambda r: r.assign(date=r["date"] + pd.to_timedelta(r.index // 30, "h")), "evenly"),
