@@ -49,6 +49,7 @@ def test_no_plan_beats_the_optimum(seed):
     assert judge(keys, cycle, solve(Scenario(**keys))) == "right"
 
 
+@pytest.mark.slow
 def test_a_plan_that_slows_down_in_a_backlog_of_rising_demand_is_costed_as_it_was_solved():
     scenario = Scenario(**combined(("demand without stock",), seed=10)[0])
     best = solve(scenario.override({"bounds.t1.max": 0.1, "constraints.short": "B >= 200"}))

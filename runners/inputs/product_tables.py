@@ -21,7 +21,10 @@ def read_products(path: Path, base: Document) -> dict[str, Document]:
     headers = Headers(base := merge({"constants": ON_THE_LINE}, base))
     headers.spellings["product"] = ["name"]
     table = find_header(open_grid(path, headers, None, None), headers)
-    columns, style = table.columns, NumberStyle(table.delimiter, None)
+    columns, style = (
+        table.columns,
+        NumberStyle(table.delimiter, remedy="write it without separators"),
+    )
     numeric = [at for at, column in enumerate(columns) if column.is_numeric]
     in_percent = {at for at in numeric if is_percent(split_unit(columns[at].header)[1])}
     rows = []

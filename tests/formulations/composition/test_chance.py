@@ -103,6 +103,7 @@ def test_a_range_that_shrinks_to_a_point(width):
 
 @settings(max_examples=10)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_no_other_plan_beats_the_reported_one(seed):
     random = np.random.default_rng(seed)
     p, policy = random_plant(random, seed % 3 > 0), ("sell", "return")[seed % 2]

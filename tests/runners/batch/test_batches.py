@@ -64,6 +64,7 @@ def start(journal, *arguments, **options):
     return process
 
 
+@pytest.mark.slow
 def test_reference_plants_whatever_the_workers_and_neighbours():
     table, base = pd.read_csv(PLANTS_FILE), load_scenarios("paper")
     frame = run_batch(table, base, workers=2)

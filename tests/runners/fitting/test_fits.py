@@ -127,6 +127,7 @@ def test_the_constants_of_laws(daily):
         fit(records, base)
 
 
+@pytest.mark.slow
 def test_two_products_from_the_command_line(epq, tmp_path):
     milk, cheese = (shop(seed, days=60)[0] for seed in (1, 2))
     both = pd.concat([milk.assign(product="milk"), cheese.assign(product="blue cheese")])

@@ -80,6 +80,7 @@ def test_a_doubtful_line_of_a_plant_is_named(tmp_path, rows, words):
 
 
 @pytest.mark.filterwarnings("ignore:the column")
+@pytest.mark.slow
 def test_a_sheet_serves_wherever_a_scenario_file_does(epq, tmp_path):
     (tmp_path / "all").mkdir()
     shutil.copy(STORED / "plant.ods", tmp_path / "all")

@@ -98,6 +98,7 @@ def test_a_shadow_price_is_what_more_room_earns():
     assert price == pytest.approx((looser.TP - tight.TP) / 1e-3, rel=1e-2)
 
 
+@pytest.mark.slow
 def test_every_may_be_decided(dairy):
     decided = solve(dairy.override({"products.cheese.decisions.every": {"min": 1, "max": 6}}))
     rows = sweep(dairy, {"products.cheese.every": range(1, 7)})
@@ -162,6 +163,7 @@ def test_products_from_a_table(tmp_path, dairy):
     assert solve(load_scenarios(tmp_path / "line.toml")[0]).TP == pytest.approx(solve(dairy).TP)
 
 
+@pytest.mark.slow
 def test_batches_studies_and_the_workbook(dairy, epq, tmp_path):
     rows = run_batch(pd.DataFrame({"products.milk.theta": [0.01, -1]}), dairy)
     own = solve(dairy.override({"products.milk.theta": 0.01})).products["milk"]

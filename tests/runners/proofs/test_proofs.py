@@ -33,6 +33,7 @@ def test_a_peak_that_the_scan_misses_is_found(paper):
     assert (result.check.passed, result.iterations > 0) == (True, True)
 
 
+@pytest.mark.slow
 def test_the_reference_problems_are_proven():
     rows = run_batch(PLANTS_FILE, [*_each_pair()], prove=True).query("status == 'optimal'")
     best = [

@@ -27,6 +27,7 @@ def test_at_least_the_best_plan_known(epq, tmp_path, case):
 
 
 @pytest.mark.parametrize("seed", [0, 2, 6, 12, 16, 3, *map(slow, (4, 7, 8, 14))])
+@pytest.mark.slow
 def test_no_plan_beats_the_optimum_of_a_random_hard_plant(seed):
     plant = hard.hard_plant(seed)
     assert hard.judge(plant, search(Scenario(**plant.keys))) == "right"

@@ -171,6 +171,7 @@ DIMENSIONS = {
 @given(
     seeds, dynamics, st.tuples(*[st.sampled_from([1e-6, 1 / 3600, 1, 365, 1e6])] * 3), st.booleans()
 )
+@pytest.mark.slow
 def test_units_do_not_matter(seed, kind, factors, limited):
     p = random_plant(np.random.default_rng(seed))
     time, money, quantity = factors

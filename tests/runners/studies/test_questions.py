@@ -81,6 +81,7 @@ def test_without_a_change_it_says_who_wins(epq, paper):
     assert "is not a range" in epq("breakeven", "--vary", "refund=9:1").err
 
 
+@pytest.mark.slow
 def test_a_sample_has_the_classical_mean():
     frame = sample(CLASSICAL, RANGES, draws=256, seed=1)
     setup, holding = frame["input.G1"], frame["input.h_p"]
@@ -180,6 +181,7 @@ def test_an_edited_model_is_swept_and_left_as_it_was(paper, workers):
     assert [each.value for each in m.component_data_objects((pyo.Var, pyo.Param))] == before
 
 
+@pytest.mark.slow
 def test_every_study_takes_edited_models(tmp_path):
     scenarios = load_scenarios(EXAMPLES / "warehouse.toml")
     models = list(map(with_a_store, load_scenarios("paper")[:2]))

@@ -90,6 +90,7 @@ def test_reproduce_shows_every_finding_on_one_screen(epq):
     assert len(run.out.splitlines()) <= 32
 
 
+@pytest.mark.slow
 def test_reproduce_gives_every_row(epq):
     frame = pd.read_csv(io.StringIO(epq("reproduce", "--format", "csv").out))
     table4 = frame[frame["table"] == 4]
