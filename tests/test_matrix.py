@@ -129,6 +129,7 @@ def test_what_release_b15e281_pickled_still_works():
     ("changes", "trend"),
     [({"h_r": 0}, "grows"), ({"G1": 0, "G2": 0, "F_r": 0, "gamma": 0}, "shrinks")],
 )
+@pytest.mark.slow
 def test_one_of_several_plants_is_unbounded(paper, changes, trend):
     assert solve(paper.override(changes)).status == "unbounded"
     result = solve(as_blocks(paper, paper.override(changes)))

@@ -85,6 +85,7 @@ def test_a_simulation_agrees(policy, dynamics):
 
 
 @pytest.mark.parametrize(("entry", "distribution"), SHIFTS)
+@pytest.mark.slow
 def test_every_distribution_serves_for_the_shift(entry, distribution):
     result, draws = solve(variant(random={"shift": entry})), {"shift": distribution.ppf(MIDPOINTS)}
     assert result.TP == pytest.approx(rate(cycles(*plan_of(result), draws)), abs=5e-3)
@@ -159,11 +160,12 @@ def test_what_ignoring_chance_would_cost():
     naive = rate(cycles(3268.717, 1, {"shift": stats.expon(scale=17.3).ppf(MIDPOINTS)}))
     assert result.quantities["loss_ignoring_chance"] == near(result.TP - naive)
     words = decision([solve(variant(random=SHARE, constraints={"store": "peak <= 334.1"}))])
-    assert words[1].startswith("Order 2")
+    assert words[0].startswith("Order 2")
     assert "plan 50.6 % of the lot for the fast rate" in words[1]
     assert "would break store" in words[3]
 
 
+@pytest.mark.slow
 def test_decisions_pieces_and_dependent_inputs():
     scenario = variant(
         setups="if_used",

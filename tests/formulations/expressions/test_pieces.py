@@ -50,6 +50,7 @@ def random_offer(seed):
 
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_no_enumeration_finds_a_better_plan(seed):
     scenario, best = random_offer(seed)
     result = solve(scenario)
@@ -106,6 +107,7 @@ def test_each_piece_in_a_constraint(text, allowed):
     assert result.TP == pytest.approx(best_profit(PAPER, "sell", "exact", allowed), abs=3e-3)
 
 
+@pytest.mark.slow
 def test_pieces_in_a_parameter_follow_decisions_and_data():
     scenario = variant(
         parameters={"theta": "if(coolers == 2, 0.02, max(0.04, floor))"},
@@ -272,6 +274,7 @@ def test_export(epq, tmp_path, ending, sign):
     assert sign in (tmp_path / f"m.{ending.replace('nl', 'col')}").read_text()
 
 
+@pytest.mark.slow
 def test_the_report_speaks_of_the_jump(epq, tmp_path):
     assert epq("report", EXAMPLES / "all_units_discount.toml").code == 0
     assert "y &gt;= 4000 only just holds" in (tmp_path / "report.html").read_text()

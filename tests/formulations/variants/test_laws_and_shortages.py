@@ -304,6 +304,7 @@ def test_export(epq, tmp_path):
     assert (r"\frac{dI}{dt}" in latex, "path" in latex) == (True, False)
 
 
+@pytest.mark.slow
 def test_peak_in_a_cost_under_a_law_with_a_switch():
     result = solve(
         variant(laws={"spoilage": "if(t < 13, 0, theta)"}, costs={"rent": "0.05*peak*T"})

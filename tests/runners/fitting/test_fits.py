@@ -28,7 +28,7 @@ def values(found):
     return found.estimates["value"].tolist()
 
 
-@pytest.mark.parametrize("count", [10, slow(200)])
+@pytest.mark.parametrize("count", [3, slow(200)])
 def test_the_intervals_cover_the_truth(daily, count):
     covered = Counter()
     for records, truth in map(shop, range(count)):

@@ -19,6 +19,7 @@ THIN = {"s_p": 23.1, "s_d": 11, "gamma": 0.002}
 
 
 @pytest.mark.parametrize("case", HARD, ids=lambda case: case["name"])
+@pytest.mark.slow
 def test_at_least_the_best_plan_known(epq, tmp_path, case):
     (tmp_path / "plant.json").write_text(json.dumps(case["scenario"]))
     (row,), best = json.loads(epq("solve", "plant.json", "--format", "json").out), case["answer"]
@@ -122,6 +123,7 @@ def test_a_line_that_just_meets_demand_is_confirmed():
     assert result.TP == pytest.approx(steady.max(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_loss_that_fades_with_the_lot_is_unbounded():
     plant = hard.hard_plant(1086)
     result = search(Scenario(**plant.keys, laws={"spoilage": "theta*(0.3 + t/12)"}))

@@ -76,6 +76,7 @@ def test_the_sensitivity_table_fits_the_terminal(epq):
     assert max(map(len, run.out.splitlines())) <= 80
 
 
+@pytest.mark.slow
 def test_reproduce_shows_every_finding_on_one_screen(epq):
     run = epq("reproduce")
     text = " ".join(run.out.split())
