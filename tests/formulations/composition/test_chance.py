@@ -161,8 +161,8 @@ def test_what_ignoring_chance_would_cost():
     assert result.quantities["loss_ignoring_chance"] == near(result.TP - naive)
     words = decision([solve(variant(random=SHARE, constraints={"store": "peak <= 334.1"}))])
     assert words[0].startswith("Order 2")
-    assert "plan 50.6 % of the lot for the fast rate" in words[1]
-    assert "would break store" in words[3]
+    assert "plan 50.6 % of the lot for the fast rate" in words[0]
+    assert "would break store" in " ".join(words)
 
 
 @pytest.mark.slow

@@ -7,7 +7,11 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize, minimize_scalar
 
 from formulations import Scenario
+from formulations.scenarios.names import input_values
+from formulations.scenarios.scenario import as_document
 from runners import load_scenarios, solve
+from tests import cycles
+from tests.combinations import lengths_of
 from tests.helpers import EXAMPLES, codes, near, printed
 from tests.oracle import PAPER, best_profit, best_with_breaks, plan, random_limits, random_plant
 
@@ -136,7 +140,25 @@ GALLERY = {
     "recorded_shares": lambda: 2267.163095,
     "random_slowdown": lambda: 2170.93773,
     "store_for_every_lot": lambda: 2129.358191,
+    # And these are in cycles.json.
+    "rework": lambda: 2052.50483,
+    "markdown": lambda: 1923.04857,
+    "third_rate": lambda: 2162.230012,
+    "rising_demand": lambda: 431.386516,
+    "goyal": lambda: 300 - 530_000**0.5,  # his closed form
+    "bomberger": lambda: -41.1635,
 }
+
+
+def simulated(result):
+    """What an independent simulation makes of a plan."""
+    if result.products:
+        return sum(map(simulated, result.products.values()))
+    scenario = result._scenario
+    keys = {key: table for key, table in as_document(scenario).items() if table}
+    keys["parameters"] = {name: input_values(scenario)[name] for name in scenario.parameters}
+    lengths = (np.array([each]) for each in lengths_of(keys, result))
+    return cycles.profit(keys, *lengths, steps=600)[0]
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
@@ -145,7 +167,8 @@ def test_the_gallery(path):
     results = [solve(scenario) for scenario in load_scenarios(path)]
     best = max(results, key=lambda result: result.TP)
     within = 1e-4 if best.check.integration is None else 1e-6 * (best.TR + best.TC)
-    assert best.TP == pytest.approx(GALLERY[path.stem](), abs=within)
+    expected = GALLERY[path.stem]() if path.stem in GALLERY else simulated(best)
+    assert best.TP == pytest.approx(expected, abs=within)
     assert not any("may_be_local" in codes(result) for result in results)
 
 
