@@ -8,7 +8,7 @@ import pytest
 
 from formulations import InputError
 from runners import load_scenarios
-from tests.helpers import COMMAND, EXAMPLES, printed, read_excel, slow
+from tests.helpers import COMMAND, EXAMPLES, near, printed, read_excel, slow
 from tests.oracle import PAPER
 
 TOML = 'extends = "paper"\nname = "café"\npolicy = "Sell"\n[parameters]\ntheta = "0.03"\nG1 = 1e3\n'
@@ -202,7 +202,8 @@ def test_init_writes_a_working_file_and_nothing_overwrites_it(epq, tmp_path, nam
     if "json" not in name:
         (tmp_path / name).write_text(text.replace(ideas, ideas.replace("\n# ", "\n")))
         (row,) = rows(epq("solve", name, "--policy", "sell", "--format", "json"))
-        assert row["constraints"]["warehouse"]["binding"]
+        assert {"carbon", "rework", "rented_holding", "backlog"} <= row["costs"].keys()
+        assert row["constraints"]["warehouse"]["slack"] == near(300 - row["quantities"]["peak"])
 
 
 @pytest.mark.parametrize(
