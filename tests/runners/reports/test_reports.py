@@ -164,6 +164,9 @@ def test_the_report_in_a_browser(epq, tmp_path):
             page.on("request", lambda request: requests.append(request.url))
             page.goto(url)
             assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.locator(".sheet").evaluate_all(
+                "sheets => sheets.every(each => each.scrollWidth <= each.clientWidth)"
+            )
             assert (
                 page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") == 13
             )
