@@ -10,7 +10,7 @@ import pytest
 from formulations import InputError, Scenario, build_model
 from runners import evaluate, load_scenarios, run_batch, sensitivity, solve
 from tests import combinations
-from tests.helpers import EXAMPLES, codes, printed
+from tests.helpers import codes, printed
 from tests.references import assert_is_the_reference_cycle, on_base, reference_cycles, variant
 
 QUICK = ["a line that tires", "a warm-up", "a shelf that fills", "instant supply"]
@@ -81,7 +81,8 @@ def test_the_stock_may_pass_a_level_twice_in_a_phase():
 
 
 def test_demand_that_rises_through_a_shortage():
-    (scenario,) = load_scenarios(EXAMPLES / "rising_demand.toml")
+    data, rising = {"A": 100, "G1": 200, "h_p": 2}, {"demand": "A + 400*t"}
+    scenario = on_base("eoq", parameters=data, laws=rising, shortages={"cost": 5} | rising)
     result = solve(scenario)
     assert (result.TC, result.T) == (printed(411.4522), pytest.approx(0.78224, abs=6e-6))
     given = evaluate(scenario, {"T": result.T, "B": result.quantities["B"]})
