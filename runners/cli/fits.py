@@ -50,7 +50,7 @@ def fit(
         from runners.figures.fit_plots import fit_figure
         from runners.figures.style import save_figure
 
-        save_figure(fit_figure(found, found._base.document["units"]["time"]), plot)
+        save_figure(fit_figure(found), plot)
     if out:
         write_fitted(found, out)
     tell(f"Wrote {out}" if out else "Add --out fitted.toml to keep these figures.")

@@ -15,6 +15,7 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
     "varsigma sigma tau upsilon phi chi psi omega"
 )
+_GREEK_NAMES = {*_GREEK.split()} - {"omicron"}  # which has no command
 _CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the others look like Latin ones, and have no command
 GREEK_TEX = {chr(0x3B1 + at): rf"\{name}" for at, name in enumerate(_GREEK.split())} | {"ο": "o"}
 GREEK_TEX |= {capital: GREEK_TEX[capital.lower()].title() for capital in _CAPITALS}
@@ -66,7 +67,7 @@ def _cell(text: str) -> str:
 
 
 def _word(word: str) -> str:
-    if word in _GREEK.split() and word != "omicron":
+    if word in _GREEK_NAMES:
         return f"$\\{word}$"
     if not (symbol := _SYMBOL.fullmatch(word)):
         return "".join(map(letter_tex, word))

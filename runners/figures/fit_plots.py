@@ -8,7 +8,7 @@ from runners.fitting.fits import Fit
 _TITLES = {"sold": "Sales, without season and weekday", "spoiled": "Spoilage"}
 
 
-def fit_figure(fit: Fit, time: str) -> Figure:
+def fit_figure(fit: Fit) -> Figure:
     shown = [(name, each) for name, plant in fit._plants.items() for each in plant.evidence]
     page, slots = panels(len(shown) or 1)
     for (name, (column, stock, rates, fitted, is_exact)), ax in zip(shown, slots, strict=False):
@@ -18,5 +18,5 @@ def fit_figure(fit: Fit, time: str) -> Figure:
         order = stock.argsort()
         ax.plot(stock[order], fitted[order], color="black", label="fitted")
         title = f"{name}: {_TITLES[column].lower()}" if name else _TITLES[column]
-        finish(ax, title, "mean stock (units)", f"{column} (units/{time})")
+        finish(ax, title, "mean stock (units)", f"{column} (units/{fit._time_unit})")
     return page

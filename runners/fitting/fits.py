@@ -38,6 +38,10 @@ class Fit:
     def scenario(self) -> Scenario:
         return first_scenario(usable_cases(Source(merge(self._base.document, self._changes()))))
 
+    @property
+    def _time_unit(self) -> str:
+        return self._base.document["units"]["time"]
+
     def _changes(self) -> Document:
         changes = {}
         for product, plant in self._plants.items():
@@ -52,8 +56,7 @@ class Fit:
         sheet = Sheet(["Estimate", "value", "95 % from", "to"])
         for name, *numbers in self.estimates.itertuples(index=False):
             sheet.rows.append([name, *(figure(n, 4) if pd.notna(n) else "" for n in numbers)])
-        unit = section_of(self._base.document, "units").get("time")
-        notes = [f"Rates are per {unit}, and are means over seasons and weekdays."]
+        notes = [f"Rates are per {self._time_unit}, and are means over seasons and weekdays."]
         notes += [
             f"{product}: {note}" if product else note
             for product, plant in self._plants.items()

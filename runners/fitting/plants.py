@@ -94,7 +94,8 @@ class PlantFit:
         rows = self._records.dropna(subset=[column, "stock", *["age"] * is_timed])
         stocked = (rows["stock"] > 0).to_numpy()
         is_exact = stocked & ~(rows["sold_out"].to_numpy() & (column == "sold"))
-        start = {name: input_values(self._scenario)[name] for name in names}
+        in_the_base = input_values(self._scenario)
+        start = {name: in_the_base[name] for name in names}
         if not is_exact.any():
             self._leave(start, f"no period has stock and an exact figure for {column}")
             return

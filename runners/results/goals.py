@@ -23,9 +23,11 @@ def goal_of(*results: Fields) -> Goal:
 
 def own_objective(result: Fields) -> str:
     """The name of an objective that the user has put in the place of profit."""
-    statement = result._plan and result._plan.reduced.statement
-    is_own = statement and (statement.objective_name != "TP" or not statement.maximize)
-    return statement.objective_name if statement and is_own else ""
+    if not result._plan:
+        return ""
+    statement = result._plan.reduced.statement
+    is_profit = statement.objective_name == "TP" and statement.maximize
+    return "" if is_profit else statement.objective_name
 
 
 def merit(result: Fields) -> float:

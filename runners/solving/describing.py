@@ -14,6 +14,7 @@ from runners.plans.plans import Plan, PlantPlan
 from runners.proofs.branching import SLIVER
 from runners.proofs.claims import REACH
 from runners.results.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
+from runners.results.goals import own_objective
 from runners.results.result import Result
 from runners.simulation.accuracy import simulate
 from runners.simulation.sampling import spread_of
@@ -96,7 +97,7 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
     result.status, result.check, result.iterations = "optimal", optimum.check, optimum.iterations
     result._add_notes(notes_on_optimum(plan, optimum))
     name = statement.objective_name
-    is_profit = bool(plan.own or plan.instance.line) and name == "TP" and statement.maximize
+    is_profit = bool(plan.own or plan.instance.line) and not own_objective(result)
     result.message = "" if is_profit else f"The objective {name} is {plan.objective:.10g}."
     if optimum.bound is not None:
         result.bound = max(optimum.bound, plan.objective) if is_profit else None
