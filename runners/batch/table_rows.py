@@ -24,7 +24,7 @@ from runners.inputs.annotations import (
     number_in,
     split_unit,
 )
-from runners.inputs.cells import NumberStyle, tidy
+from runners.inputs.cells import NumberStyle, check_decimal_mark, tidy
 from runners.inputs.columns import Column, Line
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source, check_format, read_source
@@ -111,8 +111,7 @@ def table_batch(
     table: Table, base: Source, flags: Mapping[str, Any], decimal: str | None, folder: Path
 ) -> Batch:
     """Reads the table once, to learn its size, its decimal mark and the columns of its results."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal takes . or , and not '{decimal}'")
+    check_decimal_mark(decimal)
     flagged = with_flags(base, flags)
     paths = [column.path for column in table.columns if column.path]
     if not paths:

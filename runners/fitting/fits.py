@@ -14,6 +14,7 @@ from runners.display.blocks import Block, Sheet, figure
 from runners.display.terminal import as_text
 from runners.fitting.plants import USUAL, Estimate, PlantFit
 from runners.inputs.bases import Base, source_of
+from runners.inputs.cells import check_decimal_mark
 from runners.inputs.files import Source
 from runners.inputs.scenarios import first_scenario, usable_cases
 from runners.inputs.stock_records import read_records
@@ -85,8 +86,7 @@ def fit(
     source = source_of(base)
     if source.models:
         raise InputError("a fit needs a scenario as its base, and not a model")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"the decimal mark is . or , and not '{decimal}'")
+    check_decimal_mark(decimal)
     listed = estimate if isinstance(estimate, str) else ",".join(estimate)
     wanted = listed.replace(",", " ").split()
     plants = {}

@@ -41,6 +41,11 @@ def looks_like_a_number(cell: Any) -> bool:
     return isinstance(cell, Number) and not isinstance(cell, bool)
 
 
+def check_decimal_mark(mark: str | None) -> None:
+    if mark not in (None, ".", ","):
+        raise InputError(f"--decimal takes . or , and not '{mark}'")
+
+
 @dataclass
 class NumberStyle:
     """What a table reveals about its decimal mark, which settles values such as 1,200."""
