@@ -8,12 +8,10 @@ from typing import Any, NamedTuple
 from pyomo.core import Binary, ConcreteModel, ConstraintList, VarList
 
 from formulations.blocks.magnitudes import value_of
-from formulations.blocks.margins import held_apart
+from formulations.blocks.margins import ROUNDING, held_apart
 from formulations.blocks.record import attach
 from formulations.clock import mind_the_time
 from formulations.expressions.choices import Amount, Choice, Relation, by_data, is_number
-
-_ROUNDING = 1e-9  # sides this close, relative to their size, are equal
 
 
 class Branch(NamedTuple):
@@ -102,5 +100,5 @@ class Brancher:
 
 def _holds_now(relation: Relation) -> bool:
     low, high = value_of(relation.low), value_of(relation.high)
-    rounding = _ROUNDING * max(abs(low), abs(high))
+    rounding = ROUNDING * max(abs(low), abs(high))
     return low < high - rounding if relation.strict else low <= high + rounding

@@ -11,10 +11,13 @@ class Length(NamedTuple):
     """A coordinate of the plan: never negative, and exactly 0 on an edge of the feasible set.
 
     It is linear in the variables. Its typical size may depend on decisions, but not on the plan.
+    Its `extent` is the size of the whole plan in the same unit: a cycle if it is a time, and a lot
+    if it is a stock. A proof covers a fixed multiple of that.
     """
 
     amount: Amount
     typical: Amount
+    extent: Amount
 
 
 class Step(NamedTuple):
@@ -58,7 +61,6 @@ class Guide:
 
     # The rest is about the one plan whose lengths are the search's coordinates.
     lengths: Sequence[Length] = ()
-    extent: Amount = 0  # the plan's whole length, in their unit
     # These come first, and stay variables when they are fixed, so that they get a shadow price.
     variables: Sequence[Any] = ()
     resolution: Resolution | None = None

@@ -28,7 +28,13 @@ from formulations.blocks.scope import Scope
 from formulations.chance import planning
 from formulations.chance.distributions import LIFETIMES, Distribution
 from formulations.composition import draws
-from formulations.composition.cycles import add_cycle, add_further_inputs, state, transcribe
+from formulations.composition.cycles import (
+    add_cycle,
+    add_further_inputs,
+    add_relations,
+    state,
+    transcribe,
+)
 from formulations.composition.draws import Draw
 from formulations.composition.profit import add_profit, ledger_terms, name_terms
 from formulations.cycle.parameters import PARAMETERS
@@ -60,6 +66,7 @@ def _add_plan(scope: Scope) -> Amount:
         share = scope.define("fast_share", Var(doc="y_fast as a share of y"))
     add_further_inputs(scope)
     add_cycle(scope, signed=(*VARIABLES, *cycle.relations.values()), given=["y"])
+    add_relations(scope)
     # The plan starts from the typical t1 and t2, or I1.
     if cycle.delivery:
         record.starts.append((y, m.I1))
@@ -194,6 +201,8 @@ class _Outcomes:
             )
             block.delivered = Constraint(expr=block.I1 == stock)
             record.starts.append((block.I1, stock))
+        # A search reads each equality as the definition of one variable, in the order stated.
+        add_relations(inner)
         record.ours += block.component_objects((Var, Constraint))
         transcribe(inner)
         record.starts += [(getattr(plant, n), block.dynamics[n]) for n in cycle.relations.values()]

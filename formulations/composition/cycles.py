@@ -53,8 +53,13 @@ def add_cycle(scope: Scope, signed: Container[str], given: Container[str] = ()) 
     block.H = Expression(expr=block.dynamics["H"])
     block.sold = Expression(expr=block.dynamics["sold"])
     block.spoiled = Expression(expr=m.theta * block.H)
-    for name, variable in cycle.relations.items():
-        relation = Constraint(expr=getattr(m, variable) == block.dynamics[variable])
+
+
+def add_relations(scope: Scope) -> None:
+    """States that the stocks and `T` are what the dynamics make them."""
+    block = scope.home
+    for name, variable in scope.cycle.relations.items():
+        relation = Constraint(expr=getattr(scope.plant, variable) == block.dynamics[variable])
         block.add_component(name, relation)
 
 

@@ -57,24 +57,44 @@ def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:
     record, cycle, plant = m._record, m._record.scenario.cycle, Symbols(m)
     names = (*VARIABLES, *(fixed_in_advance(cycle) if record.chance else ()))
     guide.variables = [getattr(plant, name) for name in names]
-    fast, slow = (typical_length(typical, rate) for rate in (m.k1, m.k2))
-    if cycle.delivery:
-        lengths = [Length(m.y if record.chance else m.I1, typical.cycle * typical.demand)]
-    elif record.chance:
-        lengths = [Length(plant.y_fast, m.k1 * fast), Length(m.y - plant.y_fast, m.k2 * slow)]
-    else:
-        lengths = [Length(m.t1, fast), Length(m.t2 - m.t1, slow)]
-    further = [Length(getattr(plant, each.name), typical.cycle / 2) for each in cycle.coordinates]
-    if record.chance:  # what builds up in such a time
-        size = typical.cycle * typical.demand / 2
-        further = [Length(getattr(plant, each.given_by[0]), size) for each in cycle.coordinates]
-    guide.lengths, guide.extent = [*lengths, *further], m.y if record.chance else m.T
+    guide.lengths = _amounts_ordered(m, typical) if record.chance else _phase_lengths(m, typical)
     if record.elements:
         extent, path = getattr(plant, cycle.idle.end), record.path
         span = path.reach / typical.cycle
         guide.resolution = Resolution(extent, path.reach, span, path.leeway, record.elements)
     if not is_ordered(m):
         guide.caveats = ["phases of negative length are allowed, but not scanned"]
+
+
+def _phase_lengths(m: Block, typical: Typical) -> list[Length]:
+    """A certain cycle is fixed by the times of its phases, or by the stock that is delivered."""
+    cycle, plant = m._record.scenario.cycle, Symbols(m)
+    if cycle.delivery:
+        lengths = [Length(m.I1, typical.cycle * typical.demand, m.Q)]
+    else:
+        lengths = [
+            Length(m.t1, typical_length(typical, m.k1), m.T),
+            Length(m.t2 - m.t1, typical_length(typical, m.k2), m.T),
+        ]
+    for coordinate in cycle.coordinates:
+        lengths.append(Length(getattr(plant, coordinate.name), typical.cycle / 2, m.T))
+    return lengths
+
+
+def _amounts_ordered(m: Block, typical: Typical) -> list[Length]:
+    """Under chance the times differ from cycle to cycle, so a plan is fixed by its amounts."""
+    cycle, plant = m._record.scenario.cycle, Symbols(m)
+    typical_lot = typical.cycle * typical.demand
+    if cycle.delivery:
+        lengths = [Length(m.y, typical_lot, m.y)]
+    else:
+        lengths = [
+            Length(plant.y_fast, m.k1 * typical_length(typical, m.k1), m.y),
+            Length(m.y - plant.y_fast, m.k2 * typical_length(typical, m.k2), m.y),
+        ]
+    for coordinate in cycle.coordinates:
+        lengths.append(Length(getattr(plant, coordinate.given_by[0]), typical_lot / 2, m.y))
+    return lengths
 
 
 def approximations_in(m: Block) -> list[tuple[Amount, Amount]]:

@@ -35,9 +35,13 @@ def apply(cycle: Cycle, _: dict[str, Law]) -> Cycle:
         phases=(_DELIVERY, cycle.idle),
         laws={name: law for name, law in cycle.laws.items() if not name.startswith("defects")},
         inputs=cycle.inputs | {"lot_defects": cycle.laws["defects1"]},
-        quantities=cycle.quantities | dict.fromkeys(("rho1", "rho2"), lambda _: math.inf),
+        quantities=cycle.quantities | dict.fromkeys(("rho1", "rho2"), _endless_rate),
         setup_if_used="G1",
     )
+
+
+def _endless_rate(_: object) -> float:
+    return math.inf
 
 
 def _find(tables: Tables) -> dict[str, Law]:

@@ -33,6 +33,8 @@ class Optimum:
     bound: float | None = None
     box: str = ""  # over which a global solver has proven that
     lacks_a_sliver: bool = False  # our own proof left out the very shortest plans
+    # The margins that the proof kept from each strict limit or jump, if not the plan's own.
+    margins: dict[str, float] | None = None
     why_unproven: str = ""
     doubts: list[str] = field(default_factory=list)  # why it may only be local
     reach: float | None = None  # of the mesh, if a plan that is longer still might be better

@@ -3,16 +3,16 @@
 import numpy as np
 
 from runners.certify.optimum import Optimum, Verdict
-from runners.nlp.outcomes import Deadline, NoPlan
+from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems
 from runners.nlp.statement import Statement
 from runners.proofs.branching import Targets, branch_and_bound
-from runners.proofs.claims import size_and_extent
+from runners.proofs.claims import size_and_extents
 from runners.search.candidates import Candidate
 from runners.search.cases import Cases
 from runners.search.samples import own_plans
+from runners.solvers.base import Settings
 
-_GAP = 0.999e-6  # of the objective's size, and so within 1e-6 however that is rounded
 _FOR_AN_ATTEMPT = 0.05  # of a budget, beside its boxes
 _ANY_PLAN = -1e100  # as a bound
 _MOST_COORDINATES, _MOST_NODES = 8, 3000  # past these, no budget would do
@@ -21,8 +21,9 @@ _MOST_COORDINATES, _MOST_NODES = 8, 3000  # past these, no budget would do
 class Prover:
     """Each problem has one budget for all its attempts."""
 
-    def __init__(self, problems: Problems, cases: Cases, deadline: Deadline) -> None:
+    def __init__(self, problems: Problems, cases: Cases, settings: Settings) -> None:
         self._problems, self._cases = problems, cases
+        self._gap, deadline = settings.proof_gap, settings.deadline
         self._budgets = np.ones(len(problems))
         # A proof must not cost the answer. Problems that run out of time together are tried alone.
         spare = deadline.remaining() / 2 if len(problems) == 1 else 0.0
@@ -39,9 +40,8 @@ class Prover:
             return []
 
         targets = self._targets(verdicts, optima)
-        own = np.flatnonzero(
-            (np.isfinite(targets.extent) & (self._budgets > _FOR_AN_ATTEMPT))[cases.owners]
-        )
+        is_wanted = np.isfinite(targets.bound + targets.extents.sum(axis=1))
+        own = np.flatnonzero((is_wanted & (self._budgets > _FOR_AN_ATTEMPT))[cases.owners])
         proofs = branch_and_bound(
             cases.problems.take(own), cases.owners[own], targets, self._is_late
         )
@@ -57,22 +57,23 @@ class Prover:
         return proofs.better
 
     def _targets(self, verdicts: dict[int, Verdict], optima: dict[int, Optimum]) -> Targets:
-        """A problem that has nothing to prove gets no extent."""
-        bounds, floors = np.full((2, len(self._problems)), _ANY_PLAN)
-        extents, cases = np.full(len(self._problems), np.nan), self._cases
+        """A problem that has nothing to prove gets no bound."""
+        bounds, floors = np.full((2, len(self._problems)), np.nan)
+        cases = self._cases
+        extents = np.full((len(self._problems), cases.problems.reduced.lengths), np.nan)
         if rows := list(optima):
             winners = self._problems.take(rows).held_at([each.whole for each in optima.values()])
             x = np.array([each.x for each in optima.values()])
-            sizes, extents[rows] = size_and_extent(winners, x)
+            sizes, extents[rows] = size_and_extents(winners, x)
             values, scales = np.transpose([(each.value, each.size) for each in optima.values()])
-            gaps = _GAP * np.maximum(sizes, 1e-6 * scales)  # its terms may vanish
+            gaps = self._gap * np.maximum(sizes, 1e-6 * scales)  # its terms may vanish
             bounds[rows], floors[rows] = values + gaps, values + gaps / 2
         for row, verdict in verdicts.items():
             if isinstance(verdict, NoPlan) and verdict.status == "infeasible":
                 some = cases.problems.take(cases.owners == row)
-                extents[row] = np.fmax.reduce(
-                    size_and_extent(some, own_plans(some))[1], initial=np.nan
-                )
+                _, of_cases = size_and_extents(some, own_plans(some))
+                extents[row] = np.fmax.reduce(of_cases, initial=np.nan)
+                bounds[row] = floors[row] = _ANY_PLAN
         return Targets(bounds, floors, extents, self._budgets)
 
 

@@ -37,7 +37,7 @@ def optimise(
     found = explore(cases, len(problems), ranking, thorough, hints)
     verdicts = _verdicts(problems, cases, dict(enumerate(found)), solver, settings)
     if settings.prove and not solver.is_global:
-        prover, latest = Prover(problems, cases, settings.deadline), verdicts
+        prover, latest = Prover(problems, cases, settings), verdicts
         while better := prover.challenge(latest):
             climb(cases.problems, better, IPOPT, ranking)
             rows = cases.owners[[each.row for each in better]].tolist()

@@ -104,8 +104,8 @@ class _Reader:
             self._place(first, constraint)
             self.constraints.append((constraint, range(first, len(self.rows))))
         outputs = tuple((name, self._record(part, name)) for name, part in guide.outputs.items())
-        lengths = tuple((record(amount), record(typical)) for amount, typical in guide.lengths)
-        extent = record(guide.extent)
+        lengths = tuple((record(each.amount), record(each.typical)) for each in guide.lengths)
+        extents = tuple(record(each.extent) for each in guide.lengths)
         approximations = tuple((record(a), record(b)) for a, b in guide.approximations)
         steps = self._steps()
         if resolution := guide.resolution:
@@ -124,7 +124,7 @@ class _Reader:
             maximize=objective.sense == pyo.maximize,
             rows=tuple(self.rows),
             lengths=lengths,
-            extent=extent,
+            extents=extents,
             outputs=outputs,
             positive=tuple(map(record, guide.positive)),
             approximations=approximations,

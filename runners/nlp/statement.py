@@ -54,7 +54,7 @@ class Statement:
     rows: tuple[Row, ...]
     # What the model's guide says.
     lengths: tuple[tuple[int, int], ...]
-    extent: int
+    extents: tuple[int, ...]  # one for each length
     outputs: tuple[tuple[str, int], ...]
     positive: tuple[int, ...]
     approximations: tuple[tuple[int, int], ...]

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 from pyomo.core import Block, ConcreteModel
@@ -10,6 +10,7 @@ from pyomo.core import Block, ConcreteModel
 from formulations import InputError, Scenario, build_model
 from formulations.blocks.binaries import Branch
 from formulations.blocks.magnitudes import magnitude, value_of
+from formulations.blocks.margins import least_margins
 from formulations.cycle.decay import Decay
 from formulations.cycle.description import Cycle
 from formulations.cycle.quantities import rho2
@@ -63,6 +64,18 @@ class Instance:
     plants: dict[str, PlantInstance]  # by prefix
     margins: dict[str, float]  # of the strict limits
     branches: dict[str, Branch]  # by the output that is 1 where the plan takes it
+    least_margins: dict[str, float] = field(default_factory=dict)  # of those that are worth it
+
+    def with_margins(self, margins: Mapping[str, float]) -> "Instance":
+        """Returns the same problem with other margins for some of its strict limits."""
+        places = {id(param): at for at, param in enumerate(self.leaves.parameters)}
+        numbers = list(self.numbers)
+        for prefix, plant in self.plants.items():
+            for name in plant.block._record.strict_sides:
+                place = places.get(id(plant.block.strict_margin[name]))
+                if place is not None and prefix + name in margins:
+                    numbers[place] = margins[prefix + name]
+        return replace(self, numbers=numbers, margins=self.margins | dict(margins))
 
     @property
     def line(self) -> LineRecord | None:
@@ -150,6 +163,8 @@ def _add_plant(instance: Instance, prefix: str, block: Block, source: Scenario |
     )
     for name in record.strict_sides:
         instance.margins[prefix + name] = magnitude(block.strict_margin[name])
+    for name, margin in least_margins(block).items() if record.strict_sides else ():
+        instance.least_margins[prefix + name] = margin
     for at, branch in enumerate(record.branches.weights):
         instance.branches[output_of(prefix, f"branch.{at}")] = branch._replace(
             key=prefix + branch.key,

@@ -30,7 +30,7 @@ class Targets(NamedTuple):
 
     bound: Array
     floor: Array  # a plan above this counts as better, and ends the proof
-    extent: Array
+    extents: Array  # with a column for each length
     budget: Array  # the share that is left
 
 
@@ -45,7 +45,7 @@ def branch_and_bound(
     cases: Problems, owners: Indices, targets: Targets, is_late: Callable[[], bool]
 ) -> Proofs:
     """`owners` has the problem of each case. No problem's boxes depend on another's."""
-    claims = claims_about(cases, targets.bound[owners], targets.extent[owners])
+    claims = claims_about(cases, targets.bound[owners], targets.extents[owners])
     count, lengths = len(targets.bound), cases.reduced.lengths
     steps = claims.formulas.size * len(claims.weights)  # for the forms of one box
     has_cases = np.isin(range(count), owners)
@@ -62,7 +62,8 @@ def branch_and_bound(
         proofs.budget[:] -= cost(boxes)
         boxes = _looked_at(claims, boxes, max(64, _CACHED // steps))
         owner = owners[boxes.case]
-        is_sliver = boxes.high[:lengths].sum(axis=0) < SLIVER * targets.extent[owner]
+        is_short = boxes.high[:lengths] < SLIVER * targets.extents[owner].T
+        is_sliver = is_short.all(axis=0) & (lengths > 0)
         proofs.lacks_a_sliver[owner[is_sliver]] = True
         boxes, owner = boxes.take(~is_sliver), owner[~is_sliver]
 

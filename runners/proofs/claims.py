@@ -25,18 +25,18 @@ class Claims(NamedTuple):
 
 
 def claims_about(cases: Problems, bounds: Array, extents: Array) -> Claims:
-    lengths, formulas = cases.reduced.lengths, _formulas(cases.reduced)
+    """`extents` has a row for each case, and a column for each length."""
+    formulas = _formulas(cases.reduced)
     weights, doubts = formulas.weights(np.column_stack([cases.data, bounds]))
-    longest = np.repeat(extents[:, None], lengths, axis=1)
-    low = np.hstack([0 * longest, cases.range("lower")])
-    high = np.hstack([REACH * longest, cases.range("upper")])
-    unit = np.hstack([longest / 4, cases.range("least")])
+    low = np.hstack([0 * extents, cases.range("lower")])
+    high = np.hstack([REACH * extents, cases.range("upper")])
+    unit = np.hstack([extents / 4, cases.range("least")])
     return Claims(formulas, *(part.T.copy() for part in (weights, doubts, low, high, unit)))
 
 
-def size_and_extent(cases: Problems, x: Array) -> list[Array]:
-    """Of the objective's terms, and of the plan."""
-    return cases.apply(_size_and_extent(cases.reduced), x)
+def size_and_extents(cases: Problems, x: Array) -> list[Array]:
+    """Returns the size of the objective's terms, and the plan's extent along each length."""
+    return cases.apply(_size_and_extents(cases.reduced), x)
 
 
 def in_typical_sizes(cases: Problems, points: Array) -> Array:
@@ -74,9 +74,9 @@ def _excess(reduced: Reduced, bound: SX) -> SX:
 
 
 @compiled
-def _size_and_extent(reduced: Reduced) -> Function:
-    extent = reduced.of(reduced.graph.at([reduced.statement.extent]))
-    return reduced.function(scalars=[reduced.sizes[0], casadi.fabs(extent)])
+def _size_and_extents(reduced: Reduced) -> Function:
+    extents = reduced.of(reduced.graph.at(reduced.statement.extents))
+    return reduced.function(scalars=[reduced.sizes[0]], columns=[casadi.fabs(extents)])
 
 
 @compiled

@@ -26,6 +26,9 @@ class Settings:
     # What to expect: a start that is all but on its optimum, an ordinary one, or one that has
     # already gone astray.
     manner: Literal["near", "ordinary", "careful"] = "ordinary"
+    # How far a proven bound lies above its plan, as a share of the objective's size. The default
+    # is within 1e-6 however that size is rounded.
+    proof_gap: float = 0.999e-6
 
     @property
     def inset(self) -> float:

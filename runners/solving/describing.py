@@ -106,6 +106,7 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
         if is_profit and not optimum.box:  # without figures, it serves every result on a screen
             claim = "Proven best, to 1e-6 of TR + TC,"
         text = f"{claim} over {optimum.box or _proven_range(plan, optimum)}."
+        text += _unproven_gaps(plan, optimum)
         result._add_notes([Note("proof", text)])
     elif optimum.why_unproven:
         text = f"The optimum is searched and not proven, as {optimum.why_unproven}."
@@ -115,13 +116,28 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
 def _proven_range(plan: Plan, optimum: Optimum) -> str:
     lead, shortest, parts = plan.instance.lead, SLIVER if optimum.lacks_a_sliver else 0, []
     if lead:
-        what, own = ("orders", "times its own") if lead.scenario.random else ("phases", "cycles")
+        is_ordered = lead.scenario.random or lead.cycle.delivery
+        what, own = ("orders", "times its own") if is_ordered else ("phases", "cycles")
         parts.append(f"{what} of {shortest:g} to {REACH:,} {own}")
     if plan.reduced.added or plan.instance.reduced.statement.users_integers or not lead:
         ends = abs(np.hstack([plan.problem.range("lower"), plan.problem.range("upper")]))
         open_end = f", up to {FARTHEST:g}" * bool((ends >= FARTHEST).any())
         parts.append(f"the whole range of each decision{open_end}")
     return " and ".join(parts)
+
+
+def _unproven_gaps(plan: Plan, optimum: Optimum) -> str:
+    """Returns a sentence on the plans that lie too close to a strict limit or a jump."""
+    margins = optimum.margins or plan.instance.margins
+    places = {name: f"the limit {name}" for name in plan.instance.least_margins}
+    for branch in plan.instance.branches.values():
+        for rule in places.keys() & branch.rules:
+            places[rule] = f"a jump in {branch.key}"
+    widest: dict[str, float] = {}
+    for name, place in places.items():
+        widest[place] = max(margins[name], widest.get(place, 0.0))
+    gaps = [f"within {margin:.3g} of {place}" for place, margin in widest.items()]
+    return f" That leaves out plans {', or '.join(gaps)}." if gaps else ""
 
 
 @lru_cache(maxsize=64)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from formulations.cycle.paper import PAPER_CYCLE
+from formulations.model.assumptions import assumptions_behind
 from formulations.model.edits import limits_on_means
 from formulations.notes import Note
 from formulations.scenarios.slips import likely_slips
@@ -27,6 +29,8 @@ def notes_on(plan: Plan, result: Result) -> Iterator[Note]:
     if plan.instance.margins or plan.instance.branches or result.decisions:
         yield from _binding_rules(plan, result)
         yield from dict.fromkeys(_jumps(plan))
+    if result.solver:
+        yield from _binding_assumptions(plan)
     yield from (*_branches_taken(plan), *plan.doubts)
     for plant in plan.instance.plants.values():
         if plant.source:
@@ -131,6 +135,22 @@ def _binding_rules(plan: Plan, result: Result) -> Iterator[Note]:
             if f"{prefix}valid_input[{rule.name}]" in binding:
                 whose = f" of {prefix[:-1]}" if prefix else ""
                 yield Note("rule_binds", f"A decision{whose} is held back by the rule {rule.text}.")
+
+
+def _binding_assumptions(plan: Plan) -> Iterator[Note]:
+    """Names each of the model's own assumptions that the best plan just meets."""
+    binding = None
+    for part in plan.parts:
+        if part.plant.cycle is PAPER_CYCLE:  # its only rules are those on the order of phases
+            continue
+        binding = binding or plan.binding()
+        whose = f" of {part.plant.prefix[:-1]}" if part.plant.prefix else ""
+        for assumption in assumptions_behind(part.plant.block, part.plant.prefix, binding):
+            yield Note(
+                "rule_binds",
+                f"The plan{whose} is held back by the built-in rule that {assumption}. A plan "
+                "that breaks this rule might earn more, but the model does not cover it.",
+            )
 
 
 def _jumps(plan: Plan) -> Iterator[Note]:

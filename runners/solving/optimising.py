@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,7 @@ from runners.solving.evaluation import evaluate
 from runners.solving.explaining import explain_infeasible, explain_unbounded, refuse_runaway_blocks
 from runners.solving.hints import each_plant_alone, hint_from
 from runners.solving.ignoring import describe_ignoring, without_chance
+from runners.solving.margins import Outcome, search_within_margins
 from runners.solving.suffixes import fill_suffixes
 
 
@@ -187,7 +189,11 @@ def _solve_at(
     for (reduced, thorough), members in alike.items():
         _refuse_unfit(solver, reduced.statement)
         places, instances, all_hints = zip(*members, strict=True)
-        outcomes = _outcomes(instances, solver, settings, thorough, all_hints)
+        search = partial(_outcomes, solver=solver, thorough=thorough, hints=all_hints)
+        if instances[0].least_margins and not (solver.is_global or instances[0].line):
+            outcomes = search_within_margins(search, instances, settings)
+        else:
+            outcomes = search(instances, settings)
         for at, outcome in zip(places, outcomes, strict=True):
             if isinstance(outcome, NoPlan):
                 _without_plan(results[at], outcome)
@@ -213,14 +219,14 @@ def _add_cost_of_ignoring_chance(result: Result, subject: Subject, settings: Set
 
 def _outcomes(
     instances: Sequence[Instance],
-    solver: Solver,
     settings: Settings,
+    solver: Solver,
     thorough: bool,
     hints: Sequence[list[Hint]],
-) -> list[tuple[Plan, Optimum] | NoPlan]:
+) -> list[Outcome]:
     """For instances of one structure."""
     problems = as_problems(instances)
-    outcomes: dict[int, tuple[Plan, Optimum] | NoPlan] = {}
+    outcomes: dict[int, Outcome] = {}
     optima: dict[int, Optimum] = {}
     if instances[0].line:
         verdicts = [optimise_line(instance, solver, settings) for instance in instances]

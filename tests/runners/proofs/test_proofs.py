@@ -92,7 +92,7 @@ def test_a_claim_that_is_too_low_is_never_proven(changes):
         result = search(Scenario(parameters=PLANTS[name], policy=policy).override(changes))
         cases = cases_of(as_problems([result._plan.instance]))
         low = result.TP - 1e-8 * (result.TR + result.TC)
-        targets = Targets(*np.array([[low], [np.inf], [result.T], [0.3]]))
+        targets = Targets(*map(np.array, ([low], [np.inf], [[result.T] * 2], [0.3])))
         with np.errstate(all="ignore"):
             proofs = branch_and_bound(cases.problems, cases.owners, targets, lambda: False)
         assert not proofs.is_proven[0]
