@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from formulations import Scenario
-from formulations.scenarios.overrides import merge
+from formulations.scenarios.overrides import merge, override
 from runners.inputs.files import read_source
 from tests.helpers import codes
 from tests.oracle import PAPER
@@ -103,6 +103,11 @@ def assert_is_the_reference_cycle(result, answer):
     assert answer.keys() - figures.keys() <= {"t3", "t_rework"}
     for name in answer.keys() & figures.keys():
         assert figures[name] == pytest.approx(answer[name], rel=1e-3, abs=1e-6), name
+
+
+def on_base_with(base, changes):
+    """With these changes, in the dotted keys of `--set`."""
+    return Scenario(**override(read_source(base).document, changes))
 
 
 def on_base(base, **keys):

@@ -15,6 +15,7 @@ from tests.combinations import (
     random_features,
 )
 from tests.helpers import slow
+from tests.references import on_base_with
 
 PAIRS = list(combinations(FEATURES, 2))
 ALLOWED = [pair for pair in PAIRS if not is_refused(pair)]
@@ -55,3 +56,31 @@ def test_a_plan_that_slows_down_in_a_backlog_of_rising_demand_is_costed_as_it_wa
     best = solve(scenario.override({"bounds.t1.max": 0.1, "constraints.short": "B >= 200"}))
     again = evaluate(scenario, {"t1": best.t1, "t2": best.t2, "B": best.quantities["B"]})
     assert (best.quantities["t0"] > best.t1, again.TP) == (True, pytest.approx(best.TP))
+
+
+def test_instant_supply_with_a_law_and_chance():
+    changes = {"A": 1000, "G1": 100, "h_p": 2, "laws.demand": "A + 200*t"}
+    changes["random.q"] = {"distribution": "uniform", "min": 0, "max": 0.1}
+    assert solve(on_base_with("eoq", changes)).TP == pytest.approx(-645.56657, abs=1e-5)
+
+
+def test_a_built_in_rule_that_binds_is_named():
+    plant = {"A": 300, "k1": 550, "G1": 50, "h_p": 50, "rework.rate": 550, "shortages.cost": 10}
+    result = solve(on_base_with("epq", plant | {"d1": 0.4}))
+    assert result.TC == pytest.approx(344.83, abs=0.005)
+    assert any("rule that the backlog is gone by t2" in text for text in result.warnings)
+    assert not any("built-in" in text for text in solve(on_base_with("epq", plant)).warnings)
+
+
+def test_a_given_plan_that_slows_down_just_as_the_backlog_is_cleared(paper):
+    changes = {"s_p": 23.1, "s_d": 11, "gamma": 0.002, "shortages.cost": 0.3}
+    scenario = paper.override(changes | {"laws.spoilage": "0.04 + 0.0001*t"})
+    surplus = (1 - scenario.parameters["d1"]) * scenario.parameters["k1"] - scenario.parameters["A"]
+    result = evaluate(scenario, {"I1": 0, "t2": 20, "B": 100})
+    assert result.t1 == pytest.approx(100 / surplus)
+
+
+def test_too_many_integrals_with_ends_are_refused(paper):
+    costs = {f"costs.part{n}": f"integral(I, {n + 1}, {n + 1.5})" for n in range(40)}
+    with pytest.raises(InputError, match="more than 24 different ends"):
+        paper.override(costs)

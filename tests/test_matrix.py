@@ -9,7 +9,7 @@ import pytest
 from formulations import build_model
 from runners import evaluate, load_scenarios, solve, sweep
 from tests.helpers import EXAMPLES, ROOT
-from tests.references import variant, worked_examples
+from tests.references import on_base_with, variant, worked_examples
 
 STORED = ROOT / "tests" / "stored" / "format1"
 
@@ -155,3 +155,23 @@ def test_a_block_may_be_switched_off_or_have_any_name(paper):
     result, alone = solve(model), solve(paper)
     assert result.costs == pytest.approx(alone.costs)
     assert {type(warning) for warning in result.warnings} == {str}
+
+
+def test_a_model_of_release_b15e281_with_a_law_and_a_limit_on_peak():
+    model = pickle.loads(gzip.decompress((STORED / "peak_model.pickle.gz").read_bytes()))
+    result = solve(model)
+    assert (result.TP, result.T) == pytest.approx((2127.8613836, 20))
+    assert result.constraints["shift"].shadow_price == pytest.approx(7.58392, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_model_of_every_example_can_be_pickled():
+    for path in EXAMPLES.glob("*.toml"):
+        model = build_model(load_scenarios(path)[0])
+        copy = pickle.loads(pickle.dumps(model))
+        assert pyo.value(copy.TP) == pyo.value(model.TP), path.name
+
+
+def test_a_model_with_instant_supply_can_be_pickled():
+    model = build_model(on_base_with("eoq", {"A": 1000, "G1": 100, "h_p": 2}))
+    assert solve(pickle.loads(pickle.dumps(model))).Q == pytest.approx((2 * 1000 * 100 / 2) ** 0.5)

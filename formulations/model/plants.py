@@ -6,7 +6,6 @@ from typing import Any
 from pyomo.core import Block
 
 from formulations.blocks.record import Record
-from formulations.errors import InputError
 from formulations.model.build import build_model
 
 
@@ -30,12 +29,21 @@ def _rebuilt_record(old: Block) -> Record:
     """That of a new model of the same scenario, but about the old one's components."""
     origin = old._origin
     new = build_model(origin.scenario, getattr(origin, "fineness", 1))
-    if new._record.elements or (new._record.path is not None and new._record.smooth_enough):
-        raise InputError("this pickled model has a mesh that is no longer used; build it again")
     twins: dict[Any, Any] = {id(new): old, id(origin.scenario): origin.scenario}
     for part in (*new.component_objects(), *new.component_data_objects()):
         if (twin := old.find_component(part.name)) is not None:
             twins[id(part)] = twin
     record = copy.deepcopy(new._record, twins)
     record.decay = origin.decay
+    if new._record.elements or (new._record.path is not None and new._record.smooth_enough):
+        _keep_the_old_mesh(record, old._parts)
     return record
+
+
+def _keep_the_old_mesh(record: Record, parts: Any) -> None:
+    """A new model would have another mesh, for `peak` or for a law that swings."""
+    record.ours, record.path = parts.components, parts.path
+    record.symbols |= parts.outputs
+    record.steps, record.starts = parts.steps, parts.starts
+    record.smooth_enough = parts.smooth_enough
+    record.elements = 0

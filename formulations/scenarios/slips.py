@@ -7,7 +7,7 @@ from formulations.cycle.ledger import LEDGER
 from formulations.cycle.paper import PAPER_CYCLE
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import nearest
-from formulations.expressions.formulas import parse
+from formulations.expressions.formulas import Formula, parse
 from formulations.notes import Note
 from formulations.scenarios.overrides import ON_THE_LINE
 from formulations.scenarios.schema import EXPRESSION_TABLES, Shape
@@ -23,7 +23,7 @@ def likely_slips(scenario: Shape) -> list[Note]:
         for each in variants_in(vars(scenario))
         for note in each.slips(scenario.cycle, vars(scenario))
     )
-    return [*_doubled_terms(scenario), *_idle_decisions(scenario), *own]
+    return [*_doubled_terms(scenario), *_idle_decisions(scenario), *_restarts(scenario), *own]
 
 
 def _doubled_terms(scenario: Shape) -> Iterator[Note]:
@@ -50,6 +50,38 @@ def _idle_decisions(scenario: Shape) -> Iterator[Note]:
         ):
             text = f"The decision {name} appears in no expression, so its value means nothing."
             yield Note("idle_decision", text)
+
+
+def _restarts(scenario: Shape) -> Iterator[Note]:
+    """Warns of demand that follows `t`, when equal cycles are to fill a horizon."""
+    laws = scenario.cycle.custom_laws
+    timed = [
+        laws[n] for n in ("demand", "asking") if n in laws and "t" in parse(laws[n].text).names
+    ]
+    counts = {*scenario.decisions, *scenario.constants}
+    for name, text in scenario.constraints.items() if timed else ():
+        if _fills_a_horizon(parse(text), counts):
+            yield Note(
+                "time_restarts",
+                f"constraints.{name} seems to fill a horizon with equal cycles, but t in "
+                f"{timed[0].key} starts again at 0 in each cycle. Demand therefore repeats, and "
+                "does not follow the calendar.",
+            )
+
+
+def _fills_a_horizon(limit: Formula, counts: set[str]) -> bool:
+    """Recognises `n*T == H`, `T == H/n` and `n == H/T`, but not `T == 3*days`."""
+    if "T" not in limit.names:
+        return False
+    for product in (term for term in limit.terms if term.op == "*"):
+        factors = {factor.name for factor in product.args}
+        divisors = {name for each in product.args if each.op == "/" for name in each.names}
+        is_alone = any(product is side for side in limit.sides)
+        if is_alone and "T" in factors and (factors & counts or limit.relations == ("==",)):
+            return True
+        if is_alone and divisors & {"T", *counts} and limit.relations == ("==",):
+            return True
+    return False
 
 
 def _expressions(scenario: Shape) -> Iterator[str]:

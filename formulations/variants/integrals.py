@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from formulations.cycle.description import Cycle
 from formulations.cycle.flows import MOMENTARY, Integral, Law
-from formulations.errors import InputError
+from formulations.errors import Fault, InputError
 from formulations.expressions.arithmetic import Calculator
 from formulations.expressions.choices import compared
 from formulations.expressions.formulas import ZERO, Formula, Term, parse
@@ -15,6 +15,7 @@ from formulations.expressions.switches import switches_in
 from formulations.variants.variant import Tables, Values, Variant, no_faults, table_in
 
 MOST_SWITCHES = 8  # in one integral, with its limits
+MOST_SWITCHES_IN_ALL = 24  # different ones, as the work grows with about their cube
 
 
 def apply(cycle: Cycle, integrands: dict[str, Law]) -> Cycle:
@@ -85,4 +86,24 @@ def _check_piece(formula: Formula, piece: Term, flows: frozenset[str]) -> None:
         raise formula.mistake(f"this {piece.op} is not linear in t or in I alone; {remedy}", piece)
 
 
-VARIANT = Variant("integrals", {}, apply, find=_find, faults_under_chance=no_faults)
+def _too_many_switches(cycle: Cycle, _: Values) -> Iterator[Fault]:
+    switches = set()
+    for name, law in cycle.flows.items():
+        if not name.startswith("integral"):
+            continue
+        integrand = parse(law.text)
+        switches.update(each.room for each in switches_in(integrand))
+        switches.update(each.room for each in switches_in(integrand, "I"))
+        if len(switches) > MOST_SWITCHES_IN_ALL:
+            yield Fault(
+                f"the integrals have more than {MOST_SWITCHES_IN_ALL} different ends and switches "
+                "in all, which is the limit; let neighbouring integrals share their ends, or "
+                "write one smooth function of t",
+                law.key,
+            )
+            return
+
+
+VARIANT = Variant(
+    "integrals", {}, apply, find=_find, faults=_too_many_switches, faults_under_chance=no_faults
+)

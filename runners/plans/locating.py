@@ -164,12 +164,15 @@ class _Locator:
         phases = plain_grid().points.reshape(-1, 2)
         points = np.hstack([phases, np.tile(self.added, (len(phases), 1))])
         values = self.problem.apply(_figures(self.problem.reduced), points[None])[0][0].T
+        has_plan = np.isfinite(values[list(self.targets)]).all(axis=0)
+        if has_plan.any():
+            points, values = points[has_plan], values[:, has_plan]
         error = sum(
             abs(values[at] - target) / (abs(target) or np.median(abs(values[at])) or 1.0)
             for at, target in self.targets.items()
         )
         # Among plans that saturate alike, prefer the short one, where the slopes have not vanished.
-        error = np.nan_to_num(error, nan=np.inf) + 1e-3 * np.log(phases.sum(axis=1))
+        error = np.nan_to_num(error, nan=np.inf) + 1e-3 * np.log(points[:, :2].sum(axis=1))
         return points[error.argmin()]
 
     def _fit(

@@ -3,6 +3,7 @@
 import pytest
 
 from formulations import InputError
+from formulations.scenarios.slips import likely_slips
 from runners import evaluate, solve
 from runners.reports.studies import break_even_blocks
 from tests.references import variant
@@ -51,3 +52,14 @@ def test_two_break_evens_make_one_sentence(paper):
     assert break_even_blocks(rows, paper.units)[0] == (
         "Under exact, return wins below b = 4, sell from there to 6, and return above it."
     )
+
+
+@pytest.mark.parametrize(
+    ("limit", "is_a_horizon"),
+    [("n*T == 72", True), ("T == 72/n", True), ("n*T <= 72", True), ("T == 24*n", False)],
+)
+def test_a_horizon_warns_that_t_restarts(paper, limit, is_a_horizon):
+    plant = paper.override({"decisions": COUNT, "constraints.horizon": limit})
+    notes = likely_slips(plant.override({"laws.demand": "A + 0.1*t"}))
+    assert [note.code for note in notes] == ["time_restarts"] * is_a_horizon
+    assert not likely_slips(plant)

@@ -12,7 +12,7 @@ from runners.proofs.branching import Targets, branch_and_bound
 from runners.search.cases import cases_of
 from tests import oracle
 from tests.helpers import codes, printed, search
-from tests.references import OPTIMA, PLANTS, PLANTS_FILE, variant, worked_examples
+from tests.references import OPTIMA, PLANTS, PLANTS_FILE, on_base_with, variant, worked_examples
 
 BONUS = {"revenues.bonus": "6000*exp(-((y - 1777)/1)^2)"}
 SOLVABLE = [case for case, best in OPTIMA.items() if best["status"] == "optimal"]
@@ -92,7 +92,8 @@ def test_a_claim_that_is_too_low_is_never_proven(changes):
         result = search(Scenario(parameters=PLANTS[name], policy=policy).override(changes))
         cases = cases_of(as_problems([result._plan.instance]))
         low = result.TP - 1e-8 * (result.TR + result.TC)
-        targets = Targets(*map(np.array, ([low], [np.inf], [[result.T] * 2], [0.3])))
+        extents = [result.T] * cases.problems.reduced.lengths
+        targets = Targets(*map(np.array, ([low], [np.inf], [extents], [0.3])))
         with np.errstate(all="ignore"):
             proofs = branch_and_bound(cases.problems, cases.owners, targets, lambda: False)
         assert not proofs.is_proven[0]
@@ -207,3 +208,26 @@ def test_the_flags(epq):
     assert "roven" not in epq("solve", "--no-prove").out
     rows = json.loads(epq("sweep", "--vary", "theta=0.03", "--prove", "--format", "json").out)
     assert all(row["bound"] > row["TP"] for row in rows if row["status"] == "optimal")
+
+
+def test_a_proof_covers_large_lots_under_instant_supply():
+    changes = {"A": 5000, "G1": 50, "h_p": 2, "revenues.rebate": "300*exp(-((Q - 1200)/15)^2)"}
+    by_hand = (300 - 50) * 5000 / 1200 - 2 * 1200 / 2
+    result = solve(on_base_with("eoq", changes))
+    assert result.message.startswith("Proven")
+    assert by_hand < result.TP < by_hand + 0.2
+
+
+def test_a_strict_condition_skips_no_whole_number(paper):
+    fee = "if(n > 2000003, 0, 2000) + 100*(n - 2000000)"
+    whole = {"min": 2_000_000, "max": 2_000_010, "integer": True}
+    result = solve(paper.override({"decisions.n": whole, "costs.fee": fee}))
+    assert result.decisions["n"] == 2_000_004
+    assert_proven(result, solve(paper.override({"costs.fee": "400"})).TP)
+
+
+def test_a_proof_states_the_gap_beside_a_strict_condition(paper):
+    changes = {"decisions.z": {"min": 0, "max": 1e9}, "costs.fee": "if(z > 0, 0, 2000) + 10*z"}
+    result = solve(paper.override(changes))
+    assert result.TP == pytest.approx(2242.7068, abs=0.01)
+    assert f"leaves out plans within {result.decisions['z']:.3g} of a jump" in result.message
