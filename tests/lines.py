@@ -5,6 +5,9 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize
 
+from formulations import Scenario
+from formulations.scenarios.overrides import merge
+from runners.inputs.files import read_source
 from tests import oracle
 from tests.oracle import PAPER
 
@@ -54,3 +57,9 @@ def best_profit(keys, room, period):
         if end.success:
             best = max(best, -1e3 * end.fun)
     return best
+
+
+def classical_line(products, **keys):
+    """Nothing spoils and nothing is defective. The line makes 600 units in a unit of time."""
+    shared = {"parameters": {"k1": 600, "G1": 50, "h_p": 2}, "products": products}
+    return Scenario(**merge(read_source("epq").document, shared | keys))

@@ -16,6 +16,10 @@ from formulations.scenarios.schema import Line, Shape
 
 MAX_PRODUCTS = 200
 LINE_TIME = "line_time"
+NOT_STAGGERED = (
+    "The model does not stagger runs, so the load is that of a period in which every product is "
+    "made, even if some could take turns."
+)
 _NOT_A_PRODUCTS = ("products", "line", "solver", "units", "extends", "format")
 _Scenario = TypeVar("_Scenario", bound=Shape)
 

@@ -8,6 +8,7 @@ from runners.certify.remedies import remedy
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems
 from runners.nlp.tape import variables_in
+from runners.search.candidates import Candidate
 from runners.search.cases import cases_of
 from runners.search.climbing import climb_once
 from runners.search.grids import whole_grid
@@ -21,16 +22,13 @@ _MOST_REMEDIES = 5
 
 
 def explain_infeasibility(problem: Problems, settings: Settings) -> str:
-    try:
-        return _Diagnosis(problem, settings.for_our_own_ends()).explain()
-    except NoPlan:
-        return "No plan meets every limit. Raise --time-limit to learn which of them conflict."
+    return Diagnosis(problem, settings).explain_in_time()
 
 
-class _Diagnosis:
+class Diagnosis:
     def __init__(self, problem: Problems, settings: Settings) -> None:
         self.problem = problem
-        self.settings = settings
+        self.settings = settings.for_our_own_ends()
         statement = problem.statement
         # Without their ranges there would be no end to the cases, so those are taken as given.
         self.ranges = [
@@ -42,8 +40,15 @@ class _Diagnosis:
         self.limits = [name for name in statement.limits if name not in given]
         self._admits: dict[frozenset[str], bool] = {}
 
+    def explain_in_time(self) -> str:
+        """Returns the explanation, or says that the time limit left no room for one."""
+        try:
+            return self.explain()
+        except NoPlan:
+            return "No plan meets every limit. Raise --time-limit to learn which of them conflict."
+
     def explain(self) -> str:
-        if not self._admits_a_plan([]):
+        if not self.admits_a_plan([]):
             return (
                 "No plan exists even without your limits: the model's own rules cannot hold"
                 f"{self._whole_numbers(None)}, or an expression has no value anywhere. Check the "
@@ -79,11 +84,15 @@ class _Diagnosis:
                 clauses.append(" ".join([statement.variables[at].name, *ends]))
         return f", with whole numbers for {', '.join(clauses)}" if clauses else ""
 
-    def _scans(
+    def within(self, limits: Sequence[str]) -> Problems:
+        """Returns the problem with these limits only."""
+        return self.problem.restated(self.problem.statement.without({*self.limits} - {*limits}))
+
+    def scans(
         self, limits: Sequence[str], on_limits: bool = False
     ) -> Iterator[tuple[Problems, Scan]]:
         """The cases of the problem with these limits only, a few at a time, and their scan."""
-        relaxed = self.problem.restated(self.problem.statement.without({*self.limits} - {*limits}))
+        relaxed = self.within(limits)
         for _, some in in_portions(
             cases_of(relaxed, may_sample=True).problems, True, self.settings
         ):
@@ -96,16 +105,19 @@ class _Diagnosis:
         """With too many coordinates for a scan to find one, IPOPT looks for it."""
         starts = at_own_values(problems)
         climb_once(problems, starts, IPOPT, self.settings)
+        return self.as_scan(starts)
+
+    @staticmethod
+    def as_scan(starts: Sequence[Candidate]) -> Scan:
+        """Returns a scan with one point for each problem."""
         points, values = np.array([[s.x] for s in starts]), np.array([[s.value] for s in starts])
         return Scan(
             points, values, values > -np.inf, values > np.inf, np.zeros((1, 1), np.intp), {}
         )
 
-    def _admits_a_plan(self, limits: Sequence[str]) -> bool:
+    def admits_a_plan(self, limits: Sequence[str]) -> bool:
         if (key := frozenset(limits)) not in self._admits:
-            self._admits[key] = any(
-                found.values.max() > -np.inf for _, found in self._scans(limits)
-            )
+            self._admits[key] = any(found.values.max() > -np.inf for _, found in self.scans(limits))
         return self._admits[key]
 
     def _conflict(self, given: list[str], suspects: list[str]) -> list[str]:
@@ -113,17 +125,17 @@ class _Diagnosis:
         if len(suspects) <= 1:
             return suspects
         first, second = suspects[: len(suspects) // 2], suspects[len(suspects) // 2 :]
-        if not self._admits_a_plan(given + first):
+        if not self.admits_a_plan(given + first):
             return self._conflict(given, first)
         later = self._conflict(given + first, second)
-        if not self._admits_a_plan(given + later):
+        if not self.admits_a_plan(given + later):
             return later
         return self._conflict(given + later, first) + later
 
     def _remedy(self, name: str, kept: Sequence[str]) -> str:
         others = [other for other in kept if other != name]
-        if not self._admits_a_plan(others):
+        if not self.admits_a_plan(others):
             return ""
         limit = [row for row in self.problem.statement.rows if row.is_limit and row.name == name]
         # The least miss is often on another limit.
-        return remedy(self._scans(others, on_limits=True), limit, self.settings)
+        return remedy(self.scans(others, on_limits=True), limit, self.settings)

@@ -1,6 +1,6 @@
 """One plan for each product, at a given period: a knapsack with several kinds of room."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from runners.processes.capture import captured_output
 
 _PENALTY = 100.0  # for passing a limit by its own size, in sizes of the profit
 _BINS = 40  # of each limit's use, in each of which only a product's best plan is kept
+_FAR_PAST = 2.0  # a use, in sizes of the limit, beyond which plans share the last bin
 _BAND = 0.04  # the share by which an equality may be missed
 _MOST_NODES = 100
 _UNITS = 1e3  # in a size of the profit, which keeps costs well above the solver's tolerances
@@ -28,7 +29,6 @@ class Room(NamedTuple):
     uses: Array
     amounts: Array
     sizes: Array
-    names: list[str]
 
 
 class Choice(NamedTuple):
@@ -37,18 +37,16 @@ class Choice(NamedTuple):
     excess: Array  # over each limit
 
 
-def room_in(model: Block, period: float, totals: Array) -> Room:
-    """From the model's own constraints, near these totals."""
-    limits = [(piece, name) for piece, name in model._line.limits if piece.active]
+def room_in(model: Block, period: float, totals: Array, dropped: Collection[str]) -> Room:
+    """Linearises the line's limits around these totals, leaving out those named in `dropped`."""
+    limits = [piece for piece, name in model._line.limits if piece.active and name not in dropped]
     parts = [total for total, _ in model._line.totals]
     formulas, steps = [total.expr for total in parts], 1e-3 * abs(totals) + 1e-12
 
     def sides(values: Array) -> Array:
         for total, value in zip(parts, values.tolist(), strict=True):
             total.set_value(value)
-        return np.array([list(map(value_of, piece.expr.args)) for piece, _ in limits]).reshape(
-            -1, 2
-        )
+        return np.array([list(map(value_of, piece.expr.args)) for piece in limits]).reshape(-1, 2)
 
     try:
         with trying([(model.period, period)]):
@@ -61,22 +59,27 @@ def room_in(model: Block, period: float, totals: Array) -> Room:
         np.nan_to_num(uses @ totals - here @ (1, -1)),
         np.nan_to_num(abs(here).sum(axis=1)) + 1e-300,
     )
-    both = np.array([piece.equality for piece, _ in limits], bool)
-    band, names = _BAND * sizes * both, np.array([name for _, name in limits], object)
+    both = np.array([piece.equality for piece in limits], bool)
+    band = _BAND * sizes * both
     return Room(
         np.vstack([uses, -uses[both]]),
         np.append(amounts + band, (band - amounts)[both]),
         np.append(sizes, sizes[both]),
-        [*names, *names[both]],
     )
 
 
 class Knapsack:
-    def __init__(self, menus: Sequence[Menu], model: Block, period: float) -> None:
-        self.menus, self.period = menus, period
-        self._free = [int(menu.profit.argmax()) for menu in menus]
-        self.room = room_in(model, period, self._totals(self._free))
+    """Chooses one plan from each product's menu, at one period, as a mixed-integer programme."""
+
+    def __init__(
+        self, menus: Sequence[Menu], model: Block, period: float, dropped: Collection[str]
+    ) -> None:
+        self.period = period
         self.size = sum(abs(menu.profit.max()) for menu in menus) or 1.0
+        unlimited = np.sum([menu.parts[menu.profit.argmax()] for menu in menus], axis=0)
+        self.room = room_in(model, period, unlimited, dropped)
+        self.menus = [menu.take(_worth_keeping(menu.profit, self._uses(menu))) for menu in menus]
+        self._free = [0] * len(menus)  # each menu now starts with its most profitable plan
 
     def bound(self) -> Choice:
         """If each product could mix its plans, which is what prices on the limits come to. The
@@ -123,15 +126,17 @@ class Knapsack:
 
     @cached_property
     def _plans(self) -> list[Any]:
-        """Of those worth keeping: whose each is, its place in the menu, by how much it trails the
-        product's best, its use of each limit, and its kind."""
+        """For every plan: whose it is, its place in the menu, by how much it trails the product's
+        best, its use of each limit, and its kind."""
         parts = []
         for owner, menu in enumerate(self.menus):
-            uses = menu.parts @ self.room.uses.T / self.room.sizes
-            kept = _worth_keeping(menu.profit, uses)
-            loss = menu.profit.max() - menu.profit[kept]
-            parts.append((np.full(len(kept), owner), kept, loss, uses[kept], menu.kind[kept]))
+            count, loss = len(menu.profit), menu.profit.max() - menu.profit
+            parts.append((np.full(count, owner), range(count), loss, self._uses(menu), menu.kind))
         return [np.concatenate(each) for each in zip(*parts, strict=True)]
+
+    def _uses(self, menu: Menu) -> Array:
+        """Returns what each plan takes of each limit, as a share of the limit's size."""
+        return menu.parts @ self.room.uses.T / self.room.sizes
 
     def _totals(self, picks: Sequence[int]) -> Array:
         return np.sum([menu.parts[at] for menu, at in zip(self.menus, picks, strict=True)], axis=0)
@@ -145,9 +150,18 @@ class Knapsack:
 
 
 def _worth_keeping(profit: Array, uses: Array) -> Indices:
-    """The plans that no other beats in its profit and in every use."""
+    """Returns the plans that no other beats in its profit and in every use, the best first."""
     order = np.argsort(-profit, kind="stable")
-    bins = np.ceil(_BINS * (uses - uses.min(axis=0)) / (np.ptp(uses, axis=0) + 1e-300))
-    order = order[np.sort(np.unique(bins[order], axis=0, return_index=True)[1])]
+    # Plans that the best one beats, or that pass a limit by far, must not widen the bins: the few
+    # plans that matter would then share one.
+    is_kept = (uses[order] < uses[order[0]]).any(axis=1)
+    is_kept[0] = True
+    order = order[is_kept]
+    if len(order) == 1:
+        return order
+    within_reach = uses[order].clip(-_FAR_PAST, _FAR_PAST)
+    above_least = within_reach - within_reach.min(axis=0)
+    bins = np.ceil(_BINS * above_least / (above_least.max(axis=0) + 1e-300))
+    order = order[np.sort(np.unique(bins, axis=0, return_index=True)[1])]
     is_as_light = (uses[order, None] <= uses[order]).all(axis=2)
     return order[~np.triu(is_as_light, 1).any(axis=0)]

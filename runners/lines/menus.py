@@ -1,20 +1,25 @@
 """What one product could do at each of some periods."""
 
+from collections.abc import Collection
+from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import Block
 
+from formulations.errors import InputError
 from formulations.model.templates import Template
 from runners.nlp.functions import Array, Function, Indices
 from runners.nlp.points import ACTIVE, row_distances
-from runners.nlp.problems import compiled
+from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 from runners.plans.instances import Variation, as_problems, instantiate
 from runners.search import grids
 from runners.search.cases import cases_of
 from runners.search.scan import scan_for_a_plan
 
+MOST_CASES = 2000  # of one product
 _TIE = 1e-12  # a plan that lies in several cases counts for the first
 _CORRECTIONS = 2  # of each plan's size, after interpolation
 
@@ -38,38 +43,53 @@ class Menu(NamedTuple):
 
 
 class Product:
-    def __init__(self, block: Block, parts: list[str | None]) -> None:
-        """`parts` has its symbol in each of the line's totals, if it has one."""
-        self.instance = instantiate(Variation(Template(block)), to_solve=False)
-        self.cases = cases_of(as_problems([self.instance]), may_sample=True).problems
-        every = (
-            "decisions.every" if "every" in block._record.scenario.decisions else "constants.every"
-        )
-        self._wanted, self._has_part = ("T", every, *filter(None, parts)), list(map(bool, parts))
-        # Along the axis of the spans, the plans only grow.
-        self._grid = grids.whole_grid(self.cases, thorough=True)
-        points = self._grid.points
-        self._rays = np.moveaxis(
-            np.broadcast_to(points, (len(self.cases), *points.shape[1:])), 2, -2
-        )
-        self._periods = np.log(self._figures(self._rays)[0])
+    """Lists the plans of one product. A shape is a ray of plans that differ only in their size."""
 
-    def typical_period(self) -> float:
+    def __init__(
+        self, name: str, block: Block, parts: list[str | None], dropped: Collection[str]
+    ) -> None:
+        """`parts` has its symbol in each of the line's totals, if it has one. Its limits that are
+        named in `dropped` are left out."""
+        self.name = name
+        self.instance = instantiate(Variation(Template(block)), to_solve=False)
+        problem = as_problems([self.instance])
+        if dropped:
+            problem = problem.restated(problem.statement.without(dropped))
+        self.cases = _every_case(problem, name)
+        is_decided = "every" in block._record.scenario.decisions
+        every = "decisions.every" if is_decided else "constants.every"
+        self._wanted, self._has_part = ("T", every, *filter(None, parts)), list(map(bool, parts))
+
+    @cached_property
+    def shapes(self) -> int:
+        """Counts the shapes from the grid of one case, before that of all takes any memory."""
+        if not len(self.cases):
+            return 0
+        points = grids.whole_grid(self.cases.take([0]), thorough=True).points
+        return len(self.cases) * points[0, :, 0, ..., 0].size
+
+    def typical_periods(self) -> Array:
+        """Returns, for each case that has one, the period of a plan of ordinary size."""
         spans = self._rays[..., : self.cases.reduced.lengths].sum(axis=-1)
         is_typical = (abs(np.log(spans)) < 0.5) & np.isfinite(self._periods)
-        return float(np.exp(np.median(self._periods[is_typical]))) if is_typical.any() else np.nan
+        cases = zip(self._periods, is_typical, strict=True)
+        return np.exp([np.median(periods[typical]) for periods, typical in cases if typical.any()])
 
-    def menu(self, periods: Array) -> Menu:
-        """A plan that a limit of its own has moved counts for the period that it is nearest to."""
-        points = np.moveaxis(self._at(np.log(periods)), -2, 2)
+    def menu(self, periods: Array, some: slice) -> Menu:
+        """Lists the plans at `some` of the periods, which must be in rising order.
+
+        A plan that a limit of its own has moved counts for the period that it is nearest to.
+        """
+        logarithms = np.log(periods)
+        points = np.moveaxis(self._at(logarithms[some]), -2, 2)
         found = scan_for_a_plan(self.cases, self._grid._replace(points=points), on_limits=True)
         where = np.nonzero(found.values > -np.inf)
         x, case = found.points[where], where[0]
-        own, parts = self._figures(x, case)
-        step = np.gradient(np.log(periods)) if len(periods) > 1 else np.full(1, 0.1)
-        misses = abs(np.log(own)[:, None] - np.log(periods))
-        nearest = misses.argmin(axis=1)
-        is_near = misses[range(len(x)), nearest] <= step[nearest] * 0.51
+        reached, parts = self._figures(x, case)
+        step = np.gradient(logarithms) if len(periods) > 1 else np.full(1, 0.1)
+        midpoints = (logarithms[1:] + logarithms[:-1]) / 2
+        nearest = np.searchsorted(midpoints, np.log(reached))
+        is_near = abs(np.log(reached) - logarithms[nearest]) <= step[nearest] * 0.51
         profit = found.values[where] - _TIE * abs(found.values[where]) * case
         return Menu(nearest, profit, parts, case, x).take(np.flatnonzero(is_near))
 
@@ -86,6 +106,21 @@ class Product:
         differs = abs(same - variables) > 0.5
         is_other = differs[:, statement.integers].any(axis=1)
         return list(same[holds & is_other & ~differs[:, statement.users_integers].any(axis=1)])
+
+    @cached_property
+    def _grid(self) -> grids.Grid:
+        return grids.whole_grid(self.cases, thorough=True)
+
+    @cached_property
+    def _rays(self) -> Array:
+        """The grid's points, with the axis along which the plans only grow next to the last."""
+        points = self._grid.points
+        return np.moveaxis(np.broadcast_to(points, (len(self.cases), *points.shape[1:])), 2, -2)
+
+    @cached_property
+    def _periods(self) -> Array:
+        """The logarithm of the period at each point of each ray."""
+        return np.log(self._figures(self._rays)[0])
 
     def _at(self, wanted: Array) -> Array:
         """On each ray, the plans that have these logarithms of a period."""
@@ -119,6 +154,21 @@ class Product:
         )
         parts[..., self._has_part] = values[..., 2:]
         return values[..., 0] / values[..., 1], parts
+
+
+def _every_case(problem: Problems, product: str) -> Problems:
+    """Lists all the values of the whole numbers, since a sample of them could miss the best."""
+    with suppress(InputError):  # its advice of a global solver does not hold for a line
+        cases = cases_of(problem).problems
+        if len(cases) <= MOST_CASES:
+            return cases
+    statement = problem.statement
+    names = [statement.variables[at].name.partition("[")[0] for at in statement.integers]
+    raise InputError(
+        f"the whole numbers and branches of the product {product} "
+        f"({', '.join(dict.fromkeys(names))}) make more than {MOST_CASES:,} cases, which is the "
+        "limit on a line; narrow their ranges"
+    )
 
 
 @compiled

@@ -1,18 +1,16 @@
 """The best plan of a line. Each product's plans are listed for many periods, the best choices among
 them give starts, and the solver climbs the whole model from those."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 from pyomo.core import Constraint
 
-from formulations.scenarios.products import LINE_TIME
 from runners.certify.optimum import Optimum, Verdict
 from runners.certify.verdicts import optimise_from
-from runners.display.blocks import figure
-from runners.lines.choosing import Choice, Kinds, Knapsack
-from runners.lines.menus import Product
+from runners.lines.choosing import Kinds
+from runners.lines.infeasibility import explain_infeasible_line
+from runners.lines.starts import Start, Starts, excess_of
 from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import SAME_VALUE
@@ -20,8 +18,6 @@ from runners.plans.instances import Instance, as_problems
 from runners.solvers.base import Settings, Solver
 from runners.solvers.ipopt import SOLVER as IPOPT
 
-_STEP, _AROUND_THE_TYPICAL = 0.12, 8.0  # of the first periods, in logarithms; and as a factor
-_BEYOND = np.array([2, 4, 10, 30, 1e2, 1e3, 1e4])
 _CLOSER = np.linspace(-0.15, 0.15, 21)  # the periods around a plan's own, in logarithms
 _CLOSE = 2e-3  # the share of the profit's size by which a choice may trail, and yet be climbed
 _APART = 0.4  # the periods of two starts of one kind, in logarithms
@@ -46,41 +42,25 @@ def optimise_line(instance: Instance, solver: Solver, settings: Settings) -> Ver
 
 class _Search:
     def __init__(self, instance: Instance, settings: Settings) -> None:
-        line = instance.template.model._line
-        self.problem, self._line, self._model = (
-            as_problems([instance]),
-            line,
-            instance.template.model,
-        )
-        self._settings = settings
-        self._place = ComponentMap((each, at) for at, each in enumerate(instance.leaves.variables))
-        self._blocks = {name: block for name, block in line.blocks.items() if block.active}
-        self._products = [
-            Product(block, [parts.get(name) for _, parts in line.totals])
-            for name, block in self._blocks.items()
-        ]
+        self.problem = as_problems([instance])
+        self._instance, self._settings = instance, settings
+        self._starts = Starts(instance, settings.deadline)
         self._tried: list[tuple[Kinds, float]] = []  # each at its period
 
     def run(self) -> Verdict:
-        periods = self._first_periods()
-        bounds = self._bounds(periods, is_needed=True)
-        if not bounds[0][1].excess.any():
-            _refuse_an_end(bounds, periods)
-        # The solver may be able to mix one product's plans, as the bound does.
-        best = self._climb([*self._choices(bounds, -np.inf), bounds[0]])
-        if _is_infeasible(best):
-            best = self._climb([nearest := min(bounds, key=_overload)])
-            best = _conflict(*nearest) if _is_infeasible(best) else best
+        periods = self._starts.first_periods()
+        bounds = self._starts.bounds(periods)
+        best = self._first_climb(bounds, periods) if bounds else None
+        if best is None or _is_infeasible(best):
+            return NoPlan("infeasible", explain_infeasible_line(self._instance, self._settings))
         if not isinstance(best, Optimum):
-            assert best
             return best
         for _ in range(_MOST_ROUNDS):
-            value, at = best.value, self._place.get(self._model.period)
-            period = self._model.period.value if at is None else self.variables(best)[at]
-            closer = self._bounds(period * np.exp(_CLOSER))
+            value, period = best.value, self._starts.period_in(self.variables(best))
+            closer = self._starts.bounds(period * np.exp(_CLOSER))
             best = _better(best, self._climb(self._choices([*closer, *bounds], value)))
             best = self._across_branches(best)
-            if best.value <= value + 1e-6 * best.size:
+            if best.value <= value + SAME_VALUE * best.size:
                 break
         return best
 
@@ -89,34 +69,26 @@ class _Search:
 
     def doubts(self) -> list[str]:
         """What a user has added to the line as a whole plays no part in the choice of starts."""
-        model, ours = self._model, {id(piece.parent_component()) for piece, _ in self._line.limits}
+        model = self._instance.template.model
+        ours = {id(piece.parent_component()) for piece, _ in model._line.limits}
         limits = model.component_objects(Constraint, active=True, descend_into=False)
         is_edited = any(id(each) not in ours and each is not model.same_period for each in limits)
         return ["the search does not see the edits to the line"] * (
             is_edited or not model.TP.active
         )
 
-    def _first_periods(self) -> Array:
-        typical = np.array([product.typical_period() for product in self._products])
-        typical = typical[np.isfinite(typical)] if np.isfinite(typical).any() else np.ones(1)
-        low, high = typical.min() / _AROUND_THE_TYPICAL, typical.max() * _AROUND_THE_TYPICAL
-        middle = np.exp(np.arange(np.log(low), np.log(high), _STEP))
-        return np.concatenate([low / _BEYOND[::-1], middle, high * _BEYOND, [high * 1e7]])
+    def _first_climb(self, bounds: list[Start], periods: Array) -> Verdict | None:
+        if not bounds[0].choice.excess.any():
+            _refuse_an_end(bounds, periods)
+        # The solver may be able to mix one product's plans, as the bound does.
+        best = self._climb([*self._choices(bounds, -np.inf), bounds[0]])
+        return self._climb([min(bounds, key=excess_of)]) if _is_infeasible(best) else best
 
-    def _bounds(self, periods: Array, is_needed: bool = False) -> list[tuple[Knapsack, Choice]]:
-        """The highest first."""
-        period = self._model.period
-        ends = (period.value,) * 2 if period.fixed else (period.lb or 0, period.ub or np.inf)
-        knapsacks = self._knapsacks(np.unique(periods.clip(*ends)), is_needed)
-        return sorted(((each, each.bound()) for each in knapsacks), key=lambda pair: -pair[1].value)
-
-    def _choices(
-        self, bounds: list[tuple[Knapsack, Choice]], known: float
-    ) -> list[tuple[Knapsack, Choice]]:
+    def _choices(self, bounds: list[Start], known: float) -> list[Start]:
         """The best of the kinds that have not been climbed at such a period. Menus are coarse, so
         one that trails a little may yet win."""
-        choices: list[tuple[Knapsack, Choice]] = []
-        most = int(np.clip(_CLIMBED_PRODUCTS // len(self._products), 2, 10))
+        choices: list[Start] = []
+        most = int(np.clip(_CLIMBED_PRODUCTS // len(self._starts.products), 2, 10))
         hopes = {knapsack: bound.value for knapsack, bound in bounds}
         for _ in range(3 * most):
             self._settings.deadline.check()
@@ -133,77 +105,35 @@ class _Search:
             choice = knapsack.best(other_than=near)
             hopes[knapsack] = choice.value if choice else -np.inf
             if choice and choice.value >= known - _CLOSE * knapsack.size:
-                choices.append((knapsack, choice))
+                choices.append(Start(knapsack, choice))
                 self._tried.append((knapsack.kinds(choice), knapsack.period))
                 known = max(known, choice.value)
         return choices
 
-    def _knapsacks(self, periods: Array, is_needed: bool) -> Iterator[Knapsack]:
-        menus = []
-        for name, product in zip(self._blocks, self._products, strict=True):
-            self._settings.deadline.check()
-            menus.append(product.menu(periods))
-            if is_needed and not len(menus[-1].profit):
-                raise NoPlan("infeasible", f"The product {name} has no plan, even on its own.")
-        shared = sorted(set.intersection(*({*menu.period.tolist()} for menu in menus)))
-        if is_needed and not shared:
-            raise NoPlan(
-                "infeasible", "No period suits every product. Check the limits on each one's T."
-            )
-        for at in shared:
-            own = [menu.take(np.flatnonzero(menu.period == at)) for menu in menus]
-            yield Knapsack(own, self._model, float(periods[at]))
-
-    def _climb(self, choices: list[tuple[Knapsack, Choice]]) -> Verdict | None:
-        starts = np.tile(self.problem.starts, (len(choices), 1))
-        for start, (knapsack, choice) in zip(starts, choices, strict=True):
-            for product, menu, at in zip(self._products, knapsack.menus, choice.picks, strict=True):
-                start[self._places(product)] = product.variables(menu.case[at], menu.x[at])
-            if self._model.period in self._place:
-                start[self._place[self._model.period]] = knapsack.period
-        return optimise_from(self.problem, starts, IPOPT, self._settings) if choices else None
+    def _climb(self, starts: Sequence[Start]) -> Verdict | None:
+        if not starts:
+            return None
+        return optimise_from(self.problem, self._starts.variables(starts), IPOPT, self._settings)
 
     def _across_branches(self, best: Optimum) -> Optimum:
         """A product that lies on the edge of its branches may do better beyond it."""
-        variables = self.variables(best)
-        others = [each.in_other_cases(variables[self._places(each)]) for each in self._products]
+        variables, products = self.variables(best), self._starts.products
+        others = [each.in_other_cases(variables[self._starts.places(each)]) for each in products]
         starts = np.tile(variables, (max(map(len, others)), 1))
-        for product, own in zip(self._products, others, strict=True):
+        for product, own in zip(products, others, strict=True):
             for start, values in zip(starts, own, strict=False):
-                start[self._places(product)] = values
+                start[self._starts.places(product)] = values
         return _better(
             best,
             optimise_from(self.problem, starts, IPOPT, self._settings) if len(starts) else None,
         )
-
-    def _places(self, product: Product) -> list[int]:
-        return [self._place[each] for each in product.instance.leaves.variables]
 
 
 def _is_infeasible(verdict: Verdict | None) -> bool:
     return isinstance(verdict, NoPlan) and verdict.status == "infeasible"
 
 
-def _overload(pair: tuple[Knapsack, Choice]) -> tuple[float, float]:
-    """Of the periods that miss the limits by much the same share, the shortest is least."""
-    knapsack, choice = pair
-    return round(float((choice.excess / knapsack.room.sizes).sum()), 4), knapsack.period
-
-
-def _conflict(knapsack: Knapsack, choice: Choice) -> NoPlan:
-    pairs, period = zip(knapsack.room.names, choice.excess.tolist(), strict=True), knapsack.period
-    excesses = {name: excess for name, excess in pairs if excess}
-    misses = " and ".join(f"misses {name} by {figure(own, 3)}" for name, own in excesses.items())
-    text = "No plan was found that meets the limits of the line and of all its products."
-    if misses:
-        text = f"The plan that comes nearest, at a period of {figure(period, 3)}, {misses}."
-    if LINE_TIME in excesses:
-        load = figure(100 * (1 + excesses[LINE_TIME] / period), 4)
-        text = f"The line is overloaded: runs and change-overs need {load} % of its time. {text}"
-    return NoPlan("infeasible", f"{text} Raise a rate, drop a product, or loosen a limit.")
-
-
-def _refuse_an_end(bounds: list[tuple[Knapsack, Choice]], periods: Array) -> None:
+def _refuse_an_end(bounds: list[Start], periods: Array) -> None:
     (_, top), ends = bounds[0], {periods[0]: "shrinks to 0", periods[-1]: "grows"}
     for knapsack, choice in bounds:
         if knapsack.period in ends and choice.value >= top.value - SAME_VALUE * knapsack.size:

@@ -11,6 +11,7 @@ from runners.results.result import Result
 from runners.results.summary import (
     cautions,
     is_under_chance,
+    load_note,
     means_note,
     rate_unit,
     remark,
@@ -124,6 +125,7 @@ def _line(best: Result) -> list[str]:
         f"Run the line in periods of {period}.",
         f"The products run in turn, which takes {load} % of a period with the changeovers. Each "
         "product's times count from the start of its own run.",
+        *filter(None, [load_note(best)]),
     ]
     if len(best.products) <= _FEW_PRODUCTS:
         sentences += [f"{name}: {' '.join(_schedule(own))}" for name, own in best.products.items()]

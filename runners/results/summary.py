@@ -6,6 +6,7 @@ from typing import Any
 
 from formulations.chance.planning import PERCENTILES, fixed_in_advance
 from formulations.cycle.paper import PAPER_CYCLE
+from formulations.scenarios.products import NOT_STAGGERED
 from formulations.scenarios.schema import Units
 from formulations.variants import variants_in
 from formulations.variants.variant import Variant
@@ -256,7 +257,13 @@ def notes(results: Sequence[Fields]) -> list[str]:
     """Messages and warnings, each once, with the results that it concerns."""
     concerns: dict[str, list[str]] = {}
     for result in results:
-        texts = (means_note(result), remark(result), _proof(result), branch_note(result))
+        texts = (
+            means_note(result),
+            load_note(result),
+            remark(result),
+            _proof(result),
+            branch_note(result),
+        )
         for text in filter(None, (*texts, *result.warnings)):
             concerns.setdefault(text, []).append("/".join(label(result, results)))
     return [
@@ -280,6 +287,17 @@ def means_note(result: Fields) -> str:
     *first, last = fixed_in_advance(result._scenario.cycle if result._scenario else PAPER_CYCLE)
     plan = f"{', '.join(first)} and {last}" if first else last
     return f"The plan is {plan}. The times and other amounts are means over cycles."
+
+
+def load_note(result: Fields) -> str:
+    """Says what the load of a line counts, unless a warning does or it needs no saying."""
+    is_said = any(note.code == "not_staggered" for note in result._notes)
+    return NOT_STAGGERED if skips_periods(result) and not is_said else ""
+
+
+def skips_periods(line: Fields) -> bool:
+    """Returns whether some product of a line is made less often than in every period."""
+    return any(round(product.T / line.T) > 1 for product in line.products.values() if line.T)
 
 
 def _urgent(result: Fields, texts: Iterable[str]) -> list[str]:

@@ -19,7 +19,7 @@ from runners.results.result import Result
 from runners.simulation.accuracy import simulate
 from runners.simulation.sampling import spread_of
 from runners.solving.blanks import blank_result
-from runners.solving.notes import notes_on, notes_on_optimum, notes_on_product
+from runners.solving.notes import notes_on, notes_on_line, notes_on_optimum, notes_on_product
 
 _TABLES = ("revenues", "costs", "decisions")
 
@@ -44,6 +44,7 @@ def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> 
     result._add_notes(notes_on(plan, result))
     if result.products:
         _hand_over(result)
+        result._add_notes(notes_on_line(result))
 
 
 def _describe_plant(result: Result, plan: PlantPlan) -> None:

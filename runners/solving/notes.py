@@ -7,11 +7,13 @@ from formulations.cycle.paper import PAPER_CYCLE
 from formulations.model.assumptions import assumptions_behind
 from formulations.model.edits import limits_on_means
 from formulations.notes import Note
+from formulations.scenarios.products import LINE_TIME, NOT_STAGGERED
 from formulations.scenarios.slips import likely_slips
 from runners.certify.optimum import Optimum
 from runners.display.blocks import figure
 from runners.plans.plans import Plan, PlantPlan
 from runners.results.result import Result
+from runners.results.summary import skips_periods
 
 _TAYLOR_TOLERANCE = 0.01
 _BRIEF = 0.05  # a phase this short, in a plan that was given, may be an accident of rounding
@@ -38,6 +40,17 @@ def notes_on(plan: Plan, result: Result) -> Iterator[Note]:
         elif plant.scenario.random:
             model = plan.instance.template.model
             yield from limits_on_means(model, plant.block, plant.prefix, result.constraints)
+
+
+def notes_on_line(line: Result) -> Iterator[Note]:
+    """Warns if the line's time is used up only because all runs must fit into one period."""
+    time = line.constraints.get(LINE_TIME)
+    if time and time.slack <= 0 and skips_periods(line):
+        yield Note(
+            "not_staggered",
+            f"The line has no time to spare. {NOT_STAGGERED} A schedule in which they do may "
+            "fit better, and earn more.",
+        )
 
 
 def notes_on_product(plan: PlantPlan, result: Result) -> Iterator[Note]:

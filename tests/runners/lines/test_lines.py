@@ -11,7 +11,7 @@ import pytest
 from formulations import InputError, Scenario, build_model
 from runners import evaluate, load_scenarios, plots, run_batch, sensitivity, solve, sweep
 from tests.helpers import EXAMPLES, codes, printed, slow
-from tests.lines import best_profit, random_line
+from tests.lines import best_profit, classical_line, random_line
 from tests.references import PLANTS_FILE, variant
 
 LINES = json.loads(PLANTS_FILE.with_name("lines.json").read_text("utf-8"))
@@ -114,10 +114,32 @@ def test_limits_between_products(dairy):
     assert result.products["milk"].y == pytest.approx(1.7 * result.products["cheese"].y)
 
 
-def test_an_overloaded_line_says_by_how_much():
-    classical = {"A": 60, "k1": 100, "k2": 100, "d1": 0, "d2": 0, "theta": 0, "gamma": 0}
-    result = solve(variant(parameters=classical, products={"a": {}, "b": {}}))
-    assert (result.status, "need 120 % of its time" in result.message) == ("infeasible", True)
+@pytest.mark.slow
+def test_a_wide_range_of_every_hides_no_plan(dairy):
+    wide = solve(dairy.override({"products.cheese.decisions.every": {"max": 100}}))
+    assert wide.TP == pytest.approx(solve(dairy).TP)  # where it is 2, the best of 1 to 6
+
+
+@pytest.mark.slow
+def test_a_slow_mover_is_made_as_rarely_as_the_classical_formula_says():
+    slow_mover = {"parameters": {"A": 0.1, "h_p": 0.05}, "decisions": {"every": {"max": 1000}}}
+    result = solve(classical_line({"a": {"parameters": {"A": 100}}, "b": slow_mover}))
+    holding = [2 * 100 * (1 - 100 / 600), 0.05 * 0.1 * (1 - 0.1 / 600)]
+    costs = [(2 * (50 + 50 / n) * (holding[0] + n * holding[1])) ** 0.5 for n in range(1, 1001)]
+    assert result.TC == pytest.approx(min(costs), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("decisions", "words"),
+    [
+        ({"every": {"max": 10_000}}, "more than 2,000 cases"),
+        ({"every": {"max": 1e9}}, "more than 2,000 cases"),
+        ({"every": {"max": 1000}, "k1": {"min": 80, "max": 100}}, "the limit is 400,000"),
+    ],
+)
+def test_too_many_plans_are_refused(dairy, decisions, words):
+    with pytest.raises(InputError, match=words):
+        solve(dairy.override({"products.cheese.decisions": decisions}))
 
 
 def test_a_line_that_fits_only_in_a_long_period():
