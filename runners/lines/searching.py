@@ -1,6 +1,7 @@
 """The best plan of a line. Each product's plans are listed for many periods, the best choices among
 them give starts, and the solver climbs the whole model from those."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,6 +23,7 @@ _CLOSER = np.linspace(-0.15, 0.15, 21)  # the periods around a plan's own, in lo
 _CLOSE = 2e-3  # the share of the profit's size by which a choice may trail, and yet be climbed
 _APART = 0.4  # the periods of two starts of one kind, in logarithms
 _MOST_ROUNDS = 3
+_LARGE = 10  # a whole number from which on the next one gives much the same plan
 _CLIMBED_PRODUCTS = 200  # in all the starts of a round, which are from 2 to 10
 
 
@@ -60,9 +62,9 @@ class _Search:
             closer = self._starts.bounds(period * np.exp(_CLOSER))
             best = _better(best, self._climb(self._choices([*closer, *bounds], value)))
             best = self._across_branches(best)
-            if best.value <= value + SAME_VALUE * best.size:
+            if best.value <= value + 1e-6 * best.size:
                 break
-        return best
+        return self._along_whole_numbers(best)
 
     def variables(self, optimum: Optimum) -> Array:
         return self.problem.held_at([optimum.whole]).variables(optimum.x[None])[0]
@@ -114,6 +116,24 @@ class _Search:
         if not starts:
             return None
         return optimise_from(self.problem, self._starts.variables(starts), IPOPT, self._settings)
+
+    def _along_whole_numbers(self, best: Optimum) -> Optimum:
+        """Steps each large whole number up or down by one, for as long as that earns more.
+
+        Plans whose large whole numbers are neighbours are so alike that a menu keeps only one.
+        """
+        (lowest,), (highest,) = self.problem.ends()
+        for at, step in itertools.product(self.problem.statement.users_integers, (-1, 1)):
+            while True:
+                start = self.variables(best).copy()
+                start[at] += step
+                if abs(start[at]) < _LARGE or not lowest[at] <= start[at] <= highest[at]:
+                    break
+                rival = optimise_from(self.problem, start[None], IPOPT, self._settings)
+                if (better := _better(best, rival)) is best:
+                    break
+                best = better
+        return best
 
     def _across_branches(self, best: Optimum) -> Optimum:
         """A product that lies on the edge of its branches may do better beyond it."""
