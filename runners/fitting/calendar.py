@@ -1,10 +1,18 @@
-"""How long the periods of some records are, and what the calendar may do to their sales."""
+"""What the calendar does to sales: a season, a pattern over the week, and one over the day.
+
+These effects multiply, as a busy Saturday is busier still in summer. Each is a combination of
+known columns, and their product is linearised about a first fit, so that a regression can take it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 from scipy.interpolate import BSpline
 
 from formulations.errors import Fault, InputError
+from runners.fitting.regression import NEGLIGIBLE, Mask
 from runners.nlp.functions import Array
 
 _YEAR = 365.25
@@ -19,7 +27,16 @@ _DAYS = {
     **dict.fromkeys(("a", "y", "yr", "year"), _YEAR),
 }
 _DAY = pd.Timedelta(days=1)
-_KNOT_DAYS, _MOST_KNOTS, _ROWS_PER_TERM = 30, 60, 10
+_KNOT_DAYS, _MOST_KNOTS, _MOST_HARMONICS = 30, 60, 4
+_ROWS_PER_TERM = 3
+_SWEEPS = 5  # of alternating least squares, which settles in two or three
+
+
+class Calendar(NamedTuple):
+    """The calendar's part in a regression, with one row for each period."""
+
+    columns: Array  # each has the mean 0, so the law is left with the mean over the records
+    busyness: Array  # the sales that the calendar alone predicts, over their mean, less 1
 
 
 def days_in(unit: str, key: str) -> float:
@@ -30,44 +47,91 @@ def days_in(unit: str, key: str) -> float:
     raise InputError(Fault(problem, key))
 
 
-def period_days(dates: pd.DatetimeIndex) -> Array:
-    """Of each record, in order of date. Months differ in length, and gaps are allowed."""
-    steps = ((dates[1:] - dates[:-1]) / _DAY).to_numpy()
-    if steps.min() >= 28 and (dates.day.nunique() == 1 or dates.is_month_end.all()):
-        months = np.diff(12 * dates.year + dates.month).min()
-        return (
-            dates.days_in_month.to_numpy(float)
-            if months == 1
-            else months * _YEAR / 12 + np.zeros(len(dates))
-        )
-    usual = pd.Series(steps).mode().min()
-    # Records that skip Sundays have many gaps, but none is shorter than the period.
-    if (uneven := abs(steps / usual - np.maximum(np.round(steps / usual), 1)) > 1e-3).any():
-        at = int(uneven.argmax())
-        raise InputError(
-            f"records must be evenly spaced; most are {usual:g} days apart, but {dates[at]} and "
-            f"{dates[at + 1]} are {steps[at]:g}"
-        )
-    return np.full(len(dates), usual)
+def no_calendar(rows: int) -> Calendar:
+    return Calendar(np.zeros((rows, 0)), np.zeros(rows))
 
 
-def seasons(dates: pd.DatetimeIndex) -> Array:
-    """Columns for any slow change: the year's first harmonics, and a spline through time."""
+def calendar_of(rates: pd.Series, is_usable: Mask, is_exact: Mask) -> Calendar:
+    """Build the calendar for sales that are indexed by date.
+
+    Rows that are not usable, such as promotions, count only in the mean over the records.
+    """
+    dates = pd.DatetimeIndex(rates.index)
+    rhythms = [_indicators(labels) for labels in _rhythms(dates) if _repeats(labels)]
+    rhythm_terms = sum(columns.shape[1] - 1 for columns in rhythms)
+    affordable = (int(is_exact.sum()) - rhythm_terms) // _ROWS_PER_TERM
+    factors = [_seasons(dates, is_usable, affordable), *rhythms]
+
+    profiles = np.ones((len(factors), len(dates)))
+    for _ in range(_SWEEPS):
+        for at, factor in enumerate(factors):
+            columns = _times_the_others(factor, profiles, at)
+            weights = np.linalg.lstsq(columns[is_usable], rates[is_usable], NEGLIGIBLE)[0]
+            profiles[at] = factor @ weights
+    tangents = [_times_the_others(factor, profiles, at) for at, factor in enumerate(factors)]
+    if rhythms and affordable > factors[0].shape[1] + len(factors):
+        tangents.append(profiles.T)  # with these, the effects may also add
+
+    predicted = profiles.prod(axis=0)
+    busyness = (predicted - predicted.mean()) / (predicted.mean() or 1.0)
+    return Calendar(_centred_basis(np.hstack(tangents), is_exact), busyness)
+
+
+def hides_a_rhythm(dates: pd.DatetimeIndex) -> bool:
+    """Tell whether weekdays or hours differ between rows, but repeat too little to be fitted."""
+    return not all(map(_repeats, _rhythms(dates)))
+
+
+def _rhythms(dates: pd.DatetimeIndex) -> list[pd.Index]:
+    """Return the rows' weekdays and hours, as far as they vary and the period is short enough."""
+    if len(dates) < 2 or (dates[1:] - dates[:-1]).min() >= 7 * _DAY:
+        return []
+    return [labels for labels in (dates.day_of_week, dates.hour) if labels.nunique() > 1]
+
+
+def _repeats(labels: pd.Index) -> bool:
+    return labels.nunique() <= len(labels) / 2
+
+
+def _indicators(labels: pd.Index) -> Array:
+    return pd.get_dummies(labels).to_numpy(float)
+
+
+def _seasons(dates: pd.DatetimeIndex, is_usable: Mask, affordable: int) -> Array:
+    """Return columns for any slow change: the year's first harmonics, and a spline through time.
+
+    There are at most `affordable` columns besides the constant.
+    """
     days = ((dates - dates[0]) / _DAY).to_numpy()
-    affordable = len(days) // _ROWS_PER_TERM
-    waves = range(1, min(4, affordable) + 1) if days[-1] > 0.9 * _YEAR else ()
-    columns = [wave(2 * np.pi * k * days / _YEAR) for k in waves for wave in (np.sin, np.cos)]
-    if pieces := int(min(days[-1] // _KNOT_DAYS + 1, affordable // 2, _MOST_KNOTS)):
-        knots = np.pad(np.quantile(days, np.linspace(0, 1, pieces + 1)), 3, "edge")
-        degree = 3 if affordable > 3 else 1
-        knots = knots if degree == 3 else knots[2:-2]
-        columns += list(BSpline.design_matrix(days, knots, degree).toarray().T)
-    return np.array(columns).reshape(-1, len(days)).T
+    seen = days[is_usable]
+    span = seen[-1] - seen[0]
+    columns = []
+    if span > 0.9 * _YEAR:
+        for harmonic in range(1, min(_MOST_HARMONICS, affordable // 3) + 1):
+            angle = 2 * np.pi * harmonic * days / _YEAR
+            columns += [np.sin(angle), np.cos(angle)]
+    wanted = 2 + min(round(span / _KNOT_DAYS), _MOST_KNOTS)
+    terms = min(wanted, affordable - len(columns))
+    if terms < 1 or not span:
+        return np.column_stack([np.ones(len(days)), *columns])
+    degree = min(terms, 3)
+    knots = np.pad(np.quantile(seen, np.linspace(0, 1, terms - degree + 2)), degree, "edge")
+    spline = BSpline.design_matrix(days.clip(seen[0], seen[-1]), knots, degree).toarray()
+    return np.column_stack([spline, *columns])
 
 
-def rhythms(dates: pd.DatetimeIndex) -> Array:
-    """A column for each weekday and each hour of the day, if the records repeat them."""
-    kinds = (own for own in (dates.day_of_week, dates.hour) if 1 < own.nunique() <= len(dates) / 2)
-    is_short = (dates[1:] - dates[:-1]).min() < 7 * _DAY
-    columns = [own == value for own in kinds for value in own.unique() if is_short]
-    return np.array(columns, float).reshape(-1, len(dates)).T
+def _times_the_others(factor: Array, profiles: Array, at: int) -> Array:
+    """Return the slopes of the product of the profiles in the weights of one factor."""
+    return factor * np.delete(profiles, at, axis=0).prod(axis=0)[:, None]
+
+
+def _centred_basis(columns: Array, is_exact: Mask) -> Array:
+    """Keep the effects that exact rows reveal. An effect seen only in bounds would be infinite."""
+    sizes = abs(columns[is_exact]).max(axis=0)
+    columns = columns[:, sizes > 0] / sizes[sizes > 0]
+    seen = columns[is_exact] - columns[is_exact].mean(axis=0)
+    if not seen.any():
+        return columns[:, :0]
+    _, strengths, directions = linalg.svd(seen, full_matrices=False)
+    basis = columns @ directions[strengths > NEGLIGIBLE * np.sqrt(len(seen))].T
+    return (basis - basis.mean(axis=0)) / basis.std(axis=0)

@@ -12,18 +12,22 @@ from formulations.cycle.parameters import PARAMETERS
 from formulations.scenarios.overrides import Document, merge, nest, product_document, section_of
 from runners.display.blocks import Block, Sheet, figure
 from runners.display.terminal import as_text
-from runners.fitting.plants import USUAL, Estimate, PlantFit
+from runners.fitting.laws import Estimate
+from runners.fitting.plants import USUAL, PlantFit
 from runners.inputs.bases import Base, source_of
 from runners.inputs.cells import check_decimal_mark
 from runners.inputs.files import Source
+from runners.inputs.records.reading import product_key, read_records
 from runners.inputs.scenarios import first_scenario, usable_cases
-from runners.inputs.stock_records import read_records
 
 
 @dataclass(repr=False)
 class Fit:
+    """The estimates from some records, and the base scenario with those estimates in it."""
+
     _base: Source
     _plants: dict[str, PlantFit]  # by product; a single plant has no name
+    _notes: Sequence[str] = ()  # on how the table as a whole was read
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -58,17 +62,17 @@ class Fit:
         for name, *numbers in self.estimates.itertuples(index=False):
             sheet.rows.append([name, *(figure(n, 4) if pd.notna(n) else "" for n in numbers)])
         notes = [f"Rates are per {self._time_unit}, and are means over seasons and weekdays."]
-        notes += [
-            f"{product}: {note}" if product else note
-            for product, plant in self._plants.items()
-            for note in plant.notes
-        ]
+        account = list(self._notes)
+        for product, plant in self._plants.items():
+            owner = f"{product}: " if product else ""
+            account += [owner + note for note in plant.account]
+            notes += [owner + note for note in plant.notes]
         if self._plants.keys() - {"", *section_of(self._base.document, "products")}:
             notes.append(
                 "The products share the base's prices and costs, and have no changeover. Give each "
                 "its own under [products.NAME] in the base."
             )
-        return [sheet, *notes]
+        return [*account, sheet, *notes]
 
     def __repr__(self) -> str:
         return as_text(self._blocks())
@@ -90,15 +94,25 @@ def fit(
     listed = estimate if isinstance(estimate, str) else ",".join(estimate)
     wanted = listed.replace(",", " ").split()
     plants = {}
-    for product, rows in read_records(records, sheet, decimal).groupby("product", sort=False):
+    table = read_records(records, sheet, decimal)
+    for spelling, history in table.histories.items():
+        product = _as_in_the_base(source, spelling)
         try:
-            plants[product] = PlantFit(_plant(source, product), rows, wanted)
+            plants[product] = PlantFit(_plant(source, product), history, table.time_units, wanted)
         except InputError as error:
             where = f"product {product}" if product else ""
             raise InputError(
                 *(f._replace(source=f.source or where) for f in error.faults)
             ) from None
-    return Fit(source, plants)
+    return Fit(source, plants, table.notes)
+
+
+def _as_in_the_base(source: Source, product: str) -> str:
+    """Return the base's spelling of a product's name, if the base has that product."""
+    names = section_of(source.document, "products")
+    if product in names:
+        return product
+    return next((name for name in names if product_key(name) == product_key(product)), product)
 
 
 def _plant(source: Source, product: str) -> Scenario:

@@ -1,14 +1,16 @@
-"""A law fitted to observed rates, of which some are only lower bounds (a Tobit regression)."""
+"""A law fitted to observed rates, of which some are only lower bounds (a Tobit regression).
 
-import warnings
+rate = law(unknowns) + columns @ weights + noise
+
+The noise is normal, and its standard deviation is a power of the expected rate, from 0 to 1.
+"""
+
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize, stats
-from statsmodels.base.model import GenericLikelihoodModel
-from statsmodels.stats.sandwich_covariance import S_hac_simple
 from statsmodels.tools.numdiff import approx_fprime
 
 from formulations.errors import InputError
@@ -16,63 +18,70 @@ from runners.nlp.functions import Array
 
 Law = Callable[[Array], Array]  # from the unknowns to the rate in each period
 Mask = NDArray[np.bool_]
-_NEGLIGIBLE = 1e-6
+NEGLIGIBLE = 1e-6
 _SPARE_ROWS = 3
+_QUIETEST = 0.2  # of the mean rate; a shut day has no noise, and would get all the weight
 
 
 class Regression(NamedTuple):
-    values: Array
-    margins: Array  # half the width of each 95 % interval
-    calendar: Array  # what that adds in each period; its mean is 0
+    """A fit, and the weighted least-squares problem that is equivalent to it nearby."""
+
+    values: Array  # of the law's unknowns
+    effects: Array  # what the further columns add in each period
+    weights: Array  # of the rows: 1 over the noise, and less for a row that is only a bound
+    residuals: Array  # times those weights
+    freedom: int  # the degrees of freedom that are left
 
 
 def slopes(law: Law, values: Array) -> Array:
+    """Return the law's derivatives, with a row for each period and a column for each unknown."""
     return np.asarray(approx_fprime(values, law, centered=True)).reshape(-1, len(values))
 
 
-def centred_basis(columns: Array, is_exact: Mask) -> Array:
-    """The effects that exact rows reveal. An effect seen only in bounds would be infinite."""
-    seen = columns[is_exact] - columns[is_exact].mean(axis=0)
-    basis = columns @ linalg.orth(seen.T, _NEGLIGIBLE) if columns.size else columns
-    return (basis - basis.mean(axis=0)) / basis.std(axis=0)
+def unexplained(column: Array, others: Array) -> Array:
+    """Return the part of a column that is no combination of the others."""
+    return column - others @ np.linalg.lstsq(others, column)[0]
 
 
 def is_determined(slope: Array, others: Array) -> bool:
-    """Whether an unknown does anything that the other columns cannot."""
-    left = slope - others @ np.linalg.lstsq(others, slope)[0]
-    return bool(np.linalg.norm(left) > _NEGLIGIBLE * np.linalg.norm(slope))
+    """Tell whether an unknown does anything that the other columns cannot."""
+    return bool(np.linalg.norm(unexplained(slope, others)) > NEGLIGIBLE * np.linalg.norm(slope))
 
 
-def regress(law: Law, start: Array, calendar: Array, rates: Array, is_exact: Mask) -> Regression:
+def regress(law: Law, start: Array, columns: Array, rates: Array, is_exact: Mask) -> Regression:
+    """Fit by least squares to the exact rows, and from there by maximum likelihood to all."""
     count, size = len(start), abs(rates).mean() or 1.0
-    freedom = is_exact.sum() - count - calendar.shape[1]
+    freedom = int(is_exact.sum()) - count - columns.shape[1]
     if freedom < _SPARE_ROWS:
         more = _SPARE_ROWS - freedom
         raise InputError(f"{is_exact.sum()} usable periods are too few; give at least {more} more")
 
     def mean(unknowns: Array) -> Array:
-        return law(unknowns[:count]) / size + calendar @ unknowns[count:]
+        return law(unknowns[:count]) / size + columns @ unknowns[count:]
 
     def mean_slopes(unknowns: Array) -> Array:
-        return np.hstack([slopes(law, unknowns[:count]) / size, calendar])
+        return np.hstack([slopes(law, unknowns[:count]) / size, columns])
 
     first = optimize.least_squares(
         lambda unknowns: (mean(unknowns) - rates / size)[is_exact],
-        np.append(start, np.zeros(calendar.shape[1])),
+        np.append(start, np.zeros(columns.shape[1])),
         lambda unknowns: mean_slopes(unknowns)[is_exact],
         x_scale="jac",
     )
-    unknowns, margins = first.x, np.zeros(count)
-    if (noise := first.fun.std()) > _NEGLIGIBLE:
+    unknowns, weights, residuals = first.x, is_exact.astype(float), np.zeros(len(rates))
+    if (noise := np.sqrt(np.mean(first.fun**2))) > NEGLIGIBLE:
         model = _Tobit(rates / size, is_exact, mean, mean_slopes, first.x, noise)
-        unknowns, errors = model.estimate()
-        margins = stats.t.ppf(0.975, freedom) * np.sqrt(is_exact.sum() / freedom) * errors[:count]
-    return Regression(unknowns[:count], margins, size * calendar @ unknowns[count:])
+        unknowns, weights, residuals = model.estimate()
+    effects = size * columns @ unknowns[count:]
+    return Regression(unknowns[:count], effects, weights / size, residuals, freedom)
 
 
-class _Tobit(GenericLikelihoodModel):
-    """Normal noise that grows as a power of the rate. Its parameters are steps from a first fit,
-    in that fit's standard errors, and then the two of the noise."""
+class _Tobit:
+    """The likelihood of rates that are scaled to a mean of 1.
+
+    Its parameters are steps from a first fit, in that fit's standard errors, and then the size
+    and the power of the noise. On that scale the likelihood is nearly round, and easy to climb.
+    """
 
     def __init__(
         self,
@@ -83,47 +92,51 @@ class _Tobit(GenericLikelihoodModel):
         first: Array,
         noise: float,
     ) -> None:
-        super().__init__(rates, np.zeros((len(rates), len(first) + 2)), hasconst=False)
-        self._is_exact, self._mean, self._slopes = is_exact, mean, mean_slopes
+        self._rates, self._is_exact, self._mean, self._slopes = rates, is_exact, mean, mean_slopes
         self._first, self._noise = first, noise
         self._steps = noise * linalg.inv(np.linalg.qr(mean_slopes(first), mode="r"))
-        level = np.log(np.maximum(mean(first), 0.2 * abs(rates).mean()))
+        level = np.log(np.maximum(mean(first), _QUIETEST))
+        self._spread = np.column_stack([np.ones(len(rates)), level - level.mean()])
+        self._spread /= np.sqrt(len(rates))
         # Few rows cannot tell how the noise grows, and would fit some of them exactly.
-        self._has_growth = is_exact.sum() > 3 * len(first) + 20 and level.std() > 1e-3
-        growth = self._has_growth * (level - level.mean()) / (level.std() or 1.0)
-        self._spread = np.column_stack([1 + 0 * level, growth]) / np.sqrt(len(rates))
+        has_many_rows = is_exact.sum() > 3 * len(first) + 20
+        self._highest_power = np.sqrt(len(rates)) if has_many_rows else 0.0
 
-    def estimate(self) -> tuple[Array, Array]:
-        """The unknowns, and the larger of their plain and their Newey-West standard errors."""
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            start = np.zeros(self.exog.shape[1])
-            best = self.fit(start, "bfgs", 500, disp=False, skip_hessian=True, gtol=1e-8).params
-            plain = np.linalg.pinv(-approx_fprime(best, self.score, centered=True))
-        score = self.score(best)
-        if not abs(score @ plain @ score) < 1e-3:
+    def estimate(self) -> tuple[Array, Array, Array]:
+        """Return the unknowns, and the weights and residuals of the last Newton step."""
+        bounds = [(None, None)] * (len(self._first) + 1) + [(0.0, self._highest_power)]
+        with np.errstate(all="ignore"):
+            best = optimize.minimize(
+                self._misfit,
+                np.zeros(len(bounds)),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=bounds,
+                options={"ftol": 1e-14, "gtol": 1e-7, "maxiter": 1000},
+            )
+        if not np.linalg.norm(best.jac[:-1]) < 0.03:
             raise InputError("the fit does not settle; start the base nearer, or estimate less")
-        robust = plain @ S_hac_simple(self.score_obs(best)) @ plain
-        variances = (
-            np.diag(self._steps @ own[:-2, :-2] @ self._steps.T) for own in (plain, robust)
-        )
-        return self._unknowns(best), np.sqrt(np.maximum(*variances))
+        z, sigma = self._standardised(best.x)
+        pull = self._pull(z)
+        information = np.where(self._is_exact, 1.0, pull * (pull - z)).clip(1e-12)
+        return self._unknowns(best.x), np.sqrt(information) / sigma, pull / np.sqrt(information)
 
-    def loglikeobs(self, params: Array) -> Array:
-        z, sigma = self._standardised(params)
-        return np.where(self._is_exact, stats.norm.logpdf(z) - np.log(sigma), stats.norm.logsf(z))
+    def _misfit(self, parameters: Array) -> tuple[float, Array]:
+        """Return the negative logarithm of the likelihood, and its gradient."""
+        z, sigma = self._standardised(parameters)
+        terms = np.where(self._is_exact, stats.norm.logpdf(z) - np.log(sigma), stats.norm.logsf(z))
+        pull = self._pull(z)
+        of_mean = (pull / sigma) @ self._slopes(self._unknowns(parameters)) @ self._steps
+        of_noise = (pull * z - self._is_exact) @ self._spread
+        return -terms.sum(), -np.concatenate([of_mean, of_noise])
 
-    def score_obs(self, params: Array) -> Array:
-        z, sigma = self._standardised(params)
-        pull = np.where(self._is_exact, z, np.exp(stats.norm.logpdf(z) - stats.norm.logsf(z)))
-        of_mean = (pull / sigma)[:, None] * self._slopes(self._unknowns(params)) @ self._steps
-        return np.hstack([of_mean, (pull * z - self._is_exact)[:, None] * self._spread])
+    def _pull(self, z: Array) -> Array:
+        """Return each row's expected standardised noise: for a bound, the inverse Mills ratio."""
+        return np.where(self._is_exact, z, np.exp(stats.norm.logpdf(z) - stats.norm.logsf(z)))
 
-    def score(self, params: Array) -> Array:
-        return self.score_obs(params).sum(axis=0)
+    def _unknowns(self, parameters: Array) -> Array:
+        return self._first + self._steps @ parameters[:-2]
 
-    def _unknowns(self, params: Array) -> Array:
-        return self._first + self._steps @ params[:-2]
-
-    def _standardised(self, params: Array) -> tuple[Array, Array]:
-        sigma = self._noise * np.exp(self._spread @ params[-2:])
-        return (self.endog - self._mean(self._unknowns(params))) / sigma, sigma
+    def _standardised(self, parameters: Array) -> tuple[Array, Array]:
+        sigma = self._noise * np.exp(self._spread @ parameters[-2:])
+        return (self._rates - self._mean(self._unknowns(parameters))) / sigma, sigma

@@ -8,24 +8,7 @@ import pytest
 from formulations import InputError
 from runners import fit, load_scenarios
 from tests.helpers import slow
-from tests.records import shop
-
-
-@pytest.fixture
-def daily(paper):
-    return paper.override({"units.time": "day", "k1": 5000, "k2": 3000, "x": 1e5})
-
-
-def exact(dates=None, count=40):
-    """A = 40, gamma = 0.02 and theta = 0.04 in each period, without noise."""
-    dates = pd.date_range("2024-01-01", periods=count) if dates is None else dates
-    stock = np.random.default_rng(0).integers(2, 12, len(dates)) * 50.0
-    columns = {"date": dates, "stock": stock, "sold": 40 + stock / 50, "spoiled": stock / 25}
-    return pd.DataFrame(columns)
-
-
-def values(found):
-    return found.estimates["value"].tolist()
+from tests.records import exact, shop, values
 
 
 @pytest.mark.parametrize("count", [3, slow(200)])
@@ -50,6 +33,7 @@ def test_sold_out_days_are_only_bounds(daily):
     ("step", "unit", "periods"),
     [("D", "h", 24), ("7D", "days", 7), ("h", "day", 1 / 24), ("B", "week", 1 / 7)],
 )
+@pytest.mark.filterwarnings("ignore:.*no rows on Saturdays")
 def test_rates_are_converted(daily, step, unit, periods):
     records = exact(pd.date_range("2024-01-01", periods=120, freq=step)).drop([3, 50])
     found = fit(records.set_index("date"), daily.override({"units.time": unit}))
@@ -60,46 +44,6 @@ def test_months_differ_in_length(daily):
     records = exact(pd.date_range("2022-01-01", periods=30, freq="MS"))
     records[["sold", "spoiled"]] *= records["date"].dt.days_in_month.to_numpy()[:, None]
     assert values(fit(records, daily)) == pytest.approx([40, 0.02, 0.04])
-
-
-@pytest.mark.parametrize(
-    "form", ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%a %d %b %Y"]
-)
-def test_dates_as_people_write_them(daily, tmp_path, form):
-    records = exact().iloc[::-1].rename(columns={"stock": "Avg Stock (kg)", "spoiled": "Waste"})
-    records.to_csv(tmp_path / "r.csv", sep=";", decimal=",", date_format=form, index=False)
-    assert values(fit(tmp_path / "r.csv", daily)) == pytest.approx([40, 0.02, 0.04])
-
-
-def test_a_product_may_be_spelt_in_several_ways(daily):
-    found = fit(exact().assign(product=["Crème", "CRE\u0300ME "] * 20), daily)
-    assert found.estimates["name"][0] == "products.Crème.A"
-    assert values(found) == pytest.approx([40, 0.02, 0.04])
-
-
-def test_a_workbook(daily, tmp_path):
-    exact().to_excel(tmp_path / "r.xlsx", index=False, startrow=2)
-    assert values(fit(tmp_path / "r.xlsx", daily)) == pytest.approx([40, 0.02, 0.04])
-
-
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        (lambda r: r[:12].assign(date=r["date"].dt.strftime("%d/%m/%Y")), "is ambiguous"),
-        (lambda r: r.assign(date=r["date"].dt.strftime("%y-%m-%d")), "begin or end with the year"),
-        (lambda r: r.assign(date=r["date"].dt.strftime("%d %b")), "lacks the year"),
-        (lambda r: pd.concat([r, r[:1]]), "line 42.*has a row already"),
-        (lambda r: r.assign(sold=-r["sold"]), "line 2.*sold.*0 or more"),
-        (lambda r: r.drop(columns="stock"), "no column stock"),
-        (lambda r: r.rename(columns={"spoiled": "spoield"}), "rename 'spoield' to spoiled"),
-        (lambda r: r.assign(sold_out="perhaps"), "neither yes nor no"),
-        (lambda r: r[:3], "too few"),
-        (lambda r: r.assign(date=r["date"] + pd.to_timedelta(r.index // 30, "h")), "evenly"),
-    ],
-)
-def test_bad_records_are_named(daily, change, words):
-    with pytest.raises(InputError, match=words):
-        fit(change(exact().set_axis(range(40))), daily)
 
 
 def test_an_unknown_unit_is_asked_for(daily):

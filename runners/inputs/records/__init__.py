@@ -1,0 +1,1 @@
+"""Records of stock, sales and waste by period, as people really save them."""
