@@ -27,6 +27,10 @@ class InputError(ValueError):
         return "\n".join(map(str, self.faults))
 
 
+class InputWarning(UserWarning):
+    """Input was read in one of several possible ways, or a part of it has no effect."""
+
+
 def not_installed(what: str, extra: str) -> InputError:
     command = f'pip install -e ".[{extra}]"'
     return InputError(f"{what} is not installed; in the project's folder run: {command}")

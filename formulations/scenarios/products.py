@@ -20,7 +20,7 @@ NOT_STAGGERED = (
     "The model does not stagger runs, so the load is that of a period in which every product is "
     "made, even if some could take turns."
 )
-_NOT_A_PRODUCTS = ("products", "line", "solver", "units", "extends", "format")
+FOR_THE_WHOLE_LINE = ("products", "line", "solver", "units", "extends", "format")
 _Scenario = TypeVar("_Scenario", bound=Shape)
 
 
@@ -91,7 +91,7 @@ def line_faults(line: Shape) -> list[Fault]:
 
 
 def _product(make: Callable[..., _Scenario], document: dict[str, Any], name: str) -> _Scenario:
-    if wrong := [key for key in _NOT_A_PRODUCTS if key in document["products"][name]]:
+    if wrong := [key for key in FOR_THE_WHOLE_LINE if key in document["products"][name]]:
         raise InputError(Fault("this is for the whole line; move it out of the product", wrong[0]))
     own = product_document(document, name)
     if isinstance(own.get("decisions"), dict) and isinstance(own["decisions"].get("every"), dict):

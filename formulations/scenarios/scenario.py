@@ -1,14 +1,16 @@
 """One plant under one policy and one dynamics."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 from formulations.cycle.parameters import DEFAULTS
-from formulations.errors import Fault, InputError
+from formulations.errors import Fault, InputError, InputWarning
 from formulations.scenarios import listing
-from formulations.scenarios.overrides import Document, override
+from formulations.scenarios.idle import overridden_by_products
+from formulations.scenarios.overrides import Document, key_path, override
 from formulations.scenarios.products import line_faults
 from formulations.scenarios.schema import Shape, shape_faults
 from formulations.scenarios.validation import find_faults
@@ -53,7 +55,14 @@ class Scenario(Shape):
 
     def override(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys changed, as in `{"theta": 0.03, "bounds.T.max": 48}`."""
-        return Scenario(**override(as_document(self), changes))
+        before = as_document(self)
+        document = override(before, changes)
+        changed = Scenario(**document)
+        if changed.products:
+            paths = [key_path(str(key), before) for key in changes]
+            for note in overridden_by_products(document, paths):
+                warnings.warn(note, InputWarning, stacklevel=2)
+        return changed
 
 
 def not_a_scenario(given: object) -> InputError:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from formulations.cycle.ledger import LEDGER
-from formulations.cycle.paper import PAPER_CYCLE
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import nearest
 from formulations.expressions.formulas import Formula, parse
@@ -14,7 +13,6 @@ from formulations.scenarios.schema import EXPRESSION_TABLES, Shape
 from formulations.variants import variants_in
 
 _ALIKE = 0.72  # as purchase and purchasing, or holding_cost and holding
-_MADE_OF = {"lam": ("theta", "gamma"), "rho1": ("d1", "A"), "rho2": ("d2", "A")}
 
 
 def likely_slips(scenario: Shape) -> list[Note]:
@@ -46,7 +44,7 @@ def _resembled(section: str, name: str) -> str | None:
 def _idle_decisions(scenario: Shape) -> Iterator[Note]:
     for name in (name for name in scenario.decisions if name not in PARAMETERS):
         if not (scenario.line.parts and name in ON_THE_LINE) and not any(
-            name in parse(text).names for text in _expressions(scenario)
+            name in parse(text).names for text in expressions_in(scenario)
         ):
             text = f"The decision {name} appears in no expression, so its value means nothing."
             yield Note("idle_decision", text)
@@ -84,22 +82,10 @@ def _fills_a_horizon(limit: Formula, counts: set[str]) -> bool:
     return False
 
 
-def _expressions(scenario: Shape) -> Iterator[str]:
+def expressions_in(scenario: Shape) -> Iterator[str]:
+    """Yields every expression that the scenario's author has written."""
     sections = ("parameters", "constants", *EXPRESSION_TABLES)
     entries = [entry for section in sections for entry in getattr(scenario, section).values()]
     for limits in (*scenario.bounds.values(), *scenario.decisions.values()):
         entries += [limits.min, limits.max]
     return (entry for entry in entries if isinstance(entry, str))
-
-
-def replaced_parameters(scenario: Shape) -> dict[str, str]:
-    """Those that a law has left without effect, and the key of that law."""
-    used = {name for text in _expressions(scenario) for name in parse(text).names}
-    used.update(name for quantity in used & {*_MADE_OF} for name in _MADE_OF[quantity])
-    return {
-        name: law.key
-        for own, law in scenario.cycle.custom_laws.items()
-        if own in PAPER_CYCLE.laws and not own.startswith("rate")
-        for name in parse(PAPER_CYCLE.laws[own].text).names
-        if name in PARAMETERS and name not in used
-    }

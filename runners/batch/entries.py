@@ -11,7 +11,7 @@ from formulations.scenarios.overrides import Document, KeyPath, merge, nest, sec
 from runners.batch.layout import Layout
 from runners.inputs.edited import Models, Pair
 from runners.inputs.files import Source
-from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole, warn_of_replaced
+from runners.inputs.scenarios import all_faults, cases_of, is_wrong_as_a_whole, warn_of_idle
 from runners.nlp.functions import Array
 
 _NAME_A_SOLVER = {("solver", "name"), ("extends",)}
@@ -97,4 +97,4 @@ def refuse_faults_in_common(base: Source, varied: list[KeyPath]) -> None:
     cases = [c._replace(faults=[f for f in c.faults if f.key not in keys]) for c in cases]
     if is_wrong_as_a_whole(cases):
         raise all_faults(base, cases)
-    warn_of_replaced(base.document, varied)
+    warn_of_idle(base.document, varied, varied)

@@ -112,8 +112,8 @@ def table_batch(
 ) -> Batch:
     """Reads the table once, to learn its size, its decimal mark and the columns of its results."""
     check_decimal_mark(decimal)
-    flagged = with_flags(base, flags)
     paths = [column.path for column in table.columns if column.path]
+    flagged = with_flags(base, flags, paths)
     if not paths:
         problem = "no column is a key of a scenario; head one with a name such as theta"
         raise InputError(Fault(problem, source=table.source))

@@ -7,7 +7,7 @@ import re
 import warnings
 from pathlib import Path
 
-from formulations.errors import Fault, InputError, suggest
+from formulations.errors import Fault, InputError, InputWarning, suggest
 from formulations.expressions.formulas import GREEK
 
 _MARKS = (
@@ -28,10 +28,6 @@ _PAGE_OF_LOCALE = {
     "cp1255": ("he",), "cp1256": ("ar", "fa", "ur"), "cp1257": ("lt", "lv", "et"),
 }  # fmt: skip
 _BLOCK = 1 << 20
-
-
-class InputWarning(UserWarning):
-    """A file was read in one of several possible ways."""
 
 
 def detect_encoding(path: Path, remedy: str) -> str:

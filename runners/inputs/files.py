@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import Document, idle_removals, is_none, merge, override
+from formulations.scenarios.overrides import (
+    Document,
+    KeyPath,
+    idle_removals,
+    is_none,
+    merge,
+    override,
+)
 from formulations.scenarios.schema import as_number
 from runners.inputs.edited import Models
 from runners.inputs.encodings import detect_encoding, unreadable
@@ -52,6 +59,9 @@ class Source:
     def files(self) -> list[str]:
         names = [name for name, _ in self.layers if name != COMMAND_LINE]
         return [str(DATA / f"{name}.toml") if name in BASES else name for name in names]
+
+    def is_set_by_an_option(self, path: KeyPath) -> bool:
+        return any(name == COMMAND_LINE and _has(layer, list(path)) for name, layer in self.layers)
 
     def locate(self, fault: Fault) -> Fault:
         """Name the last layer that set the fault's key, or else the last file."""

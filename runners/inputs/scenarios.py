@@ -2,18 +2,22 @@
 
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from formulations import InputError, Scenario
 from formulations.cycle.paper import DYNAMICS
 from formulations.cycle.policies import POLICIES
-from formulations.errors import Fault
+from formulations.errors import Fault, InputWarning
+from formulations.scenarios.idle import (
+    heirs_of,
+    idle_inputs,
+    is_used_by_the_line,
+    overridden_by_products,
+)
 from formulations.scenarios.overrides import KeyPath, key_path
-from formulations.scenarios.slips import replaced_parameters
-from formulations.variants import VARIANTS, variants_in
-from runners.inputs.encodings import InputWarning
+from formulations.scenarios.products import products_of
 from runners.inputs.files import PAPER, Source, read_source
 
 
@@ -69,22 +73,54 @@ def all_faults(source: Source, cases: list[Case]) -> InputError:
     return InputError(*dict.fromkeys(source.locate(f) for case in cases for f in case.faults))
 
 
-def with_flags(source: Source, flags: Mapping[str, Any]) -> Source:
+def with_flags(
+    source: Source, flags: Mapping[str, Any], varied: Collection[KeyPath] = ()
+) -> Source:
+    """Applies the options of a command. The rows of a batch go on to set the keys in `varied`."""
     flagged = source.overridden(flags)
-    warn_of_replaced(flagged.document, [key_path(key, flagged.document) for key in flags])
+    warn_of_idle(flagged.document, [key_path(key, source.document) for key in flags], varied)
     return flagged
 
 
-def warn_of_replaced(document: Mapping[str, Any], changed: Collection[KeyPath]) -> None:
-    """Else the same answer would come out again, and seem to say that the key does not matter."""
-    names = [path[-1] for path in changed if path[0] == "parameters"]
-    if not (names and variants_in(document)) or any(path[0] in VARIANTS for path in changed):
-        return
-    for scenario in [case.scenario for case in cases_of(document) if case.scenario][:1]:
-        for name, law in replaced_parameters(scenario).items():
-            if name in names:
-                note = f"{law} has replaced {name}, so changing it has no effect; use it in the law"
-                warnings.warn(note, InputWarning, stacklevel=2)
+def warn_of_idle(
+    document: Mapping[str, Any], changed: Collection[KeyPath], varied: Collection[KeyPath]
+) -> None:
+    """Warns of each changed key that has no effect, whatever values the `varied` keys take."""
+    notes = []
+    if not any(path[0] in ("products", "extends") for path in varied):
+        notes += overridden_by_products(document, changed)
+    inputs = [path for path in changed if _is_an_input(path)]
+    if inputs and not any(map(_may_bring_an_input_into_play, varied)):
+        scenarios = [case.scenario for case in cases_of(document) if case.scenario]
+        notes += _notes_on_idle_inputs(document, scenarios, inputs)
+    for note in notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+
+
+def _is_an_input(path: KeyPath) -> bool:
+    within_a_plant = path[2:] if path[0] == "products" else path
+    return len(within_a_plant) == 2 and within_a_plant[0] in ("parameters", "constants")
+
+
+def _may_bring_an_input_into_play(path: KeyPath) -> bool:
+    """A new expression may do so, and another policy, and a finite rate."""
+    return path[-1] == "k1" or not (_is_an_input(path) or path[0] in ("name", "solver", "units"))
+
+
+def _notes_on_idle_inputs(
+    document: Mapping[str, Any], scenarios: list[Scenario], inputs: list[KeyPath]
+) -> Iterator[str]:
+    """Yields a note for each input that is idle under every policy and in every product."""
+    plants: list[tuple[str, Scenario]] = []
+    for scenario in scenarios:
+        plants += products_of(scenario).items() if scenario.products else [("", scenario)]
+    idle = [(product, idle_inputs(plant)) for product, plant in plants]
+    for path in inputs:
+        name = path[-1]
+        owners = [path[1]] if path[0] == "products" else ["", *heirs_of(path, document)]
+        notes = [notes.get(name, "") for product, notes in idle if product in owners]
+        if notes and all(notes) and not is_used_by_the_line(name, document):
+            yield notes[0]
 
 
 def cases_of(document: Mapping[str, Any]) -> list[Case]:

@@ -55,26 +55,39 @@ def sensitivity_blocks(rows: Sequence[Row], unchanged: Sequence[Row], units: Uni
 
 
 def what_moves_the_plan(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> str:
-    """An input may weigh on the profit, and yet call for no other plan."""
+    """Says which inputs call for another plan. One may weigh on the profit, and yet not do so."""
     if unchanged.get("T") is None:
         return ""
-    sizes = {"y": unchanged["y"], "T": unchanged["T"], "t1": unchanged["T"]}
-    moves: dict[str, float] = {}
-    for row in (row for row in rows if row["status"] == "optimal"):
-        shares = (
-            abs(row[n] - unchanged[n]) / size
-            for n, size in sizes.items()
-            if unchanged[n] is not None
-        )
-        moves[row["parameter"]] = max(moves.get(row["parameter"], 0.0), *shares)
+    names = dict.fromkeys(row["parameter"] for row in rows)
+    # Only a change of -100 % makes 0 of an input that is not 0 already.
+    varied = {
+        row["parameter"] for row in rows if row["value"] != 0 or row["change_percent"] == -100
+    }
+    moves = _largest_moves([row for row in rows if row["parameter"] in varied], unchanged)
     ranked = sorted((name for name in moves if moves[name] > _UNMOVED), key=lambda n: -moves[n])
-    if not ranked:
-        return "None of these changes moves the plan."
-    most = ", ".join(f"{name} ({figure(100 * moves[name], 2)} %)" for name in ranked[:5])
-    still = ", ".join(name for name in moves if name not in ranked)
-    return f"The plan's order or times move most with {most}." + (
-        f" They do not move with {still}." if still else ""
-    )
+    sentences = []
+    if ranked:
+        most = ", ".join(f"{name} ({figure(100 * moves[name], 2)} %)" for name in ranked[:5])
+        sentences.append(f"The plan's order or times move most with {most}.")
+        if still := ", ".join(name for name in moves if name not in ranked):
+            sentences.append(f"They do not move with {still}.")
+    elif moves:
+        sentences.append("None of these changes moves the plan.")
+    if at_zero := ", ".join(name for name in names if name not in varied):
+        sentences.append(f"A percentage of 0 is 0, so these inputs were not varied: {at_zero}.")
+    return " ".join(sentences)
+
+
+def _largest_moves(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> dict[str, float]:
+    """Returns, by input, the largest share by which a change to it moved the order or a time."""
+    sizes = {"y": unchanged["y"], "T": unchanged["T"], "t1": unchanged["T"]}
+    figures = [name for name in sizes if unchanged[name] is not None]
+    moves: dict[str, float] = {}
+    for row in rows:
+        if row["status"] == "optimal" and row["change_percent"]:
+            shares = [abs(row[name] - unchanged[name]) / sizes[name] for name in figures]
+            moves[row["parameter"]] = max(moves.get(row["parameter"], 0.0), *shares)
+    return moves
 
 
 def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:

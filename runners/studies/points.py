@@ -1,10 +1,11 @@
 """A batch that gives some keys of one scenario new values, point by point."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from formulations.errors import Fault, InputError
+from formulations.errors import Fault, InputError, InputWarning
 from formulations.scenarios.overrides import key_path
 from formulations.scenarios.schema import as_number
 from runners.batch.entries import (
@@ -24,6 +25,10 @@ def varied_columns(base: Source, keys: Iterable[str]) -> list[Column]:
     columns = [Column(key, key_path(key, base.document)) for key in keys]
     if len({column.path for column in columns}) < len(columns):
         raise InputError(f"one key is varied twice among {', '.join(keys)}; give each once")
+    for column in columns:
+        if column.path and base.is_set_by_an_option(column.path):
+            note = f"{column.key} is varied, so the value that an option gives it has no effect"
+            warnings.warn(note, InputWarning, stacklevel=2)
     return columns
 
 

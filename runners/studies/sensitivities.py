@@ -10,8 +10,10 @@ from typing import Any
 from formulations import Scenario
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
-from formulations.scenarios.names import idle_parameters
-from formulations.scenarios.overrides import Document, override, section_of
+from formulations.expressions.arithmetic import amount
+from formulations.scenarios.idle import heirs_of, is_used_by_the_line
+from formulations.scenarios.names import idle_parameters, input_values
+from formulations.scenarios.overrides import Document, key_path, override, section_of
 from formulations.scenarios.products import products_of
 from formulations.scenarios.schema import Random, as_number
 from formulations.variants import variants_in
@@ -20,7 +22,7 @@ from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout, units_in
 from runners.batch.pools import Where
 from runners.inputs.files import Source
-from runners.inputs.scenarios import first_scenario, usable_cases
+from runners.inputs.scenarios import first_scenario, usable_cases, warn_of_idle
 from runners.results.records import Row, columns_of, flatten
 
 CHANGES = (-20.0, -10.0, 10.0, 20.0)
@@ -54,10 +56,13 @@ def study_sensitivity(
     for name in names or ():
         if name not in inputs:
             raise InputError(f"'{name}' is not a parameter or constant; {suggest(name, inputs)}")
+    if names and not base.models:
+        paths = [key_path(name, base.document) for name in names if name != "shift"]
+        warn_of_idle(base.document, paths, varied=())
     percents = _percents(CHANGES if changes is None else changes)
     moves = [
         (n, percent, _moved(inputs[n], percent))
-        for n in names or _usual(inputs)
+        for n in names or _usual(inputs, base.document)
         for percent in percents
     ]
     items = [{}, *({f"random.{n}" if isinstance(v, dict) else n: v} for n, _, v in moves)]
@@ -110,19 +115,38 @@ def _inputs_of(scenario: Scenario) -> dict[str, Any]:
         name: given[name] for name in names if name in given.keys() - idle_parameters(scenario)
     }
     tables = (each.table for each in variants_in(vars(scenario)) if each.has_numbers_to_vary)
-    return inputs | {
-        f"{t}.{key}": entry for t in tables for key, entry in getattr(scenario, t).items()
+    for table in tables:
+        inputs |= {f"{table}.{key}": entry for key, entry in getattr(scenario, table).items()}
+    return {
+        name: 0.0 if _comes_to_zero(entry, scenario) else entry for name, entry in inputs.items()
     }
 
 
-def _usual(inputs: dict[str, Any]) -> list[str]:
-    """Without what a product only inherits, as that moves with the common value."""
-    is_inherited = {
-        key
-        for key in inputs
-        if key.startswith("products.") and inputs.get(key.rpartition(".")[2], 0) == inputs[key]
-    }
-    return [key for key in inputs if key not in is_inherited]
+def _comes_to_zero(entry: Any, scenario: Scenario) -> bool:
+    """Recognises an expression such as `0.2*c_r` with `c_r = 0`, which no percentage changes."""
+    if not isinstance(entry, str):
+        return False
+    try:
+        return amount(entry, input_values(scenario)) == 0
+    except (KeyError, ValueError):  # it uses a name that has a value only in a plan or a product
+        return False
+
+
+def _usual(inputs: dict[str, Any], document: Document) -> list[str]:
+    """Returns the inputs to vary if the user names none.
+
+    On a line, a common input is varied if some product inherits it, and a product's input if it
+    is not 0 and does not move with the common one.
+    """
+    if not section_of(document, "products"):
+        return list(inputs)
+    common = [key for key in inputs if not key.startswith("products.")]
+    heirs = {key: heirs_of(key_path(key, document), document) for key in common}
+    inherited = {f"products.{product}.{key}" for key in common for product in heirs[key]}
+    unused = {key for key in common if not heirs[key] and not is_used_by_the_line(key, document)}
+    at_zero = {key for key in inputs if key not in common and inputs[key] == 0}
+    left_out = inherited | unused | at_zero
+    return [key for key in inputs if key not in left_out]
 
 
 def _percents(changes: Iterable[Any]) -> list[float]:

@@ -76,6 +76,15 @@ def test_a_price_weighs_on_the_profit_and_not_on_the_classical_lot(epq):
     assert "with G1 (11 %). They do not move with s_p." in " ".join(run.out.split())
 
 
+def test_an_input_at_zero_is_not_said_to_leave_the_plan_alone(epq, tmp_path):
+    parameters = 'A = 1000, G1 = 100, h_p = 2, s_p = 9, h_r = "0.2*c_r"'
+    (tmp_path / "lot.toml").write_text(f'extends = "eoq"\nparameters = {{ {parameters} }}')
+    names = (f"--parameter={name}" for name in ("G1", "s_p", "theta", "h_r"))
+    words = " ".join(epq("sensitivity", "lot.toml", "--changes=10", *names).out.split())
+    assert "They do not move with s_p. " in words
+    assert "were not varied: theta, h_r." in words
+
+
 def test_an_input_looks_the_same_in_each_figure(paper):
     frame = sensitivity(paper, [-10, 10], parameters=["s_p", "theta", "G1"], workers=1)
     looks = [

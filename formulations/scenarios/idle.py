@@ -1,0 +1,109 @@
+"""Finds the changes to a scenario that can have no effect.
+
+The same answer would come out again, and seem to say that the input does not matter.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from formulations.cycle.paper import PAPER_CYCLE
+from formulations.cycle.parameters import IDLE_IF_INSTANT, PARAMETERS
+from formulations.expressions.formulas import parse
+from formulations.scenarios.overrides import (
+    ON_THE_LINE,
+    KeyPath,
+    merge,
+    nest,
+    product_document,
+    section_of,
+    short_key,
+)
+from formulations.scenarios.products import FOR_THE_WHOLE_LINE
+from formulations.scenarios.schema import Shape
+from formulations.scenarios.slips import expressions_in
+
+_MADE_OF = {"lam": ("theta", "gamma"), "rho1": ("d1", "A"), "rho2": ("d2", "A")}
+# The prices that only one built-in term of the ledger uses.
+PRICES_OF_TERM = {
+    "revenues.sales": ("s_p",),
+    "revenues.imperfect_sales": ("s_d",),
+    "revenues.raw_recovery": ("s_r", "refund"),
+    "costs.ordering": ("F_r",),
+    "costs.setup": ("G1", "G2"),
+    "costs.purchasing": ("c_r",),
+    "costs.raw_holding": ("h_r",),
+    "costs.holding": ("h_p",),
+    "costs.deterioration": ("c_d",),
+    "costs.production": ("p_c1", "p_c2", "phi", "zeta"),
+    "costs.lost_production": ("p_l",),
+}
+_PRICE_OF_OTHER_POLICY = {"sell": "refund", "return": "s_r"}
+
+
+def idle_inputs(scenario: Shape) -> dict[str, str]:
+    """Returns the parameters and constants that play no part in one plant, each with a warning."""
+    own_texts = [*expressions_in(scenario), *scenario.line.parts]
+    default_texts = [law.text for law in scenario.cycle.inputs.values()]  # as of rented.holding
+    used = {name for text in (*own_texts, *default_texts) for name in parse(text).names}
+    used.update(name for quantity in used & _MADE_OF.keys() for name in _MADE_OF[quantity])
+    if scenario.line.parts:
+        used.update(ON_THE_LINE)
+    return {name: warning for name, warning in _unless_used(scenario) if name not in used}
+
+
+def _unless_used(scenario: Shape) -> Iterator[tuple[str, str]]:
+    """Yields each input that has no effect unless an expression uses it, and the warning."""
+
+    def because(cause: str, name: str, remedy: str = "") -> tuple[str, str]:
+        return name, f"{cause}, so changing it has no effect{remedy}"
+
+    price = _PRICE_OF_OTHER_POLICY[scenario.policy]
+    yield because(f"the policy {scenario.policy} does not use {price}", price)
+    for name in scenario.constants:
+        yield because(f"the constant {name} appears in no expression", name)
+    if "k1" in scenario.infinite:
+        for name in IDLE_IF_INSTANT:
+            yield because(f"a lot that arrives at once (k1 = inf) has no {name}", name)
+    for key, prices in PRICES_OF_TERM.items():
+        section, term = key.split(".")
+        if term in getattr(scenario, section):
+            for name in prices:
+                yield because(f"{key} has replaced {name}", name, "; use it in that term")
+    for flow, law in scenario.cycle.custom_laws.items():
+        # The rates still set the rules on screening and the scale of the search.
+        if flow in PAPER_CYCLE.laws and not flow.startswith("rate"):
+            for name in PARAMETERS.keys() & parse(PAPER_CYCLE.laws[flow].text).names:
+                yield because(f"{law.key} has replaced {name}", name, "; use it in the law")
+
+
+def heirs_of(path: KeyPath, line: Mapping[str, Any]) -> list[str]:
+    """Returns the products that take a key from the top of a line's document."""
+    changed = merge(line, nest({path: "another value"}))
+    heirs = []
+    for name in section_of(line, "products"):
+        product = product_document(changed, name)
+        is_decided = short_key(path) in section_of(product, "decisions")
+        if not is_decided and product != product_document(line, name):
+            heirs.append(name)
+    return heirs
+
+
+def is_used_by_the_line(name: str, line: Mapping[str, Any]) -> bool:
+    """Returns whether a limit that the products share names an input."""
+    limits = section_of(section_of(line, "line"), "constraints").values()
+    return any(name in re.findall(r"(?<![\w.])\w+", str(limit)) for limit in limits)
+
+
+def overridden_by_products(line: Mapping[str, Any], changed: Iterable[KeyPath]) -> Iterator[str]:
+    """Yields a warning for each change at the top of a line that none of its products takes."""
+    products = section_of(line, "products")
+    for path in changed:
+        if not products or path[0] in (*FOR_THE_WHOLE_LINE, "name"):
+            continue
+        if not heirs_of(path, line) and not is_used_by_the_line(path[-1], line):
+            key, product = short_key(path), next(iter(products))
+            yield (
+                f"every product has its own {key}, so changing it for the whole line has no "
+                f"effect; change a key such as products.{product}.{key}"
+            )
