@@ -34,6 +34,10 @@ def exact(dates=None, count=40):
     return pd.DataFrame(columns)
 
 
+def said(found):
+    return " ".join(repr(found).split())
+
+
 def values(found):
     return found.estimates["value"].tolist()
 
@@ -47,6 +51,7 @@ KINDS = {
     "daily deliveries": {"refill": "daily"},
     "shut days": {"sunday": 0.0},
     "quiet days": {"sunday": 0.02},
+    "holidays": {"holidays": 0.04},
     "promotions": {"promotions": 0.12},
     "short histories": {"lengths": (14, 21, 28, 42, 60, 90)},
     "weekly totals": {"lengths": (84, 182, 364), "by_week": True},
@@ -64,6 +69,7 @@ def simulate(
     seed,
     refill=None,
     sunday=1.0,
+    holidays=0.0,
     promotions=0.0,
     lengths=(120, 365, 730),
     by_week=False,
@@ -82,7 +88,7 @@ def simulate(
     angle = 2 * np.pi * (np.arange(days) / 365.25 + rng.random())
     season = np.exp(rng.uniform(0, 0.4) * np.sin(angle) + rng.uniform(0, 0.15) * np.cos(3 * angle))
     is_sunday = dates.day_of_week == 6
-    opening = np.where(is_sunday, sunday, 1.0)
+    opening = np.where(is_sunday, sunday, 1.0) * (rng.random(days) >= holidays)
     busyness = season * rng.uniform(0.7, 1.4, 7)[dates.day_of_week] * opening
     # In half of the sets, the stock's effect rises and falls with the calendar too.
     slope = gamma * (busyness if rng.random() < 0.5 else opening)
@@ -95,7 +101,7 @@ def simulate(
     planned = level * busyness * lift
     jitter = rng.lognormal(0, rng.choice([0.02, 0.1, 0.25]), days)
     # Without a rule, the stock follows either the planned sales or only the season.
-    followed = planned + level * is_sunday if rng.random() < 0.5 else level * season * lift
+    followed = planned + level * (opening < 1) if rng.random() < 0.5 else level * season * lift
     independent = followed * rng.uniform(2, 6, days) + 5 * is_slow
     rows, on_hand = [], 0.0
     for day in range(days):

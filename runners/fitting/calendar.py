@@ -69,8 +69,6 @@ def calendar_of(rates: pd.Series, is_usable: Mask, is_exact: Mask) -> Calendar:
             weights = np.linalg.lstsq(columns[is_usable], rates[is_usable], NEGLIGIBLE)[0]
             profiles[at] = factor @ weights
     tangents = [_times_the_others(factor, profiles, at) for at, factor in enumerate(factors)]
-    if rhythms and affordable > factors[0].shape[1] + len(factors):
-        tangents.append(profiles.T)  # with these, the effects may also add
 
     predicted = profiles.prod(axis=0)
     busyness = (predicted - predicted.mean()) / (predicted.mean() or 1.0)
@@ -80,6 +78,13 @@ def calendar_of(rates: pd.Series, is_usable: Mask, is_exact: Mask) -> Calendar:
 def hides_a_rhythm(dates: pd.DatetimeIndex) -> bool:
     """Tell whether weekdays or hours differ between rows, but repeat too little to be fitted."""
     return not all(map(_repeats, _rhythms(dates)))
+
+
+def unseen_weekdays(dates: pd.DatetimeIndex, is_exact: Mask) -> list[str]:
+    """Name the weekdays that have rows, but no exact one."""
+    if not _rhythms(dates):
+        return []
+    return list(dates.day_name().difference(dates[is_exact].day_name()))
 
 
 def _rhythms(dates: pd.DatetimeIndex) -> list[pd.Index]:

@@ -1,5 +1,6 @@
 """`fit`: a base scenario with the estimates from its records, for one plant or several products."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -60,7 +61,7 @@ class Fit:
     def _blocks(self) -> list[Block]:
         sheet = Sheet(["Estimate", "value", "95 % from", "to"])
         for name, *numbers in self.estimates.itertuples(index=False):
-            sheet.rows.append([name, *(figure(n, 4) if pd.notna(n) else "" for n in numbers)])
+            sheet.rows.append([name, *(figure(n, 4) if math.isfinite(n) else "" for n in numbers)])
         notes = [f"Rates are per {self._time_unit}, and are means over seasons and weekdays."]
         account = list(self._notes)
         for product, plant in self._plants.items():

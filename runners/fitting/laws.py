@@ -11,7 +11,15 @@ from formulations.cycle.parameters import PARAMETERS
 from runners.fitting.calendar import calendar_of, hides_a_rhythm, no_calendar
 from runners.fitting.feedback import is_informative, stock_before_sales
 from runners.fitting.intervals import Intervals, LinearProblem
-from runners.fitting.regression import Law, Mask, Regression, is_determined, regress, slopes
+from runners.fitting.regression import (
+    NEGLIGIBLE,
+    Law,
+    Mask,
+    Regression,
+    is_determined,
+    regress,
+    slopes,
+)
 from runners.nlp.functions import Array
 
 # From the values of some inputs, the stock and the age, to the rate in each period.
@@ -128,7 +136,14 @@ class LawFit:
     def _fit(self, free: list[str]) -> tuple[dict[str, tuple[float, float]], Array]:
         """Return the intervals of the free inputs, and the calendar's effects."""
         regression = self._regress(free)
+        if self._has_varying_slope and regression.coefficients[-1] < 0:
+            # Only chance makes the stock sell less on busier days, and fitting it costs precision.
+            self._has_varying_slope = False
+            regression = self._regress(free)
         intervals, margins, highest_mean = self._intervals(free, regression)
+        for name, highest in zip(free, intervals.high, strict=True):
+            if name in PARAMETERS and highest < -NEGLIGIBLE:
+                self.notes.append(f"The records point to a negative {name}, which the model lacks.")
 
         # A parameter that comes out negative is held at 0, and the others are fitted again.
         moving = free

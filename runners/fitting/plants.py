@@ -10,7 +10,7 @@ from formulations.errors import suggest
 from formulations.expressions.formulas import parse
 from formulations.expressions.sampling import sampled
 from formulations.scenarios.names import input_values, inputs_behind
-from runners.fitting.calendar import days_in
+from runners.fitting.calendar import days_in, unseen_weekdays
 from runners.fitting.laws import Estimate, Evidence, Formula, LawFit, undetermined
 from runners.inputs.records.histories import History
 from runners.inputs.records.periods import counted
@@ -93,6 +93,11 @@ class PlantFit:
         self.estimates += law.estimates
         self.evidence.append(law.evidence)
         self.notes += law.notes
+        if column == "sold" and (weekdays := unseen_weekdays(rows.index, rows["is_exact"])):
+            self.notes.append(
+                f"No {' or '.join(weekdays)} shows its demand, so it counts as an average day. If "
+                f"nothing can be sold then, the rates are those while open."
+            )
 
     def _select_rows(self, column: str) -> pd.DataFrame:
         """Mark the rows that reveal a law, and give an account of the others."""

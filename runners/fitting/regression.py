@@ -1,6 +1,6 @@
 """A law fitted to observed rates, of which some are only lower bounds (a Tobit regression).
 
-rate = law(unknowns) + columns @ weights + noise
+rate = law(unknowns) + columns @ coefficients + noise
 
 The noise is normal, and its standard deviation is a power of the expected rate, from 0 to 1.
 """
@@ -27,7 +27,8 @@ class Regression(NamedTuple):
     """A fit, and the weighted least-squares problem that is equivalent to it nearby."""
 
     values: Array  # of the law's unknowns
-    effects: Array  # what the further columns add in each period
+    coefficients: Array  # of the further columns
+    effects: Array  # what those columns add in each period
     weights: Array  # of the rows: 1 over the noise, and less for a row that is only a bound
     residuals: Array  # times those weights
     freedom: int  # the degrees of freedom that are left
@@ -72,8 +73,9 @@ def regress(law: Law, start: Array, columns: Array, rates: Array, is_exact: Mask
     if (noise := np.sqrt(np.mean(first.fun**2))) > NEGLIGIBLE:
         model = _Tobit(rates / size, is_exact, mean, mean_slopes, first.x, noise)
         unknowns, weights, residuals = model.estimate()
-    effects = size * columns @ unknowns[count:]
-    return Regression(unknowns[:count], effects, weights / size, residuals, freedom)
+    values, coefficients = unknowns[:count], size * unknowns[count:]
+    effects = columns @ coefficients
+    return Regression(values, coefficients, effects, weights / size, residuals, freedom)
 
 
 class _Tobit:

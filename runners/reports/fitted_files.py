@@ -24,8 +24,8 @@ def write_fitted(fit: Fit, out: Path) -> None:
 
 
 def sample_call(fit: Fit, file: Path) -> str:
-    """Return the command that varies each estimate over its interval, or "" if none has one."""
-    doubtful = fit.estimates.query("low < high")
+    """Return the command that varies each estimate over its interval, or "" if none is finite."""
+    doubtful = fit.estimates.query("-inf < low < high < inf")
     if doubtful.empty:
         return ""
     words = ["epq", "sample", file.as_posix(), "--draws", "128"]

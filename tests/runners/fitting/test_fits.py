@@ -1,14 +1,23 @@
 import shlex
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from formulations import InputError
 from runners import fit, load_scenarios
+from runners.reports.fitted_files import sample_call
+from tests.benchmarks.coverage import outcomes
 from tests.helpers import slow
-from tests.records import exact, shop, values
+from tests.records import KINDS, exact, said, shop, values
+
+
+def intervals(found):
+    rows = found.estimates.itertuples(index=False)
+    return {name: pd.Interval(low, high, "both") for name, _, low, high in rows}
 
 
 @pytest.mark.parametrize("count", [3, slow(200)])
@@ -18,6 +27,93 @@ def test_the_intervals_cover_the_truth(daily, count):
         for name, _, low, high in fit(records, daily).estimates.itertuples(index=False):
             covered[name] += low <= truth[name] <= high and high - low < truth["A"]
     assert min(covered[name] for name in ("A", "gamma", "theta")) >= 0.9 * count, covered
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_intervals_cover_the_truth_for_every_kind_of_records(kind):
+    by_name = outcomes(kind, range(100)).groupby("name")
+    assert by_name["holds"].mean().min() >= 0.9
+    assert by_name["width"].median()["gamma"] < 0.25  # a boundless interval would hold it too
+
+
+def test_sales_that_lower_the_stock_do_not_hide_its_effect(daily):
+    """The opening stock is drawn freely, and the mean stock lacks half of the day's sales."""
+    rng = np.random.default_rng(0)
+    opening, luck = rng.normal(1000, 60, 1500), rng.normal(0, 30, 1500)
+    stock = (opening - (200 + luck) / 2) / (1 + 0.1 / 2)
+    records = exact(count=1500).assign(stock=stock, sold=200 + 0.1 * stock + luck)
+    found = intervals(fit(records, daily))
+    assert np.polyfit(stock, records["sold"], 1)[0] < 0.02
+    assert 0.1 < found["gamma"].right < 0.16
+    assert 200 in found["A"]
+
+
+def test_a_stock_that_varies_only_with_sales_tells_nothing(daily):
+    sold = np.random.default_rng(0).normal(200, 20, 60)
+    found = fit(exact(count=60).assign(stock=1100 - sold / 2, sold=sold), daily)
+    assert "cannot tell what the stock does" in said(found)
+    # All of the 200 a day may be due to the stock of 1000, or none.
+    ends = found.estimates[["low", "high"]].to_numpy()[:2]
+    assert ends == pytest.approx(np.array([[0, 200], [0, 0.2]]), rel=0.05)
+
+
+def test_an_interval_without_ends_is_not_sampled(daily):
+    base = daily.override({"constants": {"a": 1, "b": 0.5}, "laws.demand": "a*I^b"})
+    found = fit(exact(count=10), base, "a, b")
+    assert "too short to allow for weekdays" in said(found)
+    assert found.estimates["high"].tolist() == [np.inf, np.inf]
+    assert sample_call(found, Path("fitted.toml")) == ""
+
+
+def test_season_and_weekday_multiply_in_short_records_too(daily):
+    dates, rng = pd.date_range("2025-01-01", periods=90), np.random.default_rng(0)
+    season = 1 + 0.4 * np.sin(np.arange(90) / 25)
+    usual = 100 * season * np.array([0.8, 0.9, 1, 1.1, 1.3, 1.7, 0.8])[dates.day_of_week]
+    stock = 5 * usual * rng.uniform(0.85, 1.15, 90)
+    records = exact(dates).assign(stock=stock, sold=usual + 0.05 * stock + rng.normal(0, 1, 90))
+    assert values(fit(records, daily))[:2] == pytest.approx([usual.mean(), 0.05], rel=0.1)
+
+
+@pytest.mark.parametrize("sunday", [0, 0.02])
+def test_a_shut_or_quiet_day_counts_in_the_mean(daily, sunday):
+    records = exact(count=182)
+    noise = np.random.default_rng(1).normal(0, 2, 182)
+    busyness = np.where(records["date"].dt.day_of_week == 6, sunday, 1)
+    records["sold"] = busyness * (100 + 0.05 * records["stock"] + noise)
+    share = (6 + sunday) / 7
+    assert values(fit(records, daily))[:2] == pytest.approx([100 * share, 0.05 * share], rel=0.04)
+
+
+def test_a_weekday_without_stock_is_named(daily):
+    records = exact()
+    records.loc[6::7, ["stock", "sold", "spoiled"]] = 0
+    assert "No Sunday shows its demand" in said(fit(records, daily))
+
+
+@pytest.mark.parametrize(("yes", "no"), [(1, 0), ("2 for 1", None), ("20%", "0%"), ("Y", "N")])
+def test_promotions_are_left_out_of_demand(daily, yes, no):
+    records = exact().assign(Promo=[yes, no, no, no] * 10)
+    records.loc[::4, ["stock", "sold", "spoiled"]] *= 3
+    assert values(fit(records, daily)) == pytest.approx([40, 0.02, 0.04])
+
+
+def test_no_waste_so_far_does_not_prove_that_none_can_occur(daily):
+    found = intervals(fit(exact().assign(spoiled=0), daily))
+    upper_end = stats.chi2.ppf(0.975, 2) / 2 / exact()["stock"].sum()  # Garwood's interval
+    assert found["theta"].right == pytest.approx(upper_end, rel=1e-3)
+
+
+def test_the_output_says_what_was_read(daily):
+    records = exact().assign(promotion=[1] + [0] * 39).drop(20)
+    records.loc[[3, 4], "sold"] = np.nan
+    records.loc[9, "stock"] = 0
+    assert said(fit(records, daily)).startswith(
+        "Read 39 rows from 2024-01-01 to 2024-02-09. The period is 1 day. "
+        "There is no row for 1 period in that time. The fit of demand uses 35 rows, and leaves out "
+        "2 with sold blank and 1 without stock and 1 with a promotion. "
+        "The fit of spoilage uses 38 rows, and leaves out 1 without stock."
+    )
 
 
 def test_sold_out_days_are_only_bounds(daily):

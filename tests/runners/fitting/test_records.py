@@ -8,7 +8,7 @@ from formulations import InputError
 from runners import fit
 from runners.inputs.encodings import InputWarning
 from runners.inputs.records.reading import read_records
-from tests.records import exact, values
+from tests.records import exact, said, values
 
 TRUTH = pytest.approx([40, 0.02, 0.04])
 DAYS = pd.date_range("2024-01-01", periods=40)
@@ -18,10 +18,6 @@ MONTHS = pd.date_range("2024-01-01", periods=24, freq="MS")
 
 def rows_of(records):
     return read_records(records).histories[""].rows
-
-
-def said(found):
-    return " ".join(repr(found).split())
 
 
 def spelt(records, form):
