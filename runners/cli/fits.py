@@ -14,7 +14,8 @@ def fit(
         Path,
         Argument(
             metavar="RECORDS",
-            help="A table with date, stock, sold and spoiled; perhaps sold_out, age and product.",
+            help="A table with date, stock, sold and spoiled; "
+            "perhaps sold_out, promotion, age and product.",
         ),
     ],
     base: Annotated[str, Option(metavar="FILE", help="The scenario with all other data.")],

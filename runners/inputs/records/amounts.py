@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from formulations.errors import InputError
@@ -11,6 +11,7 @@ from runners.inputs.cells import NumberStyle, tidy
 
 _UNRECORDED = ("n/a", "na", "n.a.", "nan", "null", "none", "?", "#n/a")
 _DASH = re.compile(r"[$€£]?\s*[-‐‑‒–—−]{1,3}\s*[$€£]?")  # how accounting formats show 0
+_WITH_A_UNIT = re.compile(r"(?P<before>[$€£¥₹])? ?(?P<number>[\d.,' ]*\d)\s?(?P<after>\D+3?)?")
 _RATE = re.compile(r"(.*?)\s*(?:/|\bper\b)\s*(.+)")
 _THOUSANDS = re.compile(r"(?:x ?)?(?:'?000s?|1[,. ]?000s?|thousands?)\b ?(?:of )?")
 _MONEY = re.compile(r".*[$€£¥₹].*|usd|eur|gbp|chf|inr|cny|jpy|aud|cad")
@@ -89,6 +90,22 @@ def conversion_factors(units: Mapping[str, Unit]) -> dict[str, float]:
                 f"{first} is in {target.text}, but {name} {other}; give all amounts in one unit"
             )
     return {name: unit.size / target.size for name, unit in stated.items()}
+
+
+def split_off_unit(cell: Any) -> tuple[Any, str]:
+    """Return a cell such as "12 kg" or "$12" without its unit, and that unit or else ""."""
+    found = _WITH_A_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    unit = found and (found["before"] or found["after"])
+    if found and unit and is_known_unit(unit):
+        return found["number"], unit
+    return cell, ""
+
+
+def may_group_by_points(cells: Iterable[Any]) -> bool:
+    """Tell whether a column such as 866, 3.544, 4.692 may have points between its thousands."""
+    texts = [str(cell) for cell in cells]
+    has_whole_numbers = any(re.fullmatch(r"[1-9]\d\d", text) for text in texts)
+    return has_whole_numbers and any(re.fullmatch(r"\d{1,2}\.\d{3}", text) for text in texts)
 
 
 def is_dash(cell: Any) -> bool:

@@ -16,14 +16,15 @@ from runners.inputs.records.amounts import is_known_unit
 STOCKS = ("stock", "opening_stock", "closing_stock")
 QUANTITIES = (*STOCKS, "sold", "spoiled")
 
+_MISSPELT = 0.85  # a likeness that "spoield" has to spoiled, and "production" lacks to product
 _SAME_WORDS = {
     **dict.fromkeys(("avg", "average", "mean", "qty", "quantity", "name", "level"), ""),
-    **dict.fromkeys(("of", "at", "on", "in", "is", "hand", "flag", "total"), ""),
+    **dict.fromkeys(("of", "at", "on", "is", "hand", "flag", "total"), ""),
     **dict.fromkeys(("waste", "wasted", "wastage", "spoilt", "spoilage"), "spoiled"),
     **dict.fromkeys(("start", "starting", "begin", "beginning", "open"), "opening"),
     **dict.fromkeys(("end", "ending", "close"), "closing"),
     **dict.fromkeys(("promo", "promos", "promotions", "promoted", "promotional"), "promotion"),
-    **dict.fromkeys(("inventory", "balance"), "stock"),
+    "inventory": "stock",
 }
 # Each column's headers, with the preferred one first. A later one counts only if no earlier one
 # is there, so that "day" may hold weekdays beside a column "date".
@@ -32,9 +33,9 @@ _SPELLINGS = {
         *("date", "timestamp", "datetime", "date time", "week starting", "week ending"),
         *("week commencing", "period", "day", "week", "month", "quarter", "time"),
     ),
-    "stock": ("stock", "on hand"),
-    "opening_stock": ("opening stock", "opening", "stock at start of day"),
-    "closing_stock": ("closing stock", "closing", "stock at end of day"),
+    "stock": ("stock", "on hand", "stock balance"),
+    "opening_stock": ("opening stock", "opening", "opening balance", "stock at start of day"),
+    "closing_stock": ("closing stock", "closing", "closing balance", "stock at end of day"),
     "sold": ("sold", "sales"),
     "spoiled": ("spoiled", "expired", "discarded"),
     "age": ("age",),
@@ -62,7 +63,7 @@ def parse_header(header: str) -> Header:
         if len(words) > 1 and is_known_unit(word):
             # "Units sold" is a manner of speaking, and says nothing against "stock (kg)".
             unit = unit or ("" if word in ("unit", "units") else word)
-            words = [other for other in words if other != word]
+            words = [other for other in words if other not in (word, "in")]
     telling = [_SAME_WORDS.get(word, word) for word in words]
     return Header("".join(sorted(set(telling))) or "".join(words), unit)
 
@@ -101,11 +102,10 @@ class RecordHeaders(Headers):
             places = {name: at for name, at in places.items() if name not in STOCKS[1:]}
 
         absent = {keys[0]: name for name, keys in _KEYS.items() if name not in places}
-        absent = {key: name for key, name in absent.items() if name not in STOCKS[1:]}
         for at, header in enumerate(headers):
             if not header or at in places.values():
                 continue
-            if key := nearest(found[at], absent, cutoff=0.75):
+            if key := nearest(found[at], absent, cutoff=_MISSPELT):
                 problems.append(
                     f"rename '{header}' to {absent[key]}, or remove it if it is something else"
                 )

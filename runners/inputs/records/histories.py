@@ -11,6 +11,7 @@ from runners.inputs.encodings import InputWarning
 from runners.inputs.records.periods import Periods, counted, find_periods, written
 
 _MANY_GAPS = 0.05  # a smaller share of missing periods changes a mean rate by less than that
+_MOST_TURNS_A_DAY = 48  # no stock is used up and refilled every half hour
 
 
 class History(NamedTuple):
@@ -35,7 +36,8 @@ def history_of(rows: pd.DataFrame, owner: str) -> History:
         notes.append(f"There is no row for {counted(periods.missing, 'period')} in that time.")
     if "stock" not in rows:
         rows["stock"] = _mean_stock(rows)
-    for doubt in [*_doubts_about_gaps(rows, periods), *_doubts_about_blanks(rows)]:
+    doubts = _doubts_about_gaps(rows, periods) + _doubts_about_blanks(rows)
+    for doubt in doubts + _doubts_about_scale(rows):
         warnings.warn(f"{owner}: {doubt}", InputWarning, stacklevel=2)
     kept = ["stock", "sold", "spoiled", "age", "sold_out", "promotion", "days"]
     return History(rows.reindex(columns=kept), notes)
@@ -100,3 +102,14 @@ def _doubts_about_blanks(rows: pd.DataFrame) -> list[str]:
                 f"means 0, write 0, or the estimate is too high"
             )
     return doubts
+
+
+def _doubts_about_scale(rows: pd.DataFrame) -> list[str]:
+    """Say so if the stock is too small for the sales, as when tonnes stand beside kilograms."""
+    stock, sold_a_day = rows["stock"].mean(), (rows["sold"] / rows["days"]).mean()
+    if not sold_a_day > _MOST_TURNS_A_DAY * stock > 0:
+        return []
+    return [
+        f"a mean stock of {stock:.4g} is tiny beside sales of {sold_a_day:.4g} a day; check that "
+        f"both are in the same unit"
+    ]

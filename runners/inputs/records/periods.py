@@ -41,7 +41,7 @@ def find_periods(rows: pd.DataFrame) -> Periods:
     if steps.any() and np.median(steps[steps > 0]) < 0.75:
         periods = _within_days(rows, steps)
     else:
-        days = _whole_days(pd.DatetimeIndex(rows["date"]))
+        days = _without_jitter(pd.DatetimeIndex(rows["date"]), DAY)
         _refuse_repeats(rows, _steps(days) == 0)
         periods = _months(days) or _days(days)
     _refuse_mixed_periods(periods, rows["sold"].to_numpy())
@@ -62,16 +62,19 @@ def _within_days(rows: pd.DataFrame, steps: np.ndarray) -> Periods:
     usual = min((1, 2, 5, 10, 15, 20, 30, *range(60, 1440, 60)), key=lambda m: abs(m - minutes))
     period = usual / 1440
     counts = _count_periods(dates, np.where(steps == 0, period, steps), period, _HOUR_TOLERANCE)
-    # Stamps that are a little early or late must still fall into the same hour of each day.
-    dates = dates.round(f"{min(usual, 60)}min")
+    dates = _without_jitter(dates, pd.Timedelta(minutes=min(usual, 60)))
     return Periods(_name(period), dates, _numbers(counts), np.full(len(dates), period))
 
 
-def _whole_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Drop the time of day, so that stamps just before and after midnight stay a day apart."""
-    angles = 2 * np.pi * ((dates - dates.normalize()) / DAY).to_numpy()
-    usual_time = np.angle(np.exp(1j * angles).mean()) / (2 * np.pi) % 1  # the circular mean
-    return (dates - usual_time * DAY).round("D")
+def _without_jitter(dates: pd.DatetimeIndex, unit: pd.Timedelta) -> pd.DatetimeIndex:
+    """Move stamps to the start of their day or hour, even if some are a little early or late.
+
+    Stamps just before and just after midnight must stay a day apart. So the usual delay is taken
+    off, as a circular mean, and what is left is rounded.
+    """
+    angles = 2 * np.pi * ((dates - dates.floor(unit)) / unit).to_numpy()
+    usual_delay = round(np.angle(np.exp(1j * angles).mean()) / (2 * np.pi), 6) % 1
+    return (dates - usual_delay * unit).round(unit)
 
 
 def _months(dates: pd.DatetimeIndex) -> Periods | None:

@@ -14,7 +14,14 @@ from formulations.errors import Fault, InputError
 from runners.inputs.annotations import are_units
 from runners.inputs.cells import NumberStyle, tidy
 from runners.inputs.grids import open_grid
-from runners.inputs.records.amounts import conversion_factors, is_dash, parse_unit, read_amount
+from runners.inputs.records.amounts import (
+    conversion_factors,
+    is_dash,
+    may_group_by_points,
+    parse_unit,
+    read_amount,
+    split_off_unit,
+)
 from runners.inputs.records.dates import REMEDY, read_dates
 from runners.inputs.records.headers import QUANTITIES, STOCKS, RecordHeaders, parse_header
 from runners.inputs.records.histories import History, history_of
@@ -60,7 +67,7 @@ def read_records(
 
 def product_key(name: str) -> str:
     """Return what all spellings of a product's name share, such as those of milk and Milk."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 class _Reader:
@@ -90,7 +97,9 @@ class _Reader:
         for line, row in self.rows[self.rows["stamp"].isna()].iterrows():
             amounts = row[self._amounts].tolist()
             if line == self.rows.index[0] and are_units(amounts, "units", ()):
-                self._units |= {name: str(row[name]) for name in self._amounts if row[name]}
+                for name in self._amounts:
+                    if row[name] and not is_dash(row[name]):
+                        self._add_unit(name, str(row[name]))
                 self.rows = self.rows.drop(line)
             elif is_labelled_summary(row["date"], row["cells"]):
                 totals.append(line)
@@ -100,7 +109,13 @@ class _Reader:
         self._skip(remarks, "without a date or amounts")
 
     def read_amounts(self, decimal: str | None) -> None:
-        style = NumberStyle(self._delimiter, decimal, remedy=_NAME_THE_MARK)
+        """Turn the cells of amounts into numbers, with one decimal mark for the whole table."""
+        quantities = [name for name in QUANTITIES if name in self.rows]
+        for name in quantities:
+            self._take_unit_from_cells(name)
+        # As between semicolons, 3.544 is then refused unless another cell shows the decimal mark.
+        is_doubtful = any(may_group_by_points(self.rows[name]) for name in quantities)
+        style = NumberStyle(";" if is_doubtful else self._delimiter, decimal, remedy=_NAME_THE_MARK)
         style.learn(self.rows[self._amounts].to_numpy().flat)
         for name in self._amounts:
             if dashes := sum(map(is_dash, self.rows[name])):
@@ -159,6 +174,21 @@ class _Reader:
         time_units = {name: unit.per for name, unit in units.items() if name not in STOCKS}
         time_units["age"] = self._units.get("age", "").strip("()[] -")
         return {name: unit for name, unit in time_units.items() if unit and unit != "period"}
+
+    def _take_unit_from_cells(self, name: str) -> None:
+        """Take a unit that is typed beside the numbers for the unit of the column."""
+        numbers, units = zip(*map(split_off_unit, self.rows[name]), strict=True)
+        self.rows[name] = pd.array(numbers, object)
+        for unit in sorted(set(units) - {""}):
+            self._add_unit(name, unit)
+
+    def _add_unit(self, name: str, text: str) -> None:
+        """Give a column its unit, and refuse one that contradicts what was stated before."""
+        self._units[name] = self._units[name] or text
+        known, new = parse_unit(self._units[name]), parse_unit(text)
+        if (known.dimension, known.size) != (new.dimension, new.size):
+            problem = f"the amounts are in {known.text} and {new.text}; give them all in one unit"
+            raise InputError(Fault(problem, f"column {name}", self.source))
 
     def _read_column(self, name: str, read: Callable[[Any], Any]) -> None:
         values = []

@@ -118,6 +118,9 @@ def after(earlier, step, count=40):
         (exact().set_axis(["date", "stock (t)", "sold (kg)", "waste"], axis=1), "has no unit"),
         (exact().rename(columns={"sold": "Sales (EUR)"}), "sold is in EUR"),
         (exact().rename(columns={"spoiled": "waste %"}), "per cent"),
+        (exact().assign(sold=["1 t", "900 kg"] * 20), "the amounts are in kg and t"),
+        (exact().assign(sold="$12.50"), r"sold is in \$"),
+        (exact().assign(stock=["866", "3.544"] * 20), "could be 3544 or 3.544"),
     ],
 )
 def test_bad_records_are_named(daily, records, words):
@@ -155,6 +158,34 @@ def test_the_stock_is_the_mean_of_the_opening_and_closing_stock(daily, headers):
     stock, change = records.pop("stock"), np.arange(40)
     records[headers[0]], records[headers[1]] = stock + change, stock - change
     assert values(fit(records, daily)) == TRUTH
+
+
+def test_a_unit_may_be_typed_beside_the_numbers(daily):
+    records = exact()
+    records["stock"] = [f"{stock / 1000} t" for stock in records["stock"]]
+    for name in ("sold", "spoiled"):
+        records[name] = [f"{amount}kg" for amount in records[name]]
+    assert values(fit(records, daily)) == TRUTH
+
+
+@pytest.mark.parametrize("header", ["Stock in", "Production", "Produced", "Day", "Sales"])
+def test_a_column_that_only_resembles_one_of_ours_is_not_used(daily, header):
+    records = exact().rename(columns={"stock": "Opening"})
+    records["Closing"], records[header] = records["Opening"], 7
+    with pytest.warns(InputWarning, match=f"'{header}' is not used"):
+        assert values(fit(records, daily)) == TRUTH
+
+
+def test_a_row_of_units_adds_to_the_header(daily):
+    records = (exact().set_index("date") / [1000, 1, 1]).reset_index()
+    units = pd.DataFrame([[None, "-", "kg", "kg"]], columns=records.columns)
+    records = pd.concat([units, records]).rename(columns={"stock": "stock (t)"})
+    assert values(fit(records, daily)) == TRUTH
+
+
+def test_hours_may_be_stamped_at_half_past():
+    hours = pd.date_range("2024-01-01", periods=48, freq="h")
+    assert rows_of(exact(hours + pd.Timedelta(minutes=30))).index.tolist() == hours.tolist()
 
 
 def test_a_period_opens_as_the_one_before_it_closed():
@@ -202,8 +233,9 @@ HOURS = pd.date_range("2024-01-01", periods=7 * 24, freq="h")
         (exact(DAYS[DAYS.day_of_week < 6]), "no rows on Sundays.*only 86%"),
         (exact().drop([2, 3, 7, 11, 12, 13, 22, 30]), "8 of 40 periods.*no row has 0.*only 80%"),
         (exact().assign(spoiled=[None, 2] * 20), "spoiled has 20 blank cells and no 0"),
+        (exact().assign(stock=0.3), "stock of 0.3 is tiny beside sales"),
     ],
 )
-def test_what_may_stand_for_zero_gives_a_warning(records, words):
+def test_a_likely_misreading_gives_a_warning(records, words):
     with pytest.warns(InputWarning, match=words):
         read_records(records)
