@@ -52,7 +52,7 @@ def run_batch(
         return run_for_frame(
             open_batch(Path(table), source, flags, Reading(keep, sheet, decimal, encoding)), where
         )
-    given, headers = pd.DataFrame(table), Headers(source.document, keep)
+    given, headers = pd.DataFrame(table), Headers(source.document, keep, is_batch=True)
     lines = _as_table(_with_index_as_inputs(given, headers), headers)
     return _indexed_like(
         given, run_for_frame(table_batch(lines, source, flags, decimal, Path()), where)

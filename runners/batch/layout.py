@@ -29,11 +29,6 @@ def time_limit_for(solver: Mapping[str, Any]) -> float:
     return as_number(solver.get("time_limit")) or default
 
 
-def units_in(document: Mapping[str, Any]) -> Units:
-    given = section_of(document, "units")
-    return Units(**{key: str(given[key]) for key in Units.model_fields if key in given})
-
-
 @dataclass
 class Layout:
     units: Units = field(default_factory=Units)

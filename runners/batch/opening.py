@@ -35,7 +35,7 @@ def open_batch(path: Path, base: Source, flags: Mapping[str, Any], how: Reading)
     if path.suffix.lower() in PARSERS or (path.exists() and not path.is_file()):
         problem = "a batch is a CSV or TSV file, a workbook, or a folder of scenarios"
         raise InputError(Fault(problem, source=str(path)))
-    headers = Headers(base.overridden(flags).document, how.keep)
+    headers = Headers(base.overridden(flags).document, how.keep, is_batch=True)
     grid = open_grid(path, headers, how.sheet, how.encoding)
     try:
         table = find_header(grid, headers)

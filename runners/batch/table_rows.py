@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import Document, KeyPath, is_none, merge, nest
+from formulations.scenarios.overrides import Document, KeyPath, is_none, merge, nest, section_of
+from formulations.scenarios.schema import Units
 from runners.batch.entries import (
     Batch,
     Entry,
@@ -18,21 +19,22 @@ from runners.batch.entries import (
     refuse_faults_in_common,
     solver_in_common,
 )
-from runners.batch.layout import Layout, units_in
+from runners.batch.layout import Layout
 from runners.inputs.annotations import (
     is_percent,
     number_in,
-    split_unit,
 )
 from runners.inputs.cells import NumberStyle, check_decimal_mark, tidy
 from runners.inputs.columns import Column, Line
 from runners.inputs.encodings import InputWarning
 from runners.inputs.files import Source, check_format, read_source
+from runners.inputs.row_kinds import RowSorter, cell_at
 from runners.inputs.scenarios import with_flags
-from runners.inputs.tables import MAX_ROWS, Table, annotation_in, too_many_rows
+from runners.inputs.tables import MAX_ROWS, Table, too_many_rows
+from runners.inputs.units import announce_units, conversion_of, units_in
 from runners.results.fields import PLAIN_FIELDS
 
-_EXTENDS, _FORMAT = ("extends",), ("format",)
+_EXTENDS, _FORMAT, _TIME_LIMIT = ("extends",), ("format",), ("solver", "time_limit")
 _SHAPE_THE_LAYOUT = ("constraints", "solver", "extends", "line")
 
 
@@ -43,17 +45,18 @@ class RowReader:
     style: NumberStyle
     name: str | None = None  # of every row; else each is "row N"
     parents: dict[str, Document | list[Fault]] = field(default_factory=dict)
-    in_percent: set[int] = field(default_factory=set)  # columns
+    units: dict[int, str] = field(default_factory=dict)  # by column, as the table writes them
 
     def read(self, number: int, item: Line) -> Entry:
         line, cells = item
         entry = Entry(self.base, locate=lambda fault: self._locate(fault, line))
         values: dict[KeyPath, Any] = {("name",): self.name or f"row {number}"}
+        own_units = self.scenario_units(cells) if self.units else Units()
         for at, (column, raw) in enumerate(zip_longest(self.columns, cells)):
             cell = tidy(raw)
             if column and column.path:
                 if cell is not None:
-                    values[column.path] = cell = self._value(at, raw, entry.faults)
+                    values[column.path] = cell = self._value(at, raw, own_units, entry.faults)
                 if column.path != ("name",):
                     entry.inputs[column.key] = cell
             elif column and column.header:
@@ -70,13 +73,26 @@ class RowReader:
         entry.document = merge(parent if isinstance(parent, dict) else self.base, nest(values))
         return entry
 
-    def _value(self, at: int, raw: Any, faults: list[Fault]) -> Any:
+    def scenario_units(self, cells: Sequence[Any]) -> Units:
+        """Returns the units of a row's scenario, which the row may set or inherit for itself."""
+        parent, own = self.base, {}
+        for at, column in enumerate(self.columns):
+            if column.path == _EXTENDS:
+                named = self.parents.get(str(cell_at(cells, at)))
+                parent = named if isinstance(named, dict) else parent
+            elif column.path and column.path[0] == "units" and cell_at(cells, at) is not None:
+                own[column.path] = cell_at(cells, at)
+        return units_in(merge({"units": section_of(parent, "units")}, nest(own)))
+
+    def _value(self, at: int, raw: Any, own_units: Units, faults: list[Fault]) -> Any:
         column, cell = self.columns[at], tidy(raw)
         try:
             if column.path == _FORMAT:
                 check_format(cell)
             if column.is_numeric:
-                return number_in(raw, self.style, at in self.in_percent)
+                unit = self.units.get(at, "")
+                number = number_in(raw, self.style, bool(unit) and is_percent(unit))
+                return conversion_of(column.path, unit, own_units).apply(number) if unit else number
         except InputError as error:
             faults.append(Fault(error.faults[0].problem, ".".join(column.path or ())))
         return cell
@@ -124,7 +140,6 @@ def table_batch(
     layout = start_layout(flagged.document, table.columns)
     fingerprint = Fingerprint(flagged.document, table.columns, decimal)
     files = flagged.files()
-    numeric = [at for at, column in enumerate(table.columns) if column.is_numeric]
     shaping = {
         at: c.path
         for at, c in enumerate(table.columns)
@@ -141,40 +156,45 @@ def table_batch(
             reader.parents[name] = error.faults
         fingerprint.add(reader.parents[name])
 
-    reader.in_percent = {
-        at for at in numeric if is_percent(split_unit(table.columns[at].header)[1])
-    }
+    def make_room_for(cells: Sequence[Any]) -> None:
+        values = {
+            path: cell for at, path in shaping.items() if not is_none(cell := cell_at(cells, at))
+        }
+        if (name := str(values.pop(_EXTENDS, ""))) and name not in reader.parents:
+            include_parent(name)
+        if limit := values.get(_TIME_LIMIT):
+            with suppress(InputError):
+                unit = sorter.units[[column.path for column in table.columns].index(_TIME_LIMIT)]
+                seconds = conversion_of(_TIME_LIMIT, unit, Units())
+                values[_TIME_LIMIT] = seconds.apply(reader.style.read(str(limit)))
+        layout.include(nest(values), whole=False)
+
+    sorter = RowSorter(table, flagged.document, reader.style)
+    sets_its_units = any(path[0] in ("units", "extends") for path in paths)
+    scenario_units = {} if sets_its_units else {units_in(flagged.document): None}  # in order
+    last_line = 0
     count, skipped = 0, set()
     for count, (line, cells) in enumerate(table.lines(), 1):
         if count > MAX_ROWS:
             raise too_many_rows(table.source)
         fingerprint.add([getattr(cell, "stored", cell) for cell in cells])
-        if kind := annotation_in(table.columns, cells, count == 1, flagged.document):
-            warnings.warn(
-                f"{table.source}: line {line} holds {kind}, and is skipped", InputWarning, 2
-            )
+        if not sorter.is_data(line, cells):
             skipped.add(count)
-            if kind == "units":
-                reader.in_percent |= {
-                    at for at in numeric if at < len(cells) and is_percent(cells[at])
-                }
             continue
-        reader.style.learn(cells[at] for at in numeric if at < len(cells))
-        if not shaping:
-            continue
-        values = {
-            p: v
-            for at, p in shaping.items()
-            if at < len(cells) and not is_none(v := tidy(cells[at]))
-        }
-        if (name := str(values.pop(_EXTENDS, ""))) and name not in reader.parents:
-            include_parent(name)
-        if limit := values.get(("solver", "time_limit")):
-            with suppress(InputError):
-                values["solver", "time_limit"] = reader.style.read(str(limit))
-        layout.include(nest(values), whole=False)
+        last_line = line
+        if shaping:
+            make_room_for(cells)
+        if sets_its_units:
+            scenario_units[reader.scenario_units(cells)] = None
     if count == len(skipped):
         raise InputError(Fault("no rows below the header; add a scenario", source=table.source))
+    if sorter.ends_in_sums():
+        sorter.note_as_likely_totals(last_line)
+    reader.units = {at: unit for at, unit in sorter.units.items() if unit}
+    for own_units in scenario_units:
+        for conversion in announce_units(table, reader.units, own_units).values():
+            if conversion.factor != 1:  # rows that were solved without it must not be resumed
+                fingerprint.add(conversion.factor)
     solver = solver_in_common(flagged.document, paths)
     options = options_in_common(paths)
     return Batch(

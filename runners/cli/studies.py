@@ -86,8 +86,8 @@ def sensitivity(
     force: Force = False,
 ) -> None:
     """Change each parameter in turn, optimise again, and rank the effects."""
-    from runners.batch.layout import units_in
     from runners.cli.output import Output, check_plot, tell_counts
+    from runners.inputs.units import units_in
     from runners.reports.studies import sensitivity_blocks
     from runners.results.records import columns_of
     from runners.studies.sensitivities import sensitivity_frame, study_sensitivity
@@ -117,8 +117,8 @@ def breakeven(
     force: Force = False,
 ) -> None:
     """Find each value in a range at which the best policy changes."""
-    from runners.batch.layout import units_in
     from runners.cli.output import Output, tell
+    from runners.inputs.units import units_in
     from runners.reports.studies import break_even_blocks
     from runners.studies.break_even import COLUMNS, break_even
 

@@ -13,19 +13,9 @@ from scipy.interpolate import BSpline
 
 from formulations.errors import Fault, InputError
 from runners.fitting.regression import NEGLIGIBLE, Mask
+from runners.inputs.time_units import DAYS_IN_A_YEAR, length_in_days
 from runners.nlp.functions import Array
 
-_YEAR = 365.25
-_DAYS = {
-    **dict.fromkeys(("s", "sec", "second"), 1 / 86_400),
-    **dict.fromkeys(("min", "minute"), 1 / 1440),
-    **dict.fromkeys(("h", "hr", "hour"), 1 / 24),
-    **dict.fromkeys(("d", "day"), 1.0),
-    **dict.fromkeys(("w", "wk", "week"), 7.0),
-    **dict.fromkeys(("mo", "month"), _YEAR / 12),
-    "quarter": _YEAR / 4,
-    **dict.fromkeys(("a", "y", "yr", "year"), _YEAR),
-}
 _DAY = pd.Timedelta(days=1)
 _KNOT_DAYS, _MOST_KNOTS, _MOST_HARMONICS = 30, 60, 4
 _ROWS_PER_TERM = 3
@@ -40,8 +30,7 @@ class Calendar(NamedTuple):
 
 
 def days_in(unit: str, key: str) -> float:
-    word = unit.strip().lower()
-    if days := _DAYS.get(word) or _DAYS.get(word.removesuffix("s")):
+    if days := length_in_days(unit):
         return days
     problem = f"how long is one '{unit}'? Name the unit as h, day, week, month or year"
     raise InputError(Fault(problem, key))
@@ -111,9 +100,9 @@ def _seasons(dates: pd.DatetimeIndex, is_usable: Mask, affordable: int) -> Array
     seen = days[is_usable]
     span = seen[-1] - seen[0]
     columns = []
-    if span > 0.9 * _YEAR:
+    if span > 0.9 * DAYS_IN_A_YEAR:
         for harmonic in range(1, min(_MOST_HARMONICS, affordable // 3) + 1):
-            angle = 2 * np.pi * harmonic * days / _YEAR
+            angle = 2 * np.pi * harmonic * days / DAYS_IN_A_YEAR
             columns += [np.sin(angle), np.cos(angle)]
     wanted = 2 + min(round(span / _KNOT_DAYS), _MOST_KNOTS)
     terms = min(wanted, affordable - len(columns))

@@ -13,7 +13,11 @@ _IN_A_HEADER = re.compile(r"(.+?)[\s,]*(?:\(([^()]+)\)|\[([^\[\]]+)\]|(?:in )?(%
 _UNIT = re.compile(r"[(\[]?(1 ?/)?([^\W\d]|[%$€£¥°/*·.² -]|\^-?\d)+[)\]]?")
 _SURELY_A_UNIT = re.compile(r"[%$€£¥/(\[]")
 _PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
-_TOTALS = ("total", "totals", "grand total", "subtotal", "sum")
+_TOTAL = re.compile(
+    r"((grand|overall|sub)[ -]?)?"
+    r"(totals?|sums?|summe|gesamt|totaal|totale|totalt|итого|合计|合計|σ)"
+    r"(( of| for)? all)?( products| items)?( ?\(.*\))?"
+)
 
 
 class Share(float):
@@ -83,7 +87,7 @@ def are_units(cells: Sequence[Any], label: Any, names: Collection[str]) -> bool:
 
 
 def is_total(label: Any) -> bool:
-    return isinstance(label, str) and label.strip().rstrip(":").lower() in _TOTALS
+    return isinstance(label, str) and bool(_TOTAL.fullmatch(label.strip(" *=-:.").lower()))
 
 
 def number_in(cell: Any, style: NumberStyle, in_percent: bool) -> Any:

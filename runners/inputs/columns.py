@@ -7,18 +7,26 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from formulations.cycle.ledger import LEDGER, TOTALS
-from formulations.errors import Fault, InputError, nearest, suggest
+from formulations.errors import Fault, InputError, InputWarning, nearest, suggest
 from formulations.expressions.formulas import GREEK
 from formulations.scenarios.names import PLAN_NAMES
-from formulations.scenarios.overrides import PLAIN_KEYS, KeyPath, key_path, known_keys, short_key
+from formulations.scenarios.overrides import (
+    PLAIN_KEYS,
+    KeyPath,
+    is_none,
+    key_path,
+    known_keys,
+    short_key,
+)
 from formulations.scenarios.schema import FILE_KEYS
 from runners.inputs.annotations import split_unit
 from runners.inputs.cells import looks_like_a_number, tidy
-from runners.inputs.encodings import InputWarning
 
 _FILE_ONLY = ("extends", "format")
 _TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", "line", *_FILE_ONLY)
 _TEXT_KEYS = {"integer", "distribution", "values", "weights"}
+_TABLES = {*FILE_KEYS} - {*PLAIN_KEYS, *_FILE_ONLY, "solver"}
+A_WHOLE_TABLE = "this names a table; give one entry, such as bounds.T.max, or none to remove it"
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
 
 # A line's number as the user sees it, and its cells.
@@ -46,20 +54,23 @@ class Column(NamedTuple):
 class Headers:
     """Knows the keys that a table over this base may have."""
 
-    def __init__(self, base: Mapping[str, Any], keep: Collection[str] = ()) -> None:
-        self.base = base
-        self.keep = {_loose(name): name for name in keep}
+    def __init__(
+        self, base: Mapping[str, Any], keep: Collection[str] = (), is_batch: bool = False
+    ) -> None:
+        """Only a batch has the options --keep and --encoding, which a message may advise."""
+        self.base, self.is_batch = base, is_batch
+        self.keep = {loose_spelling(name): name for name in keep}
         terms = [f"{section}.{name}" for section in LEDGER for name in LEDGER[section]]
         self.spellings: dict[str, list[str]] = {}
         for key in dict.fromkeys([*known_keys(base), *terms, *_FILE_ONLY, "solver"]):
-            self.spellings.setdefault(_loose(key), []).append(key)
+            self.spellings.setdefault(loose_spelling(key), []).append(key)
 
     def score(self, cells: Sequence[Any]) -> tuple[int, int]:
         """How much a row looks like the header: known keys first, then cells that hold text."""
         texts = [text for cell in cells if isinstance(text := tidy(cell), str) and len(text) < 200]
-        loose = [_loose(split_unit(text)[0]) for text in texts]
+        loose = [loose_spelling(split_unit(text)[0]) for text in texts]
         loose = [
-            _loose(text) if _loose(text) in self.keep else key
+            loose_spelling(text) if loose_spelling(text) in self.keep else key
             for text, key in zip(texts, loose, strict=True)
         ]
         dotted = sum(
@@ -67,13 +78,14 @@ class Headers:
             for key in loose
             if key not in self.spellings
         )
-        return sum(key in self.spellings or key in self.keep for key in loose) + dotted, len(texts)
+        known = sum(key in self.spellings or key in self.keep for key in loose)
+        return known + dotted, len(texts)
 
     def is_meant_as_a_key(self, header: str) -> bool:
         """Whether it is a key, or near enough to be a misspelt one."""
-        name = _loose(split_unit(header)[0])
+        name = loose_spelling(split_unit(header)[0])
         section, dot, _ = name.partition(".")
-        if _loose(header) in self.keep or (dot and nearest(section, FILE_KEYS)):
+        if loose_spelling(header) in self.keep or (dot and nearest(section, FILE_KEYS)):
             return True
         return name in self.spellings or nearest(name, self.spellings, cutoff=0.8) is not None
 
@@ -86,10 +98,13 @@ class Headers:
         for at, header in enumerate(headers):
             try:
                 is_remark = self._is_unknown(header) and _holds_words_only(body(), at)
+                if is_remark and self.names_a_table(header):
+                    is_remark = not _holds_none(body(), at)
                 column = Column(header, None if is_remark else self._path(header, headers))
                 if is_remark:
-                    note = f"the column '{header}' is no key and holds text, so it is only kept"
-                    warnings.warn(note, InputWarning, stacklevel=2)
+                    self.note_remarks(header)
+                if column.path and is_a_table(column.path) and not _holds_none(body(), at):
+                    raise InputError(A_WHOLE_TABLE)
                 twins = [
                     c.header for c in columns if (c.path or c.header) == (column.path or header)
                 ]
@@ -99,7 +114,7 @@ class Headers:
             except InputError as error:
                 faults += [Fault(fault.problem, f"column '{header}'") for fault in error.faults]
         for name in (
-            name for loose, name in self.keep.items() if loose not in map(_loose, headers)
+            name for loose, name in self.keep.items() if loose not in map(loose_spelling, headers)
         ):
             faults.append(
                 Fault(f"no such column; {suggest(name, filter(None, headers))}", f"--keep {name}")
@@ -108,25 +123,35 @@ class Headers:
             raise InputError(*(fault._replace(source=source) for fault in faults))
         return columns
 
+    def note_remarks(self, header: str) -> None:
+        note = f"the column '{header}' is no key and holds text, so it is only kept"
+        warnings.warn(note, InputWarning, stacklevel=2)
+
+    def names_a_table(self, header: str) -> bool:
+        """Returns whether a header is one such as shortages, under which none removes a table."""
+        return loose_spelling(header) in _TABLES
+
     def _is_unknown(self, header: str) -> bool:
         is_a_result = split_unit(header)[0] in (*PLAN_NAMES, *TOTALS)
         return bool(header) and not is_a_result and not self.is_meant_as_a_key(header)
 
     def _path(self, header: str, headers: list[str]) -> KeyPath | None:
-        kept = self.keep.get(_loose(header))
+        kept = self.keep.get(loose_spelling(header))
         if not header or header == kept or (kept and kept not in headers):
             return None
-        return self.path(header, can_keep=True)
+        return self.path(header)
 
-    def path(self, header: str, can_keep: bool) -> KeyPath:
-        """Where the key stands in a scenario. Only a batch can keep what is no key."""
-        if not _loose(header).startswith("constraints."):  # their names may hold anything
+    def path(self, header: str) -> KeyPath:
+        """Returns where the key stands in a scenario."""
+        if self.names_a_table(header) and loose_spelling(header) not in self.spellings:
+            return (loose_spelling(header),)
+        if not loose_spelling(header).startswith("constraints."):  # their names may hold anything
             header = split_unit(header)[0]
-        matches = self.spellings.get(_loose(header), [])
+        matches = self.spellings.get(loose_spelling(header), [])
         if header in (*PLAN_NAMES, *TOTALS):
             meaning = _MEANINGS.get(header, "a quantity of the plan")
             rename = f"write {matches[0]} for the parameter, " if matches else ""
-            keep = f", or carry it through with --keep {header}" if can_keep else ""
+            keep = f", or carry it through with --keep {header}" if self.is_batch else ""
             raise InputError(
                 f"{header} is {meaning}, which is a result; {rename}limit it under "
                 f"constraints.NAME{keep}"
@@ -136,15 +161,23 @@ class Headers:
         if key in _FILE_ONLY:
             return (key,)
         try:
-            path = key_path(key, self.base)
+            return key_path(key, self.base)
         except InputError as error:
-            keep = " (for a column of your own, use --keep)" if can_keep else ""
-            raise InputError(error.faults[0].problem + keep) from None
-        if (len(path) == 1 and path[0] not in PLAIN_KEYS) or (
-            len(path) == 2 and path[0] in ("bounds", "decisions", "random")
-        ):
-            raise InputError("this names a table; give one entry, such as bounds.T.max")
-        return path
+            remedy = "use --keep" if self.is_batch else "remove it"
+            problem = f"{error.faults[0].problem} (if it is not for the model, {remedy})"
+            raise InputError(problem) from None
+
+
+def is_a_table(path: KeyPath) -> bool:
+    """Returns whether a path leads to a whole table of keys, whose only value can be none."""
+    if len(path) == 1:
+        return path[0] in _TABLES
+    return len(path) == 2 and path[0] in ("bounds", "decisions", "random")
+
+
+def _holds_none(lines: Iterable[Line], at: int) -> bool:
+    cells = (tidy(cells[at]) for _, cells in lines if at < len(cells))
+    return any(cell is not None and is_none(cell) for cell in cells)
 
 
 def _holds_words_only(lines: Iterable[Line], at: int) -> bool:
@@ -155,7 +188,7 @@ def _holds_words_only(lines: Iterable[Line], at: int) -> bool:
     )
 
 
-def _loose(header: str) -> str:
+def loose_spelling(header: str) -> str:
     """The same for any letter case, spacing or Greek spelling."""
     text = re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", header).lower())
     return GREEK.get(text, text)

@@ -18,7 +18,8 @@ _END = "\x1f"  # a last line of our own, which an unclosed quote would swallow
 
 def open_delimited(path: Path, headers: Headers, encoding: str | None) -> Grid:
     try:
-        encoding = codecs.lookup(encoding or detect_encoding(path, "give --encoding")).name
+        remedy = "give --encoding" if headers.is_batch else "save it as UTF-8"
+        encoding = codecs.lookup(encoding or detect_encoding(path, remedy)).name
         _refuse_huge(path)
         with path.open(encoding=encoding, newline="") as file:
             top = [file.readline(1 << 20) for _ in range(HEADER_WITHIN)]

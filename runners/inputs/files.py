@@ -21,8 +21,9 @@ from formulations.scenarios.schema import as_number
 from runners.inputs.edited import Models
 from runners.inputs.encodings import detect_encoding, unreadable
 from runners.inputs.grids import GRID_SUFFIXES
-from runners.inputs.plant_sheets import read_plant_sheet
+from runners.inputs.plant_sheets import WrittenUnit, convert_units, read_plant_sheet
 from runners.inputs.product_tables import read_products
+from runners.inputs.units import units_in
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
@@ -73,6 +74,7 @@ class Source:
 def read_source(path: str | Path, folder: Path = Path(), base: Source | None = None) -> Source:
     """`path` is relative to `folder`, or one of BASES. It inherits from any `base` last."""
     chain: dict[Path, tuple[str, Document]] = {}
+    units_of_sheets: dict[str, list[WrittenUnit]] = {}
     wanted: Any = path
     while wanted is not None:
         label, file = _located(wanted, folder, chain)
@@ -90,12 +92,17 @@ def read_source(path: str | Path, folder: Path = Path(), base: Source | None = N
                     child,
                 )
             )
-        document = _read_document(file)
+        if file.suffix.lower() in GRID_SUFFIXES and file.is_file():
+            document, units_of_sheets[label] = read_plant_sheet(file)
+        else:
+            document = _read_document(file)
         chain[file.resolve()] = label, document
         wanted, folder = _parent(document, label), file.parent
     layers, tables = tuple(reversed(chain.values())), []
     merged = base.document if base else {}
     for label, layer in layers:
+        if label in units_of_sheets:
+            convert_units(layer, units_of_sheets[label], units_in(merge(merged, layer)))
         if isinstance(table := layer.get("products"), str) and not is_none(table):
             own = Path(label).parent / Path(table.strip().replace("\\", "/")).expanduser()
             layer["products"] = read_products(own, merge(merged, layer | {"products": None}))
@@ -137,8 +144,6 @@ def _read_document(path: Path) -> Document:
     def refuse(problem: str) -> InputError:
         return InputError(Fault(problem, source=str(path)))
 
-    if path.suffix.lower() in GRID_SUFFIXES and path.is_file():
-        return read_plant_sheet(path)
     try:
         if path.stat().st_size > MAX_BYTES:
             raise refuse("a scenario file may not pass 1 MB; for a table, use epq batch")

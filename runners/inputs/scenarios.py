@@ -86,7 +86,7 @@ def warn_of_idle(
     document: Mapping[str, Any], changed: Collection[KeyPath], varied: Collection[KeyPath]
 ) -> None:
     """Warns of each changed key that has no effect, whatever values the `varied` keys take."""
-    notes = []
+    notes: list[str] = []
     if not any(path[0] in ("products", "extends") for path in varied):
         notes += overridden_by_products(document, changed)
     inputs = [path for path in changed if _is_an_input(path)]

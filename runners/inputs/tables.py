@@ -5,10 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import Document, own_names
-from runners.inputs.annotations import are_units, is_total
 from runners.inputs.cells import tidy
 from runners.inputs.columns import Column, Headers, Line
 
@@ -42,18 +39,6 @@ def find_header(grid: Grid, headers: Headers) -> Table:
         return (line for line in lines() if line[0] > header_line and _has_content(line[1]))
 
     return Table(source, headers.columns(header, source, body), body, delimiter)
-
-
-def annotation_in(
-    columns: list[Column], cells: Sequence[Any], is_first: bool, base: Document
-) -> str:
-    """ "units" or "totals" for a row that is no scenario."""
-    pairs = list(zip(columns, cells, strict=False))
-    name = next((cell for column, cell in pairs if column.path == ("name",)), None)
-    if is_total(name) or (name is None and is_total(cells[0] if cells else None)):
-        return "totals"
-    numeric = [cell for column, cell in pairs if column.is_numeric]
-    return "units" if is_first and are_units(numeric, name, [*PARAMETERS, *own_names(base)]) else ""
 
 
 def too_many_rows(source: str) -> InputError:

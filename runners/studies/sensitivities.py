@@ -19,10 +19,11 @@ from formulations.scenarios.schema import Random, as_number
 from formulations.variants import variants_in
 from runners.batch.engine import run_for_rows
 from runners.batch.entries import Batch, Entry
-from runners.batch.layout import Layout, units_in
+from runners.batch.layout import Layout
 from runners.batch.pools import Where
 from runners.inputs.files import Source
 from runners.inputs.scenarios import first_scenario, usable_cases, warn_of_idle
+from runners.inputs.units import units_in
 from runners.results.records import Row, columns_of, flatten
 
 CHANGES = (-20.0, -10.0, 10.0, 20.0)

@@ -79,6 +79,12 @@ def test_a_doubtful_line_of_a_plant_is_named(tmp_path, rows, words):
         load_scenarios(tmp_path / "plant.csv")
 
 
+def test_none_in_a_sheet_removes_a_table(tmp_path):
+    (tmp_path / "base.toml").write_text('extends = "paper"\nshortages.cost = 0.3')
+    (tmp_path / "plant.csv").write_text("shortages,none\nextends,base.toml\nq,0.1")
+    assert load_scenarios(tmp_path / "plant.csv")[0].shortages == {}
+
+
 @pytest.mark.filterwarnings("ignore:the column")
 @pytest.mark.slow
 def test_a_sheet_serves_wherever_a_scenario_file_does(epq, tmp_path):

@@ -58,6 +58,7 @@ def answers(frame):
     return list(zip(frame["name"], frame["TP"], strict=True))
 
 
+@pytest.mark.filterwarnings("ignore:.*was not used")
 @pytest.mark.parametrize("variant", SAME)
 def test_variants_equal_the_clean_file(run, expected, variant):
     assert answers(run(SAME[variant])) == expected
@@ -165,12 +166,14 @@ def test_cells_that_only_look_like_arithmetic(run, cell):
     ("text", "note"),
     [
         (CLEAN + "Total,0.05,1200.5\n", "line 4 holds totals"),
+        (CLEAN + "Source: the plant's records\n", "line 4 holds a remark"),
         ("name,theta,G1\n,%/h,USD\ncafé,5,1200.5\nplain,,\n", "line 2 holds units"),
         ("name,theta,G1\n,-,-\ncafé,0.05,1200.5\nplain,,\n", "line 2 holds units"),
         ("name,theta,G1\nUnit,per h,USD\ncafé,0.05,1200.5\nplain,,\n", "line 2 holds units"),
         ("name,theta,G1,Remarks\ncafé,0.05,1200.5,new in 2024\nplain,,,\n", "'Remarks' is no key"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*was not used")
 def test_annotations_are_set_aside_aloud(run, expected, text, note):
     with pytest.warns(InputWarning, match=note):
         assert answers(run(text)) == expected
@@ -222,6 +225,33 @@ def test_any_key_can_be_a_column(run):
         True,
     )
     assert frame["constraints.warehouse.binding"][4]
+
+
+@pytest.mark.parametrize(
+    ("table", "entries"),
+    [
+        ("shortages", {"cost": 0.3}),
+        ("Rework", {"rate": 70}),
+        ("costs", {"carbon": "0.4*Q"}),
+        ("bounds.T", {"max": 24}),
+        ("decisions", {"k1": {"min": 90, "max": 120}}),
+        ("products", {"a": {}, "b": {}}),
+    ],
+)
+def test_none_removes_a_table_as_an_option_does(paper, table, entries):
+    base = paper.override({table.replace("R", "r"): entries})
+    rows = run_batch(pd.DataFrame({table: ["None", "yes"]}), base)
+    assert (rows["TP"][0], rows["status"][1]) == (printed(2242.7068), "invalid")
+
+
+def test_a_column_of_remarks_may_be_named_as_a_table_is(run):
+    with pytest.warns(InputWarning, match="only kept"):
+        assert run("line,q\nnorth,0.1")["line"][0] == "north"
+
+
+def test_a_last_scenario_that_sums_the_others_is_solved_with_a_note(run):
+    with pytest.warns(InputWarning, match="line 4 is read like the others"):
+        assert len(run("G1,G2\n10,20\n20,40\n30,60")) == 3
 
 
 def test_workbooks(paper, tmp_path, expected):
