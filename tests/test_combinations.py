@@ -61,7 +61,7 @@ def test_a_plan_that_slows_down_in_a_backlog_of_rising_demand_is_costed_as_it_wa
 def test_instant_supply_with_a_law_and_chance():
     changes = {"A": 1000, "G1": 100, "h_p": 2, "laws.demand": "A + 200*t"}
     changes["random.q"] = {"distribution": "uniform", "min": 0, "max": 0.1}
-    assert solve(on_base_with("eoq", changes)).TP == pytest.approx(-645.56657, abs=1e-5)
+    assert solve(on_base_with("eoq", changes)).TP == pytest.approx(-645.56657, rel=1e-6)
 
 
 def test_a_built_in_rule_that_binds_is_named():

@@ -26,6 +26,8 @@ class Units(NamedTuple):
 
 YEARS_AND_GRAMS = Units(1 / 8760, 1000, 1e-3)
 SECONDS_AND_TONNES = Units(3600, 1e-3, 100)
+# With demand that follows the stock, no lot that is there at once would be too large.
+INSTANT = {"k1": "inf", "x": "inf", "gamma": 0}
 PER_UNIT_AND_TIME = "currency/unit/time"
 
 
@@ -34,11 +36,10 @@ def variant_in(units, name):
     return {
         "paper": {},
         "set-ups if used": {"setups": "if_used"},
-        "instant supply": {"k1": "inf", "x": "inf"},
+        "instant supply": INSTANT,
         "shortages": {"shortages.cost": of(3, PER_UNIT_AND_TIME)},
         "instant supply and shortages": {
-            "k1": "inf",
-            "x": "inf",
+            **INSTANT,
             "shortages.cost": of(3, PER_UNIT_AND_TIME),
         },
         "rework": {"rework.rate": of(400, "units/time"), "rework.cost": of(1, "currency/unit")},
