@@ -3,10 +3,10 @@
 import errno
 import os
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from uuid import uuid4
 
 from formulations.errors import Fault, InputError
 
@@ -45,8 +45,13 @@ def refuse_unwritable(out: Path) -> None:
             if not out.stat().st_mode & 0o222:  # the system would let a draft replace it
                 raise PermissionError(errno.EACCES, "it is read-only")
             out.open("r+b").close()
-        folder = next(each for each in out.resolve().parents if each.exists())
-        tempfile.NamedTemporaryFile(dir=folder, prefix=".").close()
+        folder = next((each for each in out.resolve().parents if each.exists()), None)
+        if folder is None:
+            raise FileNotFoundError(errno.ENOENT, "there is no such drive")
+        # On Windows, tempfile takes a refusal for a name in use, and tries others without end.
+        probe = folder / f".{uuid4().hex}"
+        probe.touch(exist_ok=False)
+        probe.unlink()
 
 
 @contextmanager

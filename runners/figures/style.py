@@ -1,9 +1,11 @@
 """How every figure looks. Series differ in dash and marker too, for grey print."""
 
+import warnings
 from pathlib import Path
 from textwrap import fill
-from typing import Any
+from typing import IO, Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -17,6 +19,7 @@ from matplotlib.ticker import (
 )
 
 from runners.display.files import format_of, replacing
+from runners.figures.fonts import add_fallback_fonts, foreign_characters
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
 SIZE = (5.0, 3.6)  # inches
@@ -84,6 +87,7 @@ def finish(ax: Axes, title: str, x_label: str, y_label: str, legend_columns: int
     ax.set_title(title, loc="left", fontsize=11, pad=8 + 1.55 * size * legend_rows)
     for text in ax.findobj(Text):
         text.set_parse_math(False)  # a user's $ is a dollar sign
+    add_fallback_fonts(ax)
     return ax
 
 
@@ -99,9 +103,24 @@ def shortened(name: str, most: int = 24) -> str:
 
 
 def save_figure(figure: Figure, out: Path) -> None:
-    from matplotlib import rc_context
-
     form = format_of(out, FIGURE_FORMATS)
+    with replacing(out) as draft:
+        write_figure(figure, draft, form, dpi=300)
+
+
+def write_figure(figure: Figure, file: Path | IO[bytes], form: str, **options: Any) -> None:
+    """Writes a figure so that names in any script can be read, or says which cannot."""
+    missing = add_fallback_fonts(figure)
+    if missing and form != "svg":
+        sample = "".join(sorted(missing)[:8])
+        warnings.warn(
+            f"no installed font has the characters {sample}, so a PNG or PDF figure shows boxes "
+            "for them; install one, such as a Noto font, or save the figure as SVG",
+            stacklevel=2,
+        )
+    # Text that stays text is drawn by the reader's browser, with the fonts that it has.
+    text_in_svg = "none" if foreign_characters(figure) else "path"
     # Journals refuse Matplotlib's default Type 3 fonts.
-    with replacing(out) as draft, rc_context({"pdf.fonttype": 42}):
-        figure.savefig(draft, format=form, dpi=300)
+    with rc_context({"pdf.fonttype": 42, "svg.fonttype": text_in_svg}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        figure.savefig(file, format=form, **options)

@@ -23,7 +23,7 @@ _PLAIN = re.compile(r"\d+|0\.\d+|\d+\.(?:\d{1,2}|\d{4,})")
 _DATE_OR_RANGE = re.compile(r"\d{1,4}([-/])\d{1,2}\1\d{1,4}(?:[ T].*)?|[\d.,]+ ?[-–] ?[\d.,]+")
 _NO_VALUE = ("n/a", "na", "n.a.", "null", "-", "–", "?")
 _ASCII = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
 
 
 def tidy(cell: Any) -> Any:

@@ -99,6 +99,7 @@ def read_products(path: Path, base: Document) -> dict[str, Document]:
         except InputError as error:
             raise InputError(*(fault._replace(source=source) for fault in error.faults)) from None
         name = str(values.pop(("name",), f"product{len(products) + 1}"))
+        name = re.sub(r"\s*[^\S ]\s*", " ", name)  # a line break in a cell, or a no-break space
         if name in products:
             problem = f"there is a product '{name}' already; give each its own name"
             raise InputError(Fault(problem, source=source))

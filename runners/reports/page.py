@@ -19,7 +19,7 @@ from runners.display.html import render
 from runners.figures import line_plots, plan_plots, profit_plots, study_plots
 from runners.figures.curves import plan_of
 from runners.figures.profiles import held_decisions, is_solved_at_each_point
-from runners.figures.style import blank_figure
+from runners.figures.style import blank_figure, write_figure
 from runners.reports.decision import decision, leading
 from runners.reports.studies import what_moves_the_plan
 from runners.results.goals import COST, goal_of, own_objective
@@ -56,7 +56,7 @@ class Picture:
 
     def svg_base64(self) -> str:
         svg = io.BytesIO()
-        self.figure.savefig(svg, format="svg", metadata={"Date": None})
+        write_figure(self.figure, svg, "svg", metadata={"Date": None})
         return base64.b64encode(svg.getvalue()).decode()
 
 

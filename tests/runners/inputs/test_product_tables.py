@@ -80,6 +80,10 @@ def test_the_column_of_names(read, header):
     assert read(f"{header},A,G1\n{ROWS}")[0] == PRODUCTS
 
 
+def test_a_name_that_was_wrapped_in_its_cell(read):
+    assert list(read('name,A\n"sour \ncream",5\nraw\xa0milk,6\n')[0]) == ["sour cream", "raw milk"]
+
+
 def test_article_numbers_are_passed_over(read):
     rows = "".join(f"400638133393{at},{at},{row}\n" for at, row in enumerate(ROWS.split()))
     products, notes = read(f"EAN,SKU,Product name,A,G1\n{rows}")

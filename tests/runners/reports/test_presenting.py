@@ -1,14 +1,20 @@
 """Results for people: printed tables, LaTeX and workbooks."""
 
+import errno
+import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
+from types import SimpleNamespace
 
 import openpyxl
 import pytest
 
+from formulations import InputError
 from runners import solve
 from runners.display.blocks import duration, figure
+from runners.display.files import refuse_unwritable
 from runners.reports.decision import decision
 from tests.helpers import EXAMPLES
 from tests.references import variant
@@ -137,3 +143,28 @@ def test_a_replaced_file_keeps_its_mode(epq, tmp_path):
     (tmp_path / "r.json").touch(0o600)
     assert epq("solve", "--out", "r.json").code == 0
     assert (tmp_path / "r.json").stat().st_mode & 0o777 == 0o600
+
+
+def test_an_unwritable_folder_is_refused_at_the_first_try_on_windows(tmp_path, monkeypatch):
+    """There, os.access calls every folder writable, and tempfile then tries further names."""
+    tries = []
+
+    def refuse(path, *_, **__):
+        tries.append(path)
+        assert len(tries) == 1
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    with monkeypatch.context() as windows:
+        windows.setattr(
+            "tempfile._os", SimpleNamespace(**vars(os) | {"name": "nt", "open": refuse})
+        )
+        windows.setattr(os, "open", refuse)
+        with pytest.raises(InputError, match="Access is denied"):
+            refuse_unwritable(tmp_path / "r.csv")
+
+
+def test_an_output_on_a_missing_drive(tmp_path, monkeypatch):
+    with monkeypatch.context() as windows:
+        windows.setattr(Path, "exists", lambda _: False)
+        with pytest.raises(InputError, match="no such drive"):
+            refuse_unwritable(tmp_path / "r.csv")
