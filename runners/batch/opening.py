@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,7 @@ from runners.batch.table_rows import table_batch
 from runners.inputs.columns import Headers
 from runners.inputs.files import PARSERS, Source
 from runners.inputs.grids import open_grid
-from runners.inputs.plant_sheets import keys_run_down
-from runners.inputs.tables import HEADER_WITHIN, find_header
+from runners.inputs.plant_sheets import table_with_keys_across
 
 
 @dataclass(frozen=True)
@@ -37,13 +35,7 @@ def open_batch(path: Path, base: Source, flags: Mapping[str, Any], how: Reading)
         raise InputError(Fault(problem, source=str(path)))
     headers = Headers(base.overridden(flags).document, how.keep, is_batch=True)
     grid = open_grid(path, headers, how.sheet, how.encoding)
-    try:
-        table = find_header(grid, headers)
-    except InputError as error:
-        if not keys_run_down(list(islice(grid.lines(), HEADER_WITHIN)), headers):
-            raise
-        hint = "its keys run down a column, as for one scenario; give it to epq solve or --base"
-        raise InputError(Fault(hint, source=grid.source), *error.faults) from None
+    table = table_with_keys_across(grid, headers, "give it to epq solve or --base")
     batch = table_batch(table, base, flags, how.decimal, path.parent)
     batch.files.append(str(path))
     return batch

@@ -188,6 +188,7 @@ def table_batch(
             scenario_units[reader.scenario_units(cells)] = None
     if count == len(skipped):
         raise InputError(Fault("no rows below the header; add a scenario", source=table.source))
+    sorter.note_guessed_mark()
     if sorter.ends_in_sums():
         sorter.note_as_likely_totals(last_line)
     reader.units = {at: unit for at, unit in sorter.units.items() if unit}

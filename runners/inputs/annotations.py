@@ -8,8 +8,12 @@ from typing import Any
 from formulations.errors import InputError
 from formulations.scenarios.overrides import is_none
 from runners.inputs.cells import NumberStyle, tidy
+from runners.inputs.time_units import length_in_days
 
-_IN_A_HEADER = re.compile(r"(.+?)[\s,]*(?:\(([^()]+)\)|\[([^\[\]]+)\]|(?:in )?(%))")
+_IN_A_HEADER = re.compile(
+    r"(.+?)[\s,]*(?:[(（]((?:[^()]|\([^()]+\))+)[)）]|\[([^\[\]]+)\]|(?:in )?(%))"
+)
+_TIME_IN_WORDS = re.compile(r"(.+?)\s*((?:\sin\s|\sper\s|/)\s*(\w+))")
 _UNIT = re.compile(r"[(\[]?(1 ?/)?([^\W\d]|[%$€£¥°/*·.² -]|\^-?\d)+[)\]]?")
 _SURELY_A_UNIT = re.compile(r"[%$€£¥/(\[]")
 _PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
@@ -65,9 +69,12 @@ class Labelled(float):
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """`theta (1/h)` as its name and its unit, which is empty if there is none."""
-    match = _IN_A_HEADER.fullmatch(header)
-    return (match[1], match[2] or match[3] or match[4]) if match else (header, "")
+    """Splits `theta (1/h)` or `A per day` into the name and the unit, which may be empty."""
+    if match := _IN_A_HEADER.fullmatch(header):
+        return match[1], match[2] or match[3] or match[4]
+    if (match := _TIME_IN_WORDS.fullmatch(header)) and length_in_days(match[3]):
+        return match[1], match[2].strip()
+    return header, ""
 
 
 def is_percent(unit: Any) -> bool:
@@ -83,7 +90,9 @@ def are_units(cells: Sequence[Any], label: Any, names: Collection[str]) -> bool:
     if tidy(label) is not None:
         return str(tidy(label)).lower().strip("()[]") in ("unit", "units")
     are_dashes = len(texts) > 1 and set(texts) == {"-"}  # for figures without a unit
-    return are_dashes or (words.isdisjoint(names) and any(map(_SURELY_A_UNIT.search, texts)))
+    has_a_time = any(length_in_days(text) for text in texts if text != "y")  # the order size
+    is_sure = has_a_time or any(map(_SURELY_A_UNIT.search, texts))
+    return are_dashes or (is_sure and words.isdisjoint(names))
 
 
 def is_total(label: Any) -> bool:

@@ -54,6 +54,7 @@ class NumberStyle:
     chosen: str | None = None
     seen: set[str] = field(default_factory=set)
     remedy: str = "settle it with --decimal . or --decimal ,"
+    doubtful: str = ""  # the first value seen that could be read either way
 
     def learn(self, cells: Iterable[Any]) -> None:
         for cell in cells:
@@ -61,6 +62,20 @@ class NumberStyle:
                 match = _NUMBER.fullmatch(_unwrapped(cell))
                 if match and (mark := _evident_mark(match)):
                     self.seen.add(mark)
+                elif match and _EITHER_WAY.fullmatch(match["digits"]):
+                    self.doubtful = self.doubtful or match["digits"]
+
+    def note_on_a_guess(self) -> str:
+        """Says so if the point counts as the decimal mark, though no number shows that it is."""
+        if (
+            self.chosen
+            or self.seen
+            or self.delimiter not in ("\t", "|")
+            or "." not in self.doubtful
+        ):
+            return ""
+        whole = self.doubtful.replace(".", "")
+        return f"{self.doubtful} is not read as {whole}; if it should be, {self.remedy}"
 
     def read(self, text: str) -> float | str:
         """A number if the text is one; otherwise the text, which may be an expression."""

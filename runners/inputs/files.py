@@ -154,6 +154,7 @@ def _read_document(path: Path) -> Document:
         text = path.read_text(detect_encoding(path, "save it as UTF-8")).lstrip("\ufeff")
     except (OSError, UnicodeError) as error:
         raise unreadable(path, error) from None
+    text = _without_traces_of_pasting(text)
     try:
         document = PARSERS[path.suffix.lower()](text)
     except RecursionError:
@@ -162,11 +163,22 @@ def _read_document(path: Path) -> Document:
         where = re.search(r"line (\d+)", str(error))
         line = "".join(text.split("\n")[int(where[1]) - 1 :][:1])[:200] if where else ""
         remedy = "put text and expressions in quotes, and write numbers like 1200.5"
+        if path.suffix.lower() == ".json":
+            remedy += "; JSON allows no comments, and no comma before a closing bracket"
+        elif "\t" in line and PARSERS[path.suffix.lower()] is _parse_yaml:
+            remedy = "indent with spaces, as YAML allows no tabs"
         problem = f"not valid {path.suffix[1:].upper()}: {error}; {remedy}"
         raise refuse(f"{problem}\n    {line.strip()}".rstrip()) from None
     if not isinstance(document, dict) or not document:
         raise refuse("this holds no scenario; 'epq init' writes one to start from")
     return {str(key): value for key, value in document.items()}
+
+
+def _without_traces_of_pasting(text: str) -> str:
+    """Removes the no-break spaces and the Markdown fence of text that was copied from a page."""
+    text = text.replace("\xa0", " ")
+    fenced = re.fullmatch(r"(\s*)```\w*(\n.*\n)```\s*", text, re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text  # each line keeps its number
 
 
 def _parse_json(text: str) -> Any:

@@ -18,7 +18,7 @@ from runners.inputs.columns import A_WHOLE_TABLE, Column, Headers, Line, is_a_ta
 from runners.inputs.encodings import InputWarning
 from runners.inputs.grids import open_grid
 from runners.inputs.row_kinds import cell_at
-from runners.inputs.tables import HEADER_WITHIN, Grid
+from runners.inputs.tables import HEADER_WITHIN, Grid, Table, find_header
 from runners.inputs.units import conversion_of, is_a_unit
 
 _MAX_LINES = 5000
@@ -42,12 +42,23 @@ def is_plant_sheet(path: Path) -> bool:
             lines = list(islice(open_grid(path, headers).lines(), HEADER_WITHIN))
     except InputError:
         return False
-    return keys_run_down(lines, headers)
+    return _keys_run_down(lines, headers)
 
 
-def keys_run_down(lines: Sequence[Line], headers: Headers) -> bool:
+def _keys_run_down(lines: Sequence[Line], headers: Headers) -> bool:
     across = max((headers.score(cells)[0] for _, cells in lines), default=0)
     return max(_keys_by_column(lines, headers), default=0) > across and across <= 2
+
+
+def table_with_keys_across(grid: Grid, headers: Headers, remedy: str) -> Table:
+    """Finds the header. If the keys run down a column instead, the error names that first."""
+    try:
+        return find_header(grid, headers)
+    except InputError as error:
+        if not _keys_run_down(list(islice(grid.lines(), HEADER_WITHIN)), headers):
+            raise
+        cause = f"its keys run down a column, as for one scenario; {remedy}"
+        raise InputError(Fault(cause, source=grid.source), *error.faults) from None
 
 
 def read_plant_sheet(path: Path) -> tuple[Document, list[WrittenUnit]]:
@@ -61,6 +72,8 @@ def read_plant_sheet(path: Path) -> tuple[Document, list[WrittenUnit]]:
         problem = "one scenario needs its keys down a column; for keys across, use epq batch"
         raise InputError(Fault(problem, source=grid.source))
     reader = _Reader(grid, headers, lines, counts.index(max(counts)))
+    if note := reader.style.note_on_a_guess():
+        warnings.warn(f"{grid.source}: {note}", InputWarning, stacklevel=2)
     return reader.document(), reader.units
 
 
@@ -116,13 +129,14 @@ class _Reader:
         return bool(self.headers.score([cell_at(cells, self.key_at)])[0])
 
     def _titles(self, lines: list[Line]) -> Sequence[Any]:
-        """The line that heads one column as the values, if one comes before the first key."""
+        """Returns the last line above the first key that heads one column as the values."""
+        titles: Sequence[Any] = ()
         for _, cells in lines:
             if any(_VALUE_HEADER.fullmatch(str(tidy(cell))) for cell in cells):
-                return cells if not any(map(looks_like_a_number, cells)) else ()
+                titles = titles if any(map(looks_like_a_number, cells)) else cells
             if self._is_key(cells):
                 break
-        return ()
+        return titles
 
     def _value_column(self) -> int:
         headed = [at for at, c in enumerate(self.titles) if _VALUE_HEADER.fullmatch(str(tidy(c)))]

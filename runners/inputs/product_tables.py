@@ -14,8 +14,9 @@ from runners.inputs.annotations import is_percent, number_in
 from runners.inputs.cells import NumberStyle, tidy
 from runners.inputs.columns import Column, Headers, Line, loose_spelling
 from runners.inputs.grids import open_grid
+from runners.inputs.plant_sheets import table_with_keys_across
 from runners.inputs.row_kinds import RowSorter, cell_at
-from runners.inputs.tables import Table, find_header
+from runners.inputs.tables import Table
 from runners.inputs.units import announce_units, units_in
 
 # Of several such columns, the first in this order has the names.
@@ -86,7 +87,8 @@ def read_products(path: Path, base: Document) -> dict[str, Document]:
     """Returns each product's own keys, by its name. `base` has what the products inherit."""
     base = merge({"constants": ON_THE_LINE}, base)
     headers = _ProductHeaders(base)
-    table = find_header(open_grid(path, headers), headers)
+    remedy = "put them in the header, and each product in a row"
+    table = table_with_keys_across(open_grid(path, headers), headers, remedy)
     style = NumberStyle(table.delimiter, remedy="write it without separators")
     sorter = RowSorter(table, base, style)
     rows = _rows_of_products(table, sorter)
@@ -123,6 +125,7 @@ def _rows_of_products(table: Table, sorter: RowSorter) -> list[Line]:
             raise InputError(Fault(problem, source=table.source))
     if not rows:
         raise InputError(Fault("no rows below the header; add a product", source=table.source))
+    sorter.note_guessed_mark()
     if sorter.ends_in_sums():
         line, cells = rows[-1]
         if sorter.name_in(cells) is None:

@@ -15,7 +15,7 @@ from runners.inputs.tables import Table
 
 _MOST_SUMMED = 1000  # rows; in a longer table, a row of totals is known only by its label
 _ROUNDING = 1e-3  # the share by which a total may differ from the sum of rounded rows
-_MAY_BE_A_TOTAL = re.compile(r"total|\b(sum|all|overall)\b", re.IGNORECASE)
+_MAY_BE_A_TOTAL = re.compile(r"total|\b(sum|all|overall)\b(?!-)", re.IGNORECASE)
 _REMARK = re.compile(
     r"[#*†]+( |[^\W\d]+ )|//|(sources?|notes?|remarks?|comments?|legend) ?:"
     r"|page \d+ of|end of (report|table|list|file|data)"
@@ -70,6 +70,10 @@ class RowSorter:
         is_telling = len(filled) > 1 or 0 < len(filled) < len(self._filled(above[-1]))
         return is_telling and all(self._is_sum(last, above, at) for at in filled)
 
+    def note_guessed_mark(self) -> None:
+        if note := self._style.note_on_a_guess():
+            warnings.warn(f"{self._table.source}: {note}", InputWarning, stacklevel=2)
+
     def name_in(self, cells: Cells) -> Any:
         return None if self._name_at is None else cell_at(cells, self._name_at)
 
@@ -113,6 +117,10 @@ class RowSorter:
         if not (self._all_are_named if name is None else _MAY_BE_A_TOTAL.search(str(name))):
             return False
         groups = self._rows, self._rows[self._group_start :]
+        if name is not None and len(groups[1]) == 1:  # the total of one row repeats it
+            filled = self._filled(cells)
+            if filled and all(cell_at(cells, at) == cell_at(groups[1][0], at) for at in filled):
+                return True
         return any(
             self._is_sum(cells, rows, at) and self._number(cells, at)
             for rows in groups

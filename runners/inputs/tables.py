@@ -1,5 +1,6 @@
 """A table of scenarios, whatever it is stored in."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -11,6 +12,7 @@ from runners.inputs.columns import Column, Headers, Line
 
 MAX_ROWS = 2_000_000
 HEADER_WITHIN = 100  # lines
+_DRAWN = re.compile(r"```\w*|:?[-=_][-=_+ ]{2,}:?")
 
 
 class Grid(NamedTuple):
@@ -46,5 +48,6 @@ def too_many_rows(source: str) -> InputError:
 
 
 def _has_content(cells: Sequence[Any]) -> bool:
-    is_fence = len(cells) == 1 and str(cells[0]).startswith("```")  # pasted from Markdown
-    return not is_fence and any(tidy(cell) is not None for cell in cells)
+    """An empty row has none, nor has a line that is only drawn, as in a table from Markdown."""
+    filled = (cell for cell in map(tidy, cells) if cell is not None)
+    return any(not (isinstance(cell, str) and _DRAWN.fullmatch(cell)) for cell in filled)

@@ -51,6 +51,12 @@ def test_files_as_people_save_them(tmp_path, name, text, encoding, newline):
     assert scenario.parameters == PAPER | {"theta": 0.03, "refund": 0}
 
 
+@pytest.mark.parametrize(("name", "text"), [("a.toml", TOML), ("a.yaml", YAML), ("a.json", JSON)])
+def test_a_file_that_was_pasted_from_a_page(tmp_path, name, text):
+    (tmp_path / name).write_text(f"```text\n{text}\n```\n".replace(" ", "\xa0"), "utf-8")
+    assert load_scenarios(tmp_path / name)[0].parameters["theta"] == 0.03
+
+
 def test_extends_merges_key_by_key(tmp_path):
     (tmp_path / "sub").mkdir()
     (tmp_path / "parent.toml").write_text(
@@ -80,6 +86,8 @@ def test_extends_merges_key_by_key(tmp_path):
         ("a.toml", 'extends = "paper"\npolicy = ["sell", "retrun"]', "did you mean 'return'"),
         ("a.json", '{"name": 1, "name": 2}', "appears twice"),
         ("a.json", "[" * 100_000, "nested too deeply"),
+        ("a.json", '{"name": 1,}', "no comma before a closing bracket"),
+        ("a.yaml", "units:\n\ttime: h", "indent with spaces"),
         ("a.yaml", "name: 1\nname: 2", "line 2"),
         ("a.yaml", "name: !!python/name:os.getcwd", "not valid YAML"),
         ("a.yaml", "extends: paper\nconstraints:\n  room:", "constraints.room: this has no value"),

@@ -104,7 +104,35 @@ def test_no_product_is_lost_in_a_long_table(read):
         read("name,A\n" + "".join(f"p{n},1\n" for n in range(300)))
 
 
-def test_a_change_over_in_minutes(read):
-    products, notes = read("name,changeover (min),shortages\nmilk,30,none\n")
+def test_a_table_from_markdown(read):
+    rows = "".join(f"| {row.replace(',', ' | ')} |\n" for row in ROWS.split())
+    assert read(f"| name | A | G1 |\n|:---|---:|---:|\n{rows}") == (PRODUCTS, "")
+
+
+def test_the_subtotal_of_one_product(read):
+    assert list(read("name,A,G1\nmilk,140,50\nDairy Total,140,50\nrye,5,9\n")[0]) == ["milk", "rye"]
+
+
+def test_a_point_between_tabs_is_read_with_a_note(read):
+    assert "1.400 is not read as 1400" in read("name\tA\nmilk\t1.400\n")[1]
+    assert not read("name\tA\nmilk\t1.400\nrye\t0.5\n")[1]
+
+
+def test_products_in_columns_are_named_as_the_cause(read):
+    with pytest.raises(InputError, match="each product in a row"):
+        read("name,milk,cheese\nA,140,60\nG1,50,80\n")
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "name,changeover (min),shortages",
+        "name,Changeover in minutes,shortages",
+        "name,changeover（min）,shortages",
+        "name,changeover,shortages\n,min,",
+    ],
+)
+def test_a_change_over_in_minutes(read, top):
+    products, notes = read(f"{top}\nmilk,30,none\n")
     assert products == {"milk": {"changeover": pytest.approx(1 / 48), "shortages": "none"}}
     assert "converted to the unit of time day" in notes

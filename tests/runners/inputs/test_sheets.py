@@ -48,6 +48,7 @@ def test_one_plant_as_a_workbook(kind):
     "text",
     [
         "extends,paper\ntheta,0.05\nG1,1200.5",
+        "Values,\nkey,value\nextends,paper\ntheta,0.05\nG1,1200.5",
         "name,value,unit\nextends,paper\ntheta,5,%\nG1,1200.5,USD\nq,,left as it is",
         "Werk Nord\n\nName;Wert;Einheit\nextends;paper\nTheta (%/h);5\nG1;1.200,50 €;je Lauf",
         '1,extends,,paper\n2,θ,"spoilage, 10 % less",5%\n3,G1,set-up,1200.5',

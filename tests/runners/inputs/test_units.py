@@ -89,6 +89,7 @@ def test_each_row_of_a_batch_is_converted_to_its_own_unit_of_time(paper):
     "text",
     [
         "extends,paper\nA (units/day),960\nq,0.1",
+        "extends,paper\nA per day,960\nh_p (USD/(unit*h)),2",
         "extends,paper\nA,960,units/day,as in May\nq,0.1",
         "key,unit,value\nunits.time,,min\nextends,,paper\nA,1/s,0.6666666666666666",
     ],
