@@ -55,7 +55,8 @@ KINDS = {
     "promotions": {"promotions": 0.12},
     "short histories": {"lengths": (14, 21, 28, 42, 60, 90)},
     "weekly totals": {"lengths": (84, 182, 364), "by_week": True},
-    "slow movers": {"is_slow": True},
+    "slow movers": {"levels": (0.3, 3)},
+    "rare sales": {"levels": (0.03, 0.3), "lengths": (60, 90, 365)},
     "all at once": {
         "refill": "up to a target",
         "sunday": 0.0,
@@ -73,7 +74,7 @@ def simulate(
     promotions=0.0,
     lengths=(120, 365, 730),
     by_week=False,
-    is_slow=False,
+    levels=(50, 900),
 ):
     """Return records, and the true A, gamma and theta as means over the days of those records.
 
@@ -83,7 +84,8 @@ def simulate(
     rng = np.random.default_rng(seed)
     days = rng.choice(lengths)
     dates = pd.date_range("2023-01-02", periods=days)
-    level = rng.uniform(0.3, 3) if is_slow else rng.uniform(50, 900)
+    level = rng.uniform(*levels)
+    is_slow = level < 10  # such a product sells in whole units
     gamma, theta = rng.choice([0, 0.02, 0.05]), rng.uniform(0.005, 0.04)
     angle = 2 * np.pi * (np.arange(days) / 365.25 + rng.random())
     season = np.exp(rng.uniform(0, 0.4) * np.sin(angle) + rng.uniform(0, 0.15) * np.cos(3 * angle))

@@ -12,13 +12,14 @@ from scipy import linalg
 from scipy.interpolate import BSpline
 
 from formulations.errors import Fault, InputError
-from runners.fitting.regression import NEGLIGIBLE, Mask
+from runners.fitting.regression import NEGLIGIBLE, Mask, are_rare
 from runners.inputs.time_units import DAYS_IN_A_YEAR, length_in_days
 from runners.nlp.functions import Array
 
 _DAY = pd.Timedelta(days=1)
 _KNOT_DAYS, _MOST_KNOTS, _MOST_HARMONICS = 30, 60, 4
-_ROWS_PER_TERM = 3
+_ROWS_PER_TERM, _ROWS_FOR_THE_LAW = 3, 6
+_FEWEST_SALES = 100  # periods with a rare sale, to show a season or a weekly pattern
 _SWEEPS = 5  # of alternating least squares, which settles in two or three
 
 
@@ -45,10 +46,13 @@ def calendar_of(rates: pd.Series, is_usable: Mask, is_exact: Mask) -> Calendar:
 
     Rows that are not usable, such as promotions, count only in the mean over the records.
     """
+    if (rates[is_exact] > 0).sum() < _FEWEST_SALES and are_rare(rates[is_exact].to_numpy()):
+        return no_calendar(len(rates))  # it would follow the single sales, and hide their noise
     dates = pd.DatetimeIndex(rates.index)
     rhythms = [_indicators(labels) for labels in _rhythms(dates) if _repeats(labels)]
     rhythm_terms = sum(columns.shape[1] - 1 for columns in rhythms)
-    affordable = (int(is_exact.sum()) - rhythm_terms) // _ROWS_PER_TERM
+    spare = int(is_exact.sum()) - rhythm_terms
+    affordable = min(spare // _ROWS_PER_TERM, spare - _ROWS_FOR_THE_LAW)
     factors = [_seasons(dates, is_usable, affordable), *rhythms]
 
     profiles = np.ones((len(factors), len(dates)))

@@ -16,6 +16,7 @@ from runners.fitting.regression import (
     Law,
     Mask,
     Regression,
+    are_rare,
     is_determined,
     regress,
     slopes,
@@ -114,6 +115,9 @@ class LawFit:
         return differs and is_determined(self._stock, level)
 
     def _can_vary_slope(self, free: list[str]) -> bool:
+        """Tell whether the records can show how the stock's effect varies with the calendar."""
+        if are_rare(self._rates):
+            return False
         others = np.column_stack([self._slopes(free, self._stock), self._calendar])[self._is_exact]
         has_room = len(others) >= others.shape[1] + _ROWS_FOR_A_VARYING_SLOPE
         return has_room and is_determined((self._busyness * self._stock)[self._is_exact], others)
@@ -150,6 +154,7 @@ class LawFit:
         while negative := [n for n in moving if n in PARAMETERS and self._values[n] < 0]:
             self._values.update(dict.fromkeys(negative, 0.0))
             if moving := [name for name in moving if name not in negative]:
+                self._has_varying_slope &= self._depends_on_stock(moving)
                 regression = self._regress(moving)
         # That makes the fit no more precise, so each value keeps its margin where it now stands.
         values = self._vector(free)
@@ -192,7 +197,8 @@ class LawFit:
         values = regression.values
         intervals = Intervals(values + steps.low[:-1], values + steps.high[:-1])
         margins = np.minimum(plain.high, -plain.low)[:-1]
-        return intervals, margins, self._fitted_rates().mean() + plain.high[-1]
+        mean_rate = self._fitted_rates().mean() + max(regression.effects.mean(), 0)
+        return intervals, margins, mean_rate + plain.high[-1]
 
     def _doubt_about_stock(self, instrument: Array, regression: Regression) -> str:
         """Give the reason why the stock's effect cannot be told from others, or else ""."""

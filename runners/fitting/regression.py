@@ -20,6 +20,7 @@ Law = Callable[[Array], Array]  # from the unknowns to the rate in each period
 Mask = NDArray[np.bool_]
 NEGLIGIBLE = 1e-6
 _SPARE_ROWS = 3
+_RARE = 10  # units in a period, which rare events never reach
 _QUIETEST = 0.2  # of the mean rate; a shut day has no noise, and would get all the weight
 
 
@@ -47,6 +48,15 @@ def unexplained(column: Array, others: Array) -> Array:
 def is_determined(slope: Array, others: Array) -> bool:
     """Tell whether an unknown does anything that the other columns cannot."""
     return bool(np.linalg.norm(unexplained(slope, others)) > NEGLIGIBLE * np.linalg.norm(slope))
+
+
+def are_rare(rates: Array) -> bool:
+    """Tell whether the rates are those of rare events: mostly 0, and else of a few units.
+
+    A fit then follows the single events, and cannot tell busy periods from quiet ones.
+    """
+    one_unit = rates[rates > 0].min(initial=np.inf)
+    return bool(np.median(rates) == 0 and rates.max() < _RARE * one_unit)
 
 
 def regress(law: Law, start: Array, columns: Array, rates: Array, is_exact: Mask) -> Regression:
@@ -102,7 +112,8 @@ class _Tobit:
         self._spread /= np.sqrt(len(rates))
         # Few rows cannot tell how the noise grows, and would fit some of them exactly.
         has_many_rows = is_exact.sum() > 3 * len(first) + 20
-        self._highest_power = np.sqrt(len(rates)) if has_many_rows else 0.0
+        power = 0.5 if are_rare(rates) else 1.0  # the noise of counts is the root of their mean
+        self._highest_power = power * np.sqrt(len(rates)) if has_many_rows else 0.0
 
     def estimate(self) -> tuple[Array, Array, Array]:
         """Return the unknowns, and the weights and residuals of the last Newton step."""
@@ -112,9 +123,9 @@ class _Tobit:
                 self._misfit,
                 np.zeros(len(bounds)),
                 jac=True,
-                method="L-BFGS-B",
+                method="SLSQP",
                 bounds=bounds,
-                options={"ftol": 1e-14, "gtol": 1e-7, "maxiter": 1000},
+                options={"ftol": 1e-11, "maxiter": 1000},
             )
         if not np.linalg.norm(best.jac[:-1]) < 0.03:
             raise InputError("the fit does not settle; start the base nearer, or estimate less")
