@@ -1,4 +1,4 @@
-"""What the calendar does to sales: a season, a pattern over the week, and one over the day.
+"""What the calendar does to sales: a season, patterns over the week and the day, and holidays.
 
 These effects multiply, as a busy Saturday is busier still in summer. Each is a combination of
 known columns, and their product is linearised about a first fit, so that a regression can take it.
@@ -20,6 +20,7 @@ _DAY = pd.Timedelta(days=1)
 _KNOT_DAYS, _MOST_KNOTS, _MOST_HARMONICS = 30, 60, 4
 _ROWS_PER_TERM, _ROWS_FOR_THE_LAW = 3, 6
 _FEWEST_SALES = 100  # periods with a rare sale, to show a season or a weekly pattern
+_MOST_HOLIDAYS, _MANY_UNITS = 0.15, 10  # beyond these, periods without a sale may be chance
 _SWEEPS = 5  # of alternating least squares, which settles in two or three
 
 
@@ -50,6 +51,8 @@ def calendar_of(rates: pd.Series, is_usable: Mask, is_exact: Mask) -> Calendar:
         return no_calendar(len(rates))  # it would follow the single sales, and hide their noise
     dates = pd.DatetimeIndex(rates.index)
     rhythms = [_indicators(labels) for labels in _rhythms(dates) if _repeats(labels)]
+    if (is_holiday := _holidays(rates, is_exact)).any():
+        rhythms.append(_indicators(pd.Index(is_holiday)))
     rhythm_terms = sum(columns.shape[1] - 1 for columns in rhythms)
     spare = int(is_exact.sum()) - rhythm_terms
     affordable = min(spare // _ROWS_PER_TERM, spare - _ROWS_FOR_THE_LAW)
@@ -78,6 +81,20 @@ def unseen_weekdays(dates: pd.DatetimeIndex, is_exact: Mask) -> list[str]:
     if not _rhythms(dates):
         return []
     return list(dates.day_name().difference(dates[is_exact].day_name()))
+
+
+def _holidays(rates: pd.Series, is_exact: Mask) -> Mask:
+    """Find the few periods without a sale among others that sell many units: the shop was shut.
+
+    Taken as noise, they would pass for the effect of the stock, which is often low on such days.
+    """
+    is_holiday = is_exact & (rates == 0).to_numpy()
+    for labels in _rhythms(pd.DatetimeIndex(rates.index)):  # a shut weekday has its own column
+        is_holiday &= (rates.groupby(labels).transform("max") > 0).to_numpy()
+    if not 0 < is_holiday.mean() < _MOST_HOLIDAYS or not rates.any():
+        return np.zeros(len(rates), bool)
+    one_unit = np.diff(np.unique(rates)).min()
+    return is_holiday & (rates[rates > 0].median() >= _MANY_UNITS * one_unit)
 
 
 def _rhythms(dates: pd.DatetimeIndex) -> list[pd.Index]:

@@ -26,6 +26,7 @@ from runners.nlp.functions import Array
 # From the values of some inputs, the stock and the age, to the rate in each period.
 Formula = Callable[[Mapping[str, float], Array, Array], Array]
 _UNSEEN_EVENTS = 3.69  # the upper end of the 95 % interval for a Poisson count of 0
+_NEARLY_SHUT = -0.8  # a busyness with a fifth of the mean sales
 _ROWS_FOR_A_VARYING_SLOPE = 10  # besides one for each column of the calendar
 
 
@@ -140,8 +141,10 @@ class LawFit:
     def _fit(self, free: list[str]) -> tuple[dict[str, tuple[float, float]], Array]:
         """Return the intervals of the free inputs, and the calendar's effects."""
         regression = self._regress(free)
-        if self._has_varying_slope and regression.coefficients[-1] < 0:
-            # Only chance makes the stock sell less on busier days, and fitting it costs precision.
+        # Only chance makes the stock sell less on busier days, and fitting it costs precision.
+        # But shut days need their own slope, or they would pin that of the open days to 0.
+        is_always_open = self._busyness.min() > _NEARLY_SHUT
+        if self._has_varying_slope and regression.coefficients[-1] < 0 and is_always_open:
             self._has_varying_slope = False
             regression = self._regress(free)
         intervals, margins, highest_mean = self._intervals(free, regression)

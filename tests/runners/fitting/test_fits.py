@@ -85,6 +85,12 @@ def test_a_shut_or_quiet_day_counts_in_the_mean(daily, sunday):
     assert values(fit(records, daily))[:2] == pytest.approx([100 * share, 0.05 * share], rel=0.04)
 
 
+def test_a_holiday_with_little_stock_is_not_the_stocks_doing(daily):
+    records = exact(count=100)
+    records.loc[[10, 11, 50, 73], ["stock", "sold"]] = 20, 0
+    assert values(fit(records, daily))[:2] == pytest.approx([0.96 * 40, 0.96 * 0.02], rel=0.05)
+
+
 def test_a_weekday_without_stock_is_named(daily):
     records = exact()
     records.loc[6::7, ["stock", "sold", "spoiled"]] = 0
