@@ -11,7 +11,7 @@ from runners.inputs.annotations import split_unit
 from runners.inputs.cells import tidy
 from runners.inputs.columns import Column, Headers, Line
 from runners.inputs.encodings import InputWarning
-from runners.inputs.records.amounts import is_known_unit
+from runners.inputs.records.amounts import is_known_unit, parse_unit
 
 STOCKS = ("stock", "opening_stock", "closing_stock")
 QUANTITIES = (*STOCKS, "sold", "spoiled")
@@ -62,7 +62,9 @@ def parse_header(header: str) -> Header:
     for word in words:
         if len(words) > 1 and is_known_unit(word):
             # "Units sold" is a manner of speaking, and says nothing against "stock (kg)".
-            unit = unit or ("" if word in ("unit", "units") else word)
+            lacks_a_quantity = not parse_unit(unit).text  # as in "sold kg per day"
+            if lacks_a_quantity and word not in ("unit", "units"):
+                unit = f"{word} {unit}".strip()
             words = [other for other in words if other not in (word, "in")]
     telling = [_SAME_WORDS.get(word, word) for word in words]
     return Header("".join(sorted(set(telling))) or "".join(words), unit)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from formulations.errors import Fault, InputError
+from runners.inputs.time_units import DAYS_IN_A_YEAR
 
 DAY = pd.Timedelta(days=1)
-_MONTH = 365.25 / 12  # days
+_MONTH = DAYS_IN_A_YEAR / 12  # days
 _MONTH_TOLERANCE = 4.5  # days; last working days are 28 to 34 days apart
 _HOUR_TOLERANCE = 0.25  # the share of a period by which a stamp within the day may be late
 _NAMED_PERIODS = {"week": 7 * 1440, "day": 1440, "hour": 60, "minute": 1}  # in minutes

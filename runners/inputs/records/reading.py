@@ -172,7 +172,7 @@ class _Reader:
                     f"to match the others."
                 )
         time_units = {name: unit.per for name, unit in units.items() if name not in STOCKS}
-        time_units["age"] = self._units.get("age", "").strip("()[] -")
+        time_units["age"] = parse_unit(self._units.get("age", "")).text
         return {name: unit for name, unit in time_units.items() if unit and unit != "period"}
 
     def _take_unit_from_cells(self, name: str) -> None:

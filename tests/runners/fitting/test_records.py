@@ -142,6 +142,7 @@ def test_a_european_file_and_a_workbook(daily, tmp_path):
         (["stock (t)", "sold (kg)", "spoiled [g]"], [1000, 1, 1e-3]),
         (["stock_hl", "Sold in litres", "waste (1000 l)"], [100, 1, 1000]),
         (["stock (kg)", "sold (kg/week)", "spoiled (kg per day)"], [1, 1 / 7, 1]),
+        (["stock t", "sold kg per week", "spoiled kg/day"], [1000, 1 / 7, 1]),
         (["Stock (average)", "Units sold", "spoiled (crates)"], [1, 1, 1]),
     ],
 )
