@@ -12,7 +12,7 @@ from scipy import linalg
 from scipy.interpolate import BSpline
 
 from formulations.errors import Fault, InputError
-from runners.fitting.regression import NEGLIGIBLE, Mask, are_rare
+from runners.fitting.regression import NEGLIGIBLE, Mask, are_many_units, are_rare
 from runners.inputs.time_units import DAYS_IN_A_YEAR, length_in_days
 from runners.nlp.functions import Array
 
@@ -20,7 +20,7 @@ _DAY = pd.Timedelta(days=1)
 _KNOT_DAYS, _MOST_KNOTS, _MOST_HARMONICS = 30, 60, 4
 _ROWS_PER_TERM, _ROWS_FOR_THE_LAW = 3, 6
 _FEWEST_SALES = 100  # periods with a rare sale, to show a season or a weekly pattern
-_MOST_HOLIDAYS, _MANY_UNITS = 0.15, 10  # beyond these, periods without a sale may be chance
+_MOST_HOLIDAYS = 0.15  # a larger share of periods without a sale is more likely lumpy demand
 _SWEEPS = 5  # of alternating least squares, which settles in two or three
 
 
@@ -91,10 +91,9 @@ def _holidays(rates: pd.Series, is_exact: Mask) -> Mask:
     is_holiday = is_exact & (rates == 0).to_numpy()
     for labels in _rhythms(pd.DatetimeIndex(rates.index)):  # a shut weekday has its own column
         is_holiday &= (rates.groupby(labels).transform("max") > 0).to_numpy()
-    if not 0 < is_holiday.mean() < _MOST_HOLIDAYS or not rates.any():
-        return np.zeros(len(rates), bool)
-    one_unit = np.diff(np.unique(rates)).min()
-    return is_holiday & (rates[rates > 0].median() >= _MANY_UNITS * one_unit)
+    if is_holiday.mean() < _MOST_HOLIDAYS and are_many_units(rates.to_numpy()):
+        return is_holiday
+    return np.zeros(len(rates), bool)
 
 
 def _rhythms(dates: pd.DatetimeIndex) -> list[pd.Index]:
@@ -147,6 +146,6 @@ def _centred_basis(columns: Array, is_exact: Mask) -> Array:
     seen = columns[is_exact] - columns[is_exact].mean(axis=0)
     if not seen.any():
         return columns[:, :0]
-    _, strengths, directions = linalg.svd(seen, full_matrices=False)
+    _, strengths, directions = linalg.svd(seen, full_matrices=False, lapack_driver="gesvd")
     basis = columns @ directions[strengths > NEGLIGIBLE * np.sqrt(len(seen))].T
     return (basis - basis.mean(axis=0)) / basis.std(axis=0)

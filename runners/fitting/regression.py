@@ -20,7 +20,7 @@ Law = Callable[[Array], Array]  # from the unknowns to the rate in each period
 Mask = NDArray[np.bool_]
 NEGLIGIBLE = 1e-6
 _SPARE_ROWS = 3
-_RARE = 10  # units in a period, which rare events never reach
+_MANY_UNITS = 10  # at such a rate, chance does not give a period without any
 _QUIETEST = 0.2  # of the mean rate; a shut day has no noise, and would get all the weight
 
 
@@ -55,8 +55,13 @@ def are_rare(rates: Array) -> bool:
 
     A fit then follows the single events, and cannot tell busy periods from quiet ones.
     """
-    one_unit = rates[rates > 0].min(initial=np.inf)
-    return bool(np.median(rates) == 0 and rates.max() < _RARE * one_unit)
+    return bool(np.median(rates) == 0) and not are_many_units(rates)
+
+
+def are_many_units(rates: Array) -> bool:
+    """Tell whether the usual positive rate is many units, a unit being the rates' least step."""
+    steps = np.diff(np.unique(np.append(rates, 0)))
+    return len(steps) > 0 and bool(np.median(rates[rates > 0]) >= _MANY_UNITS * steps.min())
 
 
 def regress(law: Law, start: Array, columns: Array, rates: Array, is_exact: Mask) -> Regression:
@@ -77,6 +82,8 @@ def regress(law: Law, start: Array, columns: Array, rates: Array, is_exact: Mask
         lambda unknowns: (mean(unknowns) - rates / size)[is_exact],
         np.append(start, np.zeros(columns.shape[1])),
         lambda unknowns: mean_slopes(unknowns)[is_exact],
+        # The default method's SVD can fail on orthonormal columns, such as the calendar's.
+        method="dogbox",
         x_scale="jac",
     )
     unknowns, weights, residuals = first.x, is_exact.astype(float), np.zeros(len(rates))

@@ -85,6 +85,12 @@ def test_a_shut_or_quiet_day_counts_in_the_mean(daily, sunday):
     assert values(fit(records, daily))[:2] == pytest.approx([100 * share, 0.05 * share], rel=0.04)
 
 
+def test_shut_nights_count_in_the_mean(daily):
+    records = exact(pd.date_range("2024-01-01", periods=21 * 24, freq="h"))
+    records["sold"] *= records["date"].dt.hour.between(8, 17)
+    assert values(fit(records, daily))[:2] == pytest.approx([10 * 40, 10 * 0.02], rel=0.05)
+
+
 def test_a_holiday_with_little_stock_is_not_the_stocks_doing(daily):
     records = exact(count=100)
     records.loc[[10, 11, 50, 73], ["stock", "sold"]] = 20, 0
@@ -110,6 +116,7 @@ def test_no_waste_so_far_does_not_prove_that_none_can_occur(daily):
     assert found["theta"].right == pytest.approx(upper_end, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*blank cells and no 0")
 def test_the_output_says_what_was_read(daily):
     records = exact().assign(promotion=[1] + [0] * 39).drop(20)
     records.loc[[3, 4], "sold"] = np.nan
