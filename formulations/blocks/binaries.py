@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from pyomo.core import Binary, ConcreteModel, ConstraintList, VarList
 
 from formulations.blocks.magnitudes import value_of
-from formulations.blocks.margins import ROUNDING, held_apart
+from formulations.blocks.margins import held_apart
 from formulations.blocks.record import attach
 from formulations.clock import mind_the_time
-from formulations.expressions.choices import Amount, Choice, Relation, by_data, is_number
+from formulations.expressions.choices import ROUNDING, Amount, Choice, Relation, by_data, is_number
 
 
 class Branch(NamedTuple):

@@ -44,6 +44,8 @@ class Guide:
     """Names are those within the whole model. The default is all that is known of a foreign one."""
 
     steps: list[Step] = field(default_factory=list)
+    # Variables that follow from the others, each with the equality that determines it.
+    definitions: list[tuple[Any, Any]] = field(default_factory=list)
     # Parts that hold an Expr_if and yet have a slope that is continuous wherever it matters.
     smooth_enough: list[Amount] = field(default_factory=list)
     # Names of components: the variables of the plan, all else that is the model's own and so no

@@ -6,10 +6,9 @@ from pyomo.core import Block, ConcreteModel, Param, Reals, Set, Var
 from pyomo.core.expr.visitor import identify_variables
 
 from formulations.blocks.magnitudes import magnitude, trying, value_of
-from formulations.expressions.choices import Amount, is_data, is_number
+from formulations.expressions.choices import ROUNDING, Amount, is_data, is_number
 
 STRICT_MARGIN = 1e-6  # a share of the sides' size
-ROUNDING = 1e-9  # sides this close, relative to their size, are equal
 # The least margins that a search can still tell from none: a share of the side that is a plain
 # number, or else of the sides' size at the model's start.
 _NARROW_MARGIN, _NARROW_MARGIN_FROM_ZERO = 4 * ROUNDING, 1e-12

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from types import ModuleType
 from typing import NamedTuple
 
 import pyomo.core as pyo
@@ -89,13 +90,13 @@ class Calculator(NamedTuple):
         if term.op in PIECES:
             return self._piece(term, reached)
         args = [self.value(arg, reached) for arg in term.args]
-        args = _made_safe(term, args, reached)
+        args = made_safe(term, args, reached)
         if self.overshoots and needs_a_positive(term) and not is_number(args[0]):
             args[0] = pyo.sqrt(args[0] ** 2 + 1e-100)
         if self.poles is not None and has_pole(term):
             self.poles.append((term.args[0], args[0]))
         try:
-            return _real(_apply(term, args), args)
+            return _real(apply_operation(term, args), args)
         except tuple(_MISTAKES) as error:
             if term.names and is_number(reached) and math.isnan(reached):
                 return math.nan  # in a branch that may never be taken
@@ -130,7 +131,7 @@ def needs_a_positive(term: Term) -> bool:
     return term.op in ("sqrt", "log")
 
 
-def _made_safe(term: Term, args: list[Amount], reached: Amount) -> list[Amount]:
+def made_safe(term: Term, args: list[Amount], reached: Amount) -> list[Amount]:
     """A branch that is not taken need have no value, so there each risky argument becomes 1."""
     if is_number(reached) or term.op not in (*FUNCTIONS, "/", "**"):
         return args
@@ -152,12 +153,13 @@ def _real(value: Amount, args: list[Amount]) -> Amount:
     return value
 
 
-def _apply(term: Term, args: list[Amount]) -> Amount:
+def apply_operation(term: Term, args: list[Amount], library: ModuleType = pyo) -> Amount:
+    """Applies a term's operation to its arguments' values, with Pyomo's or NumPy's functions."""
     if term.op in FUNCTIONS:
-        return getattr(pyo, term.op)(args[0])
+        return getattr(library, term.op)(args[0])
     match term.op:
         case "+":
-            return sum(args)
+            return sum(args[1:], args[0])
         case "-":
             return -args[0]
         case "**":

@@ -12,6 +12,7 @@ from formulations.expressions.formulas import Formula, Term
 
 # A Pyomo expression, or a number.
 Amount = Any
+ROUNDING = 1e-9  # sides this close, relative to their size, are equal
 
 
 class Relation(NamedTuple):

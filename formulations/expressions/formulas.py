@@ -1,9 +1,11 @@
 """Text to an expression tree, through Python's `ast` and an allow-list. Nothing is run as code."""
 
 import ast
+import keyword
 import math
 import operator
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -34,8 +36,17 @@ _INSTEAD = {
     "int": f"for an integral write integral; {_WHOLE}",
     **dict.fromkeys(("ceil", "floor", "round"), _WHOLE),
 }
+WHOLE_OR_PART = "write integral(f) for the cycle, or integral(f, from, to)"
 _IF = "if(condition, a, b)"
-_TOKEN = re.compile(r"\bif(?=\s*\()|[<>=!]=|=[<>]|.", re.DOTALL)
+# Python's keywords, such as lambda, are ordinary names here. Those that could also be a misplaced
+# operator are names only where no value stands before them and none follows.
+_OPERATOR_WORDS = ("and", "or", "not", "if", "else", "in", "is")
+_NAME_WORDS = "|".join(word for word in keyword.kwlist if word not in _OPERATOR_WORDS)
+_KEYWORD = re.compile(
+    rf"\b(?:{_NAME_WORDS})\b|(?<![\w)])(?<![\w)] )(?:{'|'.join(_OPERATOR_WORDS)})\b(?!\s*[\w(])"
+)
+_MASK = "_keyword_"
+_TOKEN = re.compile(rf"\bif(?=\s*\()|(?P<keyword>{_KEYWORD.pattern})|[<>=!]=|=[<>]|.", re.DOTALL)
 _COMPARISONS = {ast.LtE: "<=", ast.Lt: "<", ast.GtE: ">=", ast.Gt: ">", ast.Eq: "=="}
 _CHAINS = {ast.Add: "+", ast.Sub: "+", ast.Mult: "*", ast.Div: "*"}
 _INVERSES = {ast.Sub: "-", ast.Div: "/"}
@@ -63,7 +74,14 @@ class Term:
 
     @cached_property
     def names(self) -> frozenset[str]:
-        return frozenset(term.name for term in self.walk() if term.op == "name")
+        if self.op == "name":
+            return frozenset([self.name])
+        return frozenset().union(*(arg.names for arg in self.args))
+
+    @cached_property
+    def size(self) -> int:
+        """The number of its nodes, with a shared part counted at each use."""
+        return 1 + sum(arg.size for arg in self.args)
 
     def rewritten(self, change: Callable[["Term"], "Term"]) -> "Term":
         """With `change` applied to every node, the innermost first."""
@@ -118,6 +136,21 @@ def _mistake(text: str, problem: str, position: int) -> InputError:
     return InputError(f"at position {position + 1}, {problem}\n    {excerpt}\n    {pointer}")
 
 
+def plain_name(name: str) -> str:
+    """Returns a name as expressions read it, so that θ and theta are the same."""
+    name = unicodedata.normalize("NFKC", name).removeprefix(_MASK)
+    return GREEK.get(name, name)
+
+
+def _dotted_name(node: ast.expr) -> str:
+    """Returns a name such as `run.I`, or nothing if the node is no name."""
+    if isinstance(node, ast.Name):
+        return plain_name(node.id)
+    if isinstance(node, ast.Attribute) and (owner := _dotted_name(node.value)):
+        return f"{owner}.{plain_name(node.attr)}"
+    return ""
+
+
 class _Reader:
     def __init__(self, text: str) -> None:
         self.text = text
@@ -130,6 +163,7 @@ class _Reader:
                 raise self._too_deep(token.start())
             if self.source or not token[0].isspace():
                 python = " " if token[0].isspace() else _SPELLINGS.get(token[0], token[0])
+                python = _MASK + token[0] if token["keyword"] else python
                 self.source += python
                 self.positions += [token.start()] * len(python)
         self.positions.append(len(text))
@@ -169,10 +203,8 @@ class _Reader:
                 if not number < 1e300:
                     raise self._refuse(node, "this number is too large")
                 return Term("number", number=float(number), span=span)
-            case ast.Name(id=name):
-                return Term("name", name=GREEK.get(name, name), span=span)
-            case ast.Attribute(value=ast.Name(id=product), attr=name):
-                return Term("name", name=f"{product}.{GREEK.get(name, name)}", span=span)
+            case ast.Name() | ast.Attribute() if name := _dotted_name(node):
+                return Term("name", name=name, span=span)
             case ast.UnaryOp(op=ast.UAdd()):
                 return self._term(node.operand, depth + 1)
             case ast.UnaryOp(op=ast.USub()):
@@ -229,8 +261,8 @@ class _Reader:
         return replace(term, name=" ".join(self.text[slice(*term.span)].split()) * is_named)
 
     def _check_integral(self, node: ast.Call, term: Term) -> None:
-        if len(term.args) not in (1, 3):
-            raise self._refuse(node, "write integral(f) for the cycle, or integral(f, from, to)")
+        if len(term.args) not in (1, 2, 3):
+            raise self._refuse(node, WHOLE_OR_PART)
         for inner in (each for arg in term.args for each in arg.walk()):
             if inner.op in ("integral", "mean"):
                 problem = f"{inner.op} cannot stand inside an integral; move it outside"

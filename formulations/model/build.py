@@ -25,6 +25,7 @@ from formulations.composition.limits import add_limits, size_margins
 from formulations.composition.single import add_single_cycle
 from formulations.cycle.quantities import lam
 from formulations.errors import InputError
+from formulations.model.custom import build_custom_model
 from formulations.model.line import build_line
 from formulations.scenarios.names import ONE_RATE, has_one_rate, input_values, signed_names
 from formulations.scenarios.scenario import Scenario, not_a_scenario
@@ -42,7 +43,8 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
     quantities such as `Q` are named Expressions. Each step of `fineness`, from 1 to 4, about
     doubles the points at which laws, shortages and chance are integrated.
 
-    With several products, each is such a block, beside the Var `period`.
+    With several products, each is such a block, beside the Var `period`. A custom model has a
+    Var for each decision and a block for each phase; docs/custom-models.md lists its components.
     """
     import pyomo.environ  # noqa: F401  (registers the writers, so that model.write works)
 
@@ -50,6 +52,8 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
         raise not_a_scenario(scenario)
     if fineness not in range(1, MOST_FINENESS + 1):
         raise InputError(f"fineness is {fineness!r}; give a whole number from 1 to {MOST_FINENESS}")
+    if scenario.is_custom:
+        return build_custom_model(scenario, int(fineness))
     if scenario.products:
         return build_line(scenario, partial(build_model, fineness=fineness))
     signed = signed_names(scenario, input_values(scenario))

@@ -7,6 +7,8 @@ from pyomo.core import Block
 
 from formulations.blocks.record import Record
 from formulations.model.build import build_model
+from formulations.model.line import line_of
+from formulations.scenarios.scenario import Scenario
 
 
 def plants_in(model: Block) -> dict[str, Block]:
@@ -23,6 +25,14 @@ def record_of(block: Block) -> Record | None:
     if "_origin" in vars(block) and "_record" not in vars(block):
         block._record = _rebuilt_record(block)
     return vars(block).get("_record")
+
+
+def built_from(model: Block) -> Scenario | None:
+    """Returns the scenario of a model that `build_model` made, whatever its kind."""
+    if "_transcript" in vars(model):
+        return model._transcript.source
+    record = record_of(model) or line_of(model)
+    return record.scenario if record else None
 
 
 def _rebuilt_record(old: Block) -> Record:

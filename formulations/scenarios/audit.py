@@ -10,7 +10,7 @@ from formulations.cycle.flows import MOMENTARY
 from formulations.cycle.ledger import TOTALS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError, suggest
-from formulations.expressions.formulas import CONSTANTS, Formula, Term, parse
+from formulations.expressions.formulas import CONSTANTS, WHOLE_OR_PART, Formula, Term, parse
 from formulations.scenarios.names import ledger_names, own_names, plan_names, unknown_values
 from formulations.scenarios.schema import Shape
 from formulations.variants.integrals import check_integral
@@ -106,6 +106,8 @@ class Audit:
             problem = "an integral stands only in costs, revenues and constraints"
             raise formula.mistake(problem, integral)
         f, *limits = integral.args
+        if len(limits) == 1:
+            raise formula.mistake(WHOLE_OR_PART, integral)
         allowed = [*self.input_names, *plan_names(self.scenario)]
         for term in (term for term in integral.walk() if term.name in ("I", "t")):
             if term.name in self.input_names and (term.name == "t" or term in f.walk()):

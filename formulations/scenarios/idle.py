@@ -3,13 +3,14 @@
 The same answer would come out again, and seem to say that the input does not matter.
 """
 
+import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from formulations.cycle.paper import PAPER_CYCLE
 from formulations.cycle.parameters import IDLE_IF_INSTANT, PARAMETERS
-from formulations.expressions.formulas import parse
+from formulations.expressions.formulas import parse, plain_name
 from formulations.scenarios.overrides import (
     ON_THE_LINE,
     KeyPath,
@@ -43,6 +44,8 @@ _PRICE_OF_OTHER_POLICY = {"sell": "refund", "return": "s_r"}
 
 def idle_inputs(scenario: Shape) -> dict[str, str]:
     """Returns the parameters and constants that play no part in one plant, each with a warning."""
+    if scenario.is_custom:
+        return _idle_constants(scenario)
     own_texts = [*expressions_in(scenario), *scenario.line.parts]
     default_texts = [law.text for law in scenario.cycle.inputs.values()]  # as of rented.holding
     used = {name for text in (*own_texts, *default_texts) for name in parse(text).names}
@@ -50,6 +53,18 @@ def idle_inputs(scenario: Shape) -> dict[str, str]:
     if scenario.line.parts:
         used.update(ON_THE_LINE)
     return {name: warning for name, warning in _unless_used(scenario) if name not in used}
+
+
+def _idle_constants(scenario: Shape) -> dict[str, str]:
+    keys = json.dumps(scenario.model_dump(exclude={"name", "units", "solver"}), ensure_ascii=False)
+    used = {
+        plain_name(word)
+        for text in re.findall(r': "(.*?)"', keys)
+        for word in re.findall(r"\w+", text)
+    }
+    unused = (name for name in scenario.constants if plain_name(name) not in used)
+    text = "the constant {} appears in no expression, so changing it has no effect"
+    return {name: text.format(name) for name in unused}
 
 
 def _unless_used(scenario: Shape) -> Iterator[tuple[str, str]]:

@@ -6,9 +6,9 @@ from typing import Any
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, nearest, suggest
-from formulations.expressions.formulas import GREEK
+from formulations.expressions.formulas import GREEK, plain_name
 from formulations.scenarios.names import PLAN_NAMES
-from formulations.scenarios.schema import TABLES, Shape
+from formulations.scenarios.schema import TABLES, Shape, is_custom
 from formulations.variants import VARIANTS
 
 Document = dict[str, Any]
@@ -16,7 +16,7 @@ KeyPath = tuple[str, ...]
 
 PLAIN_KEYS = ("name", "policy", "dynamics", "setups")
 ON_THE_LINE = {"changeover": 0.0, "every": 1.0}  # a product's further keys, and their defaults
-_OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues")
+_OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues", "quantities", "stocks", "flows")
 
 
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
@@ -64,7 +64,7 @@ def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Documen
 def idle_removals(parent: Mapping[str, Any], child: Mapping[str, Any]) -> list[Fault]:
     """Entries that remove nothing, and look like a misspelling or a forgotten value."""
     faults = []
-    for section in _OPEN_SECTIONS:
+    for section in (*_OPEN_SECTIONS, "phases"):
         entries = section_of(parent, section)
         for name, value in section_of(child, section).items():
             if name in entries or not is_none(value):
@@ -92,6 +92,8 @@ def nest(values: Mapping[KeyPath, Any]) -> Document:
 def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
     """Where a dotted key or a bare name stands in a scenario."""
     key = key.strip()
+    if is_custom(document):
+        return _custom_path(key, document)
     key = GREEK.get(key, key)
     if key in PARAMETERS:
         return ("parameters", key)
@@ -109,6 +111,26 @@ def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
         raise InputError(Fault(problem, key))
     remedy = f"a new number of your own is constants.{key}" if key.isidentifier() else ""
     remedy = suggest(key, known_keys(document), remedy or "use a dotted key such as bounds.T.max")
+    raise InputError(Fault(f"unknown key; {remedy}", key))
+
+
+def _custom_path(key: str, document: Mapping[str, Any]) -> KeyPath:
+    """A custom model has no built-in names, so `theta` and `Q` are the user's own."""
+    own = {plain_name(str(name)): name for name in own_names(document)}
+    if plain_name(key) in own:
+        return ("constants", own[plain_name(key)])
+    path = tuple(key.split(".", 3 if key.startswith("phases.") else 2))
+    if path == ("solver",):
+        return ("solver", "name")
+    if _is_known(path):
+        return path
+    for section in ("quantities", "flows", "stocks", "costs", "revenues"):
+        if key in section_of(document, section):
+            raise InputError(
+                Fault(f"this is not a constant; to change it, write {section}.{key}", key)
+            )
+    remedy = f"a new number of your own is constants.{key}" if key.isidentifier() else ""
+    remedy = suggest(key, known_keys(document), remedy or "use a dotted key such as costs.setup")
     raise InputError(Fault(f"unknown key; {remedy}", key))
 
 
@@ -149,6 +171,8 @@ def own_names(document: Mapping[str, Any]) -> list[str]:
 
 
 def known_keys(document: Mapping[str, Any]) -> list[str]:
+    if is_custom(document):
+        return _known_custom_keys(document)
     ranges = [f"bounds.{name}" for name in VARIABLES]
     ranges += [f"decisions.{name}" for name in (*PARAMETERS, *section_of(document, "decisions"))]
     return [
@@ -173,6 +197,19 @@ def known_keys(document: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def _known_custom_keys(document: Mapping[str, Any]) -> list[str]:
+    keys = [*own_names(document), "name", "per"]
+    keys += [f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields]
+    keys += [f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)]
+    for name in section_of(document, "decisions"):
+        keys += [f"decisions.{name}.{side}" for side in TABLES["decisions"].model_fields]
+    for name in section_of(document, "phases"):
+        keys.append(f"phases.{name}.until")
+        for stock in section_of(document, "stocks"):
+            keys += [f"phases.{name}.slopes.{stock}", f"phases.{name}.jumps.{stock}"]
+    return keys
+
+
 def is_none(value: Any) -> bool:
     return value is None or (isinstance(value, str) and value.strip().lower() == "none")
 
@@ -187,6 +224,10 @@ def _is_known(path: KeyPath) -> bool:
             if section == "bounds":
                 return name in VARIABLES and side in ([], ["min"], ["max"])
             return bool(name) and side in ([], ["min"], ["max"], ["integer"])
+        case ("phases", _) | ("phases", _, "slopes" | "jumps", _):
+            return True
+        case ("phases", _, key):
+            return key in TABLES["phases"].model_fields
         case ("random", name, *key):
             return bool(name) and {*key} <= TABLES["random"].model_fields.keys()
         case ("solver", "options", _) | ("line", "constraints", _):
@@ -212,7 +253,7 @@ def _merge_tables(
     for key, value in child.items():
         if isinstance(value, dict) and path == ("products",):
             merged[key] = _merge_products(section_of(parent, key), value)
-        elif isinstance(value, dict) and len(path) < 2:
+        elif isinstance(value, dict) and len(path) < (3 if path[:1] == ("phases",) else 2):
             inherited = section_of(parent, key)
             if path == ("random",) and _is_another_distribution(inherited, value):
                 inherited = {}

@@ -1,4 +1,4 @@
-"""One plant under one policy and one dynamics."""
+"""One problem: a plant under one policy and one dynamics, or a custom model."""
 
 import warnings
 from collections.abc import Mapping
@@ -6,13 +6,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from formulations.core.cycle import Cycle
 from formulations.cycle.parameters import DEFAULTS
 from formulations.errors import Fault, InputError, InputWarning
 from formulations.scenarios import listing
 from formulations.scenarios.idle import overridden_by_products
+from formulations.scenarios.custom import CUSTOM_TABLES, cycle_from_outline, outline_and_data
+from formulations.scenarios.custom_checks import number_faults, plant_key_faults
 from formulations.scenarios.overrides import Document, key_path, override
 from formulations.scenarios.products import line_faults
-from formulations.scenarios.schema import Shape, shape_faults
+from formulations.scenarios.schema import Shape, is_custom, shape_faults
 from formulations.scenarios.validation import find_faults
 
 
@@ -23,6 +26,9 @@ class Scenario(Shape):
     """
 
     def __init__(self, /, **fields: Any) -> None:
+        if is_custom(fields):
+            self._init_custom(fields)
+            return
         parameters = fields.get("parameters", {})
         if hasattr(parameters, "items"):  # a pandas Series will do
             fields["parameters"] = DEFAULTS | dict(parameters.items())
@@ -44,6 +50,32 @@ class Scenario(Shape):
             else find_faults(self)
         ):
             raise InputError(*faults)
+
+    def _init_custom(self, fields: dict[str, Any]) -> None:
+        if faults := list(plant_key_faults(fields)):
+            raise InputError(*faults)
+        try:
+            super().__init__(**{key: own for key, own in fields.items() if own is not None})
+        except ValidationError as error:
+            raise InputError(*shape_faults(error).values()) from None
+        vars(self).update(policy=None, dynamics=None, setups=None)
+        if faults := number_faults(self.custom_cycle, self.custom_data):
+            raise InputError(*faults)
+
+    @property
+    def custom_cycle(self) -> Cycle:
+        """Not public: what a custom model states, without its numbers."""
+        return cycle_from_outline(self._outline_and_data()[0])
+
+    @property
+    def custom_data(self) -> dict[str, float]:
+        """Not public: the numbers for `custom_cycle`."""
+        data = self._outline_and_data()[1]
+        return {name: data[name] for name in self.custom_cycle.data}
+
+    def _outline_and_data(self) -> tuple[str, dict[str, float]]:
+        keys = {*CUSTOM_TABLES, "constraints", "per"}
+        return outline_and_data(self.model_dump(include=keys, exclude_none=True))
 
     def __repr__(self) -> str:
         return listing.as_text(self)
@@ -71,7 +103,10 @@ def not_a_scenario(given: object) -> InputError:
 
 
 def as_document(scenario: Scenario) -> Document:
-    return scenario.model_dump(exclude_none=True)
+    """Later keys are left out while empty, as a stored batch is known by a hash of this."""
+    document = scenario.model_dump(exclude_none=True)
+    later = ("quantities", "stocks", "flows", "phases")
+    return {key: entry for key, entry in document.items() if entry or key not in later}
 
 
 def _without(table: Mapping[Any, Any], path: tuple[Any, ...]) -> Document:

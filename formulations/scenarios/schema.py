@@ -207,6 +207,13 @@ def _products(value: Any) -> Any:
     return value
 
 
+class PhaseKeys(_Table):
+    until: Text | None = None
+    slopes: dict[str, Entry] = Field(default_factory=dict)
+    jumps: dict[str, Entry] = Field(default_factory=dict)
+    after: Text | None = None
+
+
 class _Papers(_Table):
     name: Text = "scenario"
     policy: Annotated[str, _one_of(POLICIES)] = "sell"
@@ -233,6 +240,11 @@ else:
     _WithVariants = create_model("_WithVariants", __base__=_Papers, **_VARIANT_TABLES)
 
 
+def is_custom(keys: Mapping[str, Any]) -> bool:
+    """Tells whether these keys state a model of the user's own, and not the paper's plant."""
+    return bool(keys.get("phases")) or keys.get("per") is not None
+
+
 class Shape(_WithVariants):
     random: dict[str, Random] = Field(default_factory=dict)
     solver: SolverChoice = Field(default_factory=SolverChoice)
@@ -240,6 +252,15 @@ class Shape(_WithVariants):
         default_factory=dict
     )
     line: Line = Line()
+    quantities: dict[str, Entry] = Field(default_factory=dict)
+    stocks: dict[str, Entry] = Field(default_factory=dict)
+    flows: dict[str, Entry] = Field(default_factory=dict)
+    phases: dict[str, PhaseKeys] = Field(default_factory=dict)
+    per: Annotated[float | str | None, PlainValidator(_end)] = None
+
+    @property
+    def is_custom(self) -> bool:
+        return is_custom(vars(self))
 
     @property
     def cycle(self) -> Cycle:
@@ -285,12 +306,13 @@ EXPRESSION_TABLES = ("constraints", *LEDGER, *VARIANTS)
 FILE_KEYS = (*Shape.model_fields, "format", "extends")
 TABLES: dict[str, type[_Table]] = {
     "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,
-    "random": Random, "line": Line,
+    "random": Random, "line": Line, "phases": PhaseKeys,
 }  # fmt: skip
 
 
 _EXAMPLES: dict[Any, str] = {
     Range: "min = 8, max = 48",
+    PhaseKeys: 'until = "I == 0", slopes.I = "-D"',
     Random: 'distribution = "uniform", min = 0, max = 0.3',
 }
 

@@ -28,7 +28,7 @@ def _find(tables: Tables) -> dict[str, Law]:
     integrands: dict[str, Law] = {}
     for key, formula in _formulas(tables):
         own = {*table_in(tables, "constants"), *table_in(tables, "decisions")}
-        for term in formula.integrals:
+        for term in (each for each in formula.integrals if len(each.args) != 2):
             law = Law(_over_the_cycle(formula, term), key, frozenset(MOMENTARY) - own | {"t"})
             integrands.setdefault(term.name, law)
     return integrands

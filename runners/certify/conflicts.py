@@ -51,7 +51,7 @@ class Diagnosis:
         if not self.admits_a_plan([]):
             return (
                 "No plan exists even without your limits: the model's own rules cannot hold"
-                f"{self._whole_numbers(None)}, or an expression has no value anywhere. Check the "
+                f"{self.clause_on_ranges(None)}, or an expression has no value anywhere. Check the "
                 "decisions, and each log and sqrt."
             )
         conflict = self._conflict([], self.limits)
@@ -59,17 +59,17 @@ class Diagnosis:
             cause = f"No plan meets the limit {conflict[0]}"
         else:
             cause = f"These limits conflict, and no fewer of them do: {', '.join(conflict)}"
-        cause += f"{self._whole_numbers(conflict)}."
+        cause += f"{self.clause_on_ranges(conflict)}."
         for kept, lead in (
             (self.limits, "To admit a plan"),
             (conflict, "Other limits conflict as well. To settle this conflict"),
         ):
-            moves = [self._remedy(name, kept) for name in conflict[:_MOST_REMEDIES]]
+            moves = [self.remedy_for(name, kept) for name in conflict[:_MOST_REMEDIES]]
             if any(moves):
                 return f"{cause} {lead}, {', or '.join(filter(None, moves))}."
         return f"{cause} Loosen or remove one of them."
 
-    def _whole_numbers(self, conflict: Collection[str] | None) -> str:
+    def clause_on_ranges(self, conflict: Collection[str] | None) -> str:
         """A clause on the integers that the limits in conflict hold, or on all of them."""
         statement, clauses = self.problem.statement, []
         rows = [row for row in statement.rows if conflict and row.name in conflict]
@@ -132,7 +132,7 @@ class Diagnosis:
             return later
         return self._conflict(given + later, first) + later
 
-    def _remedy(self, name: str, kept: Sequence[str]) -> str:
+    def remedy_for(self, name: str, kept: Sequence[str]) -> str:
         others = [other for other in kept if other != name]
         if not self.admits_a_plan(others):
             return ""

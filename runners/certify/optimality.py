@@ -7,8 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from runners.nlp.functions import Array, Mask
-from runners.nlp.points import ACTIVE, FEASIBLE, Points
-from runners.nlp.problems import Problems
+from runners.nlp.points import ACTIVE, FEASIBLE, Landscape, Points
 from runners.search.polish import STATIONARY, with_multipliers
 
 ACCURATE = 1e-6
@@ -34,11 +33,11 @@ class Check:
         return small and self.second_order != "saddle"
 
 
-def check_points(problems: Problems, points: Points) -> tuple[list[Check], Array]:
+def check_points(landscape: Landscape, points: Points) -> tuple[list[Check], Array]:
     """Each check, and the multipliers that come nearest to balancing each gradient."""
     active = points.slack <= ACTIVE
-    points, multipliers = with_multipliers(problems, points, ACTIVE)
-    firm = (multipliers > _FLAT) | (problems.reduced.side != 0)
+    points, multipliers = with_multipliers(landscape, points, ACTIVE)
+    firm = (multipliers > _FLAT) | (landscape.side != 0)
     shapes = _second_order(points, firm, active & ~firm)
     errors = (points.violation + 0.0).tolist(), points.imbalance.tolist()
     return list(map(Check, *errors, shapes)), multipliers

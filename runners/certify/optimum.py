@@ -9,7 +9,7 @@ from runners.certify.optimality import Check, check_points
 from runners.certify.prices import Prices, shadow_prices
 from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
-from runners.nlp.points import linearize
+from runners.nlp.points import landscape_of, linearize
 from runners.nlp.problems import Problems
 from runners.search.candidates import Candidate
 from runners.search.polish import polish
@@ -51,10 +51,11 @@ def certify(problems: Problems, optima: Sequence[Candidate]) -> list[Optimum]:
     fractions, exponents = np.frexp(x)
     rounded = np.ldexp(np.ldexp(fractions, _KEPT_BITS).round(), exponents - _KEPT_BITS)
     problems = problems.take([each.row for each in optima])
-    points, is_local_optimum = polish(problems, rounded)
+    landscape = landscape_of(problems)
+    points, is_local_optimum = polish(landscape, rounded)
     if not is_local_optimum.all():  # on a steep optimum every digit counts
         points = linearize(problems, np.where(is_local_optimum[:, None], points.x, x))
-    checks, multipliers = check_points(problems, points)
+    checks, multipliers = check_points(landscape, points)
     prices = shadow_prices(problems, points, multipliers)
     figures = points.x, points.value.tolist(), points.size.tolist(), points.slack
     weights, iterations = points.weights(multipliers), [s.iterations for s in optima]

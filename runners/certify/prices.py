@@ -5,7 +5,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from runners.nlp.functions import SX, Array, Function, Mask
-from runners.nlp.points import ACTIVE, Points, linearize
+from runners.nlp.points import ACTIVE, Landscape, Points, landscape_of
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
 
@@ -21,6 +21,13 @@ def shadow_prices(problems: Problems, points: Points, multipliers: Array) -> lis
     if not limits:
         return [{} for _ in range(len(problems))]
     (effects,) = problems.apply(_effects(problems.reduced), points.x)
+    return prices_from(effects, limits, landscape_of(problems), points, multipliers)
+
+
+def prices_from(
+    effects: Array, limits: list[str], landscape: Landscape, points: Points, multipliers: Array
+) -> list[Prices]:
+    """`effects` has how the objective and each row respond to each limit, with the plan held."""
     active = points.slack <= ACTIVE
     rows = np.flatnonzero(active.any(axis=0))
     active, multipliers = active[:, rows, None], multipliers[:, rows]
@@ -33,7 +40,7 @@ def shadow_prices(problems: Problems, points: Points, multipliers: Array) -> lis
     normals = points.normals[:, rows] * active
     unmet = loosening - normals @ (np.linalg.pinv(normals, 1e-7) @ loosening)
     is_open = abs(unmet).max(axis=1, initial=0.0) > 1e-7 * abs(loosening).max(axis=1, initial=0.0)
-    is_flat = _lack_a_slope(problems, points)[:, rows] if is_open.any() else active[..., 0]
+    is_flat = _lack_a_slope(landscape, points)[:, rows] if is_open.any() else active[..., 0]
     for at, limit in np.argwhere(is_open).tolist():
         own, rate = active[at, :, 0], None
         if not (is_flat[at] * loosening[at, :, limit]).any():
@@ -44,10 +51,10 @@ def shadow_prices(problems: Problems, points: Points, multipliers: Array) -> lis
     return [dict(zip(limits, own, strict=True)) for own in prices]
 
 
-def _lack_a_slope(problems: Problems, points: Points) -> Mask:
+def _lack_a_slope(landscape: Landscape, points: Points) -> Mask:
     """Rows such as H <= 0, whose loosening gains as a square root does."""
-    steps = 1e-6 * np.sqrt(np.arange(problems.reduced.n) + 1)
-    beside = linearize(problems, points.x + steps * points.scale)
+    steps = 1e-6 * np.sqrt(np.arange(points.x.shape[1]) + 1)
+    beside = landscape.linearize(points.x + steps * points.scale)
     return (beside.norms > 100 * points.norms) & (abs(points.normals).sum(axis=2) > 0)
 
 

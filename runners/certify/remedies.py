@@ -38,7 +38,7 @@ def remedy(scans: Iterable[tuple[Problems, Scan]], limit: Sequence[Row], setting
     (nearest,) = _slack(relaxed.take([best.row]), limit, best.x[None, :-1])
     if not nearest.min() < 0:
         return ""
-    name, move = limit[0].name, _rounded_up(-nearest.min())
+    name, move = limit[0].name, rounded_up(-nearest.min())
     if not limit[0].equality:
         place = limit[nearest.argmin()].place
         return f"loosen {name} by {move}" + (f" (for {place})" if place else "")
@@ -67,7 +67,7 @@ def _nearest(relaxed: Problems, found: Scan, limit: Sequence[Row]) -> list[Candi
     return promising_peaks(relaxed, found._replace(values=misses))
 
 
-def _rounded_up(amount: float) -> str:
+def rounded_up(amount: float) -> str:
     """To four digits, and never so little that the move falls short."""
     last_digit = 10.0 ** (math.floor(math.log10(amount)) - 3)
     return f"{math.ceil(amount / last_digit - 1e-7) * last_digit:.10g}"

@@ -78,17 +78,21 @@ def export(
 
     scenario = first_scenario(usable_cases(changes.apply(file)))
     written = ", ".join(map(str, exporting.export(scenario, out)))
-    tell(f"Wrote {written} for --policy {scenario.policy} --dynamics {scenario.dynamics}")
+    choices = f" for --policy {scenario.policy} --dynamics {scenario.dynamics}"
+    tell(f"Wrote {written}{'' if scenario.is_custom else choices}")
 
 
 def init(
     file: Annotated[
         Path, Argument(metavar="[FILE]", help="A new .toml, .yaml or .json file.")
     ] = Path("scenario.toml"),
+    custom: Annotated[
+        bool, Option("--custom", help="Start a model of your own stocks and phases.")
+    ] = False,
 ) -> None:
     """Write a commented scenario file to start from. Never overwrites."""
     from runners.cli.output import tell
     from runners.reports.starter import write_starter
 
-    write_starter(file)
+    write_starter(file, custom)
     tell(f"Wrote {file}. Edit it, then run: epq solve {file}")

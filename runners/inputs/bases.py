@@ -51,7 +51,7 @@ def _shared_document(scenarios: list[Scenario]) -> dict[str, Any]:
         key: list(dict.fromkeys(getattr(s, key) for s in scenarios))
         for key in ("policy", "dynamics")
     }
-    document = as_document(scenarios[0]) | choices
+    document = as_document(scenarios[0]) | ({} if scenarios[0].is_custom else choices)
     cases = [case.scenario for case in cases_of(document)]
     if len(cases) != len(scenarios) or any(scenario not in cases for scenario in scenarios):
         raise InputError(

@@ -12,12 +12,12 @@ from pyomo.core import Block, Param, Var
 
 from formulations.blocks.magnitudes import value_of
 from formulations.blocks.record import component_for
+from formulations.core.transcription import transcripts_in
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.formulas import CONSTANTS, parse
-from formulations.model.line import line_of
-from formulations.model.plants import plants_in, record_of
+from formulations.model.plants import built_from, plants_in, record_of
 from formulations.model.templates import Template
 from formulations.scenarios.overrides import Document, KeyPath, section_of
 from runners.plans.instances import Variation
@@ -40,19 +40,24 @@ class Models(NamedTuple):
 
     @classmethod
     def of(cls, models: Sequence[Block]) -> "Models":
-        records = [record_of(model) or line_of(model) for model in models]
-        pairs = [(o.scenario.policy, o.scenario.dynamics) if o else (None, None) for o in records]
+        scenarios = list(map(built_from, models))
+        pairs = [(each.policy, each.dynamics) if each else (None, None) for each in scenarios]
         if len(set(pairs)) < len(pairs):
             raise InputError(
                 "two of these models have the same policy and dynamics; give one for each"
             )
         document: Document = {"name": models[0].name, "parameters": {}, "constants": {}}
-        if records[0]:
-            document |= records[0].scenario.model_dump(
-                include={"name", "units", "solver"}, exclude_none=True
-            )
+        if scenarios[0]:
+            keys = {"name", "units", "solver"}
+            document |= scenarios[0].model_dump(include=keys, exclude_none=True)
+        is_custom = bool(scenarios[0] and scenarios[0].is_custom)
+        if is_custom:  # which tells whoever reads a key that no name is built in
+            document["per"] = "T"
         for name, param in (pair for model in models for pair in _params(model).items()):
-            table, number = document[_SECTIONS[name not in PARAMETERS]], value_of(param)
+            table, number = (
+                document[_SECTIONS[is_custom or name not in PARAMETERS]],
+                value_of(param),
+            )
             table[name] = number if table.get(name, number) == number else _AS_BUILT
         try:
             pickled = dict(zip(pairs, map(_pickled, models), strict=True))
@@ -60,7 +65,7 @@ class Models(NamedTuple):
             raise InputError(
                 f"a study works on a copy, and this model cannot be copied ({error})"
             ) from None
-        random = tuple(name for each in records if each for name in each.scenario.random)
+        random = tuple(name for each in scenarios if each for name in each.random)
         sizes = (len(list(model.component_data_objects(Var))) for model in models)
         return cls(pickled, document, random, max(sizes) > _FEW_VARIABLES)
 
@@ -117,6 +122,13 @@ def _params(model: Block) -> dict[str, Any]:
     record = record_of(model)
     names = {own: name for name, own in record.components.items()} if record else {}
     ours = {id(part) for plant in plants_in(model).values() for part in _own_params(plant)}
+    for transcript in transcripts_in(model):
+        ours.add(id(transcript.strict_margin))
+        for name in transcript.cycle.data:
+            if not name.isidentifier():
+                ours.add(id(transcript.figures[name].parent_component()))
+            elif transcript.block is model:
+                names[transcript.figures[name].name] = name
     return {
         names.get(param.name, param.name): param
         for group in model.component_objects(Param)

@@ -18,14 +18,15 @@ from formulations.scenarios.idle import (
 )
 from formulations.scenarios.overrides import KeyPath, key_path
 from formulations.scenarios.products import products_of
+from formulations.scenarios.schema import is_custom
 from runners.inputs.files import PAPER, Source, read_source
 
 
 class Case(NamedTuple):
     """A Scenario, or the faults that prevent it."""
 
-    policy: str
-    dynamics: str
+    policy: str | None  # a custom model has neither
+    dynamics: str | None
     scenario: Scenario | None
     faults: list[Fault]
 
@@ -124,6 +125,11 @@ def _notes_on_idle_inputs(
 
 
 def cases_of(document: Mapping[str, Any]) -> list[Case]:
+    if is_custom(document):
+        try:
+            return [Case(None, None, Scenario(**document), [])]
+        except InputError as error:
+            return [Case(None, None, None, error.faults)]
     cases = []
     policies = _choices(document.get("policy", "both"), POLICIES)
     for dynamics in _choices(document.get("dynamics", "exact"), DYNAMICS):

@@ -40,9 +40,16 @@ SolveGroup = Callable[[Group, Known], SX]  # gives the values of its own
 
 
 def find_definitions(
-    equalities: SX, variables: SX, kept: Collection[int], groups: Sequence[Group] = ()
+    equalities: SX,
+    variables: SX,
+    kept: Collection[int],
+    groups: Sequence[Group] = (),
+    pairs: Sequence[tuple[int, int]] = (),
 ) -> dict[int, Definition]:
-    """By variable, each after those that it uses. Earlier equalities and variables go first."""
+    """By variable, each after those that it uses. Earlier equalities and variables go first.
+
+    Each of the `pairs` is a variable with the one equality that may define it. They go before all.
+    """
     jacobian = sparse_jacobian(equalities, variables)
     slopes: list[dict[int, SX]] = [{} for _ in range(equalities.numel())]
     for row, at, slope in zip(*jacobian.sparsity().get_triplet(), jacobian.nonzeros(), strict=True):
@@ -51,11 +58,15 @@ def find_definitions(
     for group in groups:
         definitions |= _define_together(group, slopes, variables)
     used = {definition.equality for definition in definitions.values()}
-    for number, present in enumerate(slopes):
-        for at, slope in present.items() if number not in used else ():
+    used.update(number for _, number in pairs)
+    choices = [(number, [at]) for at, number in pairs if at in slopes[number]]
+    choices += [(number, list(own)) for number, own in enumerate(slopes) if number not in used]
+    for number, candidates in choices:
+        for at in candidates:
+            slope = slopes[number][at]
             if at in kept or at in definitions or not slope.is_constant() or slope.is_zero():
                 continue
-            if not _depends(uses := present.keys() - {at}, at, definitions):
+            if not _depends(uses := slopes[number].keys() - {at}, at, definitions):
                 definitions[at] = Definition(number, float(slope), uses)
                 break
     order = TopologicalSorter({at: found.uses for at, found in definitions.items()}).static_order()

@@ -1,5 +1,7 @@
 """Derivatives at one point of each problem, scaled so that no tolerance depends on units."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import casadi
@@ -10,6 +12,7 @@ from runners.nlp.functions import (
     Array,
     Function,
     Indices,
+    Mask,
     column,
     entries,
     finite,
@@ -47,6 +50,20 @@ class Points(NamedTuple):
     def weights(self, multipliers: Array) -> Array:
         """Scaled multipliers in the model's own units."""
         return multipliers * self.size[:, None] / self.norms
+
+
+class Landscape(NamedTuple):
+    """All that polishing and checking need to know of some problems."""
+
+    linearize: Callable[..., Points]  # from coordinates, and optionally the rows' multipliers
+    is_curved: Mask  # for each row
+    side: Indices  # for each row: its side of an equality, or 0
+
+
+def landscape_of(problems: Problems) -> Landscape:
+    return Landscape(
+        partial(linearize, problems), problems.reduced.is_curved, problems.reduced.side
+    )
 
 
 def linearize(problems: Problems, x: Array, weights: Array | None = None) -> Points:

@@ -132,6 +132,16 @@ class _Reader:
             is_approximate=guide.is_approximate,
             steps=steps,
             resolution=resolution,
+            definitions=self._definitions(),
+        )
+
+    def _definitions(self) -> tuple[tuple[int, int], ...]:
+        """Returns those whose equality the user has left in force."""
+        rows = ComponentMap(self.constraints)
+        return tuple(
+            (self.tape.nodes[self.tape.record(variable)][1], self.rows[rows[equality][0]].slack)
+            for variable, equality in self.guide.definitions
+            if equality in rows and equality.equality
         )
 
     def _steps(self) -> tuple[Step, ...]:

@@ -13,7 +13,16 @@ import casadi
 import numpy as np
 
 from runners.nlp.elimination import Group, SolveGroup, find_definitions, solve_for
-from runners.nlp.functions import SX, Function, Mask, column, fit_to_divide, rescale, row_lengths
+from runners.nlp.functions import (
+    SX,
+    Function,
+    Mask,
+    column,
+    entries,
+    fit_to_divide,
+    rescale,
+    row_lengths,
+)
 from runners.nlp.graph import Graph, Terms
 from runners.nlp.implicit import ImplicitFunction, ImplicitSolver
 from runners.nlp.ranges import FARTHEST, Ranges
@@ -37,11 +46,17 @@ class Reduced:
         # A length is defined whether or not its variables are integers.
         in_lengths = find_definitions(self._defining()[: self.lengths, :], graph.variables, ())
         kept = set(statement.integers) - in_lengths.keys()
+        rows, numbers = statement.rows, enumerate(self._equalities, self.lengths)
+        self._place_of_slack = {rows[number].slack: place for place, number in numbers}
+        pairs = [(at, self._place_of_slack[slack]) for at, slack in statement.definitions]
+        if pairs:  # the other variables have ranges, which a search needs
+            kept = set(range(len(statement.variables))) - dict(pairs).keys()
         self._definitions = find_definitions(
-            self._defining(), graph.variables, kept, self._groups()
+            self._defining(), graph.variables, kept, self._groups(), pairs
         )
+        self._linear = self._linear_unknowns([p for p in pairs if p[0] not in self._definitions])
         self.is_large = len(self._definitions) > _MANY_DEFINED
-        known = {*self._definitions, *dict(statement.held)}
+        known = {*self._definitions, *dict(statement.held), *self._linear}
         self.added = [at for at in range(len(statement.variables)) if at not in known]
         self.n = self.lengths + len(self.added)
         self._in_added = casadi.SX.sym("added", len(self.added))
@@ -56,6 +71,9 @@ class Reduced:
             self._equalities[definition.equality - self.lengths]: at
             for at, definition in self._definitions.items()
             if definition.equality >= self.lengths
+        }
+        self.defines |= {
+            self._equalities[row - self.lengths]: at for at, row in self._linear.items()
         }
         sides = [
             (number, side)
@@ -196,12 +214,31 @@ class Reduced:
         return slack * casadi.DM(np.where(self.side < 0, -1.0, 1.0))
 
     def _groups(self) -> list[Group]:
-        rows = self.statement.rows
-        place = {rows[number].slack: at for at, number in enumerate(self._equalities, self.lengths)}
+        place = self._place_of_slack
         return [
             Group(variables, tuple(place[slack] for slack in slacks), self.graph.at([guess]), *kind)
             for variables, slacks, guess, *kind in self.statement.steps
         ]
+
+    def _linear_unknowns(self, pairs: list[tuple[int, int]]) -> dict[int, int]:
+        """Returns these variables and equalities, if the equalities come to be linear in them."""
+        if not pairs:
+            return {}
+        variables, equalities = self.graph.variables, self._defining()
+        free = casadi.SX(variables)
+        free.nz[list(self._definitions)] = 0
+        solved = solve_for(equalities, variables, self._definitions, free, None)
+        unknowns, rows = zip(*pairs, strict=True)
+        errors = casadi.substitute(entries(equalities, rows), variables, solved)
+        return dict(pairs) if casadi.is_linear(errors, entries(variables, unknowns)) else {}
+
+    def _with_linear_unknowns(self, equalities: SX, free: SX) -> SX:
+        variables, unknowns = self.graph.variables, casadi.SX.sym("unknown", len(self._linear))
+        free.nz[list(self._linear)] = unknowns
+        solved = solve_for(equalities, variables, self._definitions, free, None)
+        errors = casadi.substitute(entries(equalities, [*self._linear.values()]), variables, solved)
+        matrix, constant = casadi.linear_coeff(errors, unknowns)
+        return casadi.substitute(solved, unknowns, casadi.solve(matrix, -constant))
 
     def _defining(self, in_typical_sizes: bool = True) -> SX:
         graph, statement = self.graph, self.statement
@@ -213,6 +250,8 @@ class Reduced:
         added = self._in_added if x is None else x[self.lengths :, :]
         free, held = casadi.SX.zeros(len(self.statement.variables)), dict(self.statement.held)
         free.nz[[*self.added, *held]] = column([added, self.graph.at(list(held.values()))])
+        if self._linear:
+            return self._with_linear_unknowns(equalities, free)
         solve = partial(solve_for, equalities, self.graph.variables, self._definitions, free)
         if self.implicit and not solve_group:
             return self.implicit.in_symbols(equalities, solve)

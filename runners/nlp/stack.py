@@ -4,7 +4,7 @@ Several problems make one block-diagonal NLP, which minimises the sum of their o
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -30,13 +30,15 @@ from runners.nlp.tape import variables_in
 class Stack(NamedTuple):
     """Arrays have a row for each problem. A solver moves `variable/scale`."""
 
-    problems: Problems
+    problems: Any  # Problems, or a FullProblem
     start: Array
     lower: Array
     upper: Array
     scale: Array
     norms: Array  # what each constraint is divided by
     size: Array  # and the objective
+    # The constraints that hold whatever the plan. A solver would find no interior to them.
+    idle: tuple[int, ...] = ()
 
     @classmethod
     def at(cls, problems: Problems, points: Points) -> "Stack":
@@ -50,14 +52,16 @@ class Stack(NamedTuple):
         return stated(self.problems.reduced).constraints
 
     def take(self, rows: slice) -> "Stack":
-        return Stack(self.problems.take(rows), *(part[rows] for part in self[1:]))
+        return Stack(self.problems.take(rows), *(part[rows] for part in self[1:-1]))
 
     def row_ends(self) -> tuple[Array, Array]:
         """The least and the most that each scaled constraint may be."""
-        is_equality = stated(self.problems.reduced).is_equality
+        is_equality = stated(self.problems.reduced).is_equality.copy()
+        is_equality[list(self.idle)] = False
         # Solvers need fewer equalities than variables; else each becomes a very narrow range.
         crowded = (self.lower < self.upper).sum(axis=1, keepdims=True) <= is_equality.sum()
         play = 1e-9 * (crowded & is_equality)
+        play[:, list(self.idle)] = 1e3
         return 0.0 - play, np.where(is_equality, play, np.inf)
 
     def within(self, lower: Array, upper: Array) -> "Stack":

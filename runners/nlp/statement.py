@@ -62,6 +62,8 @@ class Statement:
     is_approximate: bool
     steps: tuple[Step, ...]
     resolution: Resolution | None  # of nodes, but for its `elements`
+    # Each variable that follows from the others, with the slack of its defining equality.
+    definitions: tuple[tuple[int, int], ...] = ()
     # Once integers are held: each such variable, and the parameter that has its value.
     held: tuple[tuple[int, int], ...] = ()
 

@@ -19,7 +19,7 @@ from formulations.model.edits import broken_data, refuse_spoilt_parts
 from formulations.model.guiding import output_of
 from formulations.model.line import LineRecord, line_of
 from formulations.model.numbers import as_written
-from formulations.model.plants import record_of
+from formulations.model.plants import built_from
 from formulations.model.templates import Template, template_for
 from formulations.scenarios.scenario import not_a_scenario
 from runners.nlp.outcomes import NoPlan
@@ -96,8 +96,7 @@ def model_of(subject: ConcreteModel | Variation) -> Block:
 def scenario_of(subject: Subject) -> Scenario | None:
     if isinstance(subject, Scenario):
         return subject
-    record = record_of(model := model_of(subject)) or line_of(model)
-    return record.scenario if record else None
+    return built_from(model_of(subject))
 
 
 def instantiate(subject: Subject, fineness: int = 1, to_solve: bool = True) -> Instance:

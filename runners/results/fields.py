@@ -9,6 +9,8 @@ from formulations.notes import Note
 if TYPE_CHECKING:
     from formulations import Scenario
     from runners.certify.optimality import Check
+    from runners.custom.solutions import Solution
+    from runners.nlp.statement import Statement
     from runners.plans.plans import Plan, PlantPlan
 
 SUCCESSES = ("optimal", "evaluated")
@@ -73,7 +75,15 @@ class Fields:
     _scenario: "Scenario | None" = field(default=None, compare=False)
     _plan: "Plan | None" = field(default=None, compare=False)
     _part: "PlantPlan | None" = field(default=None, compare=False)  # of a product, in that plan
+    _solution: "Solution | None" = field(default=None, compare=False)  # of a custom model
     _notes: list[Note] = field(default_factory=list, compare=False)  # behind those texts
+
+    @property
+    def _statement(self) -> "Statement | None":
+        """The problem that was solved, while the result still has its plan."""
+        if self._solution:
+            return self._solution.program.statement
+        return self._plan.reduced.statement if self._plan else None
 
     def _add_notes(self, notes: Iterable[Note]) -> None:
         for note in notes:
@@ -102,7 +112,8 @@ class Fields:
         return {name: {key: row[key] for key in PRODUCT_FIELDS} for name, row in rows.items()}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_plan": None, "_part": None}  # compiled functions do not pickle
+        # Compiled functions do not pickle.
+        return vars(self) | {"_plan": None, "_part": None, "_solution": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(
@@ -113,6 +124,7 @@ class Fields:
                 "_notes": [],
                 "products": {},
                 "_part": None,
+                "_solution": None,
             }
             | state
         )

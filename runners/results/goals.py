@@ -23,15 +23,14 @@ def goal_of(*results: Fields) -> Goal:
 
 def own_objective(result: Fields) -> str:
     """The name of an objective that the user has put in the place of profit."""
-    if not result._plan:
+    if not (statement := result._statement):
         return ""
-    statement = result._plan.reduced.statement
     is_profit = statement.objective_name == "TP" and statement.maximize
     return "" if is_profit else statement.objective_name
 
 
 def merit(result: Fields) -> float:
     """Of a result with a plan: the higher, the better."""
-    if not (result._plan and own_objective(result)):
+    if not (result._statement and own_objective(result)):
         return result.TP or 0.0
-    return result._plan.objective * (1 if result._plan.reduced.statement.maximize else -1)
+    return (result.objective or 0.0) * (1 if result._statement.maximize else -1)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from runners.nlp.functions import Array
-from runners.nlp.points import FEASIBLE, SAME_VALUE, linearize
+from runners.nlp.points import FEASIBLE, SAME_VALUE, landscape_of, linearize
 from runners.nlp.problems import Problems
 from runners.nlp.stack import Stack
 from runners.search import tuning
@@ -92,7 +92,7 @@ def climb_once(
         runs += [run] * (part.stop - part.start)
         ends[part] = ends[part] if run.variables is None else run.variables
     settings.deadline.check()
-    points, is_local_optimum = polish(problems, problems.coordinates(ends))
+    points, is_local_optimum = polish(landscape_of(problems), problems.coordinates(ends))
     reached = np.where(points.violation <= FEASIBLE, points.value, -np.inf)
     has_drifted = (remoteness(problems, points.x) > remoteness(problems, x) + 1).tolist()
     for at, (candidate, run) in enumerate(zip(candidates, runs, strict=True)):

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from runners.nlp.functions import Array, Mask
-from runners.nlp.points import ACTIVE, FEASIBLE, STEEP, Points, linearize
-from runners.nlp.problems import Problems
+from runners.nlp.points import ACTIVE, FEASIBLE, STEEP, Landscape, Points
 
 STATIONARY = 1e-8
 # For each step: how far it may go where the objective is all but flat. What a solver left undone
@@ -29,12 +28,12 @@ class Polished(NamedTuple):
     is_local_optimum: Mask  # feasible, with multipliers that balance the gradient
 
 
-def polish(problems: Problems, x: Array) -> Polished:
-    points = linearize(problems, x)
+def polish(landscape: Landscape, x: Array) -> Polished:
+    points = landscape.linearize(x)
     near, weights = points.slack < _NEAR, np.zeros(points.slack.shape)
     walls = near & (_times(points.normals, points.gradient) < 1e-6)
-    if (near & problems.reduced.is_curved).any():  # the Hessian needs their multipliers
-        points, multipliers = with_multipliers(problems, points, _NEAR)
+    if (near & landscape.is_curved).any():  # the Hessian needs their multipliers
+        points, multipliers = with_multipliers(landscape, points, _NEAR)
         weights = points.weights(multipliers)
     moving, error = points.violation < _NEAR, np.full(len(x), np.inf)
     for done, reach in enumerate((*_REACHES, *[_REACHES[0]] * _HALVINGS), 1):
@@ -42,7 +41,7 @@ def polish(problems: Problems, x: Array) -> Polished:
         before = points.violation
         x = np.where(moving[:, None], points.x + step * points.scale, points.x)
         np.copyto(weights, points.weights(multipliers), where=moving[:, None])
-        points, walls = linearize(problems, x, weights), multipliers > 0
+        points, walls = landscape.linearize(x, weights), multipliers > 0
         gap = np.maximum(points.violation, (points.slack * walls).max(axis=1, initial=0.0))
         now = np.maximum(points.imbalance, gap * (STATIONARY / ACTIVE))
         can_improve = (now > 1e-13) & ((now > STATIONARY) | (now < error / 2))
@@ -53,17 +52,17 @@ def polish(problems: Problems, x: Array) -> Polished:
         if not moving.any():
             break
     if error.max() > STATIONARY:  # where a step is too small to take, its multipliers are off
-        error = np.minimum(error, with_multipliers(problems, points, ACTIVE)[0].imbalance)
+        error = np.minimum(error, with_multipliers(landscape, points, ACTIVE)[0].imbalance)
     return Polished(points, (error <= STATIONARY) & (points.violation <= FEASIBLE))
 
 
-def with_multipliers(problems: Problems, points: Points, within: float) -> tuple[Points, Array]:
+def with_multipliers(landscape: Landscape, points: Points, within: float) -> tuple[Points, Array]:
     """Those that best balance each gradient, on the rows this near; and the Hessians for them."""
     near, multipliers = points.slack <= within, np.zeros(points.slack.shape)
-    for at in np.flatnonzero(near.any(axis=1)) if problems.reduced.n else ():
+    for at in np.flatnonzero(near.any(axis=1)) if points.x.shape[1] else ():
         multipliers[at, near[at]] = nnls(points.normals[at, near[at]].T, -points.gradient[at])[0]
-    if (multipliers * problems.reduced.is_curved).any():
-        points = linearize(problems, points.x, weights := points.weights(multipliers))
+    if (multipliers * landscape.is_curved).any():
+        points = landscape.linearize(points.x, weights := points.weights(multipliers))
         multipliers = weights * points.norms / points.size[:, None]  # the scales may have changed
     unbalanced = points.gradient + _times(points.normals.swapaxes(1, 2), multipliers)
     unbalanced /= np.maximum(1, _times(abs(points.hessian), abs(points.x / points.scale)) / STEEP)

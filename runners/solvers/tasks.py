@@ -35,6 +35,8 @@ class Task:
             (part[0] / scale).tolist() for part in (start, stack.lower, stack.upper)
         )
         norms = dict(zip(stack.constraints, stack.norms[0].tolist(), strict=True))
+        for at in stack.idle:
+            del norms[stack.constraints[at]]
         numbers, size = stack.problems.numbers[0].tolist(), float(stack.size[0])
         return cls(statement, numbers, start, lower, upper, scale.tolist(), norms, size, takes_abs)
 
@@ -42,7 +44,8 @@ class Task:
         statement, model = self.statement, pyo.ConcreteModel()
         model.z = pyo.Var(range(len(self.scale)))
         for at, z in model.z.items():
-            z.domain = pyo.Integers if statement.variables[at].integer else pyo.Reals
+            is_whole = statement.variables[at].integer and self.lower[at] < self.upper[at]
+            z.domain = pyo.Integers if is_whole else pyo.Reals
             z.bounds = self.lower[at], self.upper[at]
             z.set_value(self.start[at], skip_validation=True)
         variables = [scale * z for scale, z in zip(self.scale, model.z.values(), strict=True)]

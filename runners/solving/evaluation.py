@@ -10,6 +10,7 @@ from formulations import Scenario
 from formulations.notes import Note
 from formulations.scenarios.names import ONE_RATE
 from formulations.transcription.meshes import MOST_FINENESS
+from runners.custom.solutions import given_solution
 from runners.display.blocks import figure
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import ACTIVE, row_distances
@@ -23,6 +24,7 @@ from runners.plans.plans import make_plans
 from runners.results.result import Result
 from runners.simulation.confirmation import TooCoarse, confirm
 from runners.solving.blanks import blank_result
+from runners.solving.custom import custom_subject, describe_solution
 from runners.solving.describing import describe
 from runners.solving.explaining import explain_infeasible
 from runners.solving.given_plans import locate_given
@@ -32,7 +34,7 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     """Cost the plan that `at` fixes: two of I1, I2, t1, t2, T, y and Q, and each decision.
 
     With one rate or instant supply, one is enough. With shortages, give B too. Under chance,
-    give y and fast_share.
+    give y and fast_share. For a custom model, give each decision.
 
     A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
     `evaluated`, with a negative slack and a warning. A model is left as it was.
@@ -41,6 +43,10 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         for fineness in range(1, MOST_FINENESS + 1):
             try:
+                if (custom := custom_subject(subject)) is not None:
+                    describe_solution(result, given_solution(custom, dict(at)))
+                    _mark_as_evaluated(result)
+                    break
                 instance = instantiate(subject, fineness, to_solve=False)
                 _cost(result, instance, dict(at))
             except NoPlan as outcome:
@@ -72,6 +78,10 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
         )
     confirm(plan, is_optimum=False)
     describe(result, plan, {})
+    _mark_as_evaluated(result)
+
+
+def _mark_as_evaluated(result: Result) -> None:
     result.status, result.message = "evaluated", ""
     result._add_notes(
         Note("breaks_limit", f"The plan breaks {name} by {figure(-limit.slack)}.")

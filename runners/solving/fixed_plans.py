@@ -6,15 +6,19 @@ from contextlib import suppress
 
 import numpy as np
 
+from runners.custom.solutions import profit_if_kept
 from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import ONE_AT_A_TIME, Subject, as_problems, instantiate
 from runners.plans.profits import figures_at
 from runners.results.result import Result
 from runners.search.cases import cases_of
+from runners.solving.custom import custom_subject
 
 
 def plan_to_keep(result: Result) -> dict[str, float]:
     """Its variables by name. Of those, the switch times and the decisions will stay as they are."""
+    if result._solution:
+        return dict(result.decisions)
     if not (result._plan and result._plan.own):
         return {}
     names = (variable.name for variable in result._plan.reduced.statement.variables)
@@ -27,6 +31,9 @@ def profits_if_kept(subjects: Sequence[Subject], plan: Mapping[str, float]) -> l
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         alike = defaultdict(list)
         for at, subject in enumerate(subjects):
+            if (custom := custom_subject(subject)) is not None:
+                profits[at] = profit_if_kept(custom, plan)
+                continue
             with suppress(NoPlan):  # the solve says what is wrong
                 instance = instantiate(subject, to_solve=False)
                 alike[instance.reduced].append((at, instance))

@@ -19,8 +19,10 @@ from formulations.scenarios.names import separate_choices
 from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import ADDITIONS, SolverChoice, read_solver_choice
 from formulations.transcription.meshes import MOST_ELEMENTS, MOST_FINENESS
+from runners.certify.duals import duals
 from runners.certify.optimum import Optimum
 from runners.certify.verdicts import optimise
+from runners.custom.solutions import best_solution
 from runners.lines.searching import optimise_line
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.statement import Statement
@@ -41,6 +43,7 @@ from runners.simulation.confirmation import TooCoarse, confirm, doubt_unbounded
 from runners.solvers import find_solver
 from runners.solvers.base import Settings, Solver
 from runners.solving.blanks import blank_result
+from runners.solving.custom import custom_subject, describe_best
 from runners.solving.describing import describe, describe_optimum
 from runners.solving.evaluation import evaluate
 from runners.solving.explaining import explain_infeasible, explain_unbounded, refuse_runaway_blocks
@@ -100,7 +103,8 @@ def solve_together(
         def one_by_one(some: Sequence[Subject]) -> list[Result]:
             return [result for subject in some for result in attempt([subject])]
 
-        return attempt(subjects) if solver.can_stack(options) else one_by_one(subjects)
+        can_stack = solver.can_stack(options) and all(custom_subject(s) is None for s in subjects)
+        return attempt(subjects) if can_stack else one_by_one(subjects)
 
 
 def _choose(
@@ -149,6 +153,10 @@ def _refuse_unfit(solver: Solver, statement: Statement) -> None:
 
 def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
     """Each again on a finer mesh or quadrature, for as long as that may mend its answer."""
+    if (custom := custom_subject(subjects[0])) is not None:
+        result = blank_result(subjects[0], solver.name)
+        describe_best(result, best_solution(custom, solver, settings), subjects[0])
+        return [result]
     results: dict[int, Result] = {}
     pending: dict[int, list[Hint]] = {at: [] for at in range(len(subjects))}
     for fineness in range(1, MOST_FINENESS + 1):
@@ -257,6 +265,10 @@ def _without_plan(result: Result, outcome: NoPlan) -> Result:
     return result
 
 
+def _duals(plan: Plan, optimum: Optimum) -> list[float] | None:
+    return None if optimum.weights is None else duals(plan.problem, optimum.x, optimum.weights)
+
+
 def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> bool:
     """Returns whether a finer model is called for."""
     check = replace(optimum.check, residual=max(plan.residual, optimum.check.residual))
@@ -275,6 +287,7 @@ def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> b
     if isinstance(subject, ConcreteModel):
         for variable, value in zip(plan.instance.leaves.variables, plan.variables, strict=True):
             variable.set_value(value, skip_validation=True)
-        result._add_notes(fill_suffixes(plan, optimum))
+        statement, leaves = plan.instance.reduced.statement, plan.instance.leaves
+        result._add_notes(fill_suffixes(subject, statement, leaves, partial(_duals, plan, optimum)))
     resolution = plan.reduced.statement.resolution
     return bool(optimum.reach and resolution and resolution.elements < MOST_ELEMENTS)

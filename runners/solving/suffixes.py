@@ -1,21 +1,26 @@
 """The Suffixes through which a user's model asks for multipliers."""
 
+from collections.abc import Callable
 from typing import Any
 
-from pyomo.core import Suffix
+from pyomo.core import Block, Suffix
 
 from formulations.notes import Note
-from runners.certify.duals import duals
-from runners.certify.optimum import Optimum
-from runners.plans.plans import Plan
+from runners.nlp.reading import Leaves
+from runners.nlp.statement import Statement
 
 # Which of a variable's bounds each one sums: whether it is the upper one.
 _OF_BOUNDS = {"rc": (False, True), "ipopt_zL_out": (False,), "ipopt_zU_out": (True,)}
 
 
-def fill_suffixes(plan: Plan, optimum: Optimum) -> list[Note]:
-    """Each for the components of its own block. Returns a warning for each that stays empty."""
-    suffixes = plan.instance.template.model.component_objects(Suffix, active=True)
+def fill_suffixes(
+    model: Block, statement: Statement, leaves: Leaves, duals: Callable[[], Any]
+) -> list[Note]:
+    """Each for the components of its own block. Returns a warning for each that stays empty.
+
+    `duals` gives a multiplier for each row, or None if the plan is on a kink.
+    """
+    suffixes = model.component_objects(Suffix, active=True)
     warnings, known = [], ("dual", *_OF_BOUNDS)
     for suffix in [each for each in suffixes if each.import_enabled()]:
         if suffix.local_name not in known:
@@ -23,24 +28,22 @@ def fill_suffixes(plan: Plan, optimum: Optimum) -> list[Note]:
             warnings.append(Note("empty_suffix", text))
             continue
         suffix.clear()
-        if optimum.weights is None:
+        if (by_row := duals()) is None:
             text = f"The Suffix {suffix.name} stays empty, as the plan is on a kink."
             warnings.append(Note("empty_suffix", text))
             continue
-        by_row = duals(plan.problem, optimum.x, optimum.weights)
-        for component, rows in _rows_for(suffix.local_name, plan):
+        for component, rows in _rows_for(suffix.local_name, statement, leaves):
             if _is_within(component, suffix.parent_block()):
-                suffix[component] = sum(by_row[row] for row in rows) + 0.0
+                suffix[component] = float(sum(by_row[row] for row in rows)) + 0.0
     return warnings
 
 
-def _rows_for(name: str, plan: Plan) -> list[tuple[Any, Any]]:
+def _rows_for(name: str, statement: Statement, leaves: Leaves) -> list[tuple[Any, Any]]:
     """A component with two ends has two rows, of which one at most has a multiplier."""
-    leaves = plan.instance.leaves
     if name == "dual":
         return leaves.constraints
     rows: list[list[int]] = [[] for _ in leaves.variables]
-    for number, row in enumerate(plan.instance.reduced.statement.rows):
+    for number, row in enumerate(statement.rows):
         if row.is_bound and row.variable is not None and row.is_upper in _OF_BOUNDS[name]:
             rows[row.variable].append(number)
     return list(zip(leaves.variables, rows, strict=True))

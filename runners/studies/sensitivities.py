@@ -11,6 +11,7 @@ from formulations import Scenario
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
 from formulations.expressions.arithmetic import amount
+from formulations.expressions.formulas import plain_name
 from formulations.scenarios.idle import heirs_of, is_used_by_the_line
 from formulations.scenarios.names import idle_parameters, input_values
 from formulations.scenarios.overrides import Document, key_path, override, section_of
@@ -110,6 +111,8 @@ def _inputs(base: Source) -> dict[str, Any]:
 
 
 def _inputs_of(scenario: Scenario) -> dict[str, Any]:
+    if scenario.is_custom:
+        return _inputs_of_custom(scenario)
     given: dict[str, Any] = scenario.inputs() | scenario.random
     names = (*PARAMETERS, *scenario.constants, "shift")
     inputs = {
@@ -121,6 +124,16 @@ def _inputs_of(scenario: Scenario) -> dict[str, Any]:
     return {
         name: 0.0 if _comes_to_zero(entry, scenario) else entry for name, entry in inputs.items()
     }
+
+
+def _inputs_of_custom(scenario: Scenario) -> dict[str, Any]:
+    """Returns the constants that follow from the data, and the costs that are plain numbers."""
+    given = scenario.custom_cycle.given
+    inputs = {name: own for name, own in scenario.constants.items() if plain_name(name) in given}
+    for section in ("revenues", "costs"):
+        entries = getattr(scenario, section).items()
+        inputs |= {f"{section}.{name}": own for name, own in entries if isinstance(own, float)}
+    return inputs
 
 
 def _comes_to_zero(entry: Any, scenario: Scenario) -> bool:

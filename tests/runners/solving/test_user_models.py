@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from formulations import InputError, build_model
 from runners import solve
 from runners.certify.optimality import check_points
-from runners.nlp.points import linearize
+from runners.nlp.points import landscape_of, linearize
 from runners.nlp.stack import Stack
 from runners.nlp.tape import FUNCTIONS
 from runners.plans.instances import as_problems, instantiate
@@ -195,7 +195,9 @@ def test_the_optimality_check(objective, lower, at, shape, passed):
     m.x = pyo.Var(range(2), bounds=(lower, 1))
     m.f = pyo.Objective(expr=objective(m.x[0], m.x[1]), sense=pyo.maximize)
     problem = as_problems([instantiate(m)])
-    (check,), _ = check_points(problem, linearize(problem, np.array([at], dtype=float)))
+    (check,), _ = check_points(
+        landscape_of(problem), linearize(problem, np.array([at], dtype=float))
+    )
     assert (check.second_order, check.passed) == (shape, passed)
 
 

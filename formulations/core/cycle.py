@@ -1,0 +1,180 @@
+"""What a model is made of: data, decisions, phases, definitions and limits.
+
+A *figure* is any named number of a plan, such as a cost or the stock `run.I` at the end of the
+phase `run`. Within a phase, the time `t` and the stocks that have a slope are *moving*. A test that
+holds a moving name is a *switch*, and cuts the phase into smooth *segments*. Any other test is a
+*branch* of the whole plan.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from formulations.core.terms import JUMP, TEST, linear_form, parts_of, room_in, tests_in
+from formulations.expressions.formulas import Term
+
+# The figures that every Cycle defines. No expression can spell these names.
+PER, REVENUE, COST, PROFIT = "(per)", "(TR)", "(TC)", "(TP)"
+
+
+class Event(NamedTuple):
+    """The moment at which `room` is 0. It ends a segment, or the whole phase."""
+
+    room: Term
+    coefficients: dict[str, Term] | None  # of the moving names, if the room is linear in them
+    is_nested: bool  # the room holds switches of its own
+
+    @property
+    def is_timed(self) -> bool:
+        """Tells whether the moment is known in advance, without following any stock."""
+        return self.coefficients is not None and self.coefficients.keys() <= {"t"}
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    """dI/dt = slope for each stock, from the time `begins` until `until` is first 0."""
+
+    name: str
+    begins: Term
+    starts: dict[str, Term]  # of the stocks that have a slope, after any jump
+    slopes: dict[str, Term]
+    until: Term
+    integrands: dict[str, Term] = field(default_factory=dict)  # by the figure that each gives
+
+    def figure(self, moving_name: str) -> str:
+        """Returns the name of the time, or of a stock, at the end of this phase."""
+        return f"{self.name}.{moving_name}"
+
+    @cached_property
+    def moving(self) -> tuple[str, ...]:
+        return ("t", *self.slopes)
+
+    @cached_property
+    def rates(self) -> dict[str, Term]:
+        """Returns all that is integrated over the phase, by the figure that it ends as."""
+        slopes = {self.figure(stock): slope for stock, slope in self.slopes.items()}
+        return slopes | self.integrands
+
+    @cached_property
+    def switches(self) -> list[Term]:
+        tests = tests_in([*self.rates.values(), self.until])
+        return [test for test in tests if not test.names.isdisjoint(self.moving)]
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """Returns one event for each switch, and last the one that ends the phase."""
+        events = []
+        for room in (*map(room_in, self.switches), self.until):
+            is_nested = any(not test.names.isdisjoint(self.moving) for test in tests_in([room]))
+            events.append(Event(room, linear_form(room, self.moving), is_nested))
+        return events
+
+    @cached_property
+    def steady_parts(self) -> list[Term]:
+        """Returns the largest parts of its expressions that do not change during the phase."""
+        roots = [*self.rates.values(), *(event.room for event in self.events)]
+        for event in self.events:
+            roots += (event.coefficients or {}).values()
+        candidates = list(roots)
+        for part in parts_of(roots):
+            if not part.names.isdisjoint(self.moving):
+                candidates += part.args
+        steady = {}
+        for part in candidates:
+            # A divisor is no value by itself, so the part inside it stands in.
+            part = part.args[0] if part.op == "/" else part
+            if part.names.isdisjoint(self.moving) and (part.names or part.op == TEST):
+                steady[id(part)] = part
+        return list(steady.values())
+
+    def uses(self, *terms: Term) -> set[str]:
+        """Returns the figures that the stocks' motion and any further terms depend on."""
+        inputs = (self.begins, *self.starts.values(), *self.slopes.values(), self.until, *terms)
+        return {name for term in inputs for name in term.names} - {*self.moving}
+
+    def with_integrals(self, figures: list[str]) -> "Phase":
+        """Returns the phase with only some of its integrals."""
+        if len(figures) == len(self.integrands):
+            return self
+        return replace(self, integrands={figure: self.integrands[figure] for figure in figures})
+
+
+class Decision(NamedTuple):
+    lower: Term
+    upper: Term
+    is_whole: bool
+
+
+class Limit(NamedTuple):
+    """`left relation right` for each pair of sides, where the relation is "<=", "<" or "=="."""
+
+    name: str  # as a result reports it
+    entry: str  # the constraint that it is part of
+    relation: str
+    pairs: list[tuple[Term, Term]]
+
+
+class Wording(NamedTuple):
+    """How a message speaks of a test."""
+
+    key: str  # of the entry in which it first stands
+    if_true: str
+    if_false: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A whole model. Equal tests in it are one and the same object."""
+
+    data: list[str]  # the names whose numbers may change without building again
+    decisions: dict[str, Decision]
+    definitions: dict[str, Term]
+    phases: dict[str, Phase]
+    # The starts of stocks that an equation determines, each with the equation's two sides.
+    unknowns: dict[str, tuple[Term, Term]]
+    limits: list[Limit]
+    wordings: dict[Term, Wording]  # by test
+    keys: dict[str, str]  # for messages: the entry of the file that gives each figure
+    # What a result shows: each table's entries, and the figure behind each.
+    tables: dict[str, dict[str, str]]
+
+    @cached_property
+    def branches(self) -> list[Term]:
+        """Returns the tests that depend on the plan, and do not change during any phase."""
+        return [test for test in tests_in(self._steady_terms) if not test.names <= self.given]
+
+    @cached_property
+    def is_a_jump(self) -> list[bool]:
+        """Tells for each branch whether some value may leap where its test changes."""
+        of_phases = [
+            t for phase in self.phases.values() for t in (*phase.rates.values(), phase.until)
+        ]
+        choices = parts_of([*self._steady_terms, *of_phases])
+        deciding = {id(choice.args[0]) for choice in choices if choice.op == JUMP}
+        return [id(test) in deciding for test in self.branches]
+
+    @cached_property
+    def _steady_terms(self) -> list[Term]:
+        terms = [*self.definitions.values()]
+        terms += [side for sides in self.unknowns.values() for side in sides]
+        terms += [side for limit in self.limits for pair in limit.pairs for side in pair]
+        for phase in self.phases.values():
+            terms += [*phase.starts.values(), *phase.steady_parts]
+        return terms
+
+    @cached_property
+    def given(self) -> set[str]:
+        """Returns the figures that follow from the data alone."""
+        given = set(self.data)
+        while further := {
+            name
+            for name, term in self.definitions.items()
+            if name not in given and term.names <= given
+        }:
+            given |= further
+        return given
+
+    @property
+    def length(self) -> str | None:
+        """Returns the figure that is the end of the last phase, if there are phases."""
+        return next(reversed(self.phases.values())).figure("t") if self.phases else None

@@ -1,0 +1,148 @@
+"""How each phase is written in the Pyomo model: its segments, closed forms and elements.
+
+A stock whose slope is `inflow - decay*I`, with coefficients that are constant over a segment, has a
+closed form. Any other stock is a polynomial on each *element* of a segment. The elements start out
+even, and are split wherever they fail to follow a simulated plan.
+"""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from formulations.core import gauss
+from formulations.core.course import Segment, segments_of
+from formulations.core.cycle import Cycle, Phase
+from formulations.core.figures import Figures
+from formulations.core.simulation import Simulation
+from formulations.core.stepping import error_scale
+from formulations.core.terms import degree_in, linear_form, negative
+from formulations.expressions.formulas import ZERO, Term
+
+MOST_ELEMENTS = 120  # in a segment
+_USUAL_SWITCHES = 4  # a phase has segments for so many, until a plan is seen to need more
+_LEAST_DECAY = 1e-4  # over a cycle; below this the exponential form loses too many digits
+_TOLERANCE = 3e-9  # relative, for each element
+_GRADING = 0.2  # the share of an element at an end of the segment that is split off
+
+Form = Literal["straight", "exponential", "polynomial"]
+
+
+class PhaseMesh(NamedTuple):
+    segments: int
+    borders: tuple[float, ...]  # of the elements, as shares of a segment from 0 to 1
+    forms: tuple[Form, ...]  # one for each stock that has a slope
+
+
+Mesh = tuple[PhaseMesh, ...]  # in the order of the phases
+
+
+def decay_of(phase: Phase, stock: str) -> Term | None:
+    """Returns the stock's rate of decay, or None unless its slope is `inflow - decay*stock`."""
+    coefficients = linear_form(phase.slopes[stock], phase.moving)
+    if coefficients is None or not coefficients.keys() <= {stock}:
+        return None
+    decay = negative(coefficients.get(stock, ZERO))
+    return decay if decay.names.isdisjoint(phase.moving) else None
+
+
+def is_exact(phase: Phase, forms: Mapping[str, Form], integrand: Term) -> bool:
+    """Tells whether the integral of an expression has a closed form on each segment."""
+    coefficients = linear_form(integrand, phase.moving)
+    if coefficients is not None:
+        return all(forms.get(name) != "polynomial" for name in coefficients)
+    return degree_of(forms, integrand) < 2 * gauss.NODE_COUNT
+
+
+def degree_of(forms: Mapping[str, Form], integrand: Term) -> float:
+    """Returns the degree of an expression as a polynomial in time."""
+    degrees = {stock: 1 if form == "straight" else np.inf for stock, form in forms.items()}
+    return degree_in(integrand, {"t": 1, **degrees})
+
+
+def first_mesh(cycle: Cycle, samples: Figures, fineness: int = 1) -> Mesh:
+    """Returns even elements, and the closed forms that suit some sample plans' inputs."""
+    elements = 2 ** (fineness - 1)
+    borders = tuple(at / elements for at in range(elements + 1))
+    mesh = []
+    for phase in cycle.phases.values():
+        segments = 1 + min(len(phase.switches), _USUAL_SWITCHES)
+        forms = tuple(_form_of(cycle, decay_of(phase, stock), samples) for stock in phase.slopes)
+        mesh.append(PhaseMesh(segments, borders, forms))
+    return tuple(mesh)
+
+
+def _form_of(cycle: Cycle, decay: Term | None, samples: Figures) -> Form:
+    if decay is None:
+        return "polynomial"
+    rates = samples.value_of(decay)
+    if decay.names <= cycle.given and np.all(rates == 0):
+        return "straight"
+    # The exponential form divides by the decay, so that must not come to 0.
+    rates = np.extract(np.isfinite(rates), rates)
+    keeps_its_sign = len(rates) and (np.all(rates > 0) or np.all(rates < 0))
+    return "exponential" if keeps_its_sign else "polynomial"
+
+
+def mesh_that_holds(mesh: Mesh, simulation: Simulation, plan: int) -> Mesh:
+    """Returns the mesh with enough segments for a simulated plan."""
+    wider = []
+    for name, own in zip(simulation.cycle.phases, mesh, strict=True):
+        segments = int(simulation.runs[name].segments[plan])
+        wider.append(own._replace(segments=max(own.segments, segments)))
+    return tuple(wider)
+
+
+def mesh_that_follows(mesh: Mesh, simulation: Simulation, plan: int, tighter: float = 1) -> Mesh:
+    """Returns the mesh with each element split that is too long for an exactly simulated plan."""
+    figures, finer = simulation.figures.take(plan), []
+    for phase, own in zip(simulation.cycle.phases.values(), mesh, strict=True):
+        forms = dict(zip(phase.slopes, own.forms, strict=True))
+        for stock in (stock for stock, form in forms.items() if form == "exponential"):
+            decay = figures.value_of(decay_of(phase, stock) or ZERO)
+            if abs(decay) * figures.values[simulation.cycle.length or ""] < _LEAST_DECAY:
+                forms[stock] = "polynomial"
+        is_meshed = [form == "polynomial" for form in forms.values()]
+        is_meshed += [not is_exact(phase, forms, each) for each in phase.integrands.values()]
+        run, borders = simulation.runs[phase.name], own.borders
+        tolerances = np.where(is_meshed, _TOLERANCE / tighter, np.inf)
+        for segment in segments_of(run, plan) if any(is_meshed) else ():
+            while segment.length and len(borders) <= MOST_ELEMENTS:
+                errors = _element_errors(phase, figures, segment, borders, run.peaks[:, plan])
+                is_coarse = (errors > tolerances[:, None]).any(axis=0)
+                elements = zip(pairwise(borders), is_coarse, strict=True)
+                cuts = {_cut(*ends) for ends, must_split in elements if must_split} - {*borders}
+                if not cuts:
+                    break
+                borders = tuple(sorted({*borders, *cuts}))
+        finer.append(own._replace(borders=borders, forms=tuple(forms.values())))
+    return tuple(finer)
+
+
+def _element_errors(
+    phase: Phase, figures: Figures, segment: Segment, borders: tuple[float, ...], peaks: np.ndarray
+) -> np.ndarray:
+    """Compares Gauss's rule on each element with the simulated change, for each rate."""
+    ends, widths = np.array(borders), np.diff(borders)
+    shares = ends[:-1, None] + widths[:, None] * gauss.NODES
+    states = segment.at(shares.ravel()).reshape(-1, *shares.shape)
+    times = segment.start + segment.length * shares
+    values = figures.values | dict(zip(phase.moving, (times, *states), strict=False))
+    sides = dict(zip(map(id, phase.switches), segment.sides, strict=True))
+    at_nodes = Figures(values, figures.sizes, sides)
+    rates = [np.broadcast_to(at_nodes.value_of(f), shares.shape) for f in phase.rates.values()]
+    by_rule = segment.length * widths * (np.array(rates) @ gauss.WEIGHTS)
+    errors = abs(by_rule - np.diff(segment.at(ends), axis=1))
+    return errors / error_scale(abs(states).max(axis=2), peaks[:, None], widths)
+
+
+def _cut(left: float, right: float) -> float:
+    """Returns where to split an element. Laws are often singular at an end of the segment."""
+    if right - left < 1e-12 * left:
+        return left
+    if left == 0 and right < 1:
+        return _GRADING * right
+    if right == 1 and left > 0:
+        return 1 - _GRADING * (1 - left)
+    return (left + right) / 2

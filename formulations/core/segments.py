@@ -1,0 +1,301 @@
+"""One phase in Pyomo, as a row of smooth segments that end at events.
+
+Each segment has a length of 0 or more. The binary `ends_at[j, k]` is 1 if segment j ends at switch
+k. A segment that ends at no switch ends the phase, and those after it are unused and have no
+length. The binary `side[j, k]` is 1 if the test of switch k holds during segment j.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import Binary, Block, Constraint, ConstraintList, NonNegativeReals, Var, quicksum
+
+from formulations.clock import mind_the_time
+from formulations.core import gauss
+from formulations.core.algebra import Algebra, on_its_side
+from formulations.core.course import segments_of
+from formulations.core.cycle import Event, Phase
+from formulations.core.mesh import PhaseMesh, decay_of, degree_of, is_exact
+from formulations.core.simulation import Simulation
+from formulations.core.terms import linear_form
+from formulations.cycle.decay import Decay, NoDecay
+from formulations.expressions.choices import Amount, is_number
+from formulations.expressions.formulas import ZERO, Term
+
+_NODES = range(1, gauss.NODE_COUNT + 1)
+_END = gauss.NODE_COUNT + 1  # the number of the point at the end of an element
+
+
+class Start(NamedTuple):
+    """The value that a simulated plan gives a variable, and the size that it counts in."""
+
+    variable: Any
+    value: float
+    size: float
+
+
+@dataclass
+class Path:
+    """The block that states a phase's motion."""
+
+    block: Block
+    mesh: PhaseMesh
+    # Each of its continuous variables, with the equality that determines it.
+    definitions: list[tuple[Any, Any]] = field(default_factory=list)
+    components: list[Any] = field(default_factory=list)  # all that it was built with
+
+
+class _Motion(NamedTuple):
+    """The closed form `start + pace*growth(elapsed)`, where `pace` is the slope at the start."""
+
+    start: Amount
+    pace: Amount
+    decay: Decay
+
+
+def state_path(block: Block, phase: Phase, mesh: PhaseMesh, algebra: Algebra) -> Path:
+    """Fills an empty block. The phase's own figures are variables in `algebra` already."""
+    path, numbers = Path(block, mesh), range(1, mesh.segments + 1)
+    switches = range(1, len(phase.switches) + 1)
+    block.side = Var(numbers, switches, domain=Binary, initialize=0)
+    block.ends_at = Var(numbers[:-1], switches, domain=Binary, initialize=0)
+    block.rules = ConstraintList(doc="keep each segment on its side of each test")
+    block.segment = Block(numbers)
+    algebra = replace(algebra, require=block.rules.add, _steady={})
+
+    state = {"t": phase.begins, **phase.starts}
+    now = {name: algebra.amount(term) for name, term in state.items()}
+    integrals: dict[str, list[Amount]] = {figure: [] for figure in phase.integrands}
+    is_used: Amount = 1
+    for number in numbers:
+        mind_the_time()
+        segment = _Segment(path, phase, number, algebra, now, is_used)
+        segment.state_motion()
+        segment.state_sides()
+        for figure, integrand in phase.integrands.items():
+            integrals[figure].append(segment.integral_of(integrand))
+        now, is_used = segment.end, segment.is_followed
+
+    totals = {figure: quicksum(parts) for figure, parts in integrals.items()}
+    totals[phase.figure("t")] = now["t"]
+    relations = {figure: algebra.figures[figure] == total for figure, total in totals.items()}
+    block.total = Constraint(list(relations), rule=relations, doc="add up the segments")
+    path.definitions += [(algebra.figures[figure], block.total[figure]) for figure in totals]
+    path.components = list(block.component_objects((Var, Constraint)))
+    return path
+
+
+class _Segment:
+    def __init__(
+        self,
+        path: Path,
+        phase: Phase,
+        number: int,
+        algebra: Algebra,
+        start: dict[str, Amount],
+        is_used: Amount,
+    ) -> None:
+        self.path, self.phase, self.number = path, phase, number
+        self.start, self.is_used = start, is_used
+        self.block = path.block.segment[number]
+        self.forms = dict(zip(phase.slopes, path.mesh.forms, strict=True))
+
+        switches, is_last = range(1, len(phase.switches) + 1), number == path.mesh.segments
+        self.sides = [path.block.side[number, k] for k in switches]
+        self.ends_at = [0 if is_last else path.block.ends_at[number, k] for k in switches]
+        self.is_followed = sum(self.ends_at)
+        binaries = algebra.binaries | dict(zip(map(id, phase.switches), self.sides, strict=True))
+        self.algebra = replace(algebra, binaries=binaries)
+        self.at_start = self.algebra.at(start)
+
+        self.block.length = Var(domain=NonNegativeReals)
+        self.length = self.block.length
+        self.block.end = Var([] if is_last else list(phase.slopes), doc="the stocks at its end")
+        self.end = {"t": start["t"] + self.length}
+        for stock in phase.slopes:
+            self.end[stock] = (
+                algebra.figures[phase.figure(stock)] if is_last else self.block.end[stock]
+            )
+        self.at_end = self.algebra.at(self.end)
+
+        self.motions = {"t": _Motion(start["t"], 1, NoDecay(0))}
+        for stock, form in self.forms.items():
+            if form != "polynomial":
+                decay = self.at_start.amount(decay_of(phase, stock) or ZERO, is_used)
+                pace = self.at_start.amount(phase.slopes[stock], is_used)
+                kind = NoDecay if form == "straight" else Decay
+                self.motions[stock] = _Motion(
+                    start[stock],
+                    pace,
+                    kind(decay if is_number(is_used) else is_used * decay + 1 - is_used),
+                )
+        self._nodes: list[tuple[float, Algebra]] = []
+
+    def state_motion(self) -> None:
+        """States where the segment ends, and how each stock gets there."""
+        self.block.event = Constraint(expr=self._ends_at_its_event(), doc="ends the segment")
+        self.path.definitions.append((self.length, self.block.event))
+        relations = {stock: self._closed_end(stock) for stock in self.motions if stock != "t"}
+        self.block.closed_form = Constraint(list(relations), rule=relations)
+        self.path.definitions += [(self.end[s], self.block.closed_form[s]) for s in relations]
+        if "polynomial" in self.forms.values():
+            self._collocate()
+
+    def state_sides(self) -> None:
+        """States that no switch changes its side within the segment."""
+        block, require = self.path.block, self.algebra.require
+        if not is_number(self.is_followed):
+            require(self.is_followed <= self.is_used)
+        for k, switch in enumerate(self.phase.switches, 1):
+            side, is_nested = self.sides[k - 1], self.phase.events[k - 1].is_nested
+            has_switched = block.ends_at[self.number - 1, k] if self.number > 1 else 0
+            moments = [(self.at_end, self.is_used - self.ends_at[k - 1])]
+            if self.number == 1 or is_nested:
+                moments.append((self.at_start, self.is_used - has_switched))
+            else:
+                before = block.side[self.number - 1, k]
+                require(side == before + has_switched * (1 - 2 * before))
+            for moment, applies in moments:
+                low, high = (moment.amount(each, self.is_used) for each in switch.args)
+                require(on_its_side(side, low, high, applies))
+
+    def integral_of(self, integrand: Term) -> Amount:
+        if not is_exact(self.phase, self.forms, integrand):
+            moments = self._moments_at_nodes()
+        elif (coefficients := linear_form(integrand, self.phase.moving)) is None:
+            shares, weights = gauss.gauss_rule(int(degree_of(self.forms, integrand)) // 2 + 1)
+            rule = zip(weights.tolist(), shares.tolist(), strict=True)
+            moments = [(weight, self._moment(share, {})) for weight, share in rule]
+        else:
+            integral = self.at_start.amount(integrand, self.is_used) * self.length
+            for name, coefficient in coefficients.items():
+                integral += self.at_start.amount(coefficient, self.is_used) * self._area(name)
+            return integral
+        values = (weight * moment.amount(integrand, self.is_used) for weight, moment in moments)
+        return self.length * quicksum(values)
+
+    def _ends_at_its_event(self) -> Amount:
+        """An unused segment has no event, and its equation reads `length == 0`."""
+        weights = [*self.ends_at, self.is_used - self.is_followed]
+        time, miss, is_implicit = 0, 0, 0
+        for event, weight in zip(self.phase.events, weights, strict=True):
+            if is_number(weight) and weight == 0:
+                continue
+            if has_closed_time(event, self.forms):
+                time += self._time_until(event, weight)
+            else:
+                miss += weight * self.at_end.amount(event.room, self.is_used)
+                is_implicit += weight
+        return (1 - is_implicit) * self.length + miss == time
+
+    def _time_until(self, event: Event, weight: Amount) -> Amount:
+        """Solves `room + pace*growth(time) == 0`. With a weight of 0, the time is 0."""
+        pace, decay = 0, NoDecay(0)
+        for name, coefficient in (event.coefficients or {}).items():
+            pace += self.at_start.amount(coefficient, self.is_used) * self.motions[name].pace
+            decay = self.motions[name].decay  # type: ignore[assignment]
+        room = self.at_start.amount(event.room, self.is_used)
+        if is_number(pace) and pace == 0:
+            return 0
+        return -decay.lifetime(weight * room / (weight * pace + (1 - weight)))
+
+    def _closed_end(self, stock: str) -> Amount:
+        until = self.phase.events[-1]
+        if self.path.mesh.segments == 1 and (until.coefficients or {}).keys() == {stock}:
+            return self.at_end.amount(until.room) == 0
+        start, pace, decay = self.motions[stock]
+        return self.end[stock] == start + pace * decay.growth(self.length)
+
+    def _area(self, name: str) -> Amount:
+        """Returns the integral of the change since the start, from the balance of the stock."""
+        start, pace, decay = self.motions[name]
+        if isinstance(decay, NoDecay):
+            return pace * self.length**2 / 2
+        return (pace * self.length - (self.end[name] - start)) / decay.lam
+
+    def _collocate(self) -> None:
+        """States that each polynomial has the right slope at each node of each element."""
+        stocks = [stock for stock, form in self.forms.items() if form == "polynomial"]
+        widths = np.diff(self.path.mesh.borders).tolist()
+        elements = range(1, len(widths) + 1)
+        points = list(product(stocks, elements, range(1, _END + 1)))
+        inner = [point for point in points if point[1:] != (elements[-1], _END)]
+        self.block.level = Var(inner, doc="by stock, element and node")
+        levels = {point: self.block.level[point] for point in inner}
+        levels |= {(stock, elements[-1], _END): self.end[stock] for stock in stocks}
+
+        moments, relations = iter(self._moments_at_nodes()), {}
+        for element, width in zip(elements, widths, strict=True):
+            at_nodes = [next(moments)[1] for _ in _NODES]
+            for stock in stocks:
+                first = levels[stock, element - 1, _END] if element > 1 else self.start[stock]
+                changes = [levels[stock, element, node] - first for node in _NODES]
+                for node, moment in zip(_NODES, at_nodes, strict=True):
+                    slope = moment.amount(self.phase.slopes[stock], self.is_used)
+                    of_polynomial = _combined(gauss.TO_SLOPES[node - 1], changes)
+                    relations[stock, element, node] = of_polynomial == width * self.length * slope
+                end = first + _combined(gauss.TO_END, changes)
+                relations[stock, element, _END] = levels[stock, element, _END] == end
+        self.block.collocation = Constraint(points, rule=relations)
+        self.path.definitions += [(levels[at], self.block.collocation[at]) for at in points]
+
+    def _moments_at_nodes(self) -> list[tuple[float, Algebra]]:
+        """Returns each node of each element, with its weight in the segment."""
+        if not self._nodes:
+            stocks = [stock for stock in self.forms if stock not in self.motions]
+            rule = list(zip(_NODES, gauss.NODES.tolist(), gauss.WEIGHTS.tolist(), strict=True))
+            for element, (left, right) in enumerate(pairwise(self.path.mesh.borders), 1):
+                for node, share, weight in rule:
+                    levels = {stock: self.block.level[stock, element, node] for stock in stocks}
+                    moment = self._moment(left + (right - left) * share, levels)
+                    self._nodes.append(((right - left) * weight, moment))
+        return self._nodes
+
+    def _moment(self, share: float, levels: dict[str, Amount]) -> Algebra:
+        elapsed = share * self.length
+        closed = {
+            name: start + pace * decay.growth(elapsed)
+            for name, (start, pace, decay) in self.motions.items()
+        }
+        return self.algebra.at(self.start | closed | levels)
+
+
+def has_closed_time(event: Event, forms: dict[str, Any]) -> bool:
+    """Tells whether a formula gives the time until an event."""
+    if event.coefficients is None:
+        return False
+    involved = [forms.get(name, "straight") for name in event.coefficients]
+    return involved == ["exponential"] or all(form == "straight" for form in involved)
+
+
+def _combined(weights: np.ndarray, amounts: list[Amount]) -> Amount:
+    return quicksum(w * amount for w, amount in zip(weights.tolist(), amounts, strict=True))
+
+
+def starts_in(path: Path, phase: Phase, simulation: Simulation, plan: int) -> Iterator[Start]:
+    """Yields the variables inside a path, for a simulated plan that it has enough segments for."""
+    run, block = simulation.runs[phase.name], path.block
+    segments = segments_of(run, plan)
+    duration = simulation.value(simulation.cycle.length or "")[plan]
+    rows = {stock: row for row, stock in enumerate(phase.slopes)}
+    borders = np.array(path.mesh.borders)
+    shares = borders[:-1, None] + np.diff(borders)[:, None] * np.append(gauss.NODES, 1.0)
+    for number, own in block.segment.items():
+        segment, is_used = segments[min(number, len(segments)) - 1], number <= len(segments)
+        for k, side in enumerate(segment.sides, 1):
+            yield Start(block.side[number, k], side, 1.0)
+            if number < path.mesh.segments:
+                yield Start(block.ends_at[number, k], float(segment.event == k - 1), 1.0)
+        yield Start(own.length, is_used * segment.length, duration)
+        levels = segment.at(shares.ravel() if is_used else np.ones(shares.size))
+        levels = levels.reshape(-1, *shares.shape)
+        for stock, variable in own.end.items():
+            yield Start(variable, levels[rows[stock], -1, -1], run.peaks[rows[stock], plan])
+        sizes = abs(levels).max(axis=2)
+        for (stock, element, node), variable in getattr(own, "level", {}).items():
+            row = rows[stock]
+            size = sizes[row, element - 1] if element > 1 and is_used else 0.0
+            yield Start(variable, levels[row, element - 1, node - 1], size or run.peaks[row, plan])

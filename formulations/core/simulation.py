@@ -1,0 +1,217 @@
+"""Simulates a Cycle: from its data and the decisions of many plans to all of their figures.
+
+The simulation is the definition of what a plan does. It gives the search its starts, and it has
+the last word on every plan that a solver returns.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from formulations.core.box import even_shares, points_in
+from formulations.core.cycle import PER, Cycle, Phase
+from formulations.core.figures import Array, Figures, Indices, Mask
+from formulations.core.schedule import Shooting, Step, schedule_of
+from formulations.core.stepping import Ending, Precision, Run, mixed, run_phase
+
+# The starts from which the equations in [stocks] are tried, in turn, since units are unknown.
+_GUESSES = (0.0, 1e2, 1e5, 1e8, 1e-2, -1e2)
+_MOST_NEWTON_STEPS = 60
+_NUDGE = 1e-3  # for finite differences, as a share of a stock's size
+_SINGULAR = 1e-7  # the least effect of a start on its equations, relative to their sizes
+
+
+@dataclass
+class Simulation:
+    cycle: Cycle
+    count: int  # of plans
+    precision: Precision
+    figures: Figures
+    runs: dict[str, Run] = field(default_factory=dict)  # by the name of the phase
+
+    def value(self, name: str) -> Array:
+        return np.broadcast_to(self.figures.values[name], self.count)
+
+    def size(self, name: str) -> Any:
+        """Returns what the error of a figure is relative to. For a time, that is the cycle."""
+        if name.endswith(".t"):
+            return self.value(self.cycle.length or name)
+        return self.figures.sizes[name]
+
+    def outcomes(self) -> Array:
+        """Returns a row for each branch, which is 1 for the plans in which its test holds."""
+        outcomes = np.empty((len(self.cycle.branches), self.count))
+        for row, test in zip(outcomes, self.cycle.branches, strict=True):
+            row[:] = self.figures.value_of(test)
+        return np.nan_to_num(outcomes)
+
+    def is_complete(self) -> Mask:
+        """Tells which plans get through every phase, and have a `per` above 0."""
+        is_complete = self.value(PER) > 0
+        for run in self.runs.values():
+            is_complete &= np.isfinite(run.time)
+        for name in self.cycle.unknowns:
+            is_complete &= np.isfinite(self.value(name))
+        return is_complete
+
+    def signature(self) -> NDArray[np.uint64]:
+        """Returns a hash that is equal for plans with the same branches and the same segments."""
+        signature = np.zeros(self.count, np.uint64)
+        for outcome in self.outcomes():
+            signature = mixed(signature, outcome)
+        for run in self.runs.values():
+            signature = mixed(signature, 0) + run.signature
+            for side in run.sides:
+                signature = mixed(signature, side)
+        return signature
+
+    def _follow(self, steps: Iterable[Step]) -> None:
+        for step in steps:
+            if isinstance(step, Shooting):
+                self._shoot(step)
+            elif isinstance(step, Phase):
+                self._run(step)
+            else:
+                self.figures.define(step, self.cycle.definitions[step])
+
+    def _run(self, phase: Phase) -> None:
+        run = self.runs[phase.name] = run_phase(phase, self.figures, self.count, self.precision)
+        self.figures.values[phase.figure("t")] = run.time
+        self.figures.values.update(zip(phase.rates, run.ends, strict=True))
+        self.figures.sizes.update(zip(phase.rates, run.peaks, strict=True))
+
+    def _shoot(self, shooting: Shooting) -> None:
+        """Solves the equations for the unknown starts by the shooting method."""
+        starts = np.full((len(self.cycle.unknowns), self.count), np.nan)
+        sizes, plans = starts.copy(), np.arange(self.count)
+        for guess in _GUESSES:
+            starts[:, plans], sizes[:, plans], is_settled = self._newton(shooting, plans, guess)
+            plans = plans[~is_settled]
+            if not len(plans):
+                break
+        self.figures.values.update(zip(self.cycle.unknowns, starts, strict=True))
+        self.figures.sizes.update(zip(self.cycle.unknowns, sizes, strict=True))
+
+    def _newton(
+        self, shooting: Shooting, plans: Indices, guess: float
+    ) -> tuple[Array, Array, Mask]:
+        """Returns the starts, their sizes, and whether no other guess is worth trying.
+
+        A step that leads to a plan without values is halved.
+        """
+        shape = (len(self.cycle.unknowns), len(plans))
+        starts, sizes = np.full(shape, guess), np.full(shape, abs(guess) or 1 / _NUDGE)
+        solutions, last_steps = np.full(shape, np.nan), np.zeros(shape)
+        is_settled, open_ = np.zeros(len(plans), bool), np.arange(len(plans))
+        for done in range(_MOST_NEWTON_STEPS):
+            steps, new_sizes, is_hopeless = self._newton_step(
+                shooting, plans[open_], starts[:, open_], sizes[:, open_]
+            )
+            has_step = np.isfinite(steps).all(axis=0)
+            steps = np.where(has_step, steps, -last_steps[:, open_] / 2)
+            last_steps[:, open_] = np.where(has_step, steps, -steps)
+            starts[:, open_] += steps
+            sizes[:, open_] = np.where(has_step & (new_sizes > 0), new_sizes, sizes[:, open_])
+
+            is_small = (abs(steps) <= 10 * self.precision.tolerance * sizes[:, open_]).all(axis=0)
+            solved = open_[has_step & is_small]
+            solutions[:, solved] = starts[:, solved]
+            is_settled[solved] = True
+            is_settled[open_[is_hopeless]] = True
+            open_ = open_[~is_small & ~is_hopeless & (has_step | (done < 20))]
+            if not len(open_):
+                break
+        return solutions, sizes, is_settled
+
+    def _newton_step(
+        self, shooting: Shooting, plans: Indices, starts: Array, sizes: Array
+    ) -> tuple[Array, Array, Mask]:
+        """Returns the step, each stock's size, and which plans fail whatever their starts are."""
+        unknowns, count = self.cycle.unknowns, len(plans)
+        copies = len(unknowns) + 1
+        nudges = _NUDGE * sizes[:, None] * np.eye(len(unknowns), copies, 1)[..., None]
+        tried = (starts[:, None] + nudges).reshape(len(unknowns), -1)
+        figures = self.figures.take(np.tile(plans, copies))
+        figures.values.update(zip(unknowns, tried, strict=True))
+        trial = Simulation(self.cycle, copies * count, self.precision, figures)
+        trial._follow(shooting.steps)
+
+        def by_copy(values: list[Any]) -> Array:
+            rows = [np.broadcast_to(each, trial.count) for each in values]
+            return np.reshape(rows, (len(unknowns), copies, count))
+
+        sides = unknowns.values()
+        misses = by_copy([figures.value_of(a) - figures.value_of(b) for a, b in sides])
+        scale = by_copy([figures.size_of(a) + figures.size_of(b) for a, b in sides]).max(axis=1)
+        effects = (misses[:, 1:] - misses[:, :1]) / (_NUDGE * scale[:, None])
+        steps = _solved(effects, -misses[:, 0] / scale) * sizes
+        peaks = by_copy([trial._peak_of(name) for name in unknowns])[:, 0]
+        return steps, np.fmax(abs(starts + steps), peaks), trial._has_impossible_times()[:count]
+
+    def _peak_of(self, start: str) -> Any:
+        stock, peak = start.rpartition(".")[2], 0.0
+        for run in self.runs.values():
+            peak = np.fmax(peak, self.figures.sizes.get(run.phase.figure(stock), 0.0))
+        return peak
+
+    def _has_impossible_times(self) -> Mask:
+        """Tells which plans ask a phase to end at a time that has passed, whatever the stocks."""
+        is_impossible = np.zeros(self.count, bool)
+        for run in self.runs.values():
+            until = run.phase.events[-1]
+            is_fixed = until.is_timed and not any("." in name for name in until.room.names)
+            if not is_fixed:
+                break
+            is_impossible |= run.ending == Ending.NEVER_COMES
+        return is_impossible
+
+
+def simulate(
+    cycle: Cycle, inputs: Mapping[str, Any], count: int, precision: Precision
+) -> Simulation:
+    """`inputs` has a number, or an array of `count` numbers, for each datum and each decision."""
+    values = {name: np.asarray(value, float) for name, value in inputs.items()}
+    simulation = Simulation(cycle, count, precision, Figures(values))
+    with np.errstate(all="ignore"):  # plans without a value are expected
+        simulation._follow(schedule_of(cycle))
+    return simulation
+
+
+def sample_decisions(cycle: Cycle, data: Mapping[str, float], count: int) -> dict[str, Array]:
+    """Returns `count` values of each decision, which together cover their box."""
+    given, decisions = _without_phases(cycle, data), cycle.decisions.values()
+    with np.errstate(all="ignore"):
+        lower = np.array([given.value_of(decision.lower) for decision in decisions])
+        upper = np.array([given.value_of(decision.upper) for decision in decisions])
+        is_whole = np.array([decision.is_whole for decision in decisions])
+        points = points_in(lower, upper, is_whole, even_shares(count, len(lower)))
+    return dict(zip(cycle.decisions, points.T, strict=True))
+
+
+def sample_figures(cycle: Cycle, data: Mapping[str, float]) -> Figures:
+    """Returns the figures of some plans across the box. Those that need a phase are NaN."""
+    return _without_phases(cycle, {**data, **sample_decisions(cycle, data, 64)})
+
+
+def _without_phases(cycle: Cycle, inputs: Mapping[str, Any]) -> Figures:
+    figures = Figures(defaultdict(lambda: np.float64("nan")))
+    figures.values.update({name: np.asarray(value, float) for name, value in inputs.items()})
+    with np.errstate(all="ignore"):
+        for step in schedule_of(cycle):
+            if isinstance(step, str):
+                figures.define(step, cycle.definitions[step])
+    return figures
+
+
+def _solved(matrices: Array, vectors: Array) -> Array:
+    """Solves a linear system for each plan, on the last axis. A singular one gives NaN."""
+    matrices, vectors = matrices.transpose(2, 0, 1), vectors.T
+    solutions = np.full(vectors.shape, np.nan)
+    plans = np.flatnonzero(np.isfinite(matrices).all(axis=(1, 2)))
+    plans = plans[np.linalg.svd(matrices[plans], compute_uv=False)[:, -1] > _SINGULAR]
+    solutions[plans] = np.linalg.solve(matrices[plans], vectors[plans, :, None])[..., 0]
+    return solutions.T

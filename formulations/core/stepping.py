@@ -1,0 +1,446 @@
+"""Follows many plans through one phase at once, each with steps of its own length.
+
+A step is one element of Gauss collocation, and it is cut short at the first event within it. An
+event whose time is known in advance is stepped onto exactly. Any other is searched for along the
+step's polynomials, so that a stock which touches a level and turns back is not missed.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from formulations.clock import mind_the_time
+from formulations.core import gauss
+from formulations.core.cycle import Phase
+from formulations.core.figures import Array, Figures, Indices, Mask
+from formulations.core.terms import ONE
+from formulations.expressions.choices import ROUNDING
+from formulations.expressions.formulas import ZERO, Term
+
+MOST_SEGMENTS = 60  # in one phase
+NO_EVENT = -1
+_NEWTON_STEPS = 12
+_MOST_GROWTH = 10.0  # from one step to the next
+_FAR, _VANISHED = 1e13, 1e-60  # as multiples of where the phase began
+_EIGENVALUES, _EIGENVECTORS = np.linalg.eig(gauss.FROM_SLOPES)
+_TO_EIGENVECTORS = np.linalg.inv(_EIGENVECTORS)
+
+
+class Precision(NamedTuple):
+    tolerance: float  # relative, for the highest terms of a step; its true error is far smaller
+    most_steps: int
+    looks: int  # evenly spaced points in each step at which events are looked for
+    zooms: int  # times that the place of an event is then narrowed down, sixteenfold
+
+
+ROUGH = Precision(1e-4, 400, 24, 1)
+EXACT = Precision(1e-9, 6000, 256, 3)
+
+
+class Ending(IntEnum):
+    """How a plan's phase ended."""
+
+    REACHED = 0
+    NEVER_COMES = 1
+    NO_VALUE = 2
+    TOO_LONG = 3  # it took more steps or segments than are allowed
+
+
+class Step(NamedTuple):
+    """The last axis of each array runs over the plans that took this step."""
+
+    plans: Indices
+    time: Array  # at its start
+    length: Array
+    share: Array  # of that length, which was used
+    starts: Array  # a row for each of the phase's rates
+    coefficients: Array  # of the change from there, by power and rate
+    sides: Array  # the outcome of each switch
+    event: Indices  # that ended it
+
+
+@dataclass
+class Run:
+    """What became of each plan in a phase. Rows are those of `phase.rates`."""
+
+    phase: Phase
+    began: Array
+    starts: Array
+    time: Array
+    ends: Array
+    peaks: Array
+    sides: Array
+    segments: NDArray[np.int_]  # how many there were
+    ending: NDArray[np.int_]
+    signature: NDArray[np.uint64]  # equal for plans that met the same events in the same order
+    steps: list[Step]
+
+
+class _Trial(NamedTuple):
+    """A step that may yet be rejected."""
+
+    changes: Array  # by rate, node and plan
+    magnitudes: Array
+    rooms: Array  # of the searched events, at the start and at the nodes; positive until each comes
+    room_errors: Array  # as multiples of what is allowed
+
+
+def run_phase(phase: Phase, figures: Figures, count: int, precision: Precision) -> Run:
+    """Runs `count` plans from the figures that are known when the phase begins."""
+    return _Stepper(phase, figures, count, precision).run_to_the_end()
+
+
+class _Stepper:
+    def __init__(self, phase: Phase, figures: Figures, count: int, precision: Precision) -> None:
+        self.phase, self.precision, self.count = phase, precision, count
+        self.stock_count, self.until = len(phase.slopes), len(phase.switches)
+        self.timed = [at for at, event in enumerate(phase.events) if event.is_timed]
+        self.searched = [at for at, event in enumerate(phase.events) if not event.is_timed]
+        self.steady = self._rows([figures.value_of(part) for part in phase.steady_parts], count)
+
+        starts = [*phase.starts.values(), *[ZERO] * len(phase.integrands)]
+        began = self._rows([figures.value_of(phase.begins)], count)[0]
+        state = self._rows([figures.value_of(start) for start in starts], count)
+        self.run = Run(
+            phase,
+            began,
+            starts=state.copy(),
+            time=began.copy(),
+            ends=state,
+            peaks=self._rows([figures.size_of(start) for start in starts], count),
+            sides=np.ones((len(phase.switches), count)),
+            segments=np.ones(count, int),
+            ending=np.zeros(count, int),
+            signature=np.zeros(count, np.uint64),
+            steps=[],
+        )
+        self.is_running = np.ones(count, bool)
+        self.rejections = np.zeros(count)
+        self.is_blocked = np.zeros(count, bool)  # a step has run into a region without values
+        self.due = np.full((len(self.timed), count), np.inf)
+        self._begin(figures)
+
+    def run_to_the_end(self) -> Run:
+        for _ in range(self.precision.most_steps):
+            plans = np.flatnonzero(self.is_running)
+            if not len(plans):
+                break
+            mind_the_time()
+            self._step(plans)
+        self._stop(np.flatnonzero(self.is_running), Ending.TOO_LONG)
+        self._put_stock_on_its_level()
+        has_failed = self.run.ending != Ending.REACHED
+        self.run.time[has_failed] = self.run.ends[:, has_failed] = np.nan
+        return self.run
+
+    def _begin(self, before: Figures) -> None:
+        """Finds the side of each switch, tests `until`, and guesses the first step."""
+        run, phase, everyone = self.run, self.phase, np.arange(self.count)
+        values = before.values | dict(zip(phase.moving, (run.time, *run.ends), strict=False))
+        sizes = before.sizes | dict(zip(phase.slopes, run.peaks, strict=False))
+        now = Figures(values, sizes)
+        for at, switch in enumerate(phase.switches):
+            run.sides[at] = np.nan_to_num(now.value_of(switch))
+        self.room_sizes = self._rows([now.size_of(each.room) for each in phase.events], self.count)
+        room = self._rows([now.value_of(phase.until)], self.count)[0]
+        self.direction, self.first_room = np.sign(room), abs(room)
+
+        has_values = np.isfinite(room + run.time + run.ends.sum(axis=0))
+        self._stop(everyone[~has_values], Ending.NO_VALUE)
+        self.is_running &= self.first_room > ROUNDING * self.room_sizes[-1]
+        self._schedule(everyone)
+
+        coefficients = phase.events[-1].coefficients or {}
+        slopes = {"t": ONE, **phase.slopes}
+        pace = sum(now.value_of(c) * now.value_of(slopes[n]) for n, c in coefficients.items())
+        guess = 1.3 * self.first_room / abs(pace)
+        is_usable = np.isfinite(guess) & (guess > 0)
+        self.step_length = np.where(is_usable, guess, np.where(run.time > 0, run.time, 1.0))
+        self.first_guess = self.step_length.copy()
+        self.reach = np.zeros(self.count)  # about how long the phase lasts at least
+        self.rough_sizes = run.peaks.copy()  # about how large each row gets at least
+
+    def _schedule(self, plans: Indices) -> None:
+        """Works out when each timed event is due, at the start of a segment."""
+        run = self.run
+        now = self._figures(plans, run.time[plans], run.ends[:, plans])
+        signs = self._signs(plans)
+        for row, at in enumerate(self.timed):
+            event = self.phase.events[at]
+            room = signs[at] * now.value_of(event.room)
+            pace = signs[at] * now.value_of((event.coefficients or {}).get("t", ZERO))
+            wait = np.where(pace < 0, np.maximum(room, 0) / -pace, np.inf)
+            self.due[row, plans] = run.time[plans] + np.where(np.isnan(wait), np.inf, wait)
+        until = self.phase.events[-1]
+        if until.is_timed and not until.is_nested:
+            self._stop(plans[self.due[-1, plans] == np.inf], Ending.NEVER_COMES)
+
+    def _step(self, plans: Indices) -> None:
+        run = self.run
+        time, starts = run.time[plans], run.ends[:, plans]
+        length, event = self._up_to_timed_events(plans)
+        trial = self._try(plans, time, starts, length)
+        share, found = self._first_searched_event(plans, trial.rooms, length)
+        # Where two events fall together, the end of the phase goes first.
+        is_tied = (event == self.until) & (share > 1 - ROUNDING)
+        comes_first = (found != NO_EVENT) & ~is_tied
+        share, event = np.where(comes_first, share, 1.0), np.where(comes_first, found, event)
+
+        is_accepted = self._judge(plans, trial, length, is_last=found == self.until)
+        coefficients = (gauss.TO_POWERS @ trial.changes).transpose(1, 0, 2)
+        step = Step(plans, time, length, share, starts, coefficients, run.sides[:, plans], event)
+        if not is_accepted.all():
+            step = Step._make(part[..., is_accepted] for part in step)
+        if len(step.plans):
+            self._advance(step)
+
+    def _up_to_timed_events(self, plans: Indices) -> tuple[Array, Indices]:
+        """Returns the length of each plan's next step, and the timed event that ends it."""
+        length = self.step_length[plans]
+        if not self.timed:
+            return length, np.full(len(plans), NO_EVENT)
+        due = self.due[:, plans]
+        first = due.argmin(axis=0)
+        if self.timed[-1] == self.until:
+            first[due[-1] <= due.min(axis=0) * (1 + 1e-12)] = len(due) - 1
+        wait = np.maximum(due[first, np.arange(len(plans))] - self.run.time[plans], 0)
+        arrives = wait <= 1.1 * length
+        event = np.where(arrives, np.take(self.timed, first), NO_EVENT)
+        return np.where(arrives, wait, length), event
+
+    def _try(self, plans: Indices, time: Array, starts: Array, length: Array) -> _Trial:
+        times = time + length * gauss.NODES[:, None]
+        at_nodes = self._figures(plans, times, starts[:, None])
+        changes = np.zeros((len(starts), *times.shape))
+        if self.stock_count:
+            changes[: self.stock_count] = self._collocate(at_nodes, starts, length, plans)
+        for row, integrand in enumerate(self.phase.integrands.values(), self.stock_count):
+            rates = np.broadcast_to(at_nodes.value_of(integrand), times.shape)
+            changes[row] = length * (gauss.FROM_SLOPES @ rates)
+        magnitudes = np.maximum(abs(starts), abs(starts[:, None] + changes).max(axis=1))
+
+        rooms = np.empty((len(self.searched), 1 + gauss.NODE_COUNT, len(plans)))
+        room_errors = np.zeros(len(plans))
+        if self.searched:
+            at_start, signs = self._figures(plans, time, starts), self._signs(plans)
+        for row, at in enumerate(self.searched):
+            event = self.phase.events[at]
+            rooms[row, 0] = signs[at] * at_start.value_of(event.room)
+            rooms[row, 1:] = signs[at] * at_nodes.value_of(event.room)
+            if event.coefficients is None:  # a linear room is as accurate as the stocks are
+                size = np.maximum(abs(rooms[row]).max(axis=0), self.room_sizes[at, plans])
+                error = gauss.truncation_error(rooms[row, 1:] - rooms[row, 0]) / (size + 1e-300)
+                room_errors = np.maximum(room_errors, error / self.precision.tolerance)
+        return _Trial(changes, magnitudes, rooms, room_errors)
+
+    def _collocate(self, at_nodes: Figures, starts: Array, length: Array, plans: Indices) -> Array:
+        """Returns the stocks' changes up to the nodes, and leaves the stocks in `at_nodes`.
+
+        This is Newton's method with only each stock's effect on its own slope. That is enough for
+        long steps to be stable once a stock has settled.
+        """
+        slopes, starts = self.phase.slopes, starts[: self.stock_count, None]
+        shape = (self.stock_count, gauss.NODE_COUNT, len(plans))
+        changes, rates, own_effects = np.zeros(shape), np.empty(shape), np.zeros(starts.shape)
+        for done in range(_NEWTON_STEPS):
+            for row, slope in enumerate(slopes.values()):
+                rates[row] = at_nodes.value_of(slope)
+            if done == 0:
+                for row, stock in enumerate(slopes):
+                    own_effects[row] = self._own_effect(at_nodes, stock, rates[row], length)
+                damping = 1 / (1 - _EIGENVALUES[:, None] * (length * own_effects))
+            correction = length * (gauss.FROM_SLOPES @ rates) - changes
+            if own_effects.any():
+                correction = (_EIGENVECTORS @ (damping * (_TO_EIGENVECTORS @ correction))).real
+            changes += correction
+            at_nodes.values.update(zip(slopes, starts + changes, strict=True))
+            size = abs(starts[:, 0]) + abs(changes).max(axis=1)
+            is_off = abs(correction).max(axis=1) > 0.01 * self.precision.tolerance * size
+            if not is_off.any():
+                break
+        return np.where(is_off.any(axis=0), np.nan, changes)
+
+    def _own_effect(self, at_nodes: Figures, stock: str, rates: Array, length: Array) -> Any:
+        """Returns d(slope)/d(stock) by a finite difference, as a mean over the step."""
+        slope = self.phase.slopes[stock]
+        if stock not in slope.names:
+            return 0.0
+        level = at_nodes.values[stock]
+        nudge = 1e-6 * np.where(level != 0, abs(level), abs(length * rates[-1]))
+        at_nodes.values[stock] = level + nudge
+        effect = gauss.WEIGHTS @ (at_nodes.value_of(slope) - rates) / nudge
+        at_nodes.values[stock] = level
+        return np.where(np.isfinite(effect), effect, 0.0)
+
+    def _first_searched_event(
+        self, plans: Indices, rooms: Array, length: Array
+    ) -> tuple[Array, Indices]:
+        """Returns the share of the step at which the first event comes, and which event that is."""
+        shares = np.full((len(self.searched) + 1, len(plans)), np.inf)
+        elapsed = self.run.time[plans] - self.run.began[plans]
+        for row, at in enumerate(self.searched):
+            coefficients = gauss.TO_POWERS @ (rooms[row, 1:] - rooms[row, 0])
+            coefficients[0] += rooms[row, 0]
+            size = np.maximum(self.room_sizes[at, plans], abs(rooms[row]).max(axis=0))
+            # A stock that only rests on a level does not cross it.
+            noise = 0.0 * size if at == self.until else ROUNDING * size
+            shares[row] = _first_root(coefficients, noise, self.precision)
+
+            # A law may have no value past the event, which can then only be approached.
+            left = rooms[row, 0] + gauss.TO_END @ (rooms[row, 1:] - rooms[row, 0])
+            pace = (rooms[row, -1] - left) / (length * (1 - gauss.NODES[-1]))
+            has_arrived = left < 0.1 * self.precision.tolerance * pace * elapsed
+            has_arrived &= self.is_blocked[plans] | (at == self.until)
+            shares[row, has_arrived & (shares[row] == np.inf)] = 1.0
+        first = shares.argmin(axis=0)
+        if self.until in self.searched:
+            first[shares[-2] <= shares.min(axis=0) + 1e-8] = len(shares) - 2
+        share = shares[first, np.arange(len(plans))]
+        return share, np.where(share < np.inf, np.take([*self.searched, 0], first), NO_EVENT)
+
+    def _judge(self, plans: Indices, trial: _Trial, length: Array, is_last: Mask) -> Mask:
+        """Tells which steps are accurate enough, and chooses the length of each plan's next one."""
+        time, errors = self.run.time[plans], gauss.truncation_error(trial.changes)
+        # Even a rough step tells how large things get. Beside a singular start nothing else does.
+        is_telling = (errors <= 0.1 * trial.magnitudes).all(axis=0) & ~is_last
+        sizes = np.fmax(self.rough_sizes[:, plans], np.where(is_telling, trial.magnitudes, 0))
+        reach = np.maximum(self.reach[plans], is_telling * (time - self.run.began[plans] + length))
+        self.rough_sizes[:, plans], self.reach[plans] = sizes, reach
+
+        allowed = self.precision.tolerance * error_scale(trial.magnitudes, sizes, length / reach)
+        excess = np.maximum((errors / (allowed + 1e-300)).max(axis=0, initial=0), trial.room_errors)
+        has_no_value = ~np.isfinite(excess + trial.rooms.sum(axis=(0, 1)))
+        is_shortest = length <= np.maximum(1e-13 * abs(time), 1e-80 * self.first_guess[plans])
+        is_accepted = ~has_no_value & (excess <= np.where(is_shortest, 1e3, 1))
+        self._stop(plans[is_shortest & ~is_accepted], Ending.NO_VALUE)
+        self.is_blocked[plans] |= has_no_value
+
+        factor = np.where(has_no_value, 0.3, 0.8 * (excess + 1e-30) ** (-1 / gauss.NODE_COUNT))
+        rejections = self.rejections[plans]
+        growth = np.minimum(factor, np.where(rejections > 0, 1.0, _MOST_GROWTH))
+        shrinkage = np.maximum(factor.clip(0.1, 0.8) ** (1 + rejections / 2), 1e-3)
+        # A step that an event cut short says little against the length that was planned.
+        planned = np.where(growth >= 1, self.step_length[plans], 0)
+        grown = np.maximum(length * growth, planned)
+        self.step_length[plans] = np.where(is_accepted, grown, length * shrinkage)
+        self.rejections[plans] = np.where(is_accepted, 0, rejections + 1)
+        return is_accepted
+
+    def _advance(self, step: Step) -> None:
+        run, plans = self.run, step.plans
+        run.time[plans] = step.time + step.share * step.length
+        run.ends[:, plans] = step.starts + gauss.polynomial_at(step.coefficients, step.share)
+        middle = step.starts + gauss.polynomial_at(step.coefficients, step.share / 2)
+        highest = np.maximum(abs(middle), abs(run.ends[:, plans]))
+        run.peaks[:, plans] = np.maximum(run.peaks[:, plans], highest)
+
+        self.is_running[plans[step.event == self.until]] = False
+        is_switch = (step.event != NO_EVENT) & (step.event != self.until)
+        # A switch at the very start needs no segment. The phase just begins on its other side.
+        is_at_once = is_switch & (run.time[plans] == run.began[plans]) & (run.segments[plans] == 1)
+        run.steps.append(Step._make(part[..., ~is_at_once] for part in step))
+        if is_switch.any():
+            self._switch(plans[is_switch], step.event[is_switch], ~is_at_once[is_switch])
+        self._give_up_on_lost_plans(plans)
+
+    def _switch(self, plans: Indices, events: Indices, ends_a_segment: Mask) -> None:
+        run = self.run
+        run.sides[events, plans] = 1 - run.sides[events, plans]
+        for at, switch in enumerate(self.phase.switches):
+            if self.phase.events[at].is_nested:  # its sides may have leapt just now
+                now = self._figures(plans, run.time[plans], run.ends[:, plans])
+                low, high = map(now.value_of, switch.args)
+                is_clear = (abs(high - low) > 1e-6 * self.room_sizes[at, plans]) & (events != at)
+                run.sides[at, plans] = np.where(is_clear, low <= high, run.sides[at, plans])
+        cut, events = plans[ends_a_segment], events[ends_a_segment]
+        run.signature[cut] = mixed(run.signature[cut], events + 2)
+        run.segments[cut] += 1
+        self._stop(cut[run.segments[cut] > MOST_SEGMENTS], Ending.TOO_LONG)
+        self._schedule(plans)
+
+    def _give_up_on_lost_plans(self, plans: Indices) -> None:
+        """Ends those whose stock runs away from its level, settles short of it, or only fades."""
+        run, plans = self.run, plans[self.is_running[plans]]
+        until = self.phase.events[-1]
+        if not len(plans) or (until.is_timed and not until.is_nested):
+            return
+        now = self._figures(plans, run.time[plans], run.ends[:, plans])
+        room = abs(now.value_of(until.room)) / self.first_room[plans]
+        elapsed = (run.time[plans] - run.began[plans]) / self.first_guess[plans]
+        self._stop(
+            plans[(room > _FAR**2) | (room < _VANISHED) | (elapsed > _FAR)], Ending.NEVER_COMES
+        )
+
+    def _put_stock_on_its_level(self) -> None:
+        """After `until = "I == 0"` the stock is exactly 0, so that its powers have values."""
+        coefficients = self.phase.events[-1].coefficients or {}
+        if len(coefficients) == 1 and "t" not in coefficients:
+            ((stock, coefficient),) = coefficients.items()
+            now = self._figures(np.arange(self.count), self.run.time, self.run.ends)
+            miss = now.value_of(self.phase.until) / now.value_of(coefficient)
+            self.run.ends[self.phase.moving.index(stock) - 1] -= np.nan_to_num(miss)
+
+    def _figures(self, plans: Indices, time: Array, state: Array) -> Figures:
+        parts: list[Term] = [*self.phase.steady_parts, *self.phase.switches]
+        values = [*self.steady[:, plans], *self.run.sides[:, plans]]
+        moving = dict(zip(self.phase.moving, (time, *state), strict=False))
+        return Figures(moving, known_parts=dict(zip(map(id, parts), values, strict=True)))
+
+    def _signs(self, plans: Indices) -> Array:
+        """Returns for each event the sign that its room has until it comes."""
+        return np.vstack([2 * self.run.sides[:, plans] - 1, self.direction[plans]])
+
+    def _stop(self, plans: Indices, ending: Ending) -> None:
+        plans = plans[self.is_running[plans]]
+        self.run.ending[plans], self.is_running[plans] = ending, False
+
+    @staticmethod
+    def _rows(values: list[Any], count: int) -> Array:
+        rows = np.empty((len(values), count))
+        for row, value in zip(rows, values, strict=True):
+            row[:] = value
+        return rows
+
+
+def error_scale(magnitude: Any, overall_size: Any, share_of_phase: Any) -> Any:
+    """Returns what the error over a part of a phase is relative to.
+
+    That is the overall size of the stock. But where a stock dwindles, a small error in it is a
+    large one in the time that it has left, so its own magnitude counts too.
+    """
+    return np.fmax(magnitude, np.fmin(overall_size, magnitude / share_of_phase))
+
+
+def mixed(signature: NDArray[np.uint64], numbers: Any) -> NDArray[np.uint64]:
+    """Returns a hash of each signature with one more whole number."""
+    scrambled = (signature ^ (signature >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+    return scrambled + np.nan_to_num(numbers).astype(np.int64).astype(np.uint64) + np.uint64(1)
+
+
+def _first_root(coefficients: Array, noise: Array, precision: Precision) -> Array:
+    """Returns the share at which each polynomial first falls below 0, or infinity if it does not.
+
+    It must fall by more than its noise.
+    """
+    looks = np.arange(1, precision.looks + 1) / precision.looks
+    is_past = gauss.powers_at(looks) @ coefficients < -noise
+    roots, plans = np.full(len(noise), np.inf), np.flatnonzero(is_past.any(axis=0))
+    if not len(plans):
+        return roots
+    coefficients, each = coefficients[:, plans], np.arange(len(plans))
+    width = 1 / precision.looks
+    left = is_past[:, plans].argmax(axis=0) * width
+    for _ in range(precision.zooms):
+        width /= 16
+        values = gauss.polynomial_at(coefficients, left + width * np.arange(17)[:, None])
+        is_below = values[1:] < 0
+        is_below[-1] = True
+        first = is_below.argmax(axis=0)
+        left, above, below = left + first * width, values[first, each], values[first + 1, each]
+    is_at_start = (left == 0) & (above <= noise[plans])
+    secant = np.nan_to_num(above / (above - below)).clip(0, 1)
+    roots[plans] = np.where(is_at_start, 0.0, left + width * secant)
+    return roots

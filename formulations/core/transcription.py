@@ -1,0 +1,268 @@
+"""A Cycle as a Pyomo model: a Var for each decision, a block for each phase, and the objective TP."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pyomo.core as pyo
+
+from formulations.core.algebra import Algebra
+from formulations.core.cycle import COST, PER, PROFIT, REVENUE, Cycle, Limit
+from formulations.core.mesh import Mesh
+from formulations.core.schedule import dependencies, figures_in_order, needed_for
+from formulations.core.segments import Path, Start, starts_in, state_path
+from formulations.core.simulation import Simulation
+from formulations.core.terms import TEST
+from formulations.expressions.choices import Amount
+from formulations.expressions.formulas import Term
+
+# The share of its sides' size by which a plan stays off a strict limit. It must be well above the
+# rounding within which two sides count as equal.
+STRICT_MARGIN = 2e-8
+_TOTALS = (PER, REVENUE, COST, PROFIT)
+
+
+class Source(Protocol):
+    """What a model was built from. It is stored with the model, and the Cycle is not."""
+
+    @property
+    def custom_cycle(self) -> Cycle: ...
+
+
+@dataclass
+class Transcript:
+    """Where each part of a Cycle stands in a Pyomo block. It survives cloning and pickling."""
+
+    source: Source
+    block: pyo.Block
+    figures: dict[str, Amount] = field(default_factory=dict)
+    paths: dict[str, Path] = field(default_factory=dict)  # by the name of the phase
+    start_equations: list[tuple[Any, Any]] = field(default_factory=list)  # each after its Var
+    limits: list[tuple[Any, str]] = field(default_factory=list)  # each with its reported name
+    # What the simulation stands for: components, each with its expression as it was built.
+    as_built: list[tuple[Any, Any]] = field(default_factory=list)
+    branch: Any = None  # a binary for each of the Cycle's branches
+    branch_rules: Any = None
+    strict_margin: Any = None  # a Param for each of `strict_tests`
+
+    @cached_property
+    def cycle(self) -> Cycle:
+        return self.source.custom_cycle
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name != "cycle"}
+
+    @property
+    def mesh(self) -> Mesh:
+        return tuple(path.mesh for path in self.paths.values())
+
+    @property
+    def definitions(self) -> list[tuple[Any, Any]]:
+        """Returns each variable that follows from the decisions, with its defining equality."""
+        of_paths = [pair for path in self.paths.values() for pair in path.definitions]
+        return [*of_paths, *self.start_equations]
+
+    def data(self) -> dict[str, float]:
+        return {name: self.figures[name].value for name in self.cycle.data}
+
+    def has_edited_dynamics(self) -> bool:
+        """Tells whether the user has changed an equation, so that the simulation does not apply."""
+        return any(
+            part.model() is None or not part.active or part.expr is not expression
+            for part, expression in self.as_built
+        ) or any(rule.model() is None or not rule.active for _, rule in self.definitions)
+
+    def remesh(self, mesh: Mesh) -> None:
+        """States each phase on this mesh. The phases' own figures stay the same variables."""
+        for phase, own in zip(self.cycle.phases.values(), mesh, strict=True):
+            if (old := self.paths.get(phase.name)) and old.mesh == own:
+                continue
+            home = self.figures[phase.figure("t")].parent_block()
+            if old:
+                self.as_built = [pair for pair in self.as_built if not _is_in(pair[0], old.block)]
+                home.del_component(old.block)
+            block = attach(home, "path", pyo.Block(doc="how the stocks move"))
+            path = self.paths[phase.name] = state_path(block, phase, own, self._algebra())
+            self.as_built += [(rule, rule.expr) for _, rule in path.definitions]
+
+    def starts(self, simulation: Simulation, plan: int) -> Iterator[Start]:
+        """Yields the value of each variable in a simulated plan, apart from the decisions."""
+        figures = simulation.figures.take(plan)
+        for name in self.variable_figures():
+            yield Start(self.figures[name], figures.values[name], simulation.size(name)[plan])
+        for binary, test in zip(self.branch.values(), self.cycle.branches, strict=True):
+            yield Start(binary, float(figures.value_of(test) == 1), 1.0)
+        for name, phase in self.cycle.phases.items():
+            yield from starts_in(self.paths[name], phase, simulation, plan)
+
+    def variable_figures(self) -> list[str]:
+        """Returns the figures that are variables, apart from the decisions."""
+        phases = self.cycle.phases.values()
+        ends = [name for phase in phases for name in (phase.figure("t"), *phase.rates)]
+        return [*self.cycle.unknowns, *ends]
+
+    def size_margins(self, simulation: Simulation, plan: int) -> None:
+        """Sizes each strict margin by its side that is data, or else by both sides in a plan."""
+        figures = simulation.figures
+        for margin, test in zip(self.strict_margin.values(), strict_tests(self.cycle), strict=True):
+            of_data = [
+                figures.size_of(side) for side in test.args if side.names <= self.cycle.given
+            ]
+            sizes = np.broadcast_to(figures.size_of(test), simulation.count)
+            positive = sizes[sizes > 0]
+            typical = (
+                sizes[plan] if sizes[plan] > 0 else np.median(positive) if len(positive) else 1
+            )
+            margin.set_value(STRICT_MARGIN * float(max(of_data, default=0.0) or typical))
+
+    def _algebra(self) -> Algebra:
+        tests = list(map(id, self.cycle.branches))
+        binaries = dict(zip(tests, self.branch.values(), strict=True))
+        margins = dict(zip(tests, self.strict_margin.values(), strict=False))
+        return Algebra(self.cycle, self.figures, binaries, margins, self.branch_rules.add)
+
+
+def strict_tests(cycle: Cycle) -> list[Term]:
+    """Returns the branches, and then each strict limit as a test."""
+    strict = (pair for limit in cycle.limits if limit.relation == "<" for pair in limit.pairs)
+    return [*cycle.branches, *(Term(TEST, pair) for pair in strict)]
+
+
+def transcribe(source: Source, data: Mapping[str, float], mesh: Mesh) -> Transcript:
+    """Builds the model. Its variables have no values yet."""
+    model = pyo.ConcreteModel(name="custom_model")
+    transcript = model._transcript = Transcript(source, model)
+    _Transcriber(transcript).state(data)
+    transcript.remesh(mesh)
+    return transcript
+
+
+def transcripts_in(model: pyo.Block) -> list[Transcript]:
+    """Returns those of the model and of its active blocks."""
+    blocks = model.block_data_objects(active=True)
+    return [block._transcript for block in blocks if "_transcript" in vars(block)]
+
+
+def attach(block: pyo.Block, name: str, component: Any) -> Any:
+    """Adds a component under this name, with _ appended for as long as the name is taken."""
+    while hasattr(block, name):
+        name += "_"
+    block.add_component(name, component)
+    return component
+
+
+class _Transcriber:
+    def __init__(self, transcript: Transcript) -> None:
+        self.transcript, self.cycle = transcript, transcript.cycle
+        self.model, self.figures = transcript.block, transcript.figures
+        self.blocks: dict[str, pyo.Block] = {}
+
+    def state(self, data: Mapping[str, float]) -> None:
+        # The totals and the user's names come first, so that they are the ones that keep them.
+        for name in _TOTALS[1:]:
+            kind = pyo.Objective(expr=0, sense=pyo.maximize) if name == PROFIT else pyo.Expression()
+            self._add(name, kind)
+        self._add_inputs(data)
+        for name in self.cycle.definitions:
+            if name not in _TOTALS[1:]:
+                self._add(name, pyo.Expression())
+        self._add_phase_figures()
+        self._add_binaries()
+
+        algebra = self.transcript._algebra()
+        self._define(algebra)
+        for name, decision in self.cycle.decisions.items():
+            self.figures[name].setlb(algebra.amount(decision.lower))
+            self.figures[name].setub(algebra.amount(decision.upper))
+        self._add_limits(algebra)
+        self._add_start_equations(algebra)
+
+    def _add(self, name: str, component: Any) -> None:
+        """A figure such as `run.I` goes into the block `run`."""
+        owner, _, own_name = name.rpartition(".")
+        self.figures[name] = attach(self._block(owner), own_name.strip("()"), component)
+
+    def _block(self, name: str) -> pyo.Block:
+        if name and name not in self.blocks:
+            self.blocks[name] = attach(self.model, name, pyo.Block())
+        return self.blocks[name] if name else self.model
+
+    def _add_inputs(self, data: Mapping[str, float]) -> None:
+        for name in filter(str.isidentifier, data):
+            self._add(name, pyo.Param(initialize=data[name], mutable=True, within=pyo.Reals))
+        for name, decision in self.cycle.decisions.items():
+            self._add(name, pyo.Var(domain=pyo.Integers if decision.is_whole else pyo.Reals))
+        entries = {self.cycle.keys[name]: name for name in data if not name.isidentifier()}
+        numbers = {key: data[name] for key, name in entries.items()}
+        given = pyo.Param(list(numbers), initialize=numbers, mutable=True, within=pyo.Reals)
+        given.doc = "the other entries that are plain numbers, by their key"
+        attach(self.model, "_given", given)
+        self.figures |= {name: given[key] for key, name in entries.items()}
+
+    def _add_phase_figures(self) -> None:
+        for name in self.cycle.unknowns:
+            self._add(name, pyo.Var(doc="at time 0"))
+        for phase in self.cycle.phases.values():
+            for name in phase.moving:
+                self._add(phase.figure(name), pyo.Var(doc="at the end of the phase"))
+            texts = {name.removeprefix(phase.figure("")): name for name in phase.integrands}
+            integrals = pyo.Var(list(texts), doc="the part of each integral within the phase")
+            attach(self._block(phase.name), "integrals", integrals)
+            self.figures |= {name: integrals[text] for text, name in texts.items()}
+
+    def _add_binaries(self) -> None:
+        transcript, model = self.transcript, self.model
+        branches = range(1, len(self.cycle.branches) + 1)
+        margins = range(1, len(strict_tests(self.cycle)) + 1)
+        transcript.branch = attach(model, "branch", pyo.Var(branches, domain=pyo.Binary))
+        transcript.branch_rules = attach(model, "branch_rules", pyo.ConstraintList())
+        margin = pyo.Param(margins, initialize=0.0, mutable=True, within=pyo.Reals)
+        transcript.strict_margin = attach(model, "strict_margin", margin)
+
+    def _define(self, algebra: Algebra) -> None:
+        cycle = self.cycle
+        simulated = [name for test in cycle.branches for name in test.names]
+        simulated += self.transcript.variable_figures()
+        simulated += [name for sides in cycle.unknowns.values() for s in sides for name in s.names]
+        needed = needed_for(simulated, dependencies(cycle))
+        for name in figures_in_order(cycle):
+            if name in cycle.definitions:
+                self.figures[name].set_value(algebra.amount(cycle.definitions[name]))
+                if name in needed:
+                    self.transcript.as_built.append((self.figures[name], self.figures[name].expr))
+
+    def _add_limits(self, algebra: Algebra) -> None:
+        margins = iter(list(self.transcript.strict_margin.values())[len(self.cycle.branches) :])
+        entries: dict[str, list[tuple[Limit, Amount]]] = {}
+        for limit in self.cycle.limits:
+            for pair in limit.pairs:
+                left, right = map(algebra.amount, pair)
+                if limit.relation == "<":
+                    left = left + next(margins)
+                relation = left == right if limit.relation == "==" else left <= right
+                entries.setdefault(limit.entry, []).append((limit, relation))
+        for entry, parts in entries.items():
+            relations = {number: relation for number, (_, relation) in enumerate(parts, 1)}
+            if len(relations) == 1:
+                constraint = pyo.Constraint(expr=relations[1])
+            else:
+                constraint = pyo.Constraint(list(relations), rule=relations)
+            attach(self.model, entry, constraint)
+            names = [limit.name for limit, _ in parts]
+            self.transcript.limits += zip(constraint.values(), names, strict=True)
+
+    def _add_start_equations(self, algebra: Algebra) -> None:
+        for name, sides in self.cycle.unknowns.items():
+            left, right = map(algebra.amount, sides)
+            variable, equation = self.figures[name], pyo.Constraint(expr=left == right)
+            attach(variable.parent_block(), f"{variable.local_name}_equation", equation)
+            self.transcript.start_equations.append((variable, equation))
+            self.transcript.as_built.append((equation, equation.expr))
+
+
+def _is_in(component: Any, block: pyo.Block) -> bool:
+    while component is not None and component is not block:
+        component = component.parent_block()
+    return component is block

@@ -1,0 +1,305 @@
+"""The global search: scan by simulation, let IPOPT climb, and let the simulation judge each end.
+
+A *case* is one choice of the whole numbers, the branches and the order of events. Within a case the
+model is smooth. IPOPT starts from each peak of the scan and in each case that the scan meets. An
+end counts only if the simulation gives the same plan. If it does not, the mesh is refined, or IPOPT
+goes on in smaller steps. Last, the search looks around its best ends for better plans and new cases.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from formulations.core.mesh import mesh_that_follows, mesh_that_holds
+from formulations.core.stepping import EXACT
+from runners.certify.optimality import ACCURATE
+from runners.custom.climbing import Climb, Start, climb
+from runners.custom.programs import Meshes, Modeller
+from runners.custom.samples import MOST_COMBINATIONS, Plan, Sample, Sampler
+from runners.custom.starts import best_of_each_case, choices_around, first_starts
+from runners.nlp.functions import Array
+from runners.solvers.base import Settings
+from runners.solvers.ipopt import SOLVER as IPOPT
+
+AGREES = 3e-8  # the relative gap to the simulation that needs no finer mesh
+IN_REACH = 0.1  # the share of the objective's size by which a stuck climb might still have risen
+RUGGED = 3  # local optima in one case, from which a denser scan is called for
+_FEW_PLANS = 16  # that count, below which the same holds
+_MOST_RUNS, _MOST_TRIES, _TRIES_OUT_OF_REACH = 400, 14, 3
+_MOST_LOOKS = 6  # around ends, in one round
+_MOST_FLIPS = 48
+_FIRST_RADIUS, _LEAST_RADIUS = 0.5, 1e-4
+
+
+@dataclass(eq=False)
+class Summit:
+    """A local optimum of the model, and what the simulation makes of its decisions."""
+
+    climb: Climb
+    plan: Plan
+    gap: float | None  # relative, between the two; None if the user has edited the dynamics
+
+
+class Search:
+    def __init__(self, modeller: Modeller, settings: Settings) -> None:
+        self.modeller, self.settings = modeller, settings
+        self.sampler = Sampler(modeller)
+        self.scan, self._shares = self.sampler.scan()
+        self._is_dense = self.scan.counts.sum() < _FEW_PLANS
+        if self._is_dense:
+            self.scan, self._shares = self.sampler.scan(is_dense=True)
+        self.summits: list[Summit] = []
+        self.stuck: list[Climb] = []  # their starts are the best that they reached
+        self.best_plan: Plan | None = None  # of all that were simulated and meet the limits
+        self.runs = 0
+        self.is_cut_short = False
+        self._cases: set[int] = set()  # in which IPOPT has started
+        self._crossings: set[tuple[int, int]] = set()  # from one case into another
+        self._sides_tried: set[tuple[float, ...]] = set()  # of all the branches together
+        self._flips = 0
+        self._note_best_of(self.scan)
+
+    @property
+    def best(self) -> Summit | None:
+        """Among optima that tie, the first one found wins, so that rounding decides nothing."""
+        if not self.summits:
+            return None
+        highest = max(summit.climb.value for summit in self.summits)
+        return next(s for s in self.summits if s.climb.value >= highest - 1e-10 * s.climb.size)
+
+    def run(self, until_any_plan: bool = False) -> None:
+        if not self.scan.counts.any() or (until_any_plan and self.best_plan):
+            return
+        self.modeller.size_margins(self.scan.simulations, int(self.scan.ranking()[0]))
+        self._climb_from_scan(until_any_plan)
+        is_rugged = max(Counter(self.distinct_optima()).values(), default=0) >= RUGGED
+        has_no_plan = not (self.summits or self.best_plan)
+        if (is_rugged or has_no_plan) and not self._is_dense:
+            self._is_dense = True
+            self.scan, self._shares = self.sampler.scan(is_dense=True)
+            self._note_best_of(self.scan)
+            self._climb_from_scan(until_any_plan)
+
+    def distinct_optima(self) -> list[int]:
+        """Returns the case of each local optimum that differs in value from the others."""
+        size = self.best.climb.size if self.best else 1.0
+        optima = {(s.plan.case, round(s.climb.value / (1e-6 * size))) for s in self.summits}
+        return [case for case, _ in optima]
+
+    def on_present_mesh(self, summit: Summit) -> Summit:
+        """Returns the summit as the model has it now, if the mesh has changed since."""
+        if summit.climb.program is self.modeller.program:
+            return summit
+        end = climb(Start(summit.plan), self.sampler, IPOPT, replace(self.settings, manner="near"))
+        plan = Plan(self.sampler.at(self._choices_of(end)[None], EXACT), 0)
+        summit.climb, summit.plan, summit.gap = end, plan, self.gap_to_simulation(end, plan)
+        return summit
+
+    def _climb_from_scan(self, until_any_plan: bool) -> None:
+        plans = first_starts(self.scan, self._shares, self.sampler, self._is_dense)
+        starts = [Start(plan) for plan in plans]
+        if self.sampler.combinations > MOST_COMBINATIONS:
+            starts += [Start(plan, is_relaxed=True) for plan in plans[:3]]
+        self.follow(starts, until_any_plan)
+
+    def follow(self, starts: list[Start], until_any_plan: bool = False) -> None:
+        while starts and not (until_any_plan and (self.summits or self.best_plan)):
+            if self.runs > _MOST_RUNS:
+                self.is_cut_short = True
+                return
+            starts = self._round(starts) or self._other_branches()
+
+    def start_at(self, choices: Array) -> list[Start]:
+        sample = self.sampler.at(choices, EXACT)
+        self._note_best_of(sample)
+        return [Start(Plan(sample, int(at))) for at in sample.ranking()]
+
+    def gap_to_simulation(self, end: Climb, plan: Plan) -> float:
+        """Returns the largest relative gap in a phase's end, an integral, a limit or the objective."""
+        if not plan.counts:
+            return np.inf
+        program, sample = end.program, plan.sample
+        places = [program.place(t, n) for t in program.transcripts for n in t.variable_figures()]
+        sizes = sample.sizes[plan.at] + 1e-3 * self.sampler.typical_figures + 1e-300
+        gaps = [*(abs(end.variables[places] - sample.figures[plan.at]) / sizes)]
+        if not program.looks_inside_phases:
+            stated = end.reduction.problem.at_limits(end.variables[None])
+            sizes = stated.row_sizes[0] + self.sampler.typical_rows + 1e-300
+            gaps += [*(abs(stated.slacks[0] - sample.values.slacks[plan.at]) / sizes)]
+            gaps.append(abs(stated.objective[0] - plan.value) / end.size)
+        return float(np.nan_to_num(np.max(gaps, initial=0.0), nan=np.inf))
+
+    def _round(self, starts: list[Start]) -> list[Start]:
+        """Climbs from each start, and returns the starts that follow from where they ended."""
+        ends = [self._climb(start) for start in starts if self._make_room_for(start.plan)]
+        if not ends:
+            return []
+        leaders = self._worth_a_look(ends)
+        looks = [choices_around(e.choices, e.scale_of_choices(), self.sampler) for e in leaders]
+        both_ends = [[self._choices_of(end), end.start.plan.choices] for end in ends]
+        sample = self.sampler.at(np.vstack([*both_ends, *looks]), EXACT)
+        self._note_best_of(sample)
+
+        following: list[Start] = []
+        by_value = sorted(
+            range(len(ends)), key=lambda at: -np.nan_to_num(ends[at].value, nan=-np.inf)
+        )
+        for at in by_value:
+            following += self._judge(ends[at], Plan(sample, 2 * at), Plan(sample, 2 * at + 1))
+        first = 2 * len(ends)
+        for end, look in zip(leaders, looks, strict=True):
+            own = Plan(sample, 2 * ends.index(end))
+            following += self._starts_near(end, own, range(first, first + len(look)))
+            first += len(look)
+        return following
+
+    def _climb(self, start: Start) -> Climb:
+        self.runs += 1
+        if not (start.flipped or start.is_relaxed):
+            self._cases.add(start.plan.case)
+            self._sides_tried.add(self._sides_of(start.plan))
+        return climb(start, self.sampler, IPOPT, self.settings)
+
+    def _choices_of(self, end: Climb) -> Array:
+        choices = end.choices.clip(self.sampler.lower, self.sampler.upper)
+        return np.where(self.sampler.is_whole, choices.round(), choices)
+
+    def _worth_a_look(self, ends: list[Climb]) -> list[Climb]:
+        optima = sorted((end for end in ends if end.is_local_optimum), key=lambda end: -end.value)
+        distinct = list({f"{end.value / end.size:.7f}": end for end in reversed(optima)}.values())[
+            ::-1
+        ]
+        is_new_best = bool(distinct) and (
+            not self.best or distinct[0].value > self.best.climb.value
+        )
+        worth = [
+            end for at, end in enumerate(distinct) if end.is_on_a_border or (is_new_best and at < 2)
+        ]
+        return worth[:_MOST_LOOKS]
+
+    def _judge(self, end: Climb, at_end: Plan, at_start: Plan) -> list[Start]:
+        """Accepts an end as a summit, or else returns where to go on from."""
+        start = end.start
+        if start.is_relaxed:
+            return [Start(at_end)] if at_end.counts else []
+        if self.modeller.program.has_edited_dynamics:
+            if end.is_local_optimum:
+                self.summits.append(Summit(end, at_end, None))
+            return []
+
+        gap = self.gap_to_simulation(end, at_end)
+        is_beaten = (
+            self.best is not None and end.value + 100 * gap * end.size < self.best.climb.value
+        )
+        if end.is_local_optimum and (gap <= AGREES or (gap < 1e-3 and is_beaten)):
+            self.summits.append(Summit(end, at_end, gap))
+            went_astray = at_start.is_feasible and end.value < at_start.value - ACCURATE * end.size
+            if start.flipped or not went_astray or self.modeller.program.looks_inside_phases:
+                return []
+        elif start.flipped:
+            return [Start(at_end)] if at_end.counts and end.is_feasible else []
+        elif end.run.status == "infeasible" and start.radius is None and not at_start.is_feasible:
+            return [Start(at_end)] if at_end.counts and at_end.case not in self._cases else []
+
+        has_gained = at_end.beats(at_start)
+        plan = at_end if has_gained or gap < 1e-3 and end.is_local_optimum else at_start
+        if not plan.counts:
+            return []
+        is_in_reach = not self.best_plan or plan.value > self.best_plan.value - IN_REACH * plan.size
+        if start.tries < _MOST_TRIES and is_in_reach:
+            is_outdated = end.program is not self.modeller.program
+            if self._refine_for(plan, is_nearly_right=AGREES < gap < 1e-3) or is_outdated:
+                return [Start(plan, start.tries + 1, start.radius)]
+        if end.is_local_optimum and AGREES < gap <= ACCURATE:
+            self.summits.append(Summit(end, at_end, gap))
+            return []
+        radius = (
+            _FIRST_RADIUS if start.radius is None else start.radius * (2 if has_gained else 0.2)
+        )
+        if radius >= _LEAST_RADIUS and start.tries < (
+            _MOST_TRIES if is_in_reach else _TRIES_OUT_OF_REACH
+        ):
+            return [Start(plan, start.tries + 1, radius)]
+        self.stuck.append(replace(end, start=replace(start, plan=plan)))
+        return []
+
+    def _starts_near(self, end: Climb, own: Plan, around: Iterable[int]) -> list[Start]:
+        """Returns the plans around an end that beat every summit, or that lie in another case."""
+        sample, starts = own.sample, []
+        ranking = sample.ranking()
+        for at in best_of_each_case(sample, ranking[np.isin(ranking, list(around))]).tolist():
+            plan, best = Plan(sample, at), self.best
+            crossing = own.case, plan.case
+            is_the_best = best is not None and best.climb is end
+            must_cross = is_the_best and end.is_on_a_border and crossing not in self._crossings
+            is_better = (
+                is_the_best and plan.is_feasible and plan.value > own.value + AGREES * own.size
+            )
+            if not self.modeller.can_remesh:
+                is_better = False
+            if plan.case not in self._cases or is_better or (must_cross and plan.case != own.case):
+                self._cases.add(plan.case)
+                self._crossings.add(crossing)
+                starts.append(Start(plan))
+        return starts
+
+    def _other_branches(self) -> list[Start]:
+        """Returns starts with one `if` turned the other way. A scan may miss a narrow window."""
+        jumps = [is_jump for cycle in self.modeller.cycles for is_jump in cycle.is_a_jump]
+        if not any(jumps):
+            return []
+        summits = sorted(self.summits, key=lambda summit: -summit.climb.value)
+        origins = [summit.plan for summit in summits if summit.plan.counts]
+        origins += [
+            Plan(self.scan, int(at)) for at in best_of_each_case(self.scan, self.scan.ranking())
+        ]
+        starts = []
+        for plan in origins:
+            sides = self._sides_of(plan)
+            for branch in np.flatnonzero(jumps).tolist():
+                flipped = (*sides[:branch], 1 - sides[branch], *sides[branch + 1 :])
+                if flipped not in self._sides_tried and self._flips < _MOST_FLIPS:
+                    self._sides_tried.add(flipped)
+                    self._flips += 1
+                    starts.append(Start(plan, flipped=(branch,)))
+        return starts
+
+    def _sides_of(self, plan: Plan) -> tuple[float, ...]:
+        """Returns the outcome of each branch, and then the whole numbers."""
+        outcomes = [s.outcomes()[:, plan.at].tolist() for s in plan.sample.simulations]
+        return (*(side for own in outcomes for side in own), *plan.choices[self.sampler.is_whole])
+
+    def _make_room_for(self, plan: Plan) -> bool:
+        """Gives the model enough segments for a plan, and tells whether it could."""
+        meshes = zip(self.modeller.program.meshes, plan.sample.simulations, strict=True)
+        wider = tuple(mesh_that_holds(mesh, simulation, plan.at) for mesh, simulation in meshes)
+        if wider == self.modeller.program.meshes:
+            return True
+        is_in_reach = (
+            not self.best_plan or plan.value > self.best_plan.value - 3 * IN_REACH * plan.size
+        )
+        return is_in_reach and self._remesh(wider)
+
+    def _refine_for(self, plan: Plan, is_nearly_right: bool) -> bool:
+        """Refines the mesh for an exactly simulated plan, and tells whether that changed it."""
+        meshes = list(zip(self.modeller.program.meshes, plan.sample.simulations, strict=True))
+        for tighter in (1, 30) if is_nearly_right else (1,):
+            if self._remesh(tuple(mesh_that_follows(m, s, plan.at, tighter) for m, s in meshes)):
+                return True
+        return False
+
+    def _remesh(self, meshes: Meshes) -> bool:
+        if meshes == self.modeller.program.meshes or not self.modeller.can_remesh:
+            return False
+        self.modeller.remesh(meshes)
+        return True
+
+    def _note_best_of(self, sample: Sample) -> None:
+        if not self.modeller.can_remesh:  # the simulation then does not tell the whole story
+            return
+        for at in sample.ranking()[:1]:
+            plan = Plan(sample, int(at))
+            if plan.violation <= 0 and (not self.best_plan or plan.value > self.best_plan.value):
+                self.best_plan = plan

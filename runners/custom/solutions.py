@@ -1,0 +1,272 @@
+"""From the search to a checked and priced solution, or to the reason why there is none."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block
+
+from formulations import Scenario
+from formulations.core.cycle import PER
+from formulations.core.stepping import EXACT, ROUGH, Ending
+from formulations.errors import Fault, InputError, suggest
+from formulations.expressions.formulas import plain_name
+from formulations.scenarios.schema import as_number
+from runners.certify.optimality import ACCURATE, Check, check_points
+from runners.certify.prices import Prices, prices_from
+from runners.custom.climbing import Climb, Start, climb, reduction_at
+from runners.custom.failures import why_it_does_not_count, why_there_is_no_plan
+from runners.custom.programs import Modeller, Program
+from runners.custom.proofs import Proof, prove, prove_with, refuse_unfit
+from runners.custom.samples import MOST_COMBINATIONS, Plan, Sampler
+from runners.custom.search import IN_REACH, RUGGED, Search, Summit
+from runners.nlp.functions import Array
+from runners.nlp.outcomes import NoPlan
+from runners.nlp.points import ACTIVE
+from runners.solvers.base import Settings, Solver
+from runners.solvers.ipopt import SOLVER as IPOPT
+
+_MOST_COVERED = 6  # continuous decisions; a scan of more is too thin to be sure
+_RUNAWAY = 1e10  # times its start, for a variable without a bound
+_VANISHED = 1e-5  # times its typical value, for `per`
+
+
+@dataclass
+class Solution:
+    program: Program
+    plan: Plan  # as simulated
+    variables: Array
+    objective: float  # as the user has stated it
+    outputs: dict[str, float]
+    slacks: dict[str, float]  # of the user's limits; 0 where one binds
+    ranges: dict[str, tuple[float, float]]  # of the decisions
+    # The rest is for an optimum.
+    check: Check | None = None
+    prices: Prices = field(default_factory=dict)
+    duals: Array | None = None  # for each row, the objective's gain per unit of more slack
+    iterations: int = 0
+    proof: Proof = field(default_factory=Proof)
+    doubts: list[str] = field(default_factory=list)  # why it may be only local
+
+
+def best_solution(subject: Scenario | Block, solver: Solver, settings: Settings) -> Solution:
+    """IPOPT ranks the peaks for every solver. Raises NoPlan if there is no best plan."""
+    search = Search(Modeller(subject), settings if solver is IPOPT else settings.for_our_own_ends())
+    refuse_unfit(search, solver)
+    search.run()
+    proof = Proof()
+    if settings.prove and not solver.is_global and (search.best or not search.best_plan):
+        proof = prove(search, settings)
+    _winner_of(search)
+    if solver.is_global:
+        proof = prove_with(solver, search, settings)
+    summit = search.on_present_mesh(_winner_of(search))
+    if not (solver is IPOPT or solver.is_global):
+        summit = _reached_by(solver, summit, search, settings)
+
+    end = summit.climb
+    (check,), multipliers = check_points(end.reduction.landscape, end.points)
+    is_meshed = summit.gap is not None and search.modeller.cycles[0].phases
+    residual = max(check.residual, end.reduction.residual)
+    check = replace(check, residual=residual, integration=summit.gap if is_meshed else None)
+    if not check.passed:
+        raise _failure(end, solver)
+    variables, duals = end.variables.copy(), end.reduction.duals(end.points.weights(multipliers))
+    return replace(
+        _solution_at(summit.plan, search.sampler, variables, _slacks_at(end)),
+        check=check,
+        prices=_prices(end, multipliers),
+        duals=duals,
+        iterations=end.run.iterations if proof.iterations is None else proof.iterations,
+        proof=proof,
+        doubts=[] if proof.bound is not None else _doubts(search, summit),
+    )
+
+
+def given_solution(subject: Scenario | Block, at: Mapping[str, Any]) -> Solution:
+    """Costs the plan with these decisions. Raises NoPlan if it cannot be run."""
+    sampler = Sampler(Modeller(subject, needs_objective=False, keeps_its_mesh=True))
+    program, problem = sampler.modeller.program, sampler.modeller.problem
+    plan = Plan(sampler.at(_given_choices(at, sampler)[None], EXACT), 0)
+    if not plan.counts:
+        raise NoPlan(
+            "infeasible", f"This plan cannot be run, because {why_it_does_not_count(plan)}"
+        )
+    variables = plan.sample.variables[0]
+    if not sampler.modeller.can_remesh:  # the simulation is then only a start
+        reduction = reduction_at(plan, sampler)
+        if len(reduction.space.free) > (~sampler.is_whole).sum():
+            raise InputError("the dynamics were edited, and the decisions no longer fix a plan")
+        if reduction.linearize(reduction.x).violation[0] == np.inf:
+            raise NoPlan("infeasible", "The edited equations have no solution at this plan.")
+        variables = reduction.variables
+    values, slacks = problem.at_limits(variables[None]), dict[str, float]()
+    for number, slack, size in zip(program.space.limits, *np.vstack(values[2:]), strict=True):
+        row = program.statement.rows[number]
+        slack = 0.0 if abs(slack) <= ACTIVE * size else -abs(slack) if row.equality else slack
+        slacks[row.name] = min(float(slack), slacks.get(row.name, np.inf))
+    return _solution_at(plan, sampler, variables, slacks)
+
+
+def profit_if_kept(subject: Scenario | Block, decisions: Mapping[str, float]) -> float | None:
+    """Returns None if the plan cannot be run, or breaks a limit."""
+    try:
+        solution = given_solution(subject, decisions)
+    except NoPlan:
+        return None
+    return solution.outputs.get("TP") if min(solution.slacks.values(), default=0) >= 0 else None
+
+
+def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
+    names = {plain_name(name): place for place, name in enumerate(sampler.names)}
+    choices = np.where(sampler.lower == sampler.upper, sampler.lower, np.nan)
+    faults = []
+    for name, value in at.items():
+        place, number = names.get(plain_name(str(name))), as_number(value)
+        if place is None:
+            faults.append(Fault(f"not a decision; {suggest(str(name), sampler.names)}", name))
+        elif number is None or not np.isfinite(number):
+            faults.append(Fault(f"{value!r} is not a finite number; give one", name))
+        elif sampler.is_whole[place] and number % 1:
+            faults.append(Fault(f"{value!r} is not a whole number; give one", name))
+        if place is not None:
+            choices[place] = number if number is not None and np.isfinite(number) else 0.0
+    for place in np.flatnonzero(np.isnan(choices)):
+        faults.append(Fault("missing; give this decision a value", sampler.names[place]))
+    if faults:
+        raise InputError(*(fault._replace(source="--at") for fault in faults))
+    return choices
+
+
+def _solution_at(
+    plan: Plan, sampler: Sampler, variables: Array, slacks: dict[str, float]
+) -> Solution:
+    program, problem = sampler.modeller.program, sampler.modeller.problem
+    objective = problem.at_limits(variables[None]).objective[0]
+    objective *= 1 if program.statement.maximize else -1
+    ends = zip(sampler.lower.tolist(), sampler.upper.tolist(), strict=True)
+    ranges = dict(zip(sampler.names, ends, strict=True))
+    return Solution(
+        program, plan, variables, float(objective), problem.outputs(variables), slacks, ranges
+    )
+
+
+def _winner_of(search: Search) -> Summit:
+    """Returns the best summit, unless some plan that was simulated beats it."""
+    best, seen = search.best, search.best_plan
+    _refuse_runaways(search)
+    if seen is not None:
+        precision = seen.sample.simulations[0].precision
+        allowance = 10 * ROUGH.tolerance if precision is ROUGH else ACCURATE
+        if best is not None and seen.value <= best.climb.value + allowance * seen.size:
+            return best
+    elif best is not None:
+        return best
+    elif not any(end.is_feasible for end in search.stuck):
+        raise NoPlan("infeasible", why_there_is_no_plan(search))
+    if not search.modeller.can_remesh:
+        raise NoPlan(
+            "failed",
+            "The model's mesh does not follow the best plan, and cannot be refined, as your edits "
+            "use its inner variables. Build it again with a higher fineness.",
+        )
+    raise _failure(max(search.stuck, key=lambda end: end.start.plan.value, default=None), IPOPT)
+
+
+def _refuse_runaways(search: Search) -> None:
+    """Raises NoPlan if the best plans are those that approach something that is no plan."""
+    sampler, best = search.sampler, search.best
+    plans = [plan for plan in (search.best_plan, best and best.plan) if plan and plan.counts]
+    if not plans:
+        return
+    leader, name = (
+        max(plans, key=lambda plan: plan.value),
+        search.modeller.program.statement.objective_name,
+    )
+    is_far = sampler.is_open & (abs(leader.choices) > _RUNAWAY * sampler.typical_choices)
+    if is_far.any():
+        variable = sampler.names[is_far.argmax()]
+        raise NoPlan("unbounded", f"{name} keeps improving as {variable} runs off. Give it bounds.")
+    if best and best.climb.value >= leader.value - 1e-9 * leader.size:
+        return
+    for simulation, scanned in zip(leader.sample.simulations, search.scan.simulations, strict=True):
+        typical = np.median(scanned.value(PER)[search.scan.counts])
+        if simulation.value(PER)[leader.at] < _VANISHED * typical:
+            what = (
+                "the cycle's length T" if simulation.cycle.definitions[PER].name == "T" else "per"
+            )
+            raise NoPlan(
+                "unbounded",
+                f"No plan is best: {name} keeps improving as {what} shrinks to 0. Add a cost that "
+                "is paid once in each cycle, or raise the min of a decision.",
+            )
+
+
+def _reached_by(solver: Solver, summit: Summit, search: Search, settings: Settings) -> Summit:
+    """Another local solver must reach the optimum itself: from the scan's plan, if it can."""
+    known = summit.climb
+    for plan in (known.start.plan, summit.plan):
+        end = climb(Start(plan), search.sampler, solver, settings)
+        is_the_same = abs(end.value - known.value) <= 1e-7 * known.size
+        if (
+            end.is_local_optimum
+            and is_the_same
+            and search.gap_to_simulation(end, summit.plan) < 1e-4
+        ):
+            return replace(summit, climb=end)
+    raise _failure(end, solver)
+
+
+def _failure(end: Climb | None, solver: Solver) -> NoPlan:
+    said = f" ({solver.name} said: {end.run.message})" if end and end.run.message else ""
+    return NoPlan(
+        "failed",
+        f"The best plan found does not pass the optimality check{said}. Look for an expression "
+        "that is infinite or not smooth there, or for a stock that only just touches the level "
+        "in an until. Narrower ranges may help.",
+    )
+
+
+def _slacks_at(end: Climb) -> dict[str, float]:
+    space, slacks = end.program.space, dict[str, float]()
+    rows = zip(space.source, end.reduction.slacks.tolist(), end.points.slack[0], strict=True)
+    for number, slack, distance in rows:
+        if (row := space.statement.rows[number]).is_limit:
+            slack = 0.0 if distance <= ACTIVE else slack
+            slacks[row.name] = min(slack, slacks.get(row.name, slack))
+    return slacks
+
+
+def _prices(end: Climb, multipliers: Array) -> Prices:
+    space, statement = end.program.space, end.program.statement
+    if not statement.limits:
+        return {}
+    effects = np.zeros((1, 1 + len(space.source), len(statement.limits)))
+    for at, (number, side) in enumerate(zip(space.source, space.side, strict=True), 1):
+        if (row := statement.rows[number]).is_limit:
+            effects[0, at, statement.limits.index(row.name)] = -1 if side > 0 else 1
+    return prices_from(effects, statement.limits, end.reduction.landscape, end.points, multipliers)[
+        0
+    ]
+
+
+def _doubts(search: Search, winner: Summit) -> list[str]:
+    sampler, end = search.sampler, winner.climb
+    doubts = [f"{name} lacks a bound" for name in np.array(sampler.names)[sampler.is_open]]
+    if not search.modeller.can_remesh:
+        doubts.append("the scan cannot follow your edits inside the phases")
+    if (count := int((~sampler.is_whole & (sampler.upper > sampler.lower)).sum())) > _MOST_COVERED:
+        doubts.append(f"{count} decisions are too many to scan in full")
+    if sampler.combinations > MOST_COMBINATIONS or search.is_cut_short:
+        doubts.append("its whole numbers and branches make too many cases to try each one")
+    if max(Counter(search.distinct_optima()).values()) >= 3 * RUGGED:
+        doubts.append("the objective has many peaks")
+    runs = (run for simulation in search.scan.simulations for run in simulation.runs.values())
+    if any((run.ending == Ending.TOO_LONG).any() for run in runs):
+        doubts.append("some plans were too long to simulate")
+    stuck = (each.start.plan for each in search.stuck)
+    if any(plan.is_feasible and end.value - plan.value < IN_REACH * end.size for plan in stuck):
+        doubts.append("one peak could not be climbed")
+    return doubts

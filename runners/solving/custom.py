@@ -1,0 +1,146 @@
+"""Fills a Result from the solution of a custom model."""
+
+import math
+from collections.abc import Iterator
+
+from pyomo.core import Block
+
+from formulations import Scenario
+from formulations.core.transcription import transcripts_in
+from formulations.notes import Note
+from runners.custom.solutions import Solution
+from runners.display.blocks import figure
+from runners.plans.instances import Subject, Variation, model_of
+from runners.results.fields import Limit
+from runners.results.goals import own_objective
+from runners.results.result import Result
+from runners.solving.suffixes import fill_suffixes
+
+_ON_A_JUMP = 1e-7  # relative
+
+
+def custom_subject(subject: Subject) -> Scenario | Block | None:
+    """Returns the scenario, or the model with its present numbers, if it is a custom one."""
+    if isinstance(subject, Scenario):
+        return subject if subject.is_custom else None
+    if not transcripts_in(model := model_of(subject)):
+        return None
+    if isinstance(subject, Variation):
+        subject.template.take(subject.numbers)
+    return model
+
+
+def describe_solution(result: Result, solution: Solution) -> None:
+    outputs, program = solution.outputs, solution.program
+    result._solution, result.objective = solution, solution.objective
+    for name, value in outputs.items():
+        table, _, entry = name.partition(".")
+        if name in ("TP", "TR", "TC", "T"):
+            setattr(result, name, value)
+        elif table in ("revenues", "costs"):
+            getattr(result, table)[entry] = value / outputs["per"]
+        elif table == "quantities":
+            result.quantities[entry] = value if math.isfinite(value) else None
+    if result.TP is None and program.statement.objective_name == "TP":
+        result.TP = solution.objective
+    choices = solution.variables[program.choices].tolist()
+    result.decisions = dict(zip(solution.ranges, choices, strict=True))
+    result.constraints = {
+        name: Limit(slack, slack == 0, solution.prices.get(name))
+        for name, slack in solution.slacks.items()
+    }
+    result._add_notes([*_on_branches(solution), *_on_the_model(result, solution)])
+
+
+def describe_best(result: Result, solution: Solution, subject: Subject) -> None:
+    describe_solution(result, solution)
+    result.status, result.check, result.iterations = "optimal", solution.check, solution.iterations
+    statement = solution.program.statement
+    is_profit = "TR" in solution.outputs and not own_objective(result)
+    if not is_profit:
+        result.message = f"The objective {statement.objective_name} is {solution.objective:.10g}."
+    elif solution.proof.bound is not None:
+        result.bound = max(solution.proof.bound, solution.objective)
+    result._add_notes([*_on_the_optimum(result, solution), *_on_the_proof(solution, is_profit)])
+    if isinstance(subject, Block):
+        leaves = solution.program.leaves
+        for variable, value in zip(leaves.variables, solution.variables.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        result._add_notes(fill_suffixes(subject, statement, leaves, lambda: solution.duals))
+
+
+def _on_branches(solution: Solution) -> Iterator[Note]:
+    plan = solution.plan
+    for simulation in plan.sample.simulations if plan.counts else ():
+        cycle, figures = simulation.cycle, simulation.figures.take(plan.at)
+        for test, is_a_jump in zip(cycle.branches, cycle.is_a_jump, strict=True):
+            low, high = map(figures.value_of, test.args)
+            if test not in cycle.wordings or not math.isfinite(high - low):
+                continue
+            key, if_true, if_false = cycle.wordings[test]
+            text = if_true if figures.value_of(test) == 1 else if_false
+            yield Note("branch", f"{key}: {text}")
+            is_whole = all(cycle.decisions[n].is_whole for n in test.names & cycle.decisions.keys())
+            is_whole &= test.names <= cycle.given | cycle.decisions.keys()
+            size = max(figures.size_of(test), 1e-300)
+            if is_a_jump and not is_whole and abs(high - low) <= _ON_A_JUMP * size:
+                yield Note(
+                    "at_a_jump",
+                    f"The plan sits on a jump in {key}: {text} only just holds, so do not round "
+                    "the plan across it.",
+                )
+
+
+def _on_the_model(result: Result, solution: Solution) -> Iterator[Note]:
+    if solution.program.has_edited_dynamics:
+        text = "The dynamics were edited in Python, so no simulation has confirmed this plan."
+        yield Note("edited_dynamics", text)
+    scenario, outputs = result._scenario, solution.outputs
+    if scenario and scenario.per is None and "T" in outputs:
+        if not math.isclose(outputs["T"], outputs["per"], rel_tol=1e-6):
+            yield Note(
+                "own_T",
+                f"The profit is divided by your own T, which is {figure(outputs['per'])}, but the "
+                f"last phase ends at {figure(outputs['T'])}. If that is not meant, rename T or "
+                "set per.",
+            )
+
+
+def _on_the_optimum(result: Result, solution: Solution) -> Iterator[Note]:
+    for name, (lower, upper) in solution.ranges.items():
+        value = result.decisions[name]
+        if value != 0 and lower < upper and value in (lower, upper):
+            end = "lower" if value == lower else "upper"
+            yield Note(
+                "at_range_end",
+                f"The decision {name} lies on the {end} end of its range, {figure(value)}. If that "
+                "end is no real limit, widen the range and solve again.",
+            )
+    if solution.check and solution.check.second_order == "flat":
+        text = "The optimum lies on a flat ridge: other plans do just as well."
+        yield Note("flat_ridge", text, is_urgent=False)
+    if solution.doubts:
+        reasons = " and ".join(solution.doubts)
+        remedy = "Solve again within other ranges, and compare."
+        yield Note("may_be_local", f"The optimum may be local, as {reasons}. {remedy}")
+
+
+def _on_the_proof(solution: Solution, is_profit: bool) -> Iterator[Note]:
+    proof, program = solution.proof, solution.program
+    if proof.bound is None:
+        if proof.why_not:
+            yield Note("proof", f"The optimum is searched and not proven, as {proof.why_not}.")
+        return
+    claim = "Proven best, to 1e-6 of TR + TC,"
+    if proof.box or not is_profit:
+        statement = program.statement
+        bound = f"most {proof.bound:.8g}" if statement.maximize else f"least {-proof.bound:.8g}"
+        claim = f"Proven: {statement.objective_name} is at {bound}"
+    used = {id(parameter) for parameter in program.leaves.parameters}
+    margins = [
+        m.value for t in program.transcripts for m in t.strict_margin.values() if id(m) in used
+    ]
+    text = f"{claim} over {proof.box or 'the whole range of each decision'}."
+    if margins:
+        text += f" That leaves out plans within {max(margins):.3g} of a jump or a strict limit."
+    yield Note("proof", text)
