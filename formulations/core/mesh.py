@@ -1,12 +1,12 @@
 """How each phase is written in the Pyomo model: its segments, closed forms and elements.
 
 A stock whose slope is `inflow - decay*I`, with coefficients that are constant over a segment, has a
-closed form. Any other stock is a polynomial on each *element* of a segment. The elements start out
+closed form. A stock that nothing in the phase depends on is a plain integral. Any other stock is a polynomial on each *element* of a segment. The elements start out
 even, and are split wherever they fail to follow a simulated plan.
 """
 
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,16 +17,26 @@ from formulations.core.cycle import Cycle, Phase
 from formulations.core.figures import Figures
 from formulations.core.simulation import Simulation
 from formulations.core.stepping import error_scale
-from formulations.core.terms import degree_in, linear_form, negative
+from formulations.core.terms import (
+    BEND,
+    CHOICES,
+    ONE,
+    degree_in,
+    difference,
+    linear_form,
+    negative,
+    tests_in,
+)
 from formulations.expressions.formulas import ZERO, Term
 
 MOST_ELEMENTS = 120  # in a segment
 _USUAL_SWITCHES = 4  # a phase has segments for so many, until a plan is seen to need more
+_MOST_TESTS_IN_A_DECAY = 6
 _LEAST_DECAY = 1e-4  # over a cycle; below this the exponential form loses too many digits
 _TOLERANCE = 3e-9  # relative, for each element
 _GRADING = 0.2  # the share of an element at an end of the segment that is split off
 
-Form = Literal["straight", "exponential", "polynomial"]
+Form = Literal["straight", "exponential", "integral", "polynomial"]
 
 
 class PhaseMesh(NamedTuple):
@@ -43,8 +53,22 @@ def decay_of(phase: Phase, stock: str) -> Term | None:
     coefficients = linear_form(phase.slopes[stock], phase.moving)
     if coefficients is None or not coefficients.keys() <= {stock}:
         return None
-    decay = negative(coefficients.get(stock, ZERO))
-    return decay if decay.names.isdisjoint(phase.moving) else None
+    return negative(coefficients.get(stock, ZERO))
+
+
+def vanishes(decay: Term) -> Term:
+    """Returns a term that is 1 in the branches where the decay is written as 0, and 0 elsewhere."""
+    if decay.op in CHOICES:
+        test, *branches = decay.args
+        first, second = map(vanishes, branches)
+        return first if first == second else Term(BEND, (test, first, second))
+    if decay.op not in ("+", "-", "*"):
+        return ONE if decay == ZERO else ZERO
+    parts = [vanishes(part) for part in decay.args]
+    if decay.op != "*":  # a sum vanishes where all its terms do
+        return ZERO if ZERO in parts else Term("*", tuple(parts))
+    others = tuple(difference(ONE, part) for part in parts if part != ZERO)
+    return difference(ONE, Term("*", others)) if others else ZERO
 
 
 def is_exact(phase: Phase, forms: Mapping[str, Form], integrand: Term) -> bool:
@@ -53,6 +77,12 @@ def is_exact(phase: Phase, forms: Mapping[str, Form], integrand: Term) -> bool:
     if coefficients is not None:
         return all(forms.get(name) != "polynomial" for name in coefficients)
     return degree_of(forms, integrand) < 2 * gauss.NODE_COUNT
+
+
+def has_closed_form(phase: Phase, forms: Mapping[str, Form], stock: str) -> bool:
+    if forms[stock] == "integral":
+        return is_exact(phase, forms, phase.slopes[stock])
+    return forms[stock] != "polynomial"
 
 
 def degree_of(forms: Mapping[str, Form], integrand: Term) -> float:
@@ -68,21 +98,37 @@ def first_mesh(cycle: Cycle, samples: Figures, fineness: int = 1) -> Mesh:
     mesh = []
     for phase in cycle.phases.values():
         segments = 1 + min(len(phase.switches), _USUAL_SWITCHES)
-        forms = tuple(_form_of(cycle, decay_of(phase, stock), samples) for stock in phase.slopes)
+        forms = tuple(_form_of(cycle, phase, stock, samples) for stock in phase.slopes)
         mesh.append(PhaseMesh(segments, borders, forms))
     return tuple(mesh)
 
 
-def _form_of(cycle: Cycle, decay: Term | None, samples: Figures) -> Form:
+def _form_of(cycle: Cycle, phase: Phase, stock: str, samples: Figures) -> Form:
+    decay = decay_of(phase, stock)
     if decay is None:
+        users = [*phase.rates.values(), phase.until]
+        return "polynomial" if any(stock in term.names for term in users) else "integral"
+    if len(tests_in([decay])) > _MOST_TESTS_IN_A_DECAY:
         return "polynomial"
-    rates = samples.value_of(decay)
-    if decay.names <= cycle.given and np.all(rates == 0):
+    rates = _rates_of_decay(phase, decay, samples)
+    if decay.names <= {*cycle.given, *phase.moving} and np.all(rates == 0):
         return "straight"
     # The exponential form divides by the decay, so that must not come to 0.
-    rates = np.extract(np.isfinite(rates), rates)
-    keeps_its_sign = len(rates) and (np.all(rates > 0) or np.all(rates < 0))
+    keeps_its_sign = np.all((rates > 0).all(axis=1) | (rates < 0).all(axis=1))
     return "exponential" if keeps_its_sign else "polynomial"
+
+
+def _rates_of_decay(phase: Phase, decay: Term, figures: Figures) -> np.ndarray:
+    """Returns a row for each way that the switches can go, unless the decay is written as 0 there."""
+    switches = [id(test) for test in tests_in([decay]) if not test.names.isdisjoint(phase.moving)]
+    rows = []
+    for sides in product((0.0, 1.0), repeat=len(switches)):
+        known = dict(zip(switches, sides, strict=True))
+        on_these_sides = Figures(figures.values, figures.sizes, known)
+        rates = np.atleast_1d(on_these_sides.value_of(decay))
+        if not np.all(on_these_sides.value_of(vanishes(decay)) == 1):
+            rows.append(rates)
+    return np.array(np.broadcast_arrays(*rows)) if rows else np.zeros((0, 1))
 
 
 def mesh_that_holds(mesh: Mesh, simulation: Simulation, plan: int) -> Mesh:
@@ -100,10 +146,10 @@ def mesh_that_follows(mesh: Mesh, simulation: Simulation, plan: int, tighter: fl
     for phase, own in zip(simulation.cycle.phases.values(), mesh, strict=True):
         forms = dict(zip(phase.slopes, own.forms, strict=True))
         for stock in (stock for stock, form in forms.items() if form == "exponential"):
-            decay = figures.value_of(decay_of(phase, stock) or ZERO)
-            if abs(decay) * figures.values[simulation.cycle.length or ""] < _LEAST_DECAY:
+            rates = _rates_of_decay(phase, decay_of(phase, stock) or ZERO, figures)
+            if np.any(abs(rates) * figures.values[simulation.cycle.length or ""] < _LEAST_DECAY):
                 forms[stock] = "polynomial"
-        is_meshed = [form == "polynomial" for form in forms.values()]
+        is_meshed = [not has_closed_form(phase, forms, stock) for stock in forms]
         is_meshed += [not is_exact(phase, forms, each) for each in phase.integrands.values()]
         run, borders = simulation.runs[phase.name], own.borders
         tolerances = np.where(is_meshed, _TOLERANCE / tighter, np.inf)

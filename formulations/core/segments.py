@@ -5,8 +5,9 @@ k. A segment that ends at no switch ends the phase, and those after it are unuse
 length. The binary `side[j, k]` is 1 if the test of switch k holds during segment j.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ from formulations.core import gauss
 from formulations.core.algebra import Algebra, on_its_side
 from formulations.core.course import segments_of
 from formulations.core.cycle import Event, Phase
-from formulations.core.mesh import PhaseMesh, decay_of, degree_of, is_exact
+from formulations.core.mesh import PhaseMesh, decay_of, degree_of, is_exact, vanishes
 from formulations.core.simulation import Simulation
 from formulations.core.terms import linear_form
 from formulations.cycle.decay import Decay, NoDecay
@@ -49,11 +50,41 @@ class Path:
 
 
 class _Motion(NamedTuple):
-    """The closed form `start + pace*growth(elapsed)`, where `pace` is the slope at the start."""
+    """The closed form of dI/dt = inflow - decay*I, from the stock `start`."""
 
     start: Amount
-    pace: Amount
-    decay: Decay
+    inflow: Amount
+    decay: Amount
+    is_straight: Amount  # 1 where the decay is 0, and else 0
+
+    @property
+    def pace(self) -> Amount:
+        """Returns the slope at the start."""
+        return self.inflow - self.decay * self.start
+
+    def level(self, elapsed: Amount) -> Amount:
+        return self.start + self.pace * self._either(lambda form, time: form.growth(time), elapsed)
+
+    def time_to_use_up(self, cover: Amount) -> Amount:
+        """Returns how long a change takes that would take `cover` at the starting pace."""
+        return self._either(lambda form, time: -form.lifetime(-time), cover)
+
+    def area(self, elapsed: Amount, end: Amount) -> Amount:
+        """Returns the integral of the stock. With decay, that follows from the stock's balance."""
+
+        def area_under(form: Decay, time: Amount) -> Amount:
+            if isinstance(form, NoDecay):
+                return (self.start + end) * time / 2
+            return (self.start + self.inflow * time - end) / form.lam
+
+        return self._either(area_under, elapsed)
+
+    def _either(self, formula: Callable[[Decay, Amount], Amount], time: Amount) -> Amount:
+        if is_number(self.is_straight):
+            return formula(NoDecay(0) if self.is_straight else Decay(self.decay), time)
+        # Where it is not used, the exponential form gets a decay of 1 and a time of 0.
+        curved = formula(Decay(self.decay + self.is_straight), (1 - self.is_straight) * time)
+        return self.is_straight * formula(NoDecay(0), time) + (1 - self.is_straight) * curved
 
 
 def state_path(block: Block, phase: Phase, mesh: PhaseMesh, algebra: Algebra) -> Path:
@@ -121,28 +152,30 @@ class _Segment:
             )
         self.at_end = self.algebra.at(self.end)
 
-        self.motions = {"t": _Motion(start["t"], 1, NoDecay(0))}
+        # A linear expression has its constant term here.
+        self.at_zero = self.algebra.at(dict.fromkeys(start, 0.0))
+
+        self.motions = {"t": _Motion(start["t"], 1, 0, 1)}
         for stock, form in self.forms.items():
-            if form != "polynomial":
-                decay = self.at_start.amount(decay_of(phase, stock) or ZERO, is_used)
-                pace = self.at_start.amount(phase.slopes[stock], is_used)
-                kind = NoDecay if form == "straight" else Decay
-                self.motions[stock] = _Motion(
-                    start[stock],
-                    pace,
-                    kind(decay if is_number(is_used) else is_used * decay + 1 - is_used),
-                )
+            inflow = partial(self.at_zero.amount, phase.slopes[stock], is_used)
+            if form == "straight":
+                self.motions[stock] = _Motion(start[stock], inflow(), 0, 1)
+            elif form == "exponential":
+                decay = decay_of(phase, stock) or ZERO
+                rate, is_straight = (self.at_zero.amount(each) for each in (decay, vanishes(decay)))
+                self.motions[stock] = _Motion(start[stock], inflow(), rate, is_straight)
         self._nodes: list[tuple[float, Algebra]] = []
 
     def state_motion(self) -> None:
         """States where the segment ends, and how each stock gets there."""
         self.block.event = Constraint(expr=self._ends_at_its_event(), doc="ends the segment")
         self.path.definitions.append((self.length, self.block.event))
-        relations = {stock: self._closed_end(stock) for stock in self.motions if stock != "t"}
-        self.block.closed_form = Constraint(list(relations), rule=relations)
-        self.path.definitions += [(self.end[s], self.block.closed_form[s]) for s in relations]
         if "polynomial" in self.forms.values():
             self._collocate()
+        closed = (stock for stock, form in self.forms.items() if form != "polynomial")
+        relations = {stock: self._closed_end(stock) for stock in closed}
+        self.block.closed_form = Constraint(list(relations), rule=relations)
+        self.path.definitions += [(self.end[s], self.block.closed_form[s]) for s in relations]
 
     def state_sides(self) -> None:
         """States that no switch changes its side within the segment."""
@@ -170,9 +203,10 @@ class _Segment:
             rule = zip(weights.tolist(), shares.tolist(), strict=True)
             moments = [(weight, self._moment(share, {})) for weight, share in rule]
         else:
-            integral = self.at_start.amount(integrand, self.is_used) * self.length
+            integral = self.at_zero.amount(integrand, self.is_used) * self.length
             for name, coefficient in coefficients.items():
-                integral += self.at_start.amount(coefficient, self.is_used) * self._area(name)
+                area = self.motions[name].area(self.length, self.end[name])
+                integral += self.at_zero.amount(coefficient, self.is_used) * area
             return integral
         values = (weight * moment.amount(integrand, self.is_used) for weight, moment in moments)
         return self.length * quicksum(values)
@@ -192,29 +226,23 @@ class _Segment:
         return (1 - is_implicit) * self.length + miss == time
 
     def _time_until(self, event: Event, weight: Amount) -> Amount:
-        """Solves `room + pace*growth(time) == 0`. With a weight of 0, the time is 0."""
-        pace, decay = 0, NoDecay(0)
+        """Returns when the event's room is used up. With a weight of 0, the time is 0."""
+        pace, motion = 0, self.motions["t"]
         for name, coefficient in (event.coefficients or {}).items():
-            pace += self.at_start.amount(coefficient, self.is_used) * self.motions[name].pace
-            decay = self.motions[name].decay  # type: ignore[assignment]
-        room = self.at_start.amount(event.room, self.is_used)
+            motion = self.motions[name]
+            pace += self.at_start.amount(coefficient, self.is_used) * motion.pace
         if is_number(pace) and pace == 0:
             return 0
-        return -decay.lifetime(weight * room / (weight * pace + (1 - weight)))
+        room = self.at_start.amount(event.room, self.is_used)
+        return motion.time_to_use_up(-weight * room / (weight * pace + (1 - weight)))
 
     def _closed_end(self, stock: str) -> Amount:
+        if self.forms[stock] == "integral":
+            return self.end[stock] == self.start[stock] + self.integral_of(self.phase.slopes[stock])
         until = self.phase.events[-1]
         if self.path.mesh.segments == 1 and (until.coefficients or {}).keys() == {stock}:
             return self.at_end.amount(until.room) == 0
-        start, pace, decay = self.motions[stock]
-        return self.end[stock] == start + pace * decay.growth(self.length)
-
-    def _area(self, name: str) -> Amount:
-        """Returns the integral of the change since the start, from the balance of the stock."""
-        start, pace, decay = self.motions[name]
-        if isinstance(decay, NoDecay):
-            return pace * self.length**2 / 2
-        return (pace * self.length - (self.end[name] - start)) / decay.lam
+        return self.end[stock] == self.motions[stock].level(self.length)
 
     def _collocate(self) -> None:
         """States that each polynomial has the right slope at each node of each element."""
@@ -245,7 +273,7 @@ class _Segment:
     def _moments_at_nodes(self) -> list[tuple[float, Algebra]]:
         """Returns each node of each element, with its weight in the segment."""
         if not self._nodes:
-            stocks = [stock for stock in self.forms if stock not in self.motions]
+            stocks = [stock for stock, form in self.forms.items() if form == "polynomial"]
             rule = list(zip(_NODES, gauss.NODES.tolist(), gauss.WEIGHTS.tolist(), strict=True))
             for element, (left, right) in enumerate(pairwise(self.path.mesh.borders), 1):
                 for node, share, weight in rule:
@@ -256,10 +284,7 @@ class _Segment:
 
     def _moment(self, share: float, levels: dict[str, Amount]) -> Algebra:
         elapsed = share * self.length
-        closed = {
-            name: start + pace * decay.growth(elapsed)
-            for name, (start, pace, decay) in self.motions.items()
-        }
+        closed = {name: motion.level(elapsed) for name, motion in self.motions.items()}
         return self.algebra.at(self.start | closed | levels)
 
 

@@ -1,13 +1,14 @@
 """Bounds on the objective, for a model in which formulas give every figure from the decisions."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from formulations import InputError
-from formulations.core.mesh import is_exact
+from formulations.core.cycle import PER, Event, Phase
+from formulations.core.mesh import Mesh, has_closed_form, is_exact
 from formulations.core.segments import has_closed_time
-from formulations.core.terms import tests_in
 from formulations.core.transcription import Transcript
 from runners.certify.global_solvers import by_global_solver
 from runners.certify.optimality import Check
@@ -16,11 +17,13 @@ from runners.certify.proving import Prover
 from runners.custom.search import Search, Summit
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems, compile_statement
+from runners.nlp.statement import Row, Statement
 from runners.search.candidates import Candidate
 from runners.search.cases import cases_of
 from runners.solvers.base import Settings, Solver
 
 _MOST_ATTEMPTS = 8
+_SHORTEST = 1e-6  # times the best plan's `per`
 
 
 class Proof(NamedTuple):
@@ -28,6 +31,7 @@ class Proof(NamedTuple):
     why_not: str = ""
     box: str = ""  # over which a global solver has proven it
     iterations: int | None = None  # of that solver
+    least_per: float = 0.0  # the proof leaves out the plans whose `per` is less
 
 
 def prove(search: Search, settings: Settings) -> Proof:
@@ -36,7 +40,8 @@ def prove(search: Search, settings: Settings) -> Proof:
     for _ in range(_MOST_ATTEMPTS):
         if obstacle := _obstacle(search):
             return Proof(why_not=obstacle)
-        problem, best = _as_formulas(search), search.best
+        best, least_per = search.best, _least_per(search)
+        problem = _as_formulas(search, least_per)
         if problem is None:
             return Proof(why_not="its figures have no formulas")
         try:
@@ -47,7 +52,7 @@ def prove(search: Search, settings: Settings) -> Proof:
         better = Prover(problem, cases, settings).challenge({0: verdict})
         if not better:
             return (
-                Proof(verdict.bound, verdict.why_unproven)
+                Proof(verdict.bound, verdict.why_unproven, least_per=least_per)
                 if isinstance(verdict, Optimum)
                 else Proof()
             )
@@ -98,32 +103,59 @@ def _obstacle(search: Search) -> str:
     return next(filter(None, obstacles), "")
 
 
-def _obstacle_in(transcript: Transcript, meshes: tuple) -> str:
+def _obstacle_in(transcript: Transcript, meshes: Mesh) -> str:
     for phase, mesh in zip(transcript.cycle.phases.values(), meshes, strict=True):
         forms = dict(zip(phase.slopes, mesh.forms, strict=True))
-        if "polynomial" in mesh.forms:
+        if not all(has_closed_form(phase, forms, stock) for stock in forms):
             return f"a stock has no closed form in the phase {phase.name}"
         if not all(has_closed_time(event, forms) for event in phase.events):
             return f"no formula gives the time of an event in the phase {phase.name}"
         if not all(is_exact(phase, forms, each) for each in phase.integrands.values()):
             return "its integrals rest on a quadrature"
-        # The model must hold every order of events. It does if no switch can come twice.
-        bends = any(
-            not test.names.isdisjoint(phase.moving) for test in tests_in(phase.slopes.values())
-        )
-        may_repeat = any(e.is_nested or (bends and not e.is_timed) for e in phase.events[:-1])
-        if may_repeat or mesh.segments <= len(phase.switches):
+        # The model holds every order of events if no switch can come twice.
+        if mesh.segments <= len(phase.switches) or any(
+            _may_repeat(phase, e) for e in phase.events[:-1]
+        ):
             return f"the events in the phase {phase.name} may come in too many orders"
     return ""
 
 
-def _as_formulas(search: Search) -> Problems | None:
+def _may_repeat(phase: Phase, switch: Event) -> bool:
+    """A stock whose slope depends on nothing else that moves never turns back."""
+    stocks = {*(switch.coefficients or ())} - {"t"}
+    can_turn = any(phase.slopes[stock].names & {*phase.moving} - {stock} for stock in stocks)
+    return switch.is_nested or can_turn
+
+
+def _as_formulas(search: Search, least_per: float = 0.0) -> Problems | None:
     """Returns the problem in the decisions alone, or None if some other variable is left in it."""
     program, numbers = search.modeller.program, search.modeller.problem.numbers
-    reduced = compile_statement(program.statement)
+    statement = program.statement
+    if least_per:
+        statement, numbers = _with_floor_under_per(statement), np.append(numbers, [[least_per]], 1)
+    reduced = compile_statement(statement)
     if set(reduced.added) & set(program.space.states):
         return None
     return Problems.of(reduced, numbers, np.zeros((1, len(program.statement.variables))))
+
+
+def _least_per(search: Search) -> float:
+    """A stock that must come back to its start is 0/0 in the empty cycle, so no box there closes."""
+    cycle = search.modeller.cycles[0]
+    in_equations = {name for sides in cycle.unknowns.values() for s in sides for name in s.names}
+    if not search.best or in_equations.isdisjoint(cycle.unknowns):
+        return 0.0
+    plan = search.best.plan
+    return _SHORTEST * float(plan.sample.simulations[0].value(PER)[plan.at])
+
+
+def _with_floor_under_per(statement: Statement) -> Statement:
+    """The floor is one more parameter."""
+    floor, per = len(statement.nodes), statement.positive[0]
+    nodes = (*statement.nodes, ("param", statement.parameter_count), ("neg", floor), ("+", per, floor + 1))
+    row = Row("per", floor + 2, False, False, False, None, floor, False, per)
+    count = statement.parameter_count + 1
+    return replace(statement, nodes=nodes, parameter_count=count, rows=(*statement.rows, row))
 
 
 def _as_optimum(summit: Summit, search: Search, problem: Problems) -> Optimum:

@@ -73,6 +73,28 @@ def find_definitions(
     return {at: definitions[at] for at in order if at in definitions}
 
 
+def with_ends_pinned(
+    equalities: SX, variables: SX, pairs: Sequence[tuple[int, int]]
+) -> list[tuple[int, int]]:
+    """Returns the pairs, with some equalities swapped so that the formulas come out simpler.
+
+    An equality such as `end == 0` may determine a `start`, through a chain of definitions. It then
+    gets to define `end` instead, and the equality that `end` had is left for `start`.
+    """
+    unpaired = set(range(variables.numel())) - dict(pairs).keys()
+    defined, equality_of = find_definitions(equalities, variables, unpaired, (), pairs), dict(pairs)
+    for start, row in pairs:
+        if start in defined and defined[start].equality == row:
+            continue
+        slopes = casadi.jacobian(equalities[row], variables)
+        for end, slope in zip(slopes.sparsity().get_col(), slopes.nonzeros(), strict=True):
+            is_unswapped = end in defined and defined[end].equality == equality_of.get(end)
+            if is_unswapped and slope.is_constant() and _depends({end}, start, defined):
+                equality_of[start], equality_of[end] = equality_of[end], row
+                break
+    return list(equality_of.items())
+
+
 def _define_together(
     group: Group, slopes: Sequence[Mapping[int, SX]], variables: SX
 ) -> dict[int, Definition]:

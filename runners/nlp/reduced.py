@@ -12,7 +12,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from runners.nlp.elimination import Group, SolveGroup, find_definitions, solve_for
+from runners.nlp.elimination import Group, SolveGroup, find_definitions, solve_for, with_ends_pinned
 from runners.nlp.functions import (
     SX,
     Function,
@@ -50,6 +50,7 @@ class Reduced:
         self._place_of_slack = {rows[number].slack: place for place, number in numbers}
         pairs = [(at, self._place_of_slack[slack]) for at, slack in statement.definitions]
         if pairs:  # the other variables have ranges, which a search needs
+            pairs = with_ends_pinned(self._defining(), graph.variables, pairs)
             kept = set(range(len(statement.variables))) - dict(pairs).keys()
         self._definitions = find_definitions(
             self._defining(), graph.variables, kept, self._groups(), pairs

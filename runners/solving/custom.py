@@ -141,6 +141,8 @@ def _on_the_proof(solution: Solution, is_profit: bool) -> Iterator[Note]:
         m.value for t in program.transcripts for m in t.strict_margin.values() if id(m) in used
     ]
     text = f"{claim} over {proof.box or 'the whole range of each decision'}."
+    if proof.least_per:
+        text += f" That leaves out cycles shorter than {proof.least_per:.3g}."
     if margins:
         text += f" That leaves out plans within {max(margins):.3g} of a jump or a strict limit."
     yield Note("proof", text)
