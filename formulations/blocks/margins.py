@@ -34,7 +34,7 @@ def size_strict_margins(m: ConcreteModel, at_start: bool) -> None:
         size = _size_of_data(sides)
         if size or at_start:
             size = size or min(filter(None, map(magnitude, sides)), default=1.0)
-            m.strict_margin[name] = margin_between(*sides, size)
+            m.strict_margin[name] = margin_between(sides[0], sides[1], size)
 
 
 def margin_between(low: Amount, high: Amount, size: float) -> float:

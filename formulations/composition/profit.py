@@ -8,6 +8,7 @@ from pyomo.core import Expression, Objective, maximize
 from formulations.blocks.record import attach
 from formulations.blocks.scope import Scope
 from formulations.chance.planning import SETUP_IF_USED
+from formulations.composition.quantities import add_quantities
 from formulations.cycle.policies import POLICIES
 from formulations.expressions.choices import Amount
 from formulations.scenarios.names import ledger_of
@@ -18,6 +19,7 @@ def ledger_terms(scope: Scope) -> dict[str, Amount]:
     scenario, cycle, policy = scope.scenario, scope.cycle, POLICIES[scope.scenario.policy]
     scope.home.imperfect_held = Expression(expr=policy.held(scope.plant))
     scope.home.imperfect_price = Expression(expr=policy.price(scope.plant))
+    add_quantities(scope, after_the_ledger=False)
     valued, terms = cycle.valuation(scope.plant), {}
     for section, names in ledger_of(scenario).items():
         for name in names:
@@ -44,6 +46,8 @@ def name_terms(scope: Scope, terms: dict[str, Amount]) -> dict[str, Amount]:
 
 def add_profit(scope: Scope, terms: dict[str, Amount]) -> None:
     m, named = scope.model, name_terms(scope, terms)
+    if scope.outcomes:
+        add_quantities(scope, after_the_ledger=False)
     scope.record.terms = {name: term.local_name for name, term in named.items()}
     revenues, costs = (
         sum(named[name] for name in own) for own in ledger_of(scope.scenario).values()
@@ -57,3 +61,5 @@ def add_profit(scope: Scope, terms: dict[str, Amount]) -> None:
     scope.names.update(TR=m.TR, TC=m.TC, TP=m.TP.expr)
     for name, define in scope.cycle.totals.items():
         scope.names.setdefault(name, scope.define(name, Expression(expr=define(scope.plant))))
+    for each in (*scope.outcomes, scope):
+        add_quantities(each, after_the_ledger=True)

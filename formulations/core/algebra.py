@@ -18,7 +18,7 @@ from formulations.expressions.formulas import Term
 
 @dataclass
 class Algebra:
-    """In each method, `reached` is 1 where the term is used, and 0 in a branch that is not taken."""
+    """`reached` is 1 where a term is used, and 0 in a branch that is not taken."""
 
     cycle: Cycle
     figures: dict[str, Amount]

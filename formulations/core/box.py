@@ -42,7 +42,7 @@ def _along(low: float, high: float, shares: Array, least: float) -> Array:
     largest = max(abs(low), abs(high))
     unit = max(least, min(abs(low), abs(high)) if low * high > 0 else _SMALLEST * largest)
     ends = np.arcsinh(np.array([low, high]) / unit)
-    inner = unit * np.sinh(np.linspace(*ends, 129)[1:-1])
+    inner = unit * np.sinh(np.linspace(ends[0], ends[1], 129)[1:-1])
     values = np.unique(np.append(np.linspace(low, high, 65), inner.clip(low, high)))
     evenly = (values - low) / (high - low)
     by_magnitude = (np.arcsinh(values / unit) - ends[0]) / (ends[1] - ends[0])

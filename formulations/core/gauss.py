@@ -24,7 +24,7 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
 
 def powers_at(shares: Array) -> Array:
     """Returns a row of powers for each share of a step. They are centred, to keep their digits."""
-    return polynomial.polyvander(2 * shares - 1, NODE_COUNT)
+    return np.asarray(polynomial.polyvander(2 * shares - 1, NODE_COUNT), float)
 
 
 NODES, WEIGHTS = gauss_rule(NODE_COUNT)
@@ -43,7 +43,7 @@ FROM_SLOPES = np.linalg.inv(TO_SLOPES)  # the method's Runge-Kutta matrix
 
 def polynomial_at(coefficients: Array, shares: Array) -> Array:
     """Evaluates by Horner's rule. The first axis of the coefficients runs over the powers."""
-    return polynomial.polyval(2 * shares - 1, coefficients, tensor=False)
+    return np.asarray(polynomial.polyval(2 * shares - 1, coefficients, tensor=False), float)
 
 
 def truncation_error(changes: Array) -> Array:

@@ -1,8 +1,9 @@
 """How each phase is written in the Pyomo model: its segments, closed forms and elements.
 
 A stock whose slope is `inflow - decay*I`, with coefficients that are constant over a segment, has a
-closed form. A stock that nothing in the phase depends on is a plain integral. Any other stock is a polynomial on each *element* of a segment. The elements start out
-even, and are split wherever they fail to follow a simulated plan.
+closed form. A stock that nothing in the phase depends on is a plain integral. Any other stock is a
+polynomial on each *element* of a segment. The elements start out even, and are split wherever they
+fail to follow a simulated plan.
 """
 
 from collections.abc import Mapping
@@ -119,7 +120,7 @@ def _form_of(cycle: Cycle, phase: Phase, stock: str, samples: Figures) -> Form:
 
 
 def _rates_of_decay(phase: Phase, decay: Term, figures: Figures) -> np.ndarray:
-    """Returns a row for each way that the switches can go, unless the decay is written as 0 there."""
+    """Returns a row for each way that the switches can go, except where the decay is a plain 0."""
     switches = [id(test) for test in tests_in([decay]) if not test.names.isdisjoint(phase.moving)]
     rows = []
     for sides in product((0.0, 1.0), repeat=len(switches)):
@@ -157,7 +158,7 @@ def mesh_that_follows(mesh: Mesh, simulation: Simulation, plan: int, tighter: fl
             while segment.length and len(borders) <= MOST_ELEMENTS:
                 errors = _element_errors(phase, figures, segment, borders, run.peaks[:, plan])
                 is_coarse = (errors > tolerances[:, None]).any(axis=0)
-                elements = zip(pairwise(borders), is_coarse, strict=True)
+                elements = zip(pairwise(borders), np.ravel(is_coarse), strict=True)
                 cuts = {_cut(*ends) for ends, must_split in elements if must_split} - {*borders}
                 if not cuts:
                     break

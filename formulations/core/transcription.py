@@ -1,4 +1,4 @@
-"""A Cycle as a Pyomo model: a Var for each decision, a block for each phase, and the objective TP."""
+"""A Cycle as a Pyomo model: a Var for each decision, a block for each phase, and TP."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field

@@ -15,7 +15,7 @@ from formulations.expressions.formulas import Term
 # For each key of a plant, an example that does the same in a custom model.
 _PLANT_KEYS = {
     "parameters": ("give numbers under [constants]", "paper_restated"),
-    "bounds": ("give each decision a range, and state other limits under [constraints]", "raw_material_spoils"),
+    "bounds": ("state limits under [constraints]", "raw_material_spoils"),
     "laws": ("write the laws into the slopes, or name them under [flows]", "backlog_and_price"),
     "shortages": ("add a phase in which the stock is negative", "backlog_and_price"),
     "discounting": ("put exp(-r*t) into the integrals, and set per", "growing_items"),

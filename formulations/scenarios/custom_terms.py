@@ -1,7 +1,7 @@
 """Reads the expressions of a custom model into the terms of its Cycle.
 
-Flows are written out where they are used. Each integral becomes a sum of figures, one for each phase
-that it covers. `if`, `min`, `max` and `abs` become choices that tests decide.
+Flows are written out where they are used. Each integral becomes a sum of figures, one for each
+phase that it covers. `if`, `min`, `max` and `abs` become choices that tests decide.
 """
 
 from collections.abc import Callable, Mapping

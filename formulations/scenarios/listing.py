@@ -12,7 +12,7 @@ Table = list[list[str]]  # the first row is the header
 
 def parameter_table(scenario: Shape) -> Table:
     rows, inputs = [["Parameter", "meaning", "unit", "value"]], scenario.inputs()
-    for name, (meaning, unit) in PARAMETERS.items():
+    for name, (meaning, unit) in () if scenario.is_custom else PARAMETERS.items():
         value = inputs.get(
             name, "decided" if name in scenario.decisions else "random" * (name in scenario.random)
         )

@@ -37,7 +37,19 @@ def drawn_names(scenario: Shape) -> set[str]:
         moved |= {*STOCK_QUANTITIES, *cycle.relations.values(), *cycle.tops, "peak", "good"}
         moved |= {*cycle.reported, *cycle.integrands} - {*fixed_in_advance(cycle)}
     own = {*scenario.constants, *scenario.decisions}
-    return drawn | moved - own | {*ledger_names(scenario)} if drawn else drawn
+    if not drawn:
+        return drawn
+    return drawn | moved - own | {*ledger_names(scenario), *scenario.quantities}
+
+
+def quantities_of_the_ledger(scenario: Shape) -> set[str]:
+    """Returns the user's quantities that depend on a term or a total of the ledger."""
+    names = {*ledger_names(scenario), *TOTALS, *scenario.cycle.totals}
+    names -= {*scenario.constants, *scenario.decisions}
+    for name in definition_order(scenario.quantities):
+        if not names.isdisjoint(parse(str(scenario.quantities[name])).names):
+            names.add(name)
+    return names & scenario.quantities.keys()
 
 
 def inputs_behind(scenario: Shape, names: Collection[str]) -> set[str]:
@@ -67,7 +79,7 @@ def ledger_names(scenario: Shape) -> list[str]:
 
 
 def _names_in_ledger_and_limits(scenario: Shape) -> set[str]:
-    tables = scenario.costs, scenario.revenues, scenario.constraints
+    tables = scenario.costs, scenario.revenues, scenario.constraints, scenario.quantities
     entries = [entry for table in tables for entry in table.values() if isinstance(entry, str)]
     return {name for entry in (*entries, *scenario.line.parts) for name in parse(entry).names}
 
@@ -124,7 +136,8 @@ def definition_order(inputs: Mapping[str, float | str]) -> list[str]:
 
 
 def own_names(scenario: Shape) -> list[str]:
-    return [*scenario.constants, *scenario.decisions, *scenario.costs, *scenario.revenues]
+    tables = (scenario.constants, scenario.decisions, scenario.costs, scenario.revenues)
+    return [name for table in (*tables, scenario.quantities) for name in table]
 
 
 def unknown_values(scenario: Shape) -> dict[str, float]:
@@ -151,6 +164,7 @@ def signed_names(scenario: Shape, values: Mapping[str, float]) -> list[str]:
     own = [name for name, low in lowest.items() if name not in PARAMETERS and not low >= 0]
     return [
         *own,
+        *scenario.quantities,
         *scenario.cycle.signed,
         "rho2",
         "sold",

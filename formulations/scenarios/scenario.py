@@ -10,12 +10,12 @@ from formulations.core.cycle import Cycle
 from formulations.cycle.parameters import DEFAULTS
 from formulations.errors import Fault, InputError, InputWarning
 from formulations.scenarios import listing
-from formulations.scenarios.idle import overridden_by_products
 from formulations.scenarios.custom import CUSTOM_TABLES, cycle_from_outline, outline_and_data
 from formulations.scenarios.custom_checks import number_faults, plant_key_faults
+from formulations.scenarios.idle import overridden_by_products
 from formulations.scenarios.overrides import Document, key_path, override
 from formulations.scenarios.products import line_faults
-from formulations.scenarios.schema import Shape, is_custom, shape_faults
+from formulations.scenarios.schema import CUSTOM_KEYS, Shape, is_custom, shape_faults
 from formulations.scenarios.validation import find_faults
 
 
@@ -105,8 +105,8 @@ def not_a_scenario(given: object) -> InputError:
 def as_document(scenario: Scenario) -> Document:
     """Later keys are left out while empty, as a stored batch is known by a hash of this."""
     document = scenario.model_dump(exclude_none=True)
-    later = ("quantities", "stocks", "flows", "phases")
-    return {key: entry for key, entry in document.items() if entry or key not in later}
+    later = ("quantities", *CUSTOM_KEYS)
+    return {key: entry for key, entry in document.items() if entry != {} or key not in later}
 
 
 def _without(table: Mapping[Any, Any], path: tuple[Any, ...]) -> Document:

@@ -302,7 +302,8 @@ ADDITIONS = [
     for name, key in Shape.model_fields.items()
     if key.default_factory is dict and name not in ("parameters", "constants", "products")
 ]
-EXPRESSION_TABLES = ("constraints", *LEDGER, *VARIANTS)
+EXPRESSION_TABLES = ("constraints", "quantities", *LEDGER, *VARIANTS)
+CUSTOM_KEYS = ("stocks", "flows", "phases", "per")
 FILE_KEYS = (*Shape.model_fields, "format", "extends")
 TABLES: dict[str, type[_Table]] = {
     "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,

@@ -8,6 +8,8 @@ from graphlib import CycleError
 
 from pyomo.common.gc_manager import PauseGC
 
+from formulations.chance.planning import LOSS_IGNORING, PERCENTILES
+from formulations.cycle.flows import MOMENTARY
 from formulations.cycle.ledger import LEDGER, TOTALS
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
@@ -19,7 +21,9 @@ from formulations.scenarios.audit import Audit, broken_rules
 from formulations.scenarios.names import (
     PLAN_NAMES,
     definition_order,
+    ledger_names,
     plan_names,
+    quantities_of_the_ledger,
     signed_names,
 )
 from formulations.scenarios.randomness import check_chance
@@ -51,7 +55,7 @@ class _CoreAudit(Audit):
         self.faults += broken_rules(known, self.scenario)
         self._check_ranges("decisions", self.scenario.decisions)
         self._check_ranges("bounds", self.scenario.bounds)
-        self._check_ledger()
+        self._check_ledger(self._check_quantities())
         self._check_constraints()
 
     def _check_parameter_names(self) -> None:
@@ -85,7 +89,7 @@ class _CoreAudit(Audit):
 
     def _check_own_names(self) -> None:
         owners = {name: section for section, terms in LEDGER.items() for name in terms}
-        for section in ("constants", "decisions", *LEDGER):
+        for section in ("constants", "decisions", *LEDGER, "quantities"):
             for name in getattr(self.scenario, section):
                 key = f"{section}.{name}"
                 owner = owners.setdefault(name, section)
@@ -168,12 +172,39 @@ class _CoreAudit(Audit):
             )
         return end
 
-    def _check_ledger(self) -> None:
+    def _check_quantities(self) -> list[str]:
+        """Returns those that the ledger may use."""
+        scenario, known_faults = self.scenario, len(self.faults)
+        for section in (each for each in ("stocks", "flows") if getattr(scenario, each)):
+            self.report(section, "this key is for a custom model; add its [phases]")
+        if not scenario.quantities:
+            return []
+        built_in = {*plan_names(scenario), *ledger_names(scenario), *scenario.cycle.totals}
+        for name, entry in scenario.quantities.items():
+            if name in {*built_in, *MOMENTARY, *PERCENTILES, LOSS_IGNORING} - _RESERVED:
+                self.report(
+                    f"quantities.{name}", "the model already uses this name; choose another"
+                )
+            with self.under(f"quantities.{name}"):
+                self.read_expression(str(entry), self.all_names())
+                amount(entry, self.values)
+        if len(self.faults) > known_faults:
+            return list(scenario.quantities)
+        try:
+            return list(scenario.quantities.keys() - quantities_of_the_ledger(scenario))
+        except CycleError as error:
+            circle = error.args[1][::-1]
+            problem = f"circular definition {' -> '.join(circle)}; write one of them out"
+            self.report(f"quantities.{circle[0]}", problem)
+            return list(scenario.quantities)
+
+    def _check_ledger(self, quantities: list[str]) -> None:
+        allowed = [*self.input_names, *plan_names(self.scenario), *quantities]
         for section in LEDGER:
             for name, entry in getattr(self.scenario, section).items():
                 if isinstance(entry, str):
                     with self.under(f"{section}.{name}"):
-                        self.read_expression(entry, [*self.input_names, *plan_names(self.scenario)])
+                        self.read_expression(entry, allowed)
                         amount(entry, self.values)
 
     def _check_constraints(self) -> None:

@@ -37,7 +37,7 @@ def _find(tables: Tables) -> dict[str, Law]:
 def _formulas(tables: Tables) -> Iterator[tuple[str, Formula]]:
     entries = [
         (f"{section}.{name}", entry)
-        for section in ("revenues", "costs", "constraints")
+        for section in ("revenues", "costs", "constraints", "quantities")
         for name, entry in table_in(tables, section).items()
     ]
     entries += [(key, text) for text, key in getattr(tables.get("line"), "parts", {}).items()]
@@ -87,7 +87,7 @@ def _check_piece(formula: Formula, piece: Term, flows: frozenset[str]) -> None:
 
 
 def _too_many_switches(cycle: Cycle, _: Values) -> Iterator[Fault]:
-    switches = set()
+    switches: set[Term] = set()
     for name, law in cycle.flows.items():
         if not name.startswith("integral"):
             continue

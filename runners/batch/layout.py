@@ -9,11 +9,11 @@ from formulations.chance.planning import LOSS_IGNORING, PERCENTILES
 from formulations.cycle.ledger import LEDGER
 from formulations.errors import InputError
 from formulations.expressions.comparisons import limit_names
-from formulations.expressions.formulas import parse
+from formulations.expressions.formulas import parse, plain_name
 from formulations.scenarios.audit import MAX_LENGTH
 from formulations.scenarios.overrides import is_none, product_document, section_of
 from formulations.scenarios.products import LINE_TIME
-from formulations.scenarios.schema import Units, as_number
+from formulations.scenarios.schema import Units, as_number, is_custom
 from formulations.variants import cycle_from, variants_in
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
 from runners.results.fields import PRODUCT_FIELDS
@@ -38,11 +38,12 @@ class Layout:
     only_ipopt: bool = True
     has_many_cases: bool = False
     names: dict[str, dict[str, Any]] = field(
-        default_factory=lambda: {
-            s: dict.fromkeys(LEDGER.get(s, ()))
-            for s in (*LEDGER, "decisions", "constraints", "variants")
-        }
+        default_factory=lambda: {s: {} for s in (*LEDGER, "decisions", "constraints", "variants")}
     )
+    has_plants: bool = False  # whose built-in ledger and quantities then have columns
+    # Those of the custom models, each of which has every stock's value at its end.
+    phases: dict[str, None] = field(default_factory=dict)
+    stocks: dict[str, None] = field(default_factory=dict)
 
     def include(self, document: Mapping[str, Any], whole: bool = True) -> None:
         """Make room for the results of a document, or of part of one. It need not be valid."""
@@ -50,6 +51,10 @@ class Layout:
             solver = section_of(document, "solver")
             self.longest_solve = max(self.longest_solve, time_limit_for(solver))
             self.only_ipopt &= str(solver.get("name", "ipopt")).lower() == "ipopt"
+        if whole and not is_custom(document) and not self.has_plants:
+            self.has_plants = True
+            for section, terms in LEDGER.items():
+                self.names[section] = dict.fromkeys(terms) | self.names[section]
         shared = section_of(section_of(document, "line"), "constraints")
         if shared or section_of(document, "products"):
             self._include_line(document, shared)
@@ -70,6 +75,7 @@ class Layout:
             }
         if variants or section_of(document, "random"):
             self.names["variants"][INTEGRATION] = None
+        self._include_own_figures(document)
         limits = self.names["constraints"]
         for name, text in section_of(document, "constraints").items():
             if isinstance(text, str) and len(text) <= MAX_LENGTH and not is_none(text):
@@ -84,6 +90,15 @@ class Layout:
                 if side != "integer"
             }
             self.has_many_cases |= any("integer" in section_of(ranges, name) for name in ranges)
+
+    def _include_own_figures(self, document: Mapping[str, Any]) -> None:
+        self.phases |= dict.fromkeys(plain_name(str(n)) for n in section_of(document, "phases"))
+        self.stocks |= dict.fromkeys(plain_name(str(n)) for n in section_of(document, "stocks"))
+        ends = (f"{phase}.{name}" for phase in self.phases for name in ("t", *self.stocks))
+        for name in (*section_of(document, "quantities"), *ends):
+            self.names["variants"][f"quantities.{name}"] = None
+        if self.phases:
+            self.names["variants"][INTEGRATION] = None
 
     def _include_line(self, document: Mapping[str, Any], shared: Mapping[str, Any]) -> None:
         self.has_many_cases = True
@@ -112,4 +127,4 @@ class Layout:
 
     def columns(self) -> list[str]:
         inputs = [f"input.{key}" for key in self.inputs]
-        return result_columns(self.names, [*inputs, *self.kept, "row"])
+        return result_columns(self.names, [*inputs, *self.kept, "row"], self.has_plants)

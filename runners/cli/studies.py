@@ -162,7 +162,8 @@ def sample(
     check_plot(plot)
     work, own_policies = design.batch_with_own_plan()
     inputs, units = [f"input.{key}" for key in design.keys if plot], work.layout.units
-    kept = SomeColumns([*LABELS, "TP", "y", "T", OWN_PLAN, *inputs], units)
+    decisions = [f"decisions.{name}" for name in work.layout.names["decisions"]]
+    kept = SomeColumns([*LABELS, "TP", "y", "T", OWN_PLAN, *inputs, *decisions], units)
 
     def summary(rows: Iterable["Row"] = ()) -> list["Block"]:
         deque(rows, maxlen=0)  # each is collected as it passes

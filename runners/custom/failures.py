@@ -29,8 +29,8 @@ _ENDINGS = {
         "log, sqrt and power."
     ),
     Ending.TOO_LONG: (
-        f"{{key}}.until had not come after thousands of steps or {MOST_SEGMENTS} switches. Check the "
-        "slopes, or end the phase at a time."
+        f"{{key}}.until had not come after thousands of steps or {MOST_SEGMENTS} switches. "
+        "Check the slopes, or end the phase at a time."
     ),
 }
 

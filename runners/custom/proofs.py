@@ -74,8 +74,8 @@ def refuse_unfit(search: Search, solver: Solver) -> None:
         )
     if program.statement.kinked_parts:
         raise InputError(
-            f"{', '.join(program.statement.kinked_parts)} uses abs, which is not smooth; state that "
-            "part in the scenario file"
+            f"{', '.join(program.statement.kinked_parts)} uses abs, which is not smooth; "
+            "state that part in the scenario file"
         )
 
 
@@ -140,7 +140,7 @@ def _as_formulas(search: Search, least_per: float = 0.0) -> Problems | None:
 
 
 def _least_per(search: Search) -> float:
-    """A stock that must come back to its start is 0/0 in the empty cycle, so no box there closes."""
+    """A stock that must return to its start is 0/0 in the empty cycle, where no box closes."""
     cycle = search.modeller.cycles[0]
     in_equations = {name for sides in cycle.unknowns.values() for s in sides for name in s.names}
     if not search.best or in_equations.isdisjoint(cycle.unknowns):
@@ -152,7 +152,12 @@ def _least_per(search: Search) -> float:
 def _with_floor_under_per(statement: Statement) -> Statement:
     """The floor is one more parameter."""
     floor, per = len(statement.nodes), statement.positive[0]
-    nodes = (*statement.nodes, ("param", statement.parameter_count), ("neg", floor), ("+", per, floor + 1))
+    nodes = (
+        *statement.nodes,
+        ("param", statement.parameter_count),
+        ("neg", floor),
+        ("+", per, floor + 1),
+    )
     row = Row("per", floor + 2, False, False, False, None, floor, False, per)
     count = statement.parameter_count + 1
     return replace(statement, nodes=nodes, parameter_count=count, rows=(*statement.rows, row))

@@ -77,7 +77,7 @@ class Plan(NamedTuple):
         return self.counts and self.violation <= 1e-9
 
     def beats(self, other: "Plan") -> bool:
-        """A plan that meets the limits goes by its objective, and any other by how far it misses."""
+        """Plans that meet the limits go by their objective, and others by how far they miss."""
         if not self.counts or not other.counts:
             return self.counts
         if max(self.violation, other.violation) <= 1e-7:

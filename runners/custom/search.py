@@ -3,7 +3,8 @@
 A *case* is one choice of the whole numbers, the branches and the order of events. Within a case the
 model is smooth. IPOPT starts from each peak of the scan and in each case that the scan meets. An
 end counts only if the simulation gives the same plan. If it does not, the mesh is refined, or IPOPT
-goes on in smaller steps. Last, the search looks around its best ends for better plans and new cases.
+goes on in smaller steps. Last, the search looks around its best ends for better plans and new
+cases.
 """
 
 from collections import Counter
@@ -117,7 +118,7 @@ class Search:
         return [Start(Plan(sample, int(at))) for at in sample.ranking()]
 
     def gap_to_simulation(self, end: Climb, plan: Plan) -> float:
-        """Returns the largest relative gap in a phase's end, an integral, a limit or the objective."""
+        """Returns the largest relative gap in a figure, a limit or the objective."""
         if not plan.counts:
             return np.inf
         program, sample = end.program, plan.sample
@@ -204,7 +205,7 @@ class Search:
             return [Start(at_end)] if at_end.counts and at_end.case not in self._cases else []
 
         has_gained = at_end.beats(at_start)
-        plan = at_end if has_gained or gap < 1e-3 and end.is_local_optimum else at_start
+        plan = at_end if has_gained or (gap < 1e-3 and end.is_local_optimum) else at_start
         if not plan.counts:
             return []
         is_in_reach = not self.best_plan or plan.value > self.best_plan.value - IN_REACH * plan.size

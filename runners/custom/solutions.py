@@ -22,12 +22,13 @@ from runners.custom.programs import Modeller, Program
 from runners.custom.proofs import Proof, prove, prove_with, refuse_unfit
 from runners.custom.samples import MOST_COMBINATIONS, Plan, Sampler
 from runners.custom.search import IN_REACH, RUGGED, Search, Summit
-from runners.nlp.functions import Array
+from runners.nlp.functions import Array, Mask
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import ACTIVE
 from runners.solvers.base import Settings, Solver
 from runners.solvers.ipopt import SOLVER as IPOPT
 
+_PROFILE_POINTS = 121
 _MOST_COVERED = 6  # continuous decisions; a scan of more is too thin to be sure
 _RUNAWAY = 1e10  # times its start, for a variable without a bound
 _VANISHED = 1e-5  # times its typical value, for `per`
@@ -35,7 +36,7 @@ _VANISHED = 1e-5  # times its typical value, for `per`
 
 @dataclass
 class Solution:
-    program: Program
+    sampler: Sampler
     plan: Plan  # as simulated
     variables: Array
     objective: float  # as the user has stated it
@@ -49,6 +50,10 @@ class Solution:
     iterations: int = 0
     proof: Proof = field(default_factory=Proof)
     doubts: list[str] = field(default_factory=list)  # why it may be only local
+
+    @property
+    def program(self) -> Program:
+        return self.sampler.modeller.program
 
 
 def best_solution(subject: Scenario | Block, solver: Solver, settings: Settings) -> Solution:
@@ -119,6 +124,24 @@ def profit_if_kept(subject: Scenario | Block, decisions: Mapping[str, float]) ->
     return solution.outputs.get("TP") if min(solution.slacks.values(), default=0) >= 0 else None
 
 
+def profile_along(solution: Solution, name: str) -> tuple[Array, Array, Mask]:
+    """Returns nearby values of a decision, the objective at each, and which are feasible."""
+    sampler = solution.sampler
+    place = sampler.names.index(name)
+    own, (lower, upper) = solution.plan.choices[place], solution.ranges[name]
+    reach = abs(own) or sampler.typical_choices[place] * 10
+    if sampler.is_whole[place]:
+        reach = max(reach, 5)
+    values = np.linspace(max(lower, own - 0.6 * reach), min(upper, own + reach), _PROFILE_POINTS)
+    values = np.unique(np.append(values.round() if sampler.is_whole[place] else values, own))
+    choices = np.tile(solution.plan.choices, (len(values), 1))
+    choices[:, place] = values
+    with np.errstate(all="ignore"):
+        sample = sampler.at(choices, EXACT)
+    sign = 1 if solution.program.statement.maximize else -1
+    return values, sign * sample.values.objective, sample.violations <= ACTIVE
+
+
 def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
     names = {plain_name(name): place for place, name in enumerate(sampler.names)}
     choices = np.where(sampler.lower == sampler.upper, sampler.lower, np.nan)
@@ -133,8 +156,8 @@ def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
             faults.append(Fault(f"{value!r} is not a whole number; give one", name))
         if place is not None:
             choices[place] = number if number is not None and np.isfinite(number) else 0.0
-    for place in np.flatnonzero(np.isnan(choices)):
-        faults.append(Fault("missing; give this decision a value", sampler.names[place]))
+    for missing in np.flatnonzero(np.isnan(choices)):
+        faults.append(Fault("missing; give this decision a value", sampler.names[missing]))
     if faults:
         raise InputError(*(fault._replace(source="--at") for fault in faults))
     return choices
@@ -149,7 +172,7 @@ def _solution_at(
     ends = zip(sampler.lower.tolist(), sampler.upper.tolist(), strict=True)
     ranges = dict(zip(sampler.names, ends, strict=True))
     return Solution(
-        program, plan, variables, float(objective), problem.outputs(variables), slacks, ranges
+        sampler, plan, variables, float(objective), problem.outputs(variables), slacks, ranges
     )
 
 

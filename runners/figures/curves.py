@@ -122,13 +122,19 @@ def stock_ceilings(result: Result) -> dict[str, float]:
 
 def equalities(result: Result) -> list[str]:
     """The user's limits that are equalities."""
-    rows = whole_plan(result).problem.statement.rows
+    rows = result._statement.rows if result._statement else ()
     return [row.name for row in rows if row.is_limit and row.equality]
 
 
 def whole_plan(result: Result) -> Plan:
+    if result._solution:
+        raise InputError(
+            "this plot is for a plant; a custom model has finished_stock and profit_against"
+        )
     if result._plan is None or result.T is None:
-        reason = "was pickled, so solve it again" if result.T else f"is {result.status}"
+        reason = (
+            "was pickled, so solve it again" if result.TP is not None else f"is {result.status}"
+        )
         raise InputError(f"there is no plan to draw: this result {reason}")
     return result._plan
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from formulations import InputError
 from runners.display.blocks import figure, plural
-from runners.figures import curves
+from runners.figures import curves, custom_plots
 from runners.figures.style import (
     BLUE,
     GREEN,
@@ -51,7 +51,12 @@ def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
-    """Finished stock over one cycle, with any capacity: the paper's Figure 2."""
+    """Finished stock over one cycle, with any capacity: the paper's Figure 2.
+
+    For a custom model, this draws each of its stocks.
+    """
+    if result._solution:
+        return custom_plots.stocks(result, ax)
     if is_under_chance(result):
         return _stock_band(result, axes(ax))
     phases, ax = curves.finished_stock(result), axes(ax)

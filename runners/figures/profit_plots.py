@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from formulations import InputError
 from runners.display.blocks import plural
 from runners.figures.curves import Curve, plan_of, whole_plan
+from runners.figures.custom_plots import profit_against_decision
 from runners.figures.landscapes import Landscape, Surface, whole_number_plans
 from runners.figures.plan_plots import title_of
 from runners.figures.profiles import is_solved_at_each_point, solved_profiles
@@ -52,7 +53,12 @@ def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) -> Axes:
-    """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7."""
+    """The best TP at each value of "T" or "I1": the paper's Figures 6 and 7.
+
+    For a custom model, `variable` is a decision, and the other decisions keep their values.
+    """
+    if result._solution:
+        return profit_against_decision(result, variable, ax)
     if variable not in ("T", "I1"):
         raise InputError(f"profit is drawn against T or I1, not '{variable}'")
     with np.errstate(all="ignore"):

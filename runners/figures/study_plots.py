@@ -63,7 +63,7 @@ def tornado(
             )
     ax.set_yticks(
         range(len(names)),
-        (shortened(named(name), 40) for name in names),
+        (shortened(named(name, is_of_plants(frame)), 40) for name in names),
         fontsize=8,
     )
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -85,7 +85,10 @@ def sensitivity_curves(
         points = {0.0: unchanged.get(quantity)} | dict(line[["change_percent", quantity]].values)
         percents, values = np.array(sorted(points.items()), dtype=float).T
         ax.plot(
-            percents, values, **series(looks.index(name), True), label=shortened(named(name), 44)
+            percents,
+            values,
+            **series(looks.index(name), True),
+            label=shortened(named(name, is_of_plants(frame)), 44),
         )
     return finish(
         ax,
@@ -253,7 +256,12 @@ def cases_in(frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 
 def label_of(column: str, frame: pd.DataFrame) -> str:
-    return heading(column, frame.attrs.get("units", dict(Units())))
+    return heading(column, frame.attrs.get("units", dict(Units())), is_of_plants(frame))
+
+
+def is_of_plants(frame: pd.DataFrame) -> bool:
+    """The rows of a custom model have no policy."""
+    return "policy" not in frame or bool(frame["policy"].notna().any())
 
 
 def _first_case(frame: pd.DataFrame, needs: str = "TP") -> tuple[str, pd.DataFrame]:

@@ -18,14 +18,14 @@ from formulations.scenarios.overrides import (
     known_keys,
     short_key,
 )
-from formulations.scenarios.schema import FILE_KEYS
+from formulations.scenarios.schema import CUSTOM_KEYS, FILE_KEYS, is_custom
 from runners.inputs.annotations import split_unit
 from runners.inputs.cells import looks_like_a_number, tidy
 
 _FILE_ONLY = ("extends", "format")
 _TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", "line", *_FILE_ONLY)
-_TEXT_KEYS = {"integer", "distribution", "values", "weights"}
-_TABLES = {*FILE_KEYS} - {*PLAIN_KEYS, *_FILE_ONLY, "solver"}
+_TEXT_KEYS = {"integer", "distribution", "values", "weights", "until", "after"}
+_TABLES = {*FILE_KEYS} - {*PLAIN_KEYS, *_FILE_ONLY, "solver", "per"}
 A_WHOLE_TABLE = "this names a table; give one entry, such as bounds.T.max, or none to remove it"
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
 
@@ -61,6 +61,10 @@ class Headers:
         self.base, self.is_batch = base, is_batch
         self.keep = {loose_spelling(name): name for name in keep}
         terms = [f"{section}.{name}" for section in LEDGER for name in LEDGER[section]]
+        self.sections = [key for key in FILE_KEYS if key not in CUSTOM_KEYS]
+        self.results: Collection[str] = (*PLAN_NAMES, *TOTALS)
+        if is_custom(base):  # which has no built-in names
+            terms, self.sections, self.results = [], list(FILE_KEYS), ()
         self.spellings: dict[str, list[str]] = {}
         for key in dict.fromkeys([*known_keys(base), *terms, *_FILE_ONLY, "solver"]):
             self.spellings.setdefault(loose_spelling(key), []).append(key)
@@ -85,7 +89,7 @@ class Headers:
         """Whether it is a key, or near enough to be a misspelt one."""
         name = loose_spelling(split_unit(header)[0])
         section, dot, _ = name.partition(".")
-        if loose_spelling(header) in self.keep or (dot and nearest(section, FILE_KEYS)):
+        if loose_spelling(header) in self.keep or (dot and nearest(section, self.sections)):
             return True
         return name in self.spellings or nearest(name, self.spellings, cutoff=0.8) is not None
 
@@ -132,7 +136,7 @@ class Headers:
         return loose_spelling(header) in _TABLES
 
     def _is_unknown(self, header: str) -> bool:
-        is_a_result = split_unit(header)[0] in (*PLAN_NAMES, *TOTALS)
+        is_a_result = split_unit(header)[0] in self.results
         return bool(header) and not is_a_result and not self.is_meant_as_a_key(header)
 
     def _path(self, header: str, headers: list[str]) -> KeyPath | None:
@@ -148,7 +152,7 @@ class Headers:
         if not loose_spelling(header).startswith("constraints."):  # their names may hold anything
             header = split_unit(header)[0]
         matches = self.spellings.get(loose_spelling(header), [])
-        if header in (*PLAN_NAMES, *TOTALS):
+        if header in self.results:
             meaning = _MEANINGS.get(header, "a quantity of the plan")
             rename = f"write {matches[0]} for the parameter, " if matches else ""
             keep = f", or carry it through with --keep {header}" if self.is_batch else ""

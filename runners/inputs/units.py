@@ -133,7 +133,7 @@ def _power_of_time(path: KeyPath) -> int | None:
         return 0
     is_named = path[0] in ("parameters", "constants", "decisions", "bounds", "random") and path[1:]
     name = path[1] if is_named else ".".join(path)
-    if name in PARAMETERS:
+    if name in PARAMETERS and path[0] != "constants":  # a custom model has its own theta
         unit = PARAMETERS[name].unit
         return unit.count("*{time}") - unit.count("/{time}")
     if name in _TIMES:

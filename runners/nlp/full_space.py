@@ -27,7 +27,7 @@ _FAR = 1e3  # in scaled distance
 
 
 class Values(NamedTuple):
-    """The objective is in the sense of more is better. A size is the sum of the terms' magnitudes."""
+    """A higher objective is better. A size is the sum of the terms' magnitudes."""
 
     objective: Array
     size: Array
@@ -171,7 +171,7 @@ class Reduction:
         self.lower, self.upper = (ends[self.space.free] for ends in problem.ends)
         self.residual = np.inf  # of the definitions
         self.slacks = np.full(len(self.space.source), np.nan)  # in the model's own units
-        self._multipliers = np.zeros(len(problem.statement.rows))
+        self._multipliers: Any = np.zeros(len(problem.statement.rows))
         self._jacobian = np.zeros(len(self.space.pattern.rows))
         self._signs = np.where(self.space.side < 0, -1.0, 1.0)
 
@@ -204,7 +204,7 @@ class Reduction:
         return self._nowhere(on_ends) if points is None else points
 
     def stack(self, points: Points, is_relaxed: bool = False) -> Stack:
-        """Returns the NLP for a solver, scaled at this plan. `is_relaxed` frees the user's integers."""
+        """Returns the NLP, scaled at this plan. `is_relaxed` frees the user's integers."""
         space, pattern, statement = self.space, self.space.pattern, self.problem.statement
         scale = np.where(space.is_whole, np.maximum(abs(self.variables), 1), self.sizes)
         scale[space.free] = points.scale[0]
@@ -228,8 +228,8 @@ class Reduction:
                 lower[row.variable] = -np.inf
         norms = np.where(norms > 0, norms, 1.0)[pattern.constraints]
         idle = tuple(np.flatnonzero(is_idle[pattern.constraints]).tolist())
-        parts = (part[None] for part in (self.variables, lower, upper, scale, norms))
-        return Stack(self.problem, *parts, points.size, idle)  # type: ignore[call-arg]
+        start, lower, upper, scale = np.array([self.variables, lower, upper, scale])[:, None]
+        return Stack(self.problem, start, lower, upper, scale, norms[None], points.size, idle)
 
     def duals(self, weights: Array) -> Array:
         """Returns for each row the objective's change per unit added to its right-hand side."""
@@ -244,8 +244,12 @@ class Reduction:
         return bool((points.slack[0, is_fixed] < -1e-9).any())
 
     def _callbacks(self) -> Any:
-        ones = np.ones((1, len(self.variables))), np.ones((1, len(self.space.pattern.constraints)))
-        return Stack(self.problem, *[ones[0]] * 4, ones[1], np.ones(1)).callbacks()  # type: ignore[call-arg]
+        """Returns the solver's own functions, without any scaling."""
+        ones, norms = (
+            np.ones((1, len(self.variables))),
+            np.ones((1, len(self.space.pattern.constraints))),
+        )
+        return Stack(self.problem, ones, ones, ones, ones, norms, np.ones(1)).callbacks()
 
     def _settle(self, x: Array) -> Any:
         """Solves for the states. Returns the factors of their Jacobian, or None on failure."""
@@ -269,7 +273,7 @@ class Reduction:
             moved = np.max(
                 abs(step) / np.maximum(self.sizes, abs(variables))[space.states], initial=0
             )
-            if moved <= _SETTLED or not moved < last / 2 and not _ACCEPTABLE < moved < np.inf:
+            if moved <= _SETTLED or (not moved < last / 2 and not _ACCEPTABLE < moved < np.inf):
                 break
             last = moved
         if not moved <= _ACCEPTABLE:

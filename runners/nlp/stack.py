@@ -52,7 +52,8 @@ class Stack(NamedTuple):
         return stated(self.problems.reduced).constraints
 
     def take(self, rows: slice) -> "Stack":
-        return Stack(self.problems.take(rows), *(part[rows] for part in self[1:-1]))
+        start, lower, upper, scale, norms, size = (part[rows] for part in self[1:-1])
+        return Stack(self.problems.take(rows), start, lower, upper, scale, norms, size)
 
     def row_ends(self) -> tuple[Array, Array]:
         """The least and the most that each scaled constraint may be."""

@@ -63,7 +63,7 @@ def branch_and_bound(
         boxes = _looked_at(claims, boxes, max(64, _CACHED // steps))
         owner = owners[boxes.case]
         is_short = boxes.high[:lengths] < SLIVER * targets.extents[owner].T
-        is_sliver = is_short.all(axis=0) & (lengths > 0)
+        is_sliver = np.ravel(is_short.all(axis=0)) & (lengths > 0)
         proofs.lacks_a_sliver[owner[is_sliver]] = True
         boxes, owner = boxes.take(~is_sliver), owner[~is_sliver]
 

@@ -10,7 +10,9 @@ from runners.results.goals import COST, goal_of, merit, own_objective
 from runners.results.result import Result
 from runners.results.summary import (
     cautions,
+    is_custom,
     is_under_chance,
+    label,
     load_note,
     means_note,
     rate_unit,
@@ -33,13 +35,15 @@ def leading(results: Sequence[Result]) -> Result | None:
 def decision(results: Sequence[Result]) -> list[str]:
     best = leading(results)
     failures = [
-        f"{r.policy}/{r.dynamics} is {r.status}. {r.message}" for r in results if r.TP is None
+        f"{'/'.join(label(r, results)) or 'The result'} is {r.status}. {r.message}"
+        for r in results
+        if r.TP is None
     ]
     if best is None:
         return ["There is no best plan for this scenario.", *failures]
     goal, aim = goal_of(best), own_objective(best)
     describe = _line if best.products else _under_chance if is_under_chance(best) else _schedule
-    order, *details = describe(best)
+    order, *details = _custom(best) if is_custom(best) else describe(best)
     sentences = [order, _outcome(best), *_policy(best, results), *cautions(best), *details]
     wording = Wording(
         figure, lambda time: duration(time, units_of(best).time), units_of(best).currency
@@ -49,13 +53,17 @@ def decision(results: Sequence[Result]) -> list[str]:
     if advice and is_under_chance(best):
         advice = [" ".join(["Here is how a mean cycle goes on, once the line has run.", *advice])]
     sentences += advice
-    if decided := {
-        n: v for n, v in best.decisions.items() if not (n == "fast_share" and is_under_chance(best))
-    }:
+    if not is_custom(best) and (
+        decided := {
+            n: v
+            for n, v in best.decisions.items()
+            if not (n == "fast_share" and is_under_chance(best))
+        }
+    ):
         chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in decided.items())
         sentences.append(f"Set {chosen}.")
     equalities = curves.equalities(best)
-    has_whole_numbers = best._plan and best._plan.reduced.statement.users_integers
+    has_whole_numbers = best._statement and best._statement.users_integers
     for name, limit in best.constraints.items():
         # An equality beside whole numbers ties the plan to them, and its price advises nothing.
         is_a_tie = name in equalities and has_whole_numbers
@@ -88,6 +96,8 @@ def _outcome(best: Result) -> str:
 
 def _policy(best: Result, results: Sequence[Result]) -> list[str]:
     """Advice only as far as the policies were compared."""
+    if is_custom(best):
+        return []
     others = [r for r in results if r.dynamics == best.dynamics and r is not best]
     action = POLICIES[str(best.policy)].action
     if others:
@@ -116,6 +126,22 @@ def _schedule(best: Result) -> list[str]:
     if spoiled := best.quantities.get("spoiled"):
         made += f", of which {figure(spoiled, 4)} ({figure(waste_percent(best), 3)} %) spoil"
     return [order, f"{run} {made}."]
+
+
+def _custom(best: Result) -> list[str]:
+    chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in best.decisions.items())
+    sentences = [f"Set {chosen}." if chosen else "The model leaves nothing to decide."]
+    if best.T is None:
+        return sentences
+    time, start, lengths = units_of(best).time, 0.0, []
+    for name, end in best.quantities.items():
+        if name.endswith(".t"):
+            lasts = end - start > 1e-9 * best.T
+            length = f"lasts {duration(end - start, time)}" if lasts else "is empty"
+            lengths.append(f"{name.removesuffix('.t')} {length}")
+            start = end
+    phases = f" Of its phases, {', '.join(lengths[:-1])} and {lengths[-1]}." * (len(lengths) > 1)
+    return [*sentences, f"A cycle lasts {duration(best.T, time)}.{phases}"]
 
 
 def _line(best: Result) -> list[str]:

@@ -5,20 +5,38 @@ from typing import Any
 import pyomo.core as pyo
 
 from formulations import Scenario, build_model
-from formulations.model.line import line_of
+from formulations.model.plants import built_from
 from formulations.scenarios.products import products_of
+from runners.reports.custom_latex import custom_model
 from runners.reports.restating import restate
 from runners.reports.typesetting import broken_up, opened, related, symbol, tex, words
 
 
 def as_latex(model: pyo.ConcreteModel) -> str:
     """It changes the model, which is then fit for nothing else."""
-    body = _line(line.scenario) if (line := line_of(model)) else _plant(model)
+    scenario = built_from(model)
+    assert scenario
+    if scenario.is_custom:
+        body = _custom(scenario)
+    else:
+        body = _line(scenario) if scenario.products else _plant(model)
     return "\n".join([
         r"\documentclass{article}", r"\usepackage{amsmath,amssymb}",
         r"\usepackage[margin=2cm]{geometry}", r"\allowdisplaybreaks", r"\begin{document}",
         *body, r"\end{document}", "",
     ])  # fmt: skip
+
+
+def _custom(scenario: Scenario) -> list[str]:
+    body: list[str] = []
+    for part in custom_model(scenario):
+        if isinstance(part, str):
+            body.append(part)
+        elif part:
+            body.append(_aligned(part))
+        elif not body[-1].endswith("."):  # a lead-in to no equations
+            body.pop()
+    return body
 
 
 def _line(scenario: Scenario) -> list[str]:

@@ -13,10 +13,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from formulations import Scenario
+from formulations.expressions.formulas import plain_name
 from formulations.scenarios.listing import key_table, parameter_table, product_table
 from runners.display.blocks import Block, Sheet
 from runners.display.html import render
-from runners.figures import line_plots, plan_plots, profit_plots, study_plots
+from runners.figures import custom_plots, line_plots, plan_plots, profit_plots, study_plots
 from runners.figures.curves import plan_of
 from runners.figures.profiles import held_decisions, is_solved_at_each_point
 from runners.figures.style import blank_figure, write_figure
@@ -27,16 +29,19 @@ from runners.results.result import Result
 from runners.results.summary import (
     check_sheet,
     gain_over,
+    is_custom,
     is_under_chance,
     ledger_sheet,
     limit_sheet,
     notes,
+    phase_sheet,
     plan_sheet,
     product_sheet,
     spread_sheet,
 )
 
 _IN_A_LEDGER = 5  # products
+_EDITED = "The model was edited in Python. The tables have its Params, but no other edits."
 _HELD = " Decisions stay at their optimal values."
 _DYNAMICS = {
     "exact": "The advice follows the stock's equations as they stand (the exact dynamics).",
@@ -79,6 +84,7 @@ def build_page(
     sections = []
     if best:
         sheets = [sheet(results, results) for sheet in (plan_sheet, spread_sheet, limit_sheet)]
+        sheets.insert(1, phase_sheet(best, results))
         sections = [Section("The plan", [product_sheet(best, results), *sheets, *remarks])]
         if given:
             gain = gain_over(given, best) or f"The given plan cannot be run. {given.message}"
@@ -86,9 +92,13 @@ def build_page(
             sections.append(
                 Section("The given plan", [plan_sheet([given], [given]), *notes([given])])
             )
-        sections += _of_a_line(best) if best.products else _illustrated(results, best)
+        if is_custom(best):
+            sections += _of_a_custom_model(best)
+        else:
+            sections += _of_a_line(best) if best.products else _illustrated(results, best)
         sections += [] if study is None else [_sensitivity(study, best)]
-        words = _DYNAMICS[str(best.dynamics)], *notes(results)
+        words = [_DYNAMICS[best.dynamics]] if best.dynamics else []
+        words += notes(results)
         sections.append(Section("Checks and warnings", [check_sheet(results, results), *words]))
     sections += [
         Section("Inputs", _inputs(results)),
@@ -120,15 +130,34 @@ def _illustrated(results: Sequence[Result], best: Result) -> list[Section]:
     if is_under_chance(best):
         caption = "What a single cycle may earn."
         stock.append(_draw("profit_spread", caption, partial(plan_plots.profit_spread, best)))
-    goal = goal_of(best)
-    caption = "Each cost that is not 0." if goal is COST else "Revenues point right, costs left."
-    ledger = _draw("ledger", caption, partial(plan_plots.ledger, rivals))
-    sections = [
-        Section("Stock over a cycle", pictures=stock),
-        Section("Where the money goes", [ledger_sheet(results, results)], [ledger]),
-    ]
+    sections = [Section("Stock over a cycle", pictures=stock), _money(results, rivals)]
     # Under another objective, the plan lies on no peak of the profit.
     return sections if own_objective(best) else [*sections, _around_the_optimum(best)]
+
+
+def _money(results: Sequence[Result], rivals: Sequence[Result]) -> Section:
+    is_cost = goal_of(*rivals) is COST
+    caption = "Each cost that is not 0." if is_cost else "Revenues point right, costs left."
+    ledger = _draw("ledger", caption, partial(plan_plots.ledger, rivals))
+    return Section("Where the money goes", [ledger_sheet(results, results)], [ledger])
+
+
+def _of_a_custom_model(best: Result) -> list[Section]:
+    sections = []
+    if custom_plots.has_stock_curves(best):
+        caption = "Each stock during one cycle of the best plan."
+        stocks = _draw("stocks", caption, partial(custom_plots.stocks, best))
+        sections.append(Section("Stock over a cycle", pictures=[stocks]))
+    sections.append(_money([best], [best]))
+    assert best._solution
+    word, pictures = own_objective(best) or goal_of(best).word, []
+    held = " The other decisions stay at their optimal values." * (len(best.decisions) > 1)
+    for name in () if best._solution.program.has_edited_dynamics else best.decisions:
+        plot = partial(custom_plots.profit_against_decision, best, name)
+        pictures.append(_draw(f"profit_against_{name}", f"The {word} at each {name}.{held}", plot))
+    if pictures:
+        sections.append(Section(f"The {word} around the optimum", pictures=pictures))
+    return sections
 
 
 def _around_the_optimum(best: Result) -> Section:
@@ -156,11 +185,17 @@ def _sensitivity(study: pd.DataFrame, best: Result) -> Section:
     tornado = partial(study_plots.tornado, study, quantity=column)
     pictures = [_draw("tornado", f"The inputs with the largest effect on {word}.", tornado)]
     meanings = {"y": "the order", "T": "the cycle's length", "I1": "the stock at t1", column: word}
+    if is_custom(best):
+        meanings = {f"decisions.{name}": name for name in best.decisions} | {column: word}
     for name, meaning in meanings.items():
         if study_plots.movers(study, name):
             plot = partial(study_plots.sensitivity_curves, study, name)
             pictures.append(
-                _draw(f"sensitivity_{name}", f"The inputs that move {meaning} most.", plot)
+                _draw(
+                    f"sensitivity_{name.removeprefix('decisions.')}",
+                    f"The inputs that move {meaning} most.",
+                    plot,
+                )
             )
     method = "One input changes at a time, and the plan is optimised again. A gap has no plan."
     unchanged = study_plots.unchanged_in(study)
@@ -210,12 +245,15 @@ def _inputs(results: Sequence[Result]) -> list[Block]:
     remarks = []
     if plan and plan.own and plan.instance.template.is_edited:
         scenario = plan.own.scenario
-        remarks = [
-            "The model was edited in Python. The tables have its Params, but no other edits."
-        ]
+        remarks = [_EDITED]
+    if shown._solution and not isinstance(shown._solution.sampler.modeller.subject, Scenario):
+        data = shown._solution.sampler.modeller.data[0]
+        now = {name: data.get(plain_name(name), own) for name, own in scenario.constants.items()}
+        scenario, remarks = scenario.model_copy(update={"constants": now}), [_EDITED]
     choices = {
         key: ", ".join(dict.fromkeys(getattr(r, key) for r in results))
         for key in ("policy", "dynamics")
+        if not scenario.is_custom
     }
     tables = (
         parameter_table(scenario),

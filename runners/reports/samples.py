@@ -17,25 +17,47 @@ def sample_blocks(
     frame: pd.DataFrame, own_policies: Mapping[str, str], units: Units
 ) -> list[Block]:
     """`own_policies` has the best one for the scenario's own data, by dynamics."""
+    if frame["policy"].isna().all():
+        return _blocks_without_policies(frame, bool(own_policies), units)
     blocks: list[Block] = []
     for dynamics, rows in frame.groupby("dynamics", sort=False):
         blocks += [_wins(str(dynamics), rows), *_without_plan(rows)]
         if policy := own_policies.get(str(dynamics)):
-            blocks += _keeping(rows, policy, f"{units.currency}/{units.time}")
+            own = rows[rows["policy"] == policy]
+            blocks += _keeping(rows, own, f"own plan ({policy})", units)
         blocks.append(_percentiles(str(dynamics), rows, units))
     return blocks
 
 
+def _blocks_without_policies(frame: pd.DataFrame, has_own_plan: bool, units: Units) -> list[Block]:
+    """A custom model has one row for each draw, and its decisions are shown."""
+    blocks: list[Block] = [f"There are {figure(len(frame))} draws."]
+    for status, own in frame[frame["TP"].isna()].groupby("status", sort=False):
+        blocks.append(
+            f"{figure(len(own))} draws are {status}, and are left out of the percentiles. "
+            f"The first: {own['message'].iloc[0]}"
+        )
+    blocks += _keeping(frame, frame, "own plan", units) if has_own_plan else []
+    sheet = Sheet(["Percentiles", "5 %", "50 %", "95 %"])
+    decisions = [name for name in frame.columns if name.startswith("decisions.")]
+    for name in ("TP", *decisions, *["T"] * ("decisions.T" not in decisions)):
+        if frame[name].notna().any():
+            figures = (figure(value, 5) for value in frame[name].quantile(list(_SHARES)).tolist())
+            sheet.rows.append([heading(name, dict(units), is_plant=False), *figures])
+    return [*blocks, sheet]
+
+
 def index_blocks(indices: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = []
-    for case, rows in indices.groupby(["policy", "dynamics"], sort=False):
+    for case, rows in indices.groupby(["policy", "dynamics"], sort=False, dropna=False):
+        is_plant = isinstance(case[0], str)
         if rows["total"].isna().all():
             blocks.append(does_not_vary("TP", case))
             continue
-        title = f"Share of the variance of TP\n{'/'.join(map(str, case))}"
+        title = "Share of the variance of TP" + f"\n{'/'.join(map(str, case))}" * is_plant
         sheet = Sheet([title, "alone", "95 % within", "total", "95 % within"])
         for row in rows.sort_values("total", ascending=False).to_dict("records"):
-            cells = [named(row["parameter"])]
+            cells = [named(row["parameter"], is_plant)]
             for name in ("first_order", "total"):
                 own, low, high = (
                     f"{round(row[name + end], 2) + 0:.2f}" for end in ("", "_low", "_high")
@@ -81,15 +103,16 @@ def _without_plan(rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def _keeping(rows: pd.DataFrame, policy: str, unit: str) -> list[str]:
+def _keeping(rows: pd.DataFrame, own_rows: pd.DataFrame, plan: str, units: Units) -> list[str]:
+    unit = f"{units.currency}/{units.time}"
     best = rows.groupby("row")["TP"].max().dropna()
-    own = rows[rows["policy"] == policy].set_index("row")[OWN_PLAN].astype(float)
+    own = own_rows.set_index("row")[OWN_PLAN].astype(float)
     losses = (best - own[best.index]).clip(lower=0)
     sentences = []
     if losses.notna().any():
         mean, high = (figure(float(each), 3) for each in (losses.mean(), losses.quantile(0.95)))
         sentences.append(
-            f"Keeping the scenario's own plan ({policy}) would lose {mean} {unit} on average, and "
+            f"Keeping the scenario's {plan} would lose {mean} {unit} on average, and "
             f"more than {high} in one draw of twenty."
         )
     if broken := int(losses.isna().sum()):

@@ -1,13 +1,15 @@
 """The commented scenario file that `epq init` writes."""
 
+import io
 import json
+import tomllib
 from pathlib import Path
 
 from formulations.cycle.parameters import DEFAULTS, PARAMETERS
 from formulations.errors import Fault, InputError
 from formulations.variants import VARIANTS
 from runners.display.files import format_of
-from runners.inputs.files import FORMAT, PAPER, PARSERS, read_source
+from runners.inputs.files import DATA, FORMAT, PAPER, PARSERS, read_source
 
 # Shown commented out, as things to try.
 _IDEAS = {
@@ -24,16 +26,30 @@ _IDEAS = {
 }
 
 
-def write_starter(out: Path) -> None:
+def write_starter(out: Path, is_custom: bool = False) -> None:
     form = format_of(out, [suffix[1:] for suffix in PARSERS])
+    text = _custom_text(form) if is_custom else _text(form)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with out.open("x", encoding="utf-8") as file:
-            file.write(_text(form))
+            file.write(text)
     except FileExistsError:
         raise InputError(
             Fault("this file exists and is left alone; give another name", source=str(out))
         ) from None
+
+
+def _custom_text(form: str) -> str:
+    """Only TOML keeps the comments."""
+    text = (DATA / "custom_starter.toml").read_text("utf-8")
+    if form == "toml":
+        return text
+    if form == "json":
+        return json.dumps(tomllib.loads(text), indent=2) + "\n"
+    from ruamel.yaml import YAML
+
+    YAML().dump(tomllib.loads(text), written := io.StringIO())
+    return written.getvalue()
 
 
 def _text(form: str) -> str:

@@ -8,10 +8,11 @@ from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure, plural
 from runners.results.goals import COST, PROFIT, Goal
-from runners.results.records import Row, flatten
+from runners.results.records import Row, are_custom, flatten
 
 _UNDER_CHANCE = ("y", "decisions.fast_share", "T")
 _UNMOVED = 1e-5  # as a share
+_MOST_DECISIONS = 6
 _OF_A_LINE = ("T", "quantities.load")
 
 
@@ -23,17 +24,18 @@ def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Bl
     shown = ["TP", *_UNDER_CHANCE] if _has_chance(rows) else shown
     shown = shown if any(row["t2"] != 0 for row in rows) else ["TP", "y", "T"]
     shown = ["TP", *_OF_A_LINE] if any("products" in row for row in rows) else shown
+    shown = ["TP", *_of_a_custom_model(rows)] if are_custom(rows) else shown
     shown[0] = _goal(rows).name
     shown += [also] if also not in (*shown, "TP") else []
-    titles = (name.rpartition(".")[2] for name in shown)
-    sheet = Sheet([*labels, "policy", "dynamics", *titles, "best"], labels=len(labels) + 2)
+    cases = ["policy", "dynamics"] if any(row["policy"] for row in rows) else []
+    header = [*labels, *cases, *map(_title, shown), *["best"] * bool(cases)]
+    sheet = Sheet(header, labels=len(labels) + len(cases))
     has_rivals = len({(row["row"], row["dynamics"]) for row in rows}) < len(rows)
     for row in rows:
         inputs = [row["name"]] if is_named else [figure(row["input"][key]) for key in keys]
-        best = "*" if row["best"] and has_rivals else ""
-        sheet.rows.append(
-            [*inputs, row["policy"], row["dynamics"], *_plan(flatten(row), shown), best]
-        )
+        best = ["*" if row["best"] and has_rivals else ""] * bool(cases)
+        own_case = [row[name] or "" for name in cases]
+        sheet.rows.append([*inputs, *own_case, *_plan(flatten(row), shown), *best])
     return [_units_note(units, rows), sheet, *_causes(rows)]
 
 
@@ -47,7 +49,7 @@ def sensitivity_blocks(rows: Sequence[Row], unchanged: Sequence[Row], units: Uni
         some = [row for row in rows if (row["policy"], row["dynamics"]) == (policy, dynamics)]
         base = figure(some[0]["TP_base"] and sign * some[0]["TP_base"], 8) or "no plan"
         blocks += [
-            f"{policy}/{dynamics}: {name} without a change is {base}",
+            f"{policy}/{dynamics}: " * bool(policy) + f"{name} without a change is {base}",
             sensitivity_sheet(some),
             *filter(None, [what_moves_the_plan(some, before)]),
         ]
@@ -56,7 +58,9 @@ def sensitivity_blocks(rows: Sequence[Row], unchanged: Sequence[Row], units: Uni
 
 def what_moves_the_plan(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> str:
     """Says which inputs call for another plan. One may weigh on the profit, and yet not do so."""
-    if unchanged.get("T") is None:
+    unchanged = flatten(unchanged)
+    is_custom = unchanged.get("policy") is None
+    if unchanged.get("TP" if is_custom else "T") is None:
         return ""
     names = dict.fromkeys(row["parameter"] for row in rows)
     # Only a change of -100 % makes 0 of an input that is not 0 already.
@@ -68,7 +72,8 @@ def what_moves_the_plan(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> st
     sentences = []
     if ranked:
         most = ", ".join(f"{name} ({figure(100 * moves[name], 2)} %)" for name in ranked[:5])
-        sentences.append(f"The plan's order or times move most with {most}.")
+        what = "decisions" if is_custom else "order or times"
+        sentences.append(f"The plan's {what} move most with {most}.")
         if still := ", ".join(name for name in moves if name not in ranked):
             sentences.append(f"They do not move with {still}.")
     elif moves:
@@ -79,21 +84,31 @@ def what_moves_the_plan(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> st
 
 
 def _largest_moves(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> dict[str, float]:
-    """Returns, by input, the largest share by which a change to it moved the order or a time."""
+    """Returns, by input, the largest share by which a change to it moved a figure of the plan."""
     sizes = {"y": unchanged["y"], "T": unchanged["T"], "t1": unchanged["T"]}
+    rows = list(map(flatten, rows))
+    if unchanged.get("policy") is None:
+        decisions = [name for name in unchanged if name.startswith("decisions.")]
+        solved = [row for row in rows if row["status"] == "optimal"]
+        # A decision that is 0 goes by the most that it comes to.
+        sizes = {
+            name: abs(unchanged[name]) or max((abs(row[name]) for row in solved), default=0) or 1.0
+            for name in decisions
+        }
     figures = [name for name in sizes if unchanged[name] is not None]
     moves: dict[str, float] = {}
     for row in rows:
         if row["status"] == "optimal" and row["change_percent"]:
             shares = [abs(row[name] - unchanged[name]) / sizes[name] for name in figures]
-            moves[row["parameter"]] = max(moves.get(row["parameter"], 0.0), *shares)
+            moves[row["parameter"]] = max([moves.get(row["parameter"], 0.0), *shares])
     return moves
 
 
 def sensitivity_sheet(rows: Sequence[Row]) -> Sheet:
     shown: Iterable[str] = _UNDER_CHANCE if _has_chance(rows) else VARIABLES
     shown = _OF_A_LINE if any("products" in row for row in rows) else shown
-    titles = (name.rpartition(".")[2] for name in shown)
+    shown = _of_a_custom_model(rows) if are_custom(rows) else shown
+    titles = map(_title, shown)
     goal = _goal(rows)
     sheet = Sheet(["rank", "", "%", goal.name, f"{goal.name} %", *titles], labels=2)
     previous = None
@@ -142,6 +157,17 @@ def solver_blocks(rows: Sequence[Row]) -> list[Block]:
         )
         sheet.rows.append([row["solver"], "works" if row["works"] else row["status"], *figures])
     return [sheet, *(row["message"] for row in rows if row["message"])]
+
+
+def _of_a_custom_model(rows: Sequence[Row]) -> list[str]:
+    """Returns the columns of its first few decisions, and of the cycle's length."""
+    names = list(dict.fromkeys(name for row in rows for name in row["decisions"]))[:_MOST_DECISIONS]
+    has_a_length = "T" not in names and any(row["T"] is not None for row in rows)
+    return [*(f"decisions.{name}" for name in names), *["T"] * has_a_length]
+
+
+def _title(column: str) -> str:
+    return column.partition(".")[2] or column
 
 
 def _has_chance(rows: Sequence[Row]) -> bool:

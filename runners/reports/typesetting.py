@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from pyomo.core import Var, expr
@@ -11,7 +12,7 @@ from pyomo.core.expr.numvalue import NumericConstant
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import QUANTITIES, VARIABLES
 from formulations.expressions.arithmetic import Calculator
-from formulations.expressions.formulas import CONSTANTS, PIECES, ZERO, Term, parse
+from formulations.expressions.formulas import CONSTANTS, PIECES, ZERO, Formula, Term, parse
 from runners.display.latex import GREEK_TEX, letter_tex
 
 _GREEK = {
@@ -23,7 +24,8 @@ _GREEK = {
     "rho": r"\rho",
 }
 _BRACKETS = {"abs": "vert", "floor": "floor", "ceil": "ceil"}
-_RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "<": "<", ">": ">"}
+RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "<": "<", ">": ">"}
+Spans = Mapping[str, tuple[str, str]]  # where each phase begins and ends; "" is the whole cycle
 _SUM, _PRODUCT, _ATOM = range(3)  # how tightly a piece binds
 _LINE = 58  # letters and signs that fit beside the longest names
 
@@ -36,9 +38,18 @@ def stand_in(typeset: str) -> Any:
     return variable
 
 
-def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
+def entry_tex(entry: float | str, names: Mapping[str, Any], spans: Spans | None = None) -> str:
     """A scenario's entry as it was written: with its pieces, and not with binaries for them."""
-    formula, names = parse(str(entry)), {**dict.fromkeys(CONSTANTS, stand_in(r"\pi")), **names}
+    formula = parse(str(entry))
+    return term_tex(formula, formula.sides[0], names, spans)
+
+
+def term_tex(formula: Formula, whole: Term, given: Mapping[str, Any], spans: Spans | None) -> str:
+    names = dict.fromkeys(CONSTANTS, stand_in(r"\pi"))
+    for name in formula.names:
+        with suppress(KeyError):
+            names[name] = given[name]
+    names |= {"T": given["T"]} if "T" in given else {}
 
     def text(term: Term, least: int = _SUM) -> str:
         return tex(Calculator(formula, names).value(term), least)
@@ -46,14 +57,17 @@ def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
     def named(term: Term) -> Term:
         if term.op not in (*PIECES, "integral"):
             return term
-        if term.op == "integral":
+        if term.op == "integral" and spans and len(term.args) < 3:
+            begins, ends = spans[term.args[-1].name if len(term.args) == 2 else ""]
+            typeset = rf"\int_{{{begins}}}^{{{ends}}} {text(term.args[0], _PRODUCT)} \,dt"
+        elif term.op == "integral":
             f, start, end = (*term.args, ZERO, Term("name", name="T"))[:3]
             names.setdefault("T", stand_in("T"))
             typeset = rf"\int_{{{text(start)}}}^{{{text(end)}}} {text(f, _PRODUCT)} \,dt"
         elif term.op == "if":
             (first, *sides), signs = map(text, term.args[0].args), term.args[0].relations
             condition = first + "".join(
-                f" {_RELATIONS[r]} {s}" for r, s in zip(signs, sides, strict=True)
+                f" {RELATIONS[r]} {s}" for r, s in zip(signs, sides, strict=True)
             )
             typeset = _cases(condition, *map(text, term.args[1:]))
         else:
@@ -64,7 +78,7 @@ def entry_tex(entry: float | str, names: Mapping[str, Any]) -> str:
         names[typeset] = stand_in(typeset)
         return Term("name", name=typeset)
 
-    return text(formula.sides[0].rewritten(named))
+    return text(whole.rewritten(named))
 
 
 def _cases(condition: str, then: str, otherwise: str) -> str:

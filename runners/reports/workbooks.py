@@ -8,6 +8,7 @@ from typing import Any
 
 from formulations.scenarios.schema import Units
 from runners.inputs.encodings import InputWarning
+from runners.results.fields import QUANTITY_FIELDS
 from runners.results.labels import heading
 from runners.results.records import Row, flatten
 
@@ -26,7 +27,9 @@ def write_workbook(rows: Iterable[Row], columns: list[str], path: Path, units: U
 
     layouts = {RESULTS: {name: name for name in columns[:_COLUMNS_PER_SHEET]}}
     if {*_PLAN} <= {*columns}:
-        layouts["plan"] = {name: heading(name, dict(units)) for name in _plan_columns(columns)}
+        is_plant = all(f"quantities.{name}" in columns for name in QUANTITY_FIELDS)
+        shown = _plan_columns(columns) if is_plant else _custom_plan_columns(columns)
+        layouts["plan"] = {name: heading(name, dict(units), is_plant) for name in shown}
     options = {"constant_memory": True, "use_zip64": True}  # which only a huge sheet makes use of
     with path.open("wb") as file, Workbook(file, options) as book:
         sheets = [_Sheet(book, name, titles) for name, titles in layouts.items()]
@@ -63,6 +66,13 @@ def _plan_columns(columns: Sequence[str]) -> list[str]:
         *amounts,
     ]
     return [name for name in (*wanted, "message", "warnings") if name in columns]
+
+
+def _custom_plan_columns(columns: Sequence[str]) -> list[str]:
+    inputs = [name for name in columns if name.startswith("input.")]
+    own = [name for name in columns if name.startswith(("decisions.", "quantities."))]
+    wanted = [*inputs, *_STUDY, "name", "status", "TP", "T", *own, "message", "warnings"]
+    return [name for name in wanted if name in columns]
 
 
 class _ProductSheet:

@@ -18,16 +18,18 @@ _FIGURES = {
 }  # fmt: skip
 
 
-def named(name: str) -> str:
-    """A parameter's meaning and its symbol."""
-    return f"{PARAMETERS[name].meaning}, {name}" if name in PARAMETERS else name
+def named(name: str, is_plant: bool = True) -> str:
+    """A parameter's meaning and its symbol. The names of a custom model are the user's own."""
+    return f"{PARAMETERS[name].meaning}, {name}" if is_plant and name in PARAMETERS else name
 
 
-def heading(column: str, units: Mapping[str, str]) -> str:
+def heading(column: str, units: Mapping[str, str], is_plant: bool = True) -> str:
     """As in "deterioration rate, theta (1/h)"."""
     name = column.removeprefix("input.").removeprefix("decisions.").removeprefix("quantities.")
     meaning, unit = PARAMETERS.get(name) or _FIGURES.get(name, ("", ""))
-    if column.startswith(("input.", "decisions.")) and name not in PARAMETERS:
+    if not is_plant and name != column:
+        meaning, unit = "", ""
+    elif column.startswith(("input.", "decisions.")) and name not in PARAMETERS:
         bounded = name.split(".")[1] if name.startswith("bounds.") else ""
         meaning, unit = "", _FIGURES.get(bounded, ("", ""))[1]
     elif name.startswith(("costs.", "revenues.")):

@@ -54,7 +54,9 @@ def with_carried(row: Row, carried: Row) -> Row:
     return row | carried | {name: value for name, value in late.items() if name not in carried}
 
 
-def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = ()) -> list[str]:
+def result_columns(
+    names: Mapping[str, Iterable[str]], carried: Sequence[str] = (), has_plants: bool = True
+) -> list[str]:
     """`names` has the entries of revenues, costs, decisions and constraints; and under `variants`,
     the columns that only some scenarios have."""
     nested = [
@@ -65,10 +67,10 @@ def result_columns(names: Mapping[str, Iterable[str]], carried: Sequence[str] = 
     ]
     checks = [f"check.{field}" for field in CHECK_FIELDS]
     # A column of the user's own keeps its name, even if a later field has taken that too.
-    late = ["objective", *(f"quantities.{name}" for name in QUANTITY_FIELDS), "branches"]
-    late += names["variants"]
-    late = [name for name in late if name.partition(".")[0] not in carried]
-    return [*PLAIN_FIELDS, *nested, *limits, *checks, *carried, *late]
+    built_in = [f"quantities.{name}" for name in QUANTITY_FIELDS if has_plants]
+    late = dict.fromkeys(["objective", *built_in, "branches", *names["variants"]])
+    kept = [name for name in late if name.partition(".")[0] not in carried]
+    return [*PLAIN_FIELDS, *nested, *limits, *checks, *carried, *kept]
 
 
 def columns_of(rows: Sequence[Row]) -> list[str]:
@@ -78,14 +80,20 @@ def columns_of(rows: Sequence[Row]) -> list[str]:
         for key in rows[0]
         if key not in (*PLAIN_FIELDS, *_TABLES, "check", "products", *LATE_FIELDS)
     ]
-    return own + result_columns(names_in(rows))
+    return own + result_columns(names_in(rows), has_plants=not are_custom(rows))
+
+
+def are_custom(rows: Sequence[Mapping[Any, Any]]) -> bool:
+    """Tells whether these are the results of custom models: they have a ledger, and no policy."""
+    has_a_policy = any(isinstance(row["policy"], str) for row in rows)
+    return not has_a_policy and any(isinstance(row["TR"], float) for row in rows)
 
 
 def names_in(rows: Sequence[Row]) -> dict[str, dict[str, None]]:
     """As `result_columns` takes them."""
     names = {part: {name: None for row in rows for name in row[part]} for part in _TABLES}
     quantities = dict.fromkeys(name for row in rows for name in row["quantities"])
-    further = [f"quantities.{name}" for name in quantities if name not in QUANTITY_FIELDS]
+    further = [f"quantities.{name}" for name in quantities]
     if any((row["check"] or {}).get("integration") is not None for row in rows):
         further.append(INTEGRATION)
     further += flatten(

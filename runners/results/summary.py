@@ -38,6 +38,10 @@ def rate_unit(result: Fields) -> str:
     return f"{units_of(result).currency}/{units_of(result).time}"
 
 
+def is_custom(result: Fields) -> bool:
+    return bool(result._scenario and result._scenario.is_custom)
+
+
 def is_under_chance(result: Fields) -> bool:
     return PERCENTILES[0] in result.quantities
 
@@ -59,9 +63,9 @@ def summarise(results: Sequence[Fields]) -> list[Block]:
     blocks += [product_sheet(result, results) for result in results]
     for start in range(0, len(results), _MOST_COLUMNS):
         some = results[start : start + _MOST_COLUMNS]
+        blocks += [plan_sheet(some, results), *(phase_sheet(result, results) for result in some)]
         blocks += [
-            sheet(some, results)
-            for sheet in (plan_sheet, spread_sheet, ledger_sheet, limit_sheet, check_sheet)
+            sheet(some, results) for sheet in (spread_sheet, ledger_sheet, limit_sheet, check_sheet)
         ]
     blocks += notes(results)
     return [block for block in blocks if not isinstance(block, Sheet) or block.rows]
@@ -124,6 +128,8 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     ]  # fmt: skip
     if is_a_line := any(result.products for result in some):
         lines[3:] = [("T", "period", time)]
+    elif is_custom(some[0]):
+        lines[3:] = [] if any("T" in result.decisions for result in some) else [lines[7]]
     elif some[0]._scenario and some[0]._scenario.cycle.delivery:
         lines[5:] = [("T", "cycle length", time), ("I1", "stock at 0", "units")]
     sheet, under_chance = _by_result("Plan", some, among), any(map(is_under_chance, some))
@@ -138,7 +144,7 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
             _add(sheet, "fast_share", "", [result.decisions.get("fast_share") for result in some])
     if is_a_line:
         _add(sheet, "load of the line", "%", [r.T and 100 * r.quantities["load"] for r in some], 3)
-    elif goal is not COST or any(map(waste_percent, some)):
+    elif not is_custom(some[0]) and (goal is not COST or any(map(waste_percent, some))):
         _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
         _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
     for line in (
@@ -155,6 +161,23 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     for name in _names(result.decisions for result in some):
         if not (name == "fast_share" and under_chance):
             _add(sheet, name, "", [result.decisions.get(name) for result in some])
+    for name in some[0]._scenario.quantities if some[0]._scenario and not is_a_line else ():
+        _add(sheet, name, "", [result.quantities.get(name) for result in some])
+    return sheet
+
+
+def phase_sheet(result: Fields, among: Sequence[Fields]) -> Sheet:
+    """Returns the time and the stocks at the end of each phase of a custom model."""
+    ends: dict[str, dict[str, Any]] = {}
+    for key, value in result.quantities.items() if is_custom(result) else ():
+        phase, _, name = key.rpartition(".")
+        if phase:
+            ends.setdefault(phase, {})[name] = value
+    names = _names(ends.values())
+    sheet = Sheet([" ".join(["At the end of", *label(result, among)]), *names])
+    for phase, own in ends.items():
+        largest = [max(abs(each[name] or 0.0) for each in ends.values()) for name in names]
+        sheet.rows.append([phase, *map(figure, map(_shown, own.values(), largest))])
     return sheet
 
 
@@ -218,8 +241,14 @@ def ledger_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
 def limit_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet = _by_result("Limits", some, among)
     tables = list(map(limits_of, some))
+    # Every decision of a custom model has a range, which is of interest only where it binds.
+    ranges = {
+        f"{n}_{end}" for r in some if is_custom(r) for n in r.decisions for end in ("min", "max")
+    }
     for name in _names(tables):
         limits = [table.get(name) for table in tables]
+        if name in ranges and all(limit is None or limit.slack > 0 for limit in limits):
+            continue
         slacks = [limit and ("binds" if limit.binding else limit.slack) for limit in limits]
         _add(sheet, name, "slack", slacks)
         if any(limit and limit.binding for limit in limits):

@@ -96,14 +96,14 @@ def _on_the_model(result: Result, solution: Solution) -> Iterator[Note]:
         text = "The dynamics were edited in Python, so no simulation has confirmed this plan."
         yield Note("edited_dynamics", text)
     scenario, outputs = result._scenario, solution.outputs
-    if scenario and scenario.per is None and "T" in outputs:
-        if not math.isclose(outputs["T"], outputs["per"], rel_tol=1e-6):
-            yield Note(
-                "own_T",
-                f"The profit is divided by your own T, which is {figure(outputs['per'])}, but the "
-                f"last phase ends at {figure(outputs['T'])}. If that is not meant, rename T or "
-                "set per.",
-            )
+    divides_by_T = scenario is not None and scenario.per is None and "T" in outputs
+    if divides_by_T and not math.isclose(outputs["T"], outputs["per"], rel_tol=1e-6):
+        yield Note(
+            "own_T",
+            f"The profit is divided by your own T, which is {figure(outputs['per'])}, but the "
+            f"last phase ends at {figure(outputs['T'])}. If that is not meant, rename T or "
+            "set per.",
+        )
 
 
 def _on_the_optimum(result: Result, solution: Solution) -> Iterator[Note]:

@@ -59,6 +59,9 @@ def _describe_plant(result: Result, plan: PlantPlan) -> None:
         n: figures[n] if math.isfinite(figures[n]) else None for n in cycle.totals
     }
     result.quantities |= spread
+    for name in plan.plant.scenario.quantities:
+        value = figures[f"quantities.{name}"]
+        result.quantities[name] = value if math.isfinite(value) else None
 
 
 def _describe_line(result: Result, plan: Plan, line: LineRecord) -> None:

@@ -12,6 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from formulations import InputError
 from formulations.cycle.policies import POLICIES
+from formulations.scenarios.schema import is_custom
 from runners.batch.engine import run_for_rows
 from runners.batch.pools import Where
 from runners.inputs.files import Source
@@ -75,6 +76,11 @@ def break_even(base: Source, vary: Mapping[str, Any], where: Where) -> tuple[lis
 
 
 def _with_both_policies(base: Source) -> Source:
+    if is_custom(base.document):
+        raise InputError(
+            "a break-even compares the two policies of a plant, and a custom model has none; "
+            "use sweep, and look at where its branches or whole numbers change"
+        )
     if not base.models:
         return base.overridden({"policy": list(POLICIES)})
     counts = Counter(dynamics for _, dynamics in base.models.pickled)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from formulations import InputError
+from formulations.scenarios.schema import is_custom
 from runners.batch.pools import Where
 from runners.display.files import format_of, refuse_unwritable, replacing
 from runners.figures.style import save_figure
@@ -32,7 +33,7 @@ def write_report(
     refuse_unwritable(out)
     if figures:
         refuse_unwritable(figures / "any figure")
-    if source.models and (None, None) in source.models.pickled:
+    if source.models and (None, None) in source.models.pickled and not is_custom(source.document):
         raise InputError("a report needs a Scenario, or a model that build_model made")
     costed = evaluate_each(source, at) if at else []
     results = solve_each([source], verbose)
@@ -41,7 +42,8 @@ def write_report(
     if sensitivity and best and not best.products:
         # A hundred proofs would take long, and the charts need none.
         search_only = {"solver.name": "ipopt", "solver.prove": False}
-        own = source.overridden({"policy": best.policy, "dynamics": best.dynamics, **search_only})
+        case = {"policy": best.policy, "dynamics": best.dynamics} if best.policy else {}
+        own = source.overridden(case | search_only)
         if source.models:
             own = replace(own, models=source.models.only((best.policy, best.dynamics)))
         study = sensitivity_frame(own, *study_sensitivity(own, sorted((0, *CHANGES)), None, where))

@@ -1,0 +1,104 @@
+"""A custom model in LaTeX, as its file states it: by differential equations and integrals."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from formulations import Scenario
+from formulations.expressions.formulas import parse, plain_name
+from runners.reports.typesetting import RELATIONS, entry_tex, stand_in, term_tex, tex, words
+
+_GREEK = (
+    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu",
+    "nu", "xi", "pi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega", "Gamma", "Delta",
+    "Theta", "Lambda", "Pi", "Sigma", "Phi", "Psi", "Omega",
+)  # fmt: skip
+
+
+class _Symbols(defaultdict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        self[name] = stand_in(symbol_of(name))
+        return self[name]
+
+
+def symbol_of(name: str) -> str:
+    """Returns t_1 for `t1`, h_own for `h_own`, and I(t_run) for `run.I`. A word stays upright."""
+    phase, _, own = name.rpartition(".")
+    if phase:
+        time = "0" if phase == "start" else rf"t_{{\text{{{words(phase)}}}}}"
+        return time if own == "t" else f"{symbol_of(own)}({time})"
+    stem, index = re.findall(r"^([^\W\d_]*)_?(.*)$", name)[0]
+    stem = "lambda" if stem == "lam" else stem
+    if stem in _GREEK or (len(stem) == 1 and stem.isascii()):
+        letter = rf"\{stem}" if stem in _GREEK else stem
+        return letter + (rf"_{{\text{{{words(index)}}}}}" if index else "{}")
+    return rf"\text{{{words(name)}}}"
+
+
+def custom_model(scenario: Scenario) -> list[list[str] | str]:
+    """Returns sentences, and the lines of the equations that follow each."""
+    names, phases = _Symbols(), list(scenario.custom_cycle.phases)
+    ends = ["0", *(symbol_of(f"{phase}.t") for phase in phases)]
+    spans = {"": (ends[0], ends[-1])} | {p: (ends[n], ends[n + 1]) for n, p in enumerate(phases)}
+
+    def entry(text: float | str) -> str:
+        return entry_tex(text, names, spans) if isinstance(text, str) else tex(text)
+
+    def relation(text: str, sign: str = "") -> str:
+        formula = parse(text)
+        first, *sides = (term_tex(formula, side, names, spans) for side in formula.sides)
+        links = zip(formula.relations, sides, strict=True)
+        return first + f" {sign}" + " ".join(f"{RELATIONS[r]} {side}" for r, side in links)
+
+    def defined(table: Mapping[str, float | str]) -> list[str]:
+        return [f"{symbol_of(plain_name(name))} &= {entry(own)}" for name, own in table.items()]
+
+    revenues, costs = (
+        [symbol_of(plain_name(name)) for name in table]
+        for table in (scenario.revenues, scenario.costs)
+    )
+    profit = " - ".join([" + ".join(revenues), *costs]).strip()
+    per = entry("T" if scenario.per is None else scenario.per)
+    objective = profit if per == "1" else rf"\frac{{{profit}}}{{{per}}}"
+    parts: list[list[str] | str] = [r"Maximise", [rf"\text{{TP}} &= {objective}"]]
+
+    limits = []
+    for name, limit in scenario.decisions.items():
+        own = symbol_of(plain_name(name))
+        whole = rf", \quad {own} \in \mathbb{{Z}}" * bool(limit.integer)
+        limits.append(rf"{entry(limit.min or 0.0)} &\le {own} \le {entry(limit.max or 0.0)}{whole}")
+    limits += [
+        rf"{relation(text, '&')} \tag{{{words(name)}}}"
+        for name, text in scenario.constraints.items()
+    ]
+    parts += ["subject to", limits]
+
+    starts = []
+    for name, start in scenario.stocks.items():
+        is_an_equation = isinstance(start, str) and parse(start).relations
+        own = symbol_of(f"start.{plain_name(name)}")
+        starts.append(relation(str(start), "&") if is_an_equation else f"{own} &= {entry(start)}")
+    parts += ["The stocks start so that", starts]
+    keys = {plain_name(name): phase for name, phase in scenario.phases.items()}
+    for name in phases:
+        phase, (begins, end) = keys[name], spans[name]
+        lines = [
+            rf"{symbol_of(plain_name(stock))} &\leftarrow {entry(jump)} \quad \text{{at first}}"
+            for stock, jump in phase.jumps.items()
+        ]
+        for stock, slope in phase.slopes.items():
+            lines.append(rf"\frac{{d{symbol_of(plain_name(stock))}}}{{dt}} &= {entry(slope)}")
+        until = f"the first time ${end}$ at which ${relation(phase.until or '')}$"
+        parts += [rf"The phase \emph{{{words(name)}}} lasts from ${begins}$ until {until}.", lines]
+
+    formulas = {n: own for n, own in scenario.constants.items() if isinstance(own, str)}
+    tables = (scenario.revenues, scenario.costs, scenario.quantities, scenario.flows, formulas)
+    length = [f"T &= {ends[-1]}"] if scenario.custom_cycle.keys.get("T") == "phases" else []
+    parts += ["Here", [*(line for table in tables for line in defined(table)), *length]]
+    numbers = {
+        n: own for n, own in scenario.constants.items() if n not in (*formulas, *scenario.decisions)
+    }
+    if data := ", ".join(f"${line.replace('&', '')}$" for line in defined(numbers)):
+        parts.append(rf"\raggedright The data are {data}.")
+    return parts
