@@ -38,7 +38,7 @@ class _Names(dict):
 
 class Script(ast.NodeTransformer):
     def __init__(self, keys, tolerance=1e-11, longest=None):
-        """No phase lasts for `longest`, and no event hides within a 400th of that."""
+        """No phase lasts for `longest`, and no event hides within a 100th of that."""
         self.keys, self.tolerance, self.longest = keys, tolerance, longest
         self.integrals = []
         tables = ("constants", "quantities", "costs", "revenues")
@@ -150,10 +150,14 @@ class Script(ast.NodeTransformer):
         first = [*state.values(), *[0.0] * len(integrands)]
         if abs(until(time, first)) < 1e-9 * max(time, 1e-3 * self.longest):
             return time, first
-        run = solve_ivp(
-            rates, (time, time + self.longest), first, method="DOP853", events=until,
-            rtol=self.tolerance, atol=self.tolerance * 1e-2, max_step=self.longest / 400,
-        )  # fmt: skip
+        # An integrand that leaps from 0 needs a floor under its error, which depends on the units.
+        for floor in (1e-2, 1e1, 1e4, 1e7):
+            run = solve_ivp(
+                rates, (time, time + self.longest), first, method="DOP853", events=until,
+                rtol=self.tolerance, atol=self.tolerance * floor, max_step=self.longest / 100,
+            )  # fmt: skip
+            if run.status >= 0:
+                break
         if run.status != 1:
             raise NoPlan
         return run.t_events[0][0], run.y_events[0][0].tolist()

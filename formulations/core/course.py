@@ -32,7 +32,7 @@ class Segment:
         elapsed = shares * self.length
         own = (np.searchsorted(offsets, elapsed, side="right") - 1).clip(0)
         into_step = (elapsed - offsets[own]) / lengths[own]
-        return starts[:, own] + gauss.polynomial_at(coefficients[..., own], into_step)
+        return starts[:, own] + gauss.change_at(coefficients[..., own], into_step)
 
 
 def segments_of(run: Run, plan: int) -> list[Segment]:
@@ -53,7 +53,7 @@ def segments_of(run: Run, plan: int) -> list[Segment]:
 
 def _empty_segment(run: Run, plan: int) -> Segment:
     time, starts, sides = run.began[plan], run.starts[:, plan], run.sides[:, plan]
-    no_change = np.zeros((gauss.NODE_COUNT + 1, len(starts)))
+    no_change = np.zeros((gauss.NODE_COUNT, len(starts)))
     zero, until = np.zeros(()), len(run.phase.switches)
     step = Step(np.array(plan), time, zero, zero, starts, no_change, sides, np.array(until))
     return Segment(float(time), float(time), sides, until, [step])

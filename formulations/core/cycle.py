@@ -10,6 +10,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from formulations.core.terms import JUMP, TEST, linear_form, parts_of, room_in, tests_in
 from formulations.expressions.formulas import Term
 
@@ -68,6 +71,12 @@ class Phase:
             is_nested = any(not test.names.isdisjoint(self.moving) for test in tests_in([room]))
             events.append(Event(room, linear_form(room, self.moving), is_nested))
         return events
+
+    @cached_property
+    def is_awaited(self) -> NDArray[np.bool_]:
+        """Tells for each of its rates whether the end of the phase depends on that stock."""
+        stocks = [stock in self.until.names for stock in self.slopes]
+        return np.array(stocks + [False] * len(self.integrands), bool)
 
     @cached_property
     def steady_parts(self) -> list[Term]:

@@ -11,6 +11,8 @@ from formulations.expressions.arithmetic import apply_operation
 from formulations.expressions.choices import ROUNDING
 from formulations.expressions.formulas import Term
 
+_TIED = 1e-6  # relative; a solver's mesh may put a figure so far from its simulated value
+
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -25,6 +27,8 @@ class Figures:
     # that has just run out is known only to within a share of its peak.
     sizes: dict[str, Any] = field(default_factory=dict)
     known_parts: dict[int, Any] = field(default_factory=dict)  # values, by the id of their term
+    # By the id of a test: its outcome if its sides are all but equal, or NaN for the usual rule.
+    ties: dict[int, Any] = field(default_factory=dict)
 
     def value_of(self, term: Term) -> Any:
         if (known := self.known_parts.get(id(term))) is not None:
@@ -61,14 +65,18 @@ class Figures:
     def take(self, plans: Any) -> "Figures":
         """Returns the figures of one plan, or of an array of plans."""
 
-        def chosen(table: dict[str, Any]) -> dict[str, Any]:
+        def chosen(table: dict[Any, Any]) -> dict[Any, Any]:
             return {name: each[plans] if np.ndim(each) else each for name, each in table.items()}
 
-        return Figures(chosen(self.values), chosen(self.sizes))
+        return Figures(chosen(self.values), chosen(self.sizes), ties=chosen(self.ties))
 
     def _outcome_of(self, test: Term) -> Any:
         low, high = map(self.value_of, test.args)
-        return np.heaviside(high - low + ROUNDING * self.size_of(test), 1.0)
+        size = self.size_of(test)
+        outcome = np.heaviside(high - low + ROUNDING * size, 1.0)
+        if (tie := self.ties.get(id(test))) is None:
+            return outcome
+        return np.where((abs(high - low) <= _TIED * size) & (tie >= 0), tie, outcome)
 
 
 def _chosen(outcome: Any, if_true: Any, if_false: Any) -> Any:

@@ -23,8 +23,11 @@ def gauss_rule(count: int) -> tuple[Array, Array]:
 
 
 def powers_at(shares: Array) -> Array:
-    """Returns a row of powers for each share of a step. They are centred, to keep their digits."""
-    return np.asarray(polynomial.polyvander(2 * shares - 1, NODE_COUNT), float)
+    """Returns s*(2s - 1)^k for each share s of a step, and each k.
+
+    A change that is written in these is exactly 0 at the start, and keeps its digits elsewhere.
+    """
+    return shares[:, None] * polynomial.polyvander(2 * shares - 1, NODE_COUNT - 1)
 
 
 NODES, WEIGHTS = gauss_rule(NODE_COUNT)
@@ -33,7 +36,7 @@ _FROM_POINTS = np.linalg.inv(legendre.legvander(2 * _POINTS - 1, NODE_COUNT))
 _SLOPES = 2 * legendre.legder(_FROM_POINTS)
 
 # Each of these takes a polynomial's changes from its start to the nodes.
-TO_POWERS = np.linalg.inv(powers_at(_POINTS))[:, 1:]  # gives the change's coefficients
+TO_POWERS = np.linalg.inv(powers_at(NODES))  # gives the change's coefficients
 TO_END = _FROM_POINTS.sum(axis=0)[1:]  # gives the change at the end
 TO_SLOPES = (legendre.legvander(2 * NODES - 1, NODE_COUNT - 1) @ _SLOPES)[:, 1:]
 TO_HIGHEST_TERMS = _FROM_POINTS[-2:, 1:]  # gives the last two Legendre coefficients
@@ -41,9 +44,9 @@ TO_HIGHEST_TERMS = _FROM_POINTS[-2:, 1:]  # gives the last two Legendre coeffici
 FROM_SLOPES = np.linalg.inv(TO_SLOPES)  # the method's Runge-Kutta matrix
 
 
-def polynomial_at(coefficients: Array, shares: Array) -> Array:
+def change_at(coefficients: Array, shares: Array) -> Array:
     """Evaluates by Horner's rule. The first axis of the coefficients runs over the powers."""
-    return np.asarray(polynomial.polyval(2 * shares - 1, coefficients, tensor=False), float)
+    return shares * polynomial.polyval(2 * shares - 1, coefficients, tensor=False)
 
 
 def truncation_error(changes: Array) -> Array:

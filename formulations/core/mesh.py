@@ -17,7 +17,7 @@ from formulations.core.course import Segment, segments_of
 from formulations.core.cycle import Cycle, Phase
 from formulations.core.figures import Figures
 from formulations.core.simulation import Simulation
-from formulations.core.stepping import error_scale
+from formulations.core.stepping import Run, error_scale
 from formulations.core.terms import (
     BEND,
     CHOICES,
@@ -34,7 +34,7 @@ MOST_ELEMENTS = 120  # in a segment
 _USUAL_SWITCHES = 4  # a phase has segments for so many, until a plan is seen to need more
 _MOST_TESTS_IN_A_DECAY = 6
 _LEAST_DECAY = 1e-4  # over a cycle; below this the exponential form loses too many digits
-_TOLERANCE = 3e-9  # relative, for each element
+_TOLERANCE = 1e-8  # relative, for each element
 _GRADING = 0.2  # the share of an element at an end of the segment that is split off
 
 Form = Literal["straight", "exponential", "integral", "polynomial"]
@@ -156,7 +156,7 @@ def mesh_that_follows(mesh: Mesh, simulation: Simulation, plan: int, tighter: fl
         tolerances = np.where(is_meshed, _TOLERANCE / tighter, np.inf)
         for segment in segments_of(run, plan) if any(is_meshed) else ():
             while segment.length and len(borders) <= MOST_ELEMENTS:
-                errors = _element_errors(phase, figures, segment, borders, run.peaks[:, plan])
+                errors = _element_errors(run, plan, figures, segment, borders)
                 is_coarse = (errors > tolerances[:, None]).any(axis=0)
                 elements = zip(pairwise(borders), np.ravel(is_coarse), strict=True)
                 cuts = {_cut(*ends) for ends, must_split in elements if must_split} - {*borders}
@@ -168,9 +168,10 @@ def mesh_that_follows(mesh: Mesh, simulation: Simulation, plan: int, tighter: fl
 
 
 def _element_errors(
-    phase: Phase, figures: Figures, segment: Segment, borders: tuple[float, ...], peaks: np.ndarray
+    run: Run, plan: int, figures: Figures, segment: Segment, borders: tuple[float, ...]
 ) -> np.ndarray:
     """Compares Gauss's rule on each element with the simulated change, for each rate."""
+    phase = run.phase
     ends, widths = np.array(borders), np.diff(borders)
     shares = ends[:-1, None] + widths[:, None] * gauss.NODES
     states = segment.at(shares.ravel()).reshape(-1, *shares.shape)
@@ -180,8 +181,13 @@ def _element_errors(
     at_nodes = Figures(values, figures.sizes, sides)
     rates = [np.broadcast_to(at_nodes.value_of(f), shares.shape) for f in phase.rates.values()]
     by_rule = segment.length * widths * (np.array(rates) @ gauss.WEIGHTS)
-    errors = abs(by_rule - np.diff(segment.at(ends), axis=1))
-    return errors / error_scale(abs(states).max(axis=2), peaks[:, None], widths)
+    at_ends = segment.at(ends)
+    dwindles = phase.is_awaited[:, None] & (np.diff(abs(at_ends), axis=1) < 0)
+    shares_of_phase = widths * segment.length / (segment.end - run.began[plan])
+    scale = error_scale(
+        abs(states).max(axis=2), run.peaks[:, plan, None], shares_of_phase, dwindles
+    )
+    return abs(by_rule - np.diff(at_ends, axis=1)) / scale
 
 
 def _cut(left: float, right: float) -> float:

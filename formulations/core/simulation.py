@@ -37,10 +37,14 @@ class Simulation:
         return np.broadcast_to(self.figures.values[name], self.count)
 
     def size(self, name: str) -> Any:
-        """Returns what the error of a figure is relative to. For a time, that is the cycle."""
-        if name.endswith(".t"):
+        """Returns what the error of a figure is relative to: the most that it is in any phase."""
+        own_name = name.partition(".")[2]
+        if own_name == "t":
             return self.value(self.cycle.length or name)
-        return self.figures.sizes[name]
+        size = self.figures.sizes[name]
+        for phase in self.cycle.phases.values():
+            size = np.fmax(size, self.figures.sizes.get(phase.figure(own_name), 0.0))
+        return size
 
     def outcomes(self) -> Array:
         """Returns a row for each branch, which is 1 for the plans in which its test holds."""
@@ -171,11 +175,19 @@ class Simulation:
 
 
 def simulate(
-    cycle: Cycle, inputs: Mapping[str, Any], count: int, precision: Precision
+    cycle: Cycle,
+    inputs: Mapping[str, Any],
+    count: int,
+    precision: Precision,
+    ties: Array | None = None,
 ) -> Simulation:
-    """`inputs` has a number, or an array of `count` numbers, for each datum and each decision."""
+    """`inputs` has a number, or an array of `count` numbers, for each datum and each decision.
+
+    `ties` has a row for each branch, with the outcome that each plan takes where it lies on the test.
+    """
     values = {name: np.asarray(value, float) for name, value in inputs.items()}
-    simulation = Simulation(cycle, count, precision, Figures(values))
+    by_test = {} if ties is None else dict(zip(map(id, cycle.branches), ties, strict=True))
+    simulation = Simulation(cycle, count, precision, Figures(values, ties=by_test))
     with np.errstate(all="ignore"):  # plans without a value are expected
         simulation._follow(schedule_of(cycle))
     return simulation

@@ -120,6 +120,7 @@ class _Stepper:
         self.is_running = np.ones(count, bool)
         self.rejections = np.zeros(count)
         self.is_blocked = np.zeros(count, bool)  # a step has run into a region without values
+        self.time_left = np.full(count, np.inf)  # to a searched event, at the latest step's pace
         self.due = np.full((len(self.timed), count), np.inf)
         self._begin(figures)
 
@@ -141,7 +142,7 @@ class _Stepper:
         run, phase, everyone = self.run, self.phase, np.arange(self.count)
         values = before.values | dict(zip(phase.moving, (run.time, *run.ends), strict=False))
         sizes = before.sizes | dict(zip(phase.slopes, run.peaks, strict=False))
-        now = Figures(values, sizes)
+        now = Figures(values, sizes, ties=before.ties)
         for at, switch in enumerate(phase.switches):
             run.sides[at] = np.nan_to_num(now.value_of(switch))
         self.room_sizes = self._rows([now.size_of(each.room) for each in phase.events], self.count)
@@ -280,14 +281,12 @@ class _Stepper:
     ) -> tuple[Array, Indices]:
         """Returns the share of the step at which the first event comes, and which event that is."""
         shares = np.full((len(self.searched) + 1, len(plans)), np.inf)
-        elapsed = self.run.time[plans] - self.run.began[plans]
+        elapsed, self.time_left[plans] = self.run.time[plans] - self.run.began[plans], np.inf
         for row, at in enumerate(self.searched):
-            coefficients = gauss.TO_POWERS @ (rooms[row, 1:] - rooms[row, 0])
-            coefficients[0] += rooms[row, 0]
             size = np.maximum(self.room_sizes[at, plans], abs(rooms[row]).max(axis=0))
             # A stock that only rests on a level does not cross it.
             noise = 0.0 * size if at == self.until else ROUNDING * size
-            shares[row] = _first_root(coefficients, noise, self.precision)
+            shares[row] = _first_root(rooms[row], noise, self.precision)
 
             # A law may have no value past the event, which can then only be approached.
             left = rooms[row, 0] + gauss.TO_END @ (rooms[row, 1:] - rooms[row, 0])
@@ -295,6 +294,11 @@ class _Stepper:
             has_arrived = left < 0.1 * self.precision.tolerance * pace * elapsed
             has_arrived &= self.is_blocked[plans] | (at == self.until)
             shares[row, has_arrived & (shares[row] == np.inf)] = 1.0
+            time_left = np.where((left > 0) & (pace > 0), left / pace, np.inf)
+            self.time_left[plans] = np.minimum(self.time_left[plans], time_left)
+            if at != self.until and self.until in self.searched:
+                # In max(I, 0) with until = "I == 0", the switch is the end of the phase.
+                shares[row, (rooms[row] == rooms[-1]).all(axis=0)] = np.inf
         first = shares.argmin(axis=0)
         if self.until in self.searched:
             first[shares[-2] <= shares.min(axis=0) + 1e-8] = len(shares) - 2
@@ -310,7 +314,10 @@ class _Stepper:
         reach = np.maximum(self.reach[plans], is_telling * (time - self.run.began[plans] + length))
         self.rough_sizes[:, plans], self.reach[plans] = sizes, reach
 
-        allowed = self.precision.tolerance * error_scale(trial.magnitudes, sizes, length / reach)
+        starts = self.run.ends[:, plans]
+        dwindles = self.phase.is_awaited[:, None] & (starts * trial.changes[:, 0] < 0)
+        scale = error_scale(trial.magnitudes, sizes, length / reach, dwindles)
+        allowed = self.precision.tolerance * scale
         excess = np.maximum((errors / (allowed + 1e-300)).max(axis=0, initial=0), trial.room_errors)
         has_no_value = ~np.isfinite(excess + trial.rooms.sum(axis=(0, 1)))
         is_shortest = length <= np.maximum(1e-13 * abs(time), 1e-80 * self.first_guess[plans])
@@ -325,6 +332,7 @@ class _Stepper:
         # A step that an event cut short says little against the length that was planned.
         planned = np.where(growth >= 1, self.step_length[plans], 0)
         grown = np.maximum(length * growth, planned)
+        grown = np.where(self.is_blocked[plans], np.minimum(grown, self.time_left[plans]), grown)
         self.step_length[plans] = np.where(is_accepted, grown, length * shrinkage)
         self.rejections[plans] = np.where(is_accepted, 0, rejections + 1)
         return is_accepted
@@ -332,8 +340,8 @@ class _Stepper:
     def _advance(self, step: Step) -> None:
         run, plans = self.run, step.plans
         run.time[plans] = step.time + step.share * step.length
-        run.ends[:, plans] = step.starts + gauss.polynomial_at(step.coefficients, step.share)
-        middle = step.starts + gauss.polynomial_at(step.coefficients, step.share / 2)
+        run.ends[:, plans] = step.starts + gauss.change_at(step.coefficients, step.share)
+        middle = step.starts + gauss.change_at(step.coefficients, step.share / 2)
         highest = np.maximum(abs(middle), abs(run.ends[:, plans]))
         run.peaks[:, plans] = np.maximum(run.peaks[:, plans], highest)
 
@@ -359,7 +367,12 @@ class _Stepper:
         run.signature[cut] = mixed(run.signature[cut], events + 2)
         run.segments[cut] += 1
         self._stop(cut[run.segments[cut] > MOST_SEGMENTS], Ending.TOO_LONG)
+        self.is_blocked[plans], self.step_length[plans] = False, self._after_a_switch(plans)
         self._schedule(plans)
+
+    def _after_a_switch(self, plans: Indices) -> Array:
+        """The steps that closed in on a switch are far too short for what follows it."""
+        return np.maximum(self.step_length[plans], 0.1 * self.reach[plans])
 
     def _give_up_on_lost_plans(self, plans: Indices) -> None:
         """Ends those whose stock runs away from its level, settles short of it, or only fades."""
@@ -405,13 +418,14 @@ class _Stepper:
         return rows
 
 
-def error_scale(magnitude: Any, overall_size: Any, share_of_phase: Any) -> Any:
+def error_scale(magnitude: Any, overall_size: Any, share_of_phase: Any, dwindles: Any) -> Any:
     """Returns what the error over a part of a phase is relative to.
 
-    That is the overall size of the stock. But where a stock dwindles, a small error in it is a
-    large one in the time that it has left, so its own magnitude counts too.
+    That is the overall size of the stock. But where a stock dwindles towards the end of the phase,
+    a small error in it is a large one in the time that it has left, so its own magnitude counts.
     """
-    return np.fmax(magnitude, np.fmin(overall_size, magnitude / share_of_phase))
+    near_the_end = np.fmin(overall_size, magnitude / share_of_phase)
+    return np.fmax(magnitude, np.where(dwindles, near_the_end, overall_size))
 
 
 def mixed(signature: NDArray[np.uint64], numbers: Any) -> NDArray[np.uint64]:
@@ -420,13 +434,14 @@ def mixed(signature: NDArray[np.uint64], numbers: Any) -> NDArray[np.uint64]:
     return scrambled + np.nan_to_num(numbers).astype(np.int64).astype(np.uint64) + np.uint64(1)
 
 
-def _first_root(coefficients: Array, noise: Array, precision: Precision) -> Array:
-    """Returns the share at which each polynomial first falls below 0, or infinity if it does not.
+def _first_root(rooms: Array, noise: Array, precision: Precision) -> Array:
+    """Returns the share at which each room first falls below 0, or infinity if it does not.
 
-    It must fall by more than its noise.
+    It is given at the start and at the nodes, and must fall by more than its noise.
     """
     looks = np.arange(1, precision.looks + 1) / precision.looks
-    is_past = gauss.powers_at(looks) @ coefficients < -noise
+    coefficients = gauss.TO_POWERS @ (rooms[1:] - rooms[0])
+    is_past = rooms[0] + gauss.powers_at(looks) @ coefficients < -noise
     roots, plans = np.full(len(noise), np.inf), np.flatnonzero(is_past.any(axis=0))
     if not len(plans):
         return roots
@@ -435,7 +450,8 @@ def _first_root(coefficients: Array, noise: Array, precision: Precision) -> Arra
     left = is_past[:, plans].argmax(axis=0) * width
     for _ in range(precision.zooms):
         width /= 16
-        values = gauss.polynomial_at(coefficients, left + width * np.arange(17)[:, None])
+        shares = left + width * np.arange(17)[:, None]
+        values = rooms[0, plans] + gauss.change_at(coefficients, shares)
         is_below = values[1:] < 0
         is_below[-1] = True
         first = is_below.argmax(axis=0)

@@ -43,6 +43,10 @@ class Climb:
         return self.variables[self.program.choices]
 
     @property
+    def branches(self) -> Array:
+        return self.variables[self.program.branches]
+
+    @property
     def value(self) -> float:
         return float(self.points.value[0])
 
@@ -100,15 +104,10 @@ def reduction_at(plan: Plan, sampler: Sampler, flipped: tuple[int, ...] = ()) ->
     figures = sampler.figure_places()
     sizes[figures] = np.maximum(plan.sample.sizes[plan.at], 1e-3 * sampler.typical_figures)
     sizes[program.choices] = sampler.typical_choices
-    binaries = branch_places(program)
+    binaries = program.branches
     for branch in flipped:
         variables[binaries[branch]] = 1 - variables[binaries[branch]]
     return Reduction(sampler.modeller.problem, variables, np.where(sizes > 0, sizes, 1.0))
-
-
-def branch_places(program: Program) -> list[int]:
-    binaries = (binary for each in program.transcripts for binary in each.branch.values())
-    return [program.place_of[id(binary)] for binary in binaries]
 
 
 def _within_radius(stack: Stack, program: Program, radius: float) -> Stack:

@@ -21,7 +21,7 @@ from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.reading import Leaves, read_model
 from runners.nlp.statement import Statement
-from runners.nlp.tape import variables_in
+from runners.nlp.tape import reachable, variables_in
 
 Meshes = tuple[Mesh, ...]  # one for each Cycle in the model
 Restate = Callable[[Statement], Statement]
@@ -38,6 +38,8 @@ class Program:
         roles = [variable.role for variable in statement.variables]
         # The decisions, and the variables that a user has added. The simulation gives all others.
         self.choices = [at for at, role in enumerate(roles) if role in ("planned", "added")]
+        binaries = (binary for each in transcripts for binary in each.branch.values())
+        self.branches = [self.place_of[id(binary)] for binary in binaries]
 
     @classmethod
     def of(cls, model: pyo.Block, needs_objective: bool = True) -> "Program":
@@ -72,6 +74,24 @@ class Program:
             for each in map(self.leaves.variables.__getitem__, inner)
             if each.is_continuous()
         )
+
+    @cached_property
+    def jumps(self) -> dict[int, bool]:
+        """Returns the rows that keep a plan on its side of a jump, and for each whether it holds
+        more than one plain decision."""
+        margins = {
+            id(margin) for each in self.transcripts for margin in each.strict_margin.values()
+        }
+        parameters = [at for at, own in enumerate(self.leaves.parameters) if id(own) in margins]
+        nodes, rows = self.statement.nodes, {}
+        places = {nodes.index(("param", at)) for at in parameters}
+        for number, row in enumerate(self.statement.rows if places else ()):
+            if not row.is_limit and not places.isdisjoint(reachable(nodes, [row.slack])):
+                moving = {
+                    at for at in variables_in(nodes, row.slack) if not self.space.is_whole[at]
+                }
+                rows[number] = len(moving) > 1 or not moving.isdisjoint(self.space.states)
+        return rows
 
     def place(self, transcript: Transcript, figure: str) -> int:
         return self.place_of[id(transcript.figures[figure])]

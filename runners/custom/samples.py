@@ -127,7 +127,8 @@ class Sampler:
             sample.violations = self._violations(sample.values)
         return sample, shares
 
-    def at(self, choices: Array, precision: Precision) -> Sample:
+    def at(self, choices: Array, precision: Precision, branches: Array | None = None) -> Sample:
+        """The first plans may be a solver's. `branches` then has a row for each, with its binaries."""
         program, count = self.modeller.program, len(choices)
         variables = np.zeros((count, len(program.statement.variables)))
         variables[:, program.choices] = choices
@@ -135,14 +136,17 @@ class Sampler:
         for whole in choices[:, self.is_whole].T:
             cases = mixed(cases, whole)
         simulations, sizes = [], []
+        ties = np.full((len(program.statement.variables), count), np.nan)
+        if branches is not None:
+            ties[program.branches, : len(branches)] = branches.T
         for transcript, data in zip(program.transcripts, self.modeller.data, strict=True):
             cycle = transcript.cycle
             decisions = {n: variables[:, program.place(transcript, n)] for n in cycle.decisions}
-            simulation = simulate(cycle, data | decisions, count, precision)
+            binaries = [program.place_of[id(binary)] for binary in transcript.branch.values()]
+            simulation = simulate(cycle, data | decisions, count, precision, ties[binaries])
             for name in transcript.variable_figures():
                 value = variables[:, program.place(transcript, name)] = simulation.value(name)
                 sizes.append(np.broadcast_to(simulation.size(name), value.shape))
-            binaries = [program.place_of[id(binary)] for binary in transcript.branch.values()]
             variables[:, binaries] = simulation.outcomes().T
             cases = mixed(cases, 0) + simulation.signature()
             is_complete &= simulation.is_complete()
@@ -179,4 +183,6 @@ class Sampler:
 
 
 def _typical(sizes: Array) -> Array:
-    return np.nan_to_num(np.median(sizes, axis=0))
+    """Returns for each column the median of its entries that are above 0, or else 0."""
+    positive = [column[column > 0] for column in sizes.T]
+    return np.array([np.median(own) if len(own) else 0.0 for own in positive])

@@ -24,7 +24,7 @@ from runners.nlp.functions import Array
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 
-AGREES = 3e-8  # the relative gap to the simulation that needs no finer mesh
+AGREES = 1e-7  # the relative gap to the simulation that needs no finer mesh
 IN_REACH = 0.1  # the share of the objective's size by which a stuck climb might still have risen
 RUGGED = 3  # local optima in one case, from which a denser scan is called for
 _FEW_PLANS = 16  # that count, below which the same holds
@@ -94,7 +94,7 @@ class Search:
         if summit.climb.program is self.modeller.program:
             return summit
         end = climb(Start(summit.plan), self.sampler, IPOPT, replace(self.settings, manner="near"))
-        plan = Plan(self.sampler.at(self._choices_of(end)[None], EXACT), 0)
+        plan = Plan(self.sampler.at(self._choices_of(end)[None], EXACT, end.branches[None]), 0)
         summit.climb, summit.plan, summit.gap = end, plan, self.gap_to_simulation(end, plan)
         return summit
 
@@ -123,7 +123,8 @@ class Search:
             return np.inf
         program, sample = end.program, plan.sample
         places = [program.place(t, n) for t in program.transcripts for n in t.variable_figures()]
-        sizes = sample.sizes[plan.at] + 1e-3 * self.sampler.typical_figures + 1e-300
+        sizes = sample.sizes[plan.at] + 1e-3 * self.sampler.typical_figures
+        sizes[sizes == 0] = np.inf  # a figure that is always 0 counts only through the objective
         gaps = [*(abs(end.variables[places] - sample.figures[plan.at]) / sizes)]
         if not program.looks_inside_phases:
             stated = end.reduction.problem.at_limits(end.variables[None])
@@ -139,8 +140,9 @@ class Search:
             return []
         leaders = self._worth_a_look(ends)
         looks = [choices_around(e.choices, e.scale_of_choices(), self.sampler) for e in leaders]
-        both_ends = [[self._choices_of(end), end.start.plan.choices] for end in ends]
-        sample = self.sampler.at(np.vstack([*both_ends, *looks]), EXACT)
+        reached, begun = list(map(self._choices_of, ends)), [end.start.plan.choices for end in ends]
+        branches = np.array([end.branches for end in ends])
+        sample = self.sampler.at(np.vstack([reached, begun, *looks]), EXACT, branches)
         self._note_best_of(sample)
 
         following: list[Start] = []
@@ -148,10 +150,10 @@ class Search:
             range(len(ends)), key=lambda at: -np.nan_to_num(ends[at].value, nan=-np.inf)
         )
         for at in by_value:
-            following += self._judge(ends[at], Plan(sample, 2 * at), Plan(sample, 2 * at + 1))
+            following += self._judge(ends[at], Plan(sample, at), Plan(sample, len(ends) + at))
         first = 2 * len(ends)
         for end, look in zip(leaders, looks, strict=True):
-            own = Plan(sample, 2 * ends.index(end))
+            own = Plan(sample, ends.index(end))
             following += self._starts_near(end, own, range(first, first + len(look)))
             first += len(look)
         return following
@@ -201,7 +203,7 @@ class Search:
                 return []
         elif start.flipped:
             return [Start(at_end)] if at_end.counts and end.is_feasible else []
-        elif end.run.status == "infeasible" and start.radius is None and not at_start.is_feasible:
+        elif self._has_no_way_in(end, at_start):
             return [Start(at_end)] if at_end.counts and at_end.case not in self._cases else []
 
         has_gained = at_end.beats(at_start)
@@ -225,6 +227,12 @@ class Search:
             return [Start(plan, start.tries + 1, radius)]
         self.stuck.append(replace(end, start=replace(start, plan=plan)))
         return []
+
+    def _has_no_way_in(self, end: Climb, at_start: Plan) -> bool:
+        """Tells whether a case seems to have no plan that meets the limits."""
+        if at_start.is_feasible or end.is_feasible or end.run.status == "converged":
+            return False
+        return end.run.status == "infeasible" or bool(self.summits)
 
     def _starts_near(self, end: Climb, own: Plan, around: Iterable[int]) -> list[Start]:
         """Returns the plans around an end that beat every summit, or that lie in another case."""

@@ -28,6 +28,7 @@ from runners.nlp.points import ACTIVE
 from runners.solvers.base import Settings, Solver
 from runners.solvers.ipopt import SOLVER as IPOPT
 
+_LAST_DIGITS = 2e-16 * 4.0 ** np.arange(7)  # in a decision's scale
 _PROFILE_POINTS = 121
 _MOST_COVERED = 6  # continuous decisions; a scan of more is too thin to be sure
 _RUNAWAY = 1e10  # times its start, for a variable without a bound
@@ -78,11 +79,14 @@ def best_solution(subject: Scenario | Block, solver: Solver, settings: Settings)
     check = replace(check, residual=residual, integration=summit.gap if is_meshed else None)
     if not check.passed:
         raise _failure(end, solver)
-    variables, duals = end.variables.copy(), end.reduction.duals(end.points.weights(multipliers))
+    slacks, prices = _slacks_at(end), _prices(end, multipliers)
+    end.reduction.linearize(end.points.x)
+    duals = end.reduction.duals(end.points.weights(multipliers))
+    variables = _fit_to_copy(end, summit.gap or 0.0)
     return replace(
-        _solution_at(summit.plan, search.sampler, variables, _slacks_at(end)),
+        _solution_at(summit.plan, search.sampler, variables, slacks),
         check=check,
-        prices=_prices(end, multipliers),
+        prices=prices,
         duals=duals,
         iterations=end.run.iterations if proof.iterations is None else proof.iterations,
         proof=proof,
@@ -250,6 +254,31 @@ def _failure(end: Climb | None, solver: Solver) -> NoPlan:
         "that is infinite or not smooth there, or for a stock that only just touches the level "
         "in an until. Narrower ranges may help.",
     )
+
+
+def _fit_to_copy(end: Climb, gap: float) -> Array:
+    """Returns the variables, with decisions that stay on their side of a jump when they are used.
+
+    A decision that is itself held by a limit, as in Q >= 4000, comes out as that round number. Where
+    a figure of the phases decides a jump, the plan moves off it by more than that figure's error.
+    """
+    program, reduction, source = end.program, end.reduction, end.program.space.source
+    x, normals = end.points.x[0], end.points.normals[0]
+    is_active = (end.points.slack[0] <= ACTIVE) & normals.any(axis=1)
+    is_on_an_end = (x == reduction.lower) | (x == reduction.upper)
+    is_a_jump = np.isin(source, list(program.jumps)) & is_active
+    away = np.linalg.lstsq(normals[is_active], 1.0 * is_a_jump[is_active], 1e-7)[0]
+    if not np.allclose(normals[is_active] @ away, is_a_jump[is_active], atol=1e-6):
+        away = 0 * x  # other limits hold the plan on the jump
+    away = np.where(is_on_an_end, 0, away * end.points.scale[0])
+    if any(program.jumps[number] for number in source[is_a_jump]):
+        x = x + max(2 * ACTIVE, 10 * gap) * away
+    x = np.where(is_on_an_end, x, [float(f"{value:.13g}") for value in x])
+    for distance in (0, *_LAST_DIGITS):
+        reduction.linearize((x + distance * away)[None])
+        if not away.any() or (reduction.slacks[is_a_jump] >= 0).all():
+            break
+    return reduction.variables.copy()
 
 
 def _slacks_at(end: Climb) -> dict[str, float]:

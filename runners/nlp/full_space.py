@@ -328,7 +328,12 @@ class Reduction:
         """Each free variable counts in how far it must move to matter, and each row likewise."""
         x, typical = self.x[0], self.sizes[self.space.free]
         width = np.where(self.upper > self.lower, self.upper - self.lower, np.inf)
-        ordinary = np.minimum(np.maximum(abs(x), typical), width)
+        ordinary = np.maximum(abs(x), typical)
+        # A variable near 0 may have to go much further than its own size before it matters.
+        total = values.size[0]
+        to_matter = np.fmin(total / abs(gradient), np.sqrt(total / abs(hessian.diagonal())))
+        further = np.fmin(0.1 * np.fmin(to_matter, width), 1e3 * ordinary)
+        ordinary = np.minimum(np.maximum(ordinary, further), width)
         slope, bend = abs(gradient) * ordinary, abs(hessian.diagonal()) * ordinary**2
         # Where the objective's terms all but vanish, its changes say how large it is.
         size = max(values.size[0], 1e-6 * np.max([*slope, *bend, 0.0])) or 1.0
@@ -340,6 +345,8 @@ class Reduction:
         norms = np.maximum(lengths, 1e-3 * row_sizes + 1e-290)
         normals = slopes * scale * ((lengths > _NO_SLOPE * row_sizes) / norms)[:, None]
         distances = np.minimum(self.slacks / norms, _FAR)
+        # A row that the plan cannot move, and that misses only by rounding, holds.
+        distances[~normals.any(axis=1) & (-1e-7 < distances) & (distances < 0)] = 0.0
         hessian = hessian * scale * scale[:, None] / size
         steepness = np.maximum(1, abs(hessian) @ abs(x / scale) / STEEP)
         imbalance = np.max(abs(balance * scale / size / steepness), initial=0)

@@ -16,7 +16,7 @@ from runners.results.goals import own_objective
 from runners.results.result import Result
 from runners.solving.suffixes import fill_suffixes
 
-_ON_A_JUMP = 1e-7  # relative
+_ON_A_JUMP = 1e-6  # relative
 
 
 def custom_subject(subject: Subject) -> Scenario | Block | None:
