@@ -7,8 +7,6 @@ plan on that side of the test. No big number is needed.
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from pyomo.core import sqrt
-
 from formulations.core.cycle import Cycle
 from formulations.core.terms import BEND, CHOICES
 from formulations.expressions.arithmetic import apply_operation, made_safe, needs_a_positive
@@ -49,8 +47,7 @@ class Algebra:
     def _operation(self, term: Term, reached: Amount) -> Amount:
         args = made_safe(term, [self.amount(arg, reached) for arg in term.args], reached)
         if needs_a_positive(term) and not term.args[0].names.isdisjoint(self.moving):
-            # A solver's trial points may pass a little beyond 0, and an empty phase lies on it.
-            args[0] = sqrt(args[0] ** 2 + 1e-200)
+            args[0] = power_of(args[0], 1)
         return apply_operation(term, args)
 
     def _choice(self, choice: Term, reached: Amount) -> Amount:
@@ -81,6 +78,14 @@ class Algebra:
             self.require(on_its_side(holds, low, high, reached, margin))
             self._steady[key] = holds, reached
         return holds
+
+
+def power_of(base: Amount, exponent: float) -> Amount:
+    """Returns |base|^exponent, in a form that has derivatives at 0.
+
+    A solver's trial points may pass a little beyond 0, and an empty phase lies on it.
+    """
+    return (base**2 + 1e-100) ** (exponent / 2)
 
 
 def on_its_side(

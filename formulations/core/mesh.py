@@ -17,7 +17,7 @@ from formulations.core.course import Segment, segments_of
 from formulations.core.cycle import Cycle, Phase
 from formulations.core.figures import Figures
 from formulations.core.simulation import Simulation
-from formulations.core.stepping import Run, error_scale
+from formulations.core.stepping import Run
 from formulations.core.terms import (
     BEND,
     CHOICES,
@@ -44,6 +44,9 @@ class PhaseMesh(NamedTuple):
     segments: int
     borders: tuple[float, ...]  # of the elements, as shares of a segment from 0 to 1
     forms: tuple[Form, ...]  # one for each stock that has a slope
+    # A stock may run out with a slope of 0, as under dI/dt = -a*I^b, so that `I == 0` hardly fixes
+    # the time. The polynomials are then those of its k-th root, which reaches 0 at a finite slope.
+    root: float = 1.0
 
 
 Mesh = tuple[PhaseMesh, ...]  # in the order of the phases
@@ -163,8 +166,26 @@ def mesh_that_follows(mesh: Mesh, simulation: Simulation, plan: int, tighter: fl
                 if not cuts:
                     break
                 borders = tuple(sorted({*borders, *cuts}))
-        finer.append(own._replace(borders=borders, forms=tuple(forms.values())))
+        finer.append(
+            own._replace(
+                borders=borders, forms=tuple(forms.values()), root=_root_for(run, plan, figures)
+            )
+        )
     return tuple(finer)
+
+
+def _root_for(run: Run, plan: int, figures: Figures) -> float:
+    """Returns k = 1/(1 - b), if the stock that ends the phase has a slope like I^b beside 0."""
+    phase, last = run.phase, segments_of(run, plan)[-1]
+    if phase.until.op != "name" or phase.until.name not in phase.slopes or not last.length:
+        return 1.0
+    stock = phase.until.name
+    values = figures.values | dict(zip(phase.moving, (last.end, *run.ends[:, plan]), strict=False))
+    values[stock] = run.starts[phase.moving.index(stock) - 1, plan] * np.array([1e-60, 1e-70])
+    sides = dict(zip(map(id, phase.switches), last.sides, strict=True))
+    slopes = Figures(values, figures.sizes, sides).value_of(phase.slopes[stock]) * np.ones(2)
+    power = float(np.log10(slopes[0] / slopes[1])) / 10
+    return round(1 / (1 - power), 10) if values[stock][0] > 0 and 0.01 < power < 0.99 else 1.0
 
 
 def _element_errors(
@@ -182,12 +203,7 @@ def _element_errors(
     rates = [np.broadcast_to(at_nodes.value_of(f), shares.shape) for f in phase.rates.values()]
     by_rule = segment.length * widths * (np.array(rates) @ gauss.WEIGHTS)
     at_ends = segment.at(ends)
-    dwindles = phase.is_awaited[:, None] & (np.diff(abs(at_ends), axis=1) < 0)
-    shares_of_phase = widths * segment.length / (segment.end - run.began[plan])
-    scale = error_scale(
-        abs(states).max(axis=2), run.peaks[:, plan, None], shares_of_phase, dwindles
-    )
-    return abs(by_rule - np.diff(at_ends, axis=1)) / scale
+    return abs(by_rule - np.diff(at_ends, axis=1)) / run.peaks[:, plan, None]
 
 
 def _cut(left: float, right: float) -> float:

@@ -16,7 +16,7 @@ from pyomo.core import Binary, Block, Constraint, ConstraintList, NonNegativeRea
 
 from formulations.clock import mind_the_time
 from formulations.core import gauss
-from formulations.core.algebra import Algebra, on_its_side
+from formulations.core.algebra import Algebra, on_its_side, power_of
 from formulations.core.course import segments_of
 from formulations.core.cycle import Event, Phase
 from formulations.core.mesh import PhaseMesh, decay_of, degree_of, is_exact, vanishes
@@ -164,18 +164,19 @@ class _Segment:
                 decay = decay_of(phase, stock) or ZERO
                 rate, is_straight = (self.at_zero.amount(each) for each in (decay, vanishes(decay)))
                 self.motions[stock] = _Motion(start[stock], inflow(), rate, is_straight)
+        # The stock whose polynomials are those of a root, if there is one.
+        self.rooted = phase.until.name if path.mesh.root != 1 else ""
         self._nodes: list[tuple[float, Algebra]] = []
 
     def state_motion(self) -> None:
         """States where the segment ends, and how each stock gets there."""
-        self.block.event = Constraint(expr=self._ends_at_its_event(), doc="ends the segment")
-        self.path.definitions.append((self.length, self.block.event))
         if "polynomial" in self.forms.values():
             self._collocate()
-        closed = (stock for stock, form in self.forms.items() if form != "polynomial")
-        relations = {stock: self._closed_end(stock) for stock in closed}
-        self.block.closed_form = Constraint(list(relations), rule=relations)
-        self.path.definitions += [(self.end[s], self.block.closed_form[s]) for s in relations]
+        self.block.event = Constraint(expr=self._ends_at_its_event(), doc="ends the segment")
+        self.path.definitions.append((self.length, self.block.event))
+        relations = {stock: self._end_of(stock) for stock in self.forms}
+        self.block.stock_at_end = Constraint(list(relations), rule=relations)
+        self.path.definitions += [(self.end[s], self.block.stock_at_end[s]) for s in relations]
 
     def state_sides(self) -> None:
         """States that no switch changes its side within the segment."""
@@ -220,6 +221,9 @@ class _Segment:
                 continue
             if has_closed_time(event, self.forms):
                 time += self._time_until(event, weight)
+            elif event is self.phase.events[-1] and self.rooted:
+                miss += weight * self._last_level(self.rooted, self.number)
+                is_implicit += weight
             else:
                 miss += weight * self.at_end.amount(event.room, self.is_used)
                 is_implicit += weight
@@ -236,7 +240,9 @@ class _Segment:
         room = self.at_start.amount(event.room, self.is_used)
         return motion.time_to_use_up(-weight * room / (weight * pace + (1 - weight)))
 
-    def _closed_end(self, stock: str) -> Amount:
+    def _end_of(self, stock: str) -> Amount:
+        if self.forms[stock] == "polynomial":
+            return self.end[stock] == self._from_level(stock, self._last_level(stock, self.number))
         if self.forms[stock] == "integral":
             return self.end[stock] == self.start[stock] + self.integral_of(self.phase.slopes[stock])
         until = self.phase.events[-1]
@@ -247,28 +253,42 @@ class _Segment:
     def _collocate(self) -> None:
         """States that each polynomial has the right slope at each node of each element."""
         stocks = [stock for stock, form in self.forms.items() if form == "polynomial"]
-        widths = np.diff(self.path.mesh.borders).tolist()
+        widths, root = np.diff(self.path.mesh.borders).tolist(), self.path.mesh.root
         elements = range(1, len(widths) + 1)
         points = list(product(stocks, elements, range(1, _END + 1)))
-        inner = [point for point in points if point[1:] != (elements[-1], _END)]
-        self.block.level = Var(inner, doc="by stock, element and node")
-        levels = {point: self.block.level[point] for point in inner}
-        levels |= {(stock, elements[-1], _END): self.end[stock] for stock in stocks}
+        levels = self.block.level = Var(points, doc="by stock, element and node")
 
         moments, relations = iter(self._moments_at_nodes()), {}
         for element, width in zip(elements, widths, strict=True):
             at_nodes = [next(moments)[1] for _ in _NODES]
             for stock in stocks:
-                first = levels[stock, element - 1, _END] if element > 1 else self.start[stock]
+                first = (
+                    levels[stock, element - 1, _END] if element > 1 else self._first_level(stock)
+                )
                 changes = [levels[stock, element, node] - first for node in _NODES]
                 for node, moment in zip(_NODES, at_nodes, strict=True):
                     slope = moment.amount(self.phase.slopes[stock], self.is_used)
+                    if stock == self.rooted:  # by the chain rule
+                        slope /= root * power_of(levels[stock, element, node], root - 1)
                     of_polynomial = _combined(gauss.TO_SLOPES[node - 1], changes)
                     relations[stock, element, node] = of_polynomial == width * self.length * slope
                 end = first + _combined(gauss.TO_END, changes)
                 relations[stock, element, _END] = levels[stock, element, _END] == end
         self.block.collocation = Constraint(points, rule=relations)
         self.path.definitions += [(levels[at], self.block.collocation[at]) for at in points]
+
+    def _first_level(self, stock: str) -> Amount:
+        if stock != self.rooted:
+            return self.start[stock]
+        if self.number == 1:
+            return power_of(self.start[stock], 1 / self.path.mesh.root)
+        return self._last_level(stock, self.number - 1)
+
+    def _last_level(self, stock: str, segment: int) -> Amount:
+        return self.path.block.segment[segment].level[stock, len(self.path.mesh.borders) - 1, _END]
+
+    def _from_level(self, stock: str, level: Amount) -> Amount:
+        return power_of(level, self.path.mesh.root) if stock == self.rooted else level
 
     def _moments_at_nodes(self) -> list[tuple[float, Algebra]]:
         """Returns each node of each element, with its weight in the segment."""
@@ -277,7 +297,10 @@ class _Segment:
             rule = list(zip(_NODES, gauss.NODES.tolist(), gauss.WEIGHTS.tolist(), strict=True))
             for element, (left, right) in enumerate(pairwise(self.path.mesh.borders), 1):
                 for node, share, weight in rule:
-                    levels = {stock: self.block.level[stock, element, node] for stock in stocks}
+                    levels = {
+                        stock: self._from_level(stock, self.block.level[stock, element, node])
+                        for stock in stocks
+                    }
                     moment = self._moment(left + (right - left) * share, levels)
                     self._nodes.append(((right - left) * weight, moment))
         return self._nodes
@@ -319,8 +342,10 @@ def starts_in(path: Path, phase: Phase, simulation: Simulation, plan: int) -> It
         levels = levels.reshape(-1, *shares.shape)
         for stock, variable in own.end.items():
             yield Start(variable, levels[rows[stock], -1, -1], run.peaks[rows[stock], plan])
-        sizes = abs(levels).max(axis=2)
         for (stock, element, node), variable in getattr(own, "level", {}).items():
-            row = rows[stock]
-            size = sizes[row, element - 1] if element > 1 and is_used else 0.0
-            yield Start(variable, levels[row, element - 1, node - 1], size or run.peaks[row, plan])
+            level, size = levels[rows[stock], element - 1, node - 1], run.peaks[rows[stock], plan]
+            if stock == phase.until.name and path.mesh.root != 1:
+                is_out = (element, node) == (len(borders) - 1, _END) and number >= len(segments)
+                level = 0.0 if is_out or not is_used else abs(level) ** (1 / path.mesh.root)
+                size **= 1 / path.mesh.root
+            yield Start(variable, level, size)

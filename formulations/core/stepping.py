@@ -316,7 +316,7 @@ class _Stepper:
 
         starts = self.run.ends[:, plans]
         dwindles = self.phase.is_awaited[:, None] & (starts * trial.changes[:, 0] < 0)
-        scale = error_scale(trial.magnitudes, sizes, length / reach, dwindles)
+        scale = _error_scale(trial.magnitudes, sizes, length / reach, dwindles)
         allowed = self.precision.tolerance * scale
         excess = np.maximum((errors / (allowed + 1e-300)).max(axis=0, initial=0), trial.room_errors)
         has_no_value = ~np.isfinite(excess + trial.rooms.sum(axis=(0, 1)))
@@ -418,7 +418,7 @@ class _Stepper:
         return rows
 
 
-def error_scale(magnitude: Any, overall_size: Any, share_of_phase: Any, dwindles: Any) -> Any:
+def _error_scale(magnitude: Any, overall_size: Any, share_of_phase: Any, dwindles: Any) -> Any:
     """Returns what the error over a part of a phase is relative to.
 
     That is the overall size of the stock. But where a stock dwindles towards the end of the phase,

@@ -73,6 +73,10 @@ class Plan(NamedTuple):
         return bool(np.isfinite(self.value))
 
     @property
+    def is_exact(self) -> bool:
+        return self.sample.simulations[0].precision is not ROUGH
+
+    @property
     def is_feasible(self) -> bool:
         return self.counts and self.violation <= 1e-9
 

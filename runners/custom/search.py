@@ -21,10 +21,12 @@ from runners.custom.programs import Meshes, Modeller
 from runners.custom.samples import MOST_COMBINATIONS, Plan, Sample, Sampler
 from runners.custom.starts import best_of_each_case, choices_around, first_starts
 from runners.nlp.functions import Array
+from runners.nlp.points import ACTIVE
 from runners.solvers.base import Settings
 from runners.solvers.ipopt import SOLVER as IPOPT
 
 AGREES = 1e-7  # the relative gap to the simulation that needs no finer mesh
+_NEARLY = 1e-3  # a gap that a coarse mesh explains; a wider one means another course of events
 IN_REACH = 0.1  # the share of the objective's size by which a stuck climb might still have risen
 RUGGED = 3  # local optima in one case, from which a denser scan is called for
 _FEW_PLANS = 16  # that count, below which the same holds
@@ -141,7 +143,7 @@ class Search:
         leaders = self._worth_a_look(ends)
         looks = [choices_around(e.choices, e.scale_of_choices(), self.sampler) for e in leaders]
         reached, begun = list(map(self._choices_of, ends)), [end.start.plan.choices for end in ends]
-        branches = np.array([end.branches for end in ends])
+        branches = np.array([end.branches * (1 if end.is_feasible else np.nan) for end in ends])
         sample = self.sampler.at(np.vstack([reached, begun, *looks]), EXACT, branches)
         self._note_best_of(sample)
 
@@ -170,63 +172,65 @@ class Search:
         return np.where(self.sampler.is_whole, choices.round(), choices)
 
     def _worth_a_look(self, ends: list[Climb]) -> list[Climb]:
-        optima = sorted((end for end in ends if end.is_local_optimum), key=lambda end: -end.value)
-        distinct = list({f"{end.value / end.size:.7f}": end for end in reversed(optima)}.values())[
-            ::-1
-        ]
-        is_new_best = bool(distinct) and (
-            not self.best or distinct[0].value > self.best.climb.value
-        )
-        worth = [
-            end for at, end in enumerate(distinct) if end.is_on_a_border or (is_new_best and at < 2)
-        ]
-        return worth[:_MOST_LOOKS]
+        """Returns the distinct optima that lead so far, or that lie on the border of their case."""
+        distinct: list[Climb] = []
+        for end in sorted((end for end in ends if end.is_local_optimum), key=lambda e: -e.value):
+            if not distinct or distinct[-1].value - end.value > AGREES * end.size:
+                distinct.append(end)
+        leads = bool(distinct) and (not self.best or distinct[0].value > self.best.climb.value)
+        leaders = distinct[:2] if leads else []
+        return [end for end in distinct if end in leaders or end.is_on_a_border][:_MOST_LOOKS]
 
     def _judge(self, end: Climb, at_end: Plan, at_start: Plan) -> list[Start]:
         """Accepts an end as a summit, or else returns where to go on from."""
-        start = end.start
-        if start.is_relaxed:
+        if end.start.is_relaxed:
             return [Start(at_end)] if at_end.counts else []
         if self.modeller.program.has_edited_dynamics:
-            if end.is_local_optimum:
-                self.summits.append(Summit(end, at_end, None))
+            self.summits += [Summit(end, at_end, None)] if end.is_local_optimum else []
             return []
 
         gap = self.gap_to_simulation(end, at_end)
-        is_beaten = (
-            self.best is not None and end.value + 100 * gap * end.size < self.best.climb.value
-        )
-        if end.is_local_optimum and (gap <= AGREES or (gap < 1e-3 and is_beaten)):
+        # An optimum that is clearly beaten is not worth a finer mesh.
+        is_beaten = gap < _NEARLY and self._trails(end.value, by=10 * gap * end.size)
+        if end.is_local_optimum and (gap <= AGREES or is_beaten):
             self.summits.append(Summit(end, at_end, gap))
-            went_astray = at_start.is_feasible and end.value < at_start.value - ACCURATE * end.size
-            if start.flipped or not went_astray or self.modeller.program.looks_inside_phases:
+            has_fallen = at_start.is_feasible and at_end.value < at_start.value - AGREES * end.size
+            if end.start.flipped or not (has_fallen and self.modeller.can_remesh):
                 return []
-        elif start.flipped:
+        elif end.start.flipped:
             return [Start(at_end)] if at_end.counts and end.is_feasible else []
         elif self._has_no_way_in(end, at_start):
             return [Start(at_end)] if at_end.counts and at_end.case not in self._cases else []
+        return self._retry(end, at_end, at_start, gap)
 
-        has_gained = at_end.beats(at_start)
-        plan = at_end if has_gained or (gap < 1e-3 and end.is_local_optimum) else at_start
+    def _retry(self, end: Climb, at_end: Plan, at_start: Plan, gap: float) -> list[Start]:
+        """Goes on from the better plan: on a finer mesh if that helps, or else in a trust region."""
+        start, has_gained = end.start, at_end.beats(at_start)
+        is_nearly_right = end.is_local_optimum and AGREES < gap < _NEARLY
+        plan = at_end if has_gained or is_nearly_right else at_start
         if not plan.counts:
             return []
-        is_in_reach = not self.best_plan or plan.value > self.best_plan.value - IN_REACH * plan.size
-        if start.tries < _MOST_TRIES and is_in_reach:
+        is_in_reach = not self._trails(plan.value, by=IN_REACH * plan.size)
+        if is_in_reach and start.tries < _MOST_TRIES:
             is_outdated = end.program is not self.modeller.program
-            if self._refine_for(plan, is_nearly_right=AGREES < gap < 1e-3) or is_outdated:
+            if is_outdated or self._refine_for(plan, is_nearly_right):
                 return [Start(plan, start.tries + 1, start.radius)]
-        if end.is_local_optimum and AGREES < gap <= ACCURATE:
+        if is_nearly_right and gap <= ACCURATE:
             self.summits.append(Summit(end, at_end, gap))
             return []
-        radius = (
-            _FIRST_RADIUS if start.radius is None else start.radius * (2 if has_gained else 0.2)
-        )
-        if radius >= _LEAST_RADIUS and start.tries < (
-            _MOST_TRIES if is_in_reach else _TRIES_OUT_OF_REACH
-        ):
+
+        radius = _FIRST_RADIUS
+        if start.radius is not None:
+            radius = start.radius * (3 if has_gained else 0.2)
+        most_tries = _MOST_TRIES if is_in_reach else _TRIES_OUT_OF_REACH
+        if radius >= _LEAST_RADIUS and start.tries < most_tries:
             return [Start(plan, start.tries + 1, radius)]
         self.stuck.append(replace(end, start=replace(start, plan=plan)))
         return []
+
+    def _trails(self, value: float, by: float) -> bool:
+        """Tells whether some simulated plan meets the limits, and earns so much more."""
+        return self.best_plan is not None and value + by < self.best_plan.value
 
     def _has_no_way_in(self, end: Climb, at_start: Plan) -> bool:
         """Tells whether a case seems to have no plan that meets the limits."""
@@ -286,10 +290,7 @@ class Search:
         wider = tuple(mesh_that_holds(mesh, simulation, plan.at) for mesh, simulation in meshes)
         if wider == self.modeller.program.meshes:
             return True
-        is_in_reach = (
-            not self.best_plan or plan.value > self.best_plan.value - 3 * IN_REACH * plan.size
-        )
-        return is_in_reach and self._remesh(wider)
+        return not self._trails(plan.value, by=3 * IN_REACH * plan.size) and self._remesh(wider)
 
     def _refine_for(self, plan: Plan, is_nearly_right: bool) -> bool:
         """Refines the mesh for an exactly simulated plan, and tells whether that changed it."""
@@ -308,7 +309,10 @@ class Search:
     def _note_best_of(self, sample: Sample) -> None:
         if not self.modeller.can_remesh:  # the simulation then does not tell the whole story
             return
-        for at in sample.ranking()[:1]:
+        for at in sample.ranking(ACTIVE)[:1]:
             plan = Plan(sample, int(at))
-            if plan.violation <= 0 and (not self.best_plan or plan.value > self.best_plan.value):
+            known = self.best_plan
+            # A rough value gives way to any exact one, as it may be a little too high.
+            rank, known_rank = (plan.is_exact, plan.value), known and (known.is_exact, known.value)
+            if plan.is_feasible and (not known_rank or rank > known_rank):
                 self.best_plan = plan

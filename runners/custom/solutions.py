@@ -185,8 +185,7 @@ def _winner_of(search: Search) -> Summit:
     best, seen = search.best, search.best_plan
     _refuse_runaways(search)
     if seen is not None:
-        precision = seen.sample.simulations[0].precision
-        allowance = 10 * ROUGH.tolerance if precision is ROUGH else ACCURATE
+        allowance = ACCURATE if seen.is_exact else 100 * ROUGH.tolerance
         if best is not None and seen.value <= best.climb.value + allowance * seen.size:
             return best
     elif best is not None:
@@ -252,7 +251,8 @@ def _failure(end: Climb | None, solver: Solver) -> NoPlan:
         "failed",
         f"The best plan found does not pass the optimality check{said}. Look for an expression "
         "that is infinite or not smooth there, or for a stock that only just touches the level "
-        "in an until. Narrower ranges may help.",
+        "in an until. A stock that fades to 0 must end its phase with until. Narrower ranges may "
+        "help.",
     )
 
 
