@@ -7,6 +7,7 @@ and `differential_evolution` searches the box.
 import ast
 import math
 import re
+from time import perf_counter
 from types import SimpleNamespace
 
 import numpy as np
@@ -171,14 +172,15 @@ class Script(ast.NodeTransformer):
             return _NO_PLAN
         return 1e30 * (1 + excess) if excess > 0 else -names["TP"]
 
-    def search(self, accuracy=1e-7, seed=0):
-        """Returns the best TP that is found, and the decisions for it."""
+    def search(self, accuracy=1e-7, seed=0, seconds=20):
+        """Returns the best TP that is found, and the decisions for it. It stops when time is up."""
+        end = perf_counter() + seconds
         ranges = self.keys["decisions"]
         with np.errstate(all="ignore"):
             best = differential_evolution(
                 self.loss,
                 [(own["min"], own["max"]) for own in ranges.values()],
                 integrality=[own.get("integer", False) for own in ranges.values()],
-                tol=accuracy, rng=seed, polish=False, maxiter=200,
+                tol=accuracy, rng=seed, polish=False, callback=lambda intermediate_result: perf_counter() > end, maxiter=200,
             )  # fmt: skip
         return -best.fun, dict(zip(ranges, best.x.tolist(), strict=True))

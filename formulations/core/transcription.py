@@ -141,8 +141,14 @@ def transcribe(source: Source, data: Mapping[str, float], mesh: Mesh) -> Transcr
 
 def transcripts_in(model: pyo.Block) -> list[Transcript]:
     """Returns those of the model and of its active blocks."""
-    blocks = model.block_data_objects(active=True)
-    return [block._transcript for block in blocks if "_transcript" in vars(block)]
+    transcripts = []
+    for block in model.block_data_objects(active=True):
+        if "_transcript" in vars(block):
+            block._transcript.block = (
+                block  # Pyomo moves a model's parts into a block that takes it
+            )
+            transcripts.append(block._transcript)
+    return transcripts
 
 
 def attach(block: pyo.Block, name: str, component: Any) -> Any:

@@ -61,7 +61,9 @@ class Layout:
             return
         for section in (*LEDGER, "decisions"):
             self.names[section] |= dict.fromkeys(map(str, section_of(document, section)))
-        if variants := variants_in(document):
+        self._include_own_figures(document)
+        variants = [] if self.phases or is_custom(document) else variants_in(document)
+        if variants:
             cycle = cycle_from(document)
             for section, terms in cycle.ledger.items():
                 self.names[section] |= dict.fromkeys(terms)
@@ -75,7 +77,6 @@ class Layout:
             }
         if variants or section_of(document, "random"):
             self.names["variants"][INTEGRATION] = None
-        self._include_own_figures(document)
         limits = self.names["constraints"]
         for name, text in section_of(document, "constraints").items():
             if isinstance(text, str) and len(text) <= MAX_LENGTH and not is_none(text):

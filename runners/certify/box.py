@@ -48,7 +48,7 @@ def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
     if lengths:
         spans, span = samples[:, :lengths].sum(axis=1, keepdims=True), centre[:lengths].sum()
         samples[:, :lengths] *= spans.clip(span / reach, span * reach) / spans
-    if lengths > 2:
+    if lengths > 2 or statement.definitions:
         is_rule = [not statement.rows[number].is_limit for number in problem.reduced.source]
         samples = samples[(problem.values(samples[None])[1][0][:, is_rule] >= 0).all(axis=1)]
     reached = problem.variables(samples[None])[0]

@@ -23,13 +23,15 @@ from runners.search.cases import cases_of
 from runners.solvers.base import Settings, Solver
 
 _MOST_ATTEMPTS = 8
-_SHORTEST = 1e-6  # times the best plan's `per`
+# The least `per` that a proof covers, as a share of the best plan's. The second is for solvers
+# whose relaxations of a quotient are useless near a divisor of 0.
+_SHORTEST, _FOR_GLOBAL_SOLVERS = 1e-6, 0.1
 
 
 class Proof(NamedTuple):
     bound: float | None = None  # on the objective, in the sense of more is better
     why_not: str = ""
-    box: str = ""  # over which a global solver has proven it
+    solver: str = ""  # if a global solver has proven it
     iterations: int | None = None  # of that solver
     least_per: float = 0.0  # the proof leaves out the plans whose `per` is less
 
@@ -82,8 +84,10 @@ def refuse_unfit(search: Search, solver: Solver) -> None:
 def prove_with(solver: Solver, search: Search, settings: Settings) -> Proof:
     """Runs a global solver on the whole model, and lets the search climb from its plan."""
     refuse_unfit(search, solver)
-    problem, best = _as_formulas(search), search.best
+    best = search.best
     assert best
+    least_per = _FOR_GLOBAL_SOLVERS * _per_of(best) if search.modeller.cycles[0].phases else 0.0
+    problem = _as_formulas(search, least_per)
     if problem is None:
         raise InputError(
             f"{solver.name} cannot prove a model whose figures have no formulas; use ipopt"
@@ -94,7 +98,9 @@ def prove_with(solver: Solver, search: Search, settings: Settings) -> Proof:
     if optimum.value > known.value + 1e-9 * known.size:
         variables = problem.held_at([optimum.whole]).variables(optimum.x[None])
         search.follow(search.start_at(variables[:, search.modeller.program.choices]))
-    return Proof(optimum.bound, box=optimum.box, iterations=optimum.iterations)
+    return Proof(
+        optimum.bound, solver=solver.name, iterations=optimum.iterations, least_per=least_per
+    )
 
 
 def _obstacle(search: Search) -> str:
@@ -145,8 +151,11 @@ def _least_per(search: Search) -> float:
     in_equations = {name for sides in cycle.unknowns.values() for s in sides for name in s.names}
     if not search.best or in_equations.isdisjoint(cycle.unknowns):
         return 0.0
-    plan = search.best.plan
-    return _SHORTEST * float(plan.sample.simulations[0].value(PER)[plan.at])
+    return _SHORTEST * _per_of(search.best)
+
+
+def _per_of(summit: Summit) -> float:
+    return float(summit.plan.sample.simulations[0].value(PER)[summit.plan.at])
 
 
 def _with_floor_under_per(statement: Statement) -> Statement:
@@ -158,7 +167,11 @@ def _with_floor_under_per(statement: Statement) -> Statement:
         ("neg", floor),
         ("+", per, floor + 1),
     )
-    row = Row("per", floor + 2, False, False, False, None, floor, False, per)
+    inner = statement.nodes[per]
+    while inner[0] == "named":
+        inner = statement.nodes[inner[1]]
+    variable = inner[1] if inner[0] == "var" else None
+    row = Row("per", floor + 2, False, False, variable is not None, variable, floor, False, per)
     count = statement.parameter_count + 1
     return replace(statement, nodes=nodes, parameter_count=count, rows=(*statement.rows, row))
 

@@ -278,7 +278,10 @@ def _fit_to_copy(end: Climb, gap: float) -> Array:
         reduction.linearize((x + distance * away)[None])
         if not away.any() or (reduction.slacks[is_a_jump] >= 0).all():
             break
-    return reduction.variables.copy()
+    variables, states = reduction.variables.copy(), program.space.states
+    is_rounding = abs(variables[states]) < 1e-14 * reduction.sizes[states]
+    variables[states] = np.where(is_rounding, 0.0, variables[states])
+    return variables
 
 
 def _slacks_at(end: Climb) -> dict[str, float]:

@@ -132,7 +132,7 @@ def _on_the_proof(solution: Solution, is_profit: bool) -> Iterator[Note]:
             yield Note("proof", f"The optimum is searched and not proven, as {proof.why_not}.")
         return
     claim = "Proven best, to 1e-6 of TR + TC,"
-    if proof.box or not is_profit:
+    if proof.solver or not is_profit:
         statement = program.statement
         bound = f"most {proof.bound:.8g}" if statement.maximize else f"least {-proof.bound:.8g}"
         claim = f"Proven: {statement.objective_name} is at {bound}"
@@ -140,7 +140,9 @@ def _on_the_proof(solution: Solution, is_profit: bool) -> Iterator[Note]:
     margins = [
         m.value for t in program.transcripts for m in t.strict_margin.values() if id(m) in used
     ]
-    text = f"{claim} over {proof.box or 'the whole range of each decision'}."
+    text = f"{claim} over the whole range of each decision."
+    if proof.solver:
+        text += f" For the other variables, {proof.solver} was given the ranges that a scan met."
     if proof.least_per:
         text += f" That leaves out cycles shorter than {proof.least_per:.3g}."
     if margins:
