@@ -1,6 +1,6 @@
 """A custom model as a researcher would script it, with SciPy alone and none of the product's code.
 
-Expressions are run by Python's `eval`. `solve_ivp` follows the phases, `fsolve` finds unknown starts,
+Expressions are run by Python's `eval`. `solve_ivp` follows phases, `fsolve` finds unknown starts,
 and `differential_evolution` searches the box.
 """
 
@@ -181,6 +181,7 @@ class Script(ast.NodeTransformer):
                 self.loss,
                 [(own["min"], own["max"]) for own in ranges.values()],
                 integrality=[own.get("integer", False) for own in ranges.values()],
-                tol=accuracy, rng=seed, polish=False, callback=lambda intermediate_result: perf_counter() > end, maxiter=200,
+                tol=accuracy, rng=seed, polish=False, maxiter=200,
+                callback=lambda intermediate_result: perf_counter() > end,
             )  # fmt: skip
         return -best.fun, dict(zip(ranges, best.x.tolist(), strict=True))

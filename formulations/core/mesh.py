@@ -181,11 +181,12 @@ def _root_for(run: Run, plan: int, figures: Figures) -> float:
         return 1.0
     stock = phase.until.name
     values = figures.values | dict(zip(phase.moving, (last.end, *run.ends[:, plan]), strict=False))
-    values[stock] = run.starts[phase.moving.index(stock) - 1, plan] * np.array([1e-60, 1e-70])
+    start = run.starts[phase.moving.index(stock) - 1, plan]
+    values[stock] = start * np.array([1e-60, 1e-70])
     sides = dict(zip(map(id, phase.switches), last.sides, strict=True))
     slopes = Figures(values, figures.sizes, sides).value_of(phase.slopes[stock]) * np.ones(2)
     power = float(np.log10(slopes[0] / slopes[1])) / 10
-    return round(1 / (1 - power), 10) if values[stock][0] > 0 and 0.01 < power < 0.99 else 1.0
+    return round(1 / (1 - power), 10) if start > 0 and 0.01 < power < 0.99 else 1.0
 
 
 def _element_errors(

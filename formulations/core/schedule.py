@@ -113,10 +113,11 @@ def _circle_error(cycle: Cycle, circle: list[str]) -> InputError:
     remedy = "give one of them a number, or make it a decision"
     if any(name.startswith("start.") for name in circle):
         remedy = 'let an equation determine the start, as in I = "idle.I == start.I"'
-    elif any(phase.figure("t") in circle for phase in cycle.phases.values()):
+    elif ends := [name for name, phase in cycle.phases.items() if phase.figure("t") in circle]:
         remedy = (
-            "a phase may use only what is known when it starts; to use the cycle's length, make T "
-            'a decision and end the last phase with until = "t == T"'
+            f"a slope, a flow or the until of the phase {ends[0]} uses a figure that is not known "
+            "when the phase starts; to use its end, make that time a decision, and to use the "
+            'cycle\'s length, make T a decision and end the last phase with until = "t == T"'
         )
     key = next(cycle.keys[name] for name in circle if name in cycle.keys)
     return InputError(Fault(f"circular definition {spelled}; {remedy}", key))

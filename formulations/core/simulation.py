@@ -183,7 +183,7 @@ def simulate(
 ) -> Simulation:
     """`inputs` has a number, or an array of `count` numbers, for each datum and each decision.
 
-    `ties` has a row for each branch, with the outcome that each plan takes where it lies on the test.
+    `ties` has a row for each branch, with the outcome for a plan that lies on its test.
     """
     values = {name: np.asarray(value, float) for name, value in inputs.items()}
     by_test = {} if ties is None else dict(zip(map(id, cycle.branches), ties, strict=True))

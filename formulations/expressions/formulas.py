@@ -248,7 +248,10 @@ class _Reader:
             return self._if(node, depth)
         if name not in known:
             remedy = _INSTEAD.get(name) or suggest(name, known)
-            raise self._refuse(node, f"'{name}' is not a known function; {remedy}")
+            problem = f"'{name}' is not a known function; {remedy}"
+            if name not in _INSTEAD and not remedy.endswith("?"):
+                problem += f", or to multiply, write {name}*(...)"
+            raise self._refuse(node, problem)
         if name in (*FUNCTIONS, "abs", "mean", "sum") and len(node.args) != 1:
             raise self._refuse(node, f"{name} takes one argument")
         if name in EXTREMES and len(node.args) < 2:

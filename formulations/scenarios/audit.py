@@ -104,7 +104,7 @@ class Audit:
 
     def _check_integral(self, formula: Formula, integral: Term, allowed: list[str]) -> None:
         if "Q" not in allowed:
-            problem = "an integral stands only in costs, revenues, quantities and constraints"
+            problem = "an integral stands only in costs, revenues and constraints, or a quantity"
             raise formula.mistake(problem, integral)
         f, *limits = integral.args
         if len(limits) == 1:

@@ -88,6 +88,7 @@ VARIANT = Variant(
     table="discounting",
     keys={"rate": Key(not_negative, needed_for="the continuous rate per unit of time")},
     apply=apply,
+    per_time=("rate",),
     example=("rate", 0.0005, "continuous, per unit of time"),
     slips=_slips,
     has_numbers_to_vary=True,

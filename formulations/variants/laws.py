@@ -89,6 +89,7 @@ VARIANT = Variant(
     table="laws",
     keys={name: Key(partial(_check, name), may_use=STATE) for name in PAPER_CYCLE.laws},
     apply=apply,
+    per_time=("demand", "spoilage", *_RATES),
     example=("spoilage", "theta*(1 + t/50)", "and demand, defects1, rate1 ...: of I and t"),
     reserved=STATE,
     faults=_faults,

@@ -64,6 +64,7 @@ VARIANT = Variant(
         "spoilage": Key(not_negative, "theta"),
     },
     apply=apply,
+    per_time=("holding", "spoilage"),
     example=("above", 300, "stock beyond this goes to a rented store"),
     has_numbers_to_vary=True,
     lines=(

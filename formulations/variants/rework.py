@@ -109,6 +109,7 @@ VARIANT = Variant(
         **dict.fromkeys(("cost", "holding", "setup"), Key(not_negative, 0.0)),
     },
     apply=apply,
+    per_time=("rate", "holding"),
     example=("rate", 70, "make the defective units good, at this rate"),
     faults_under_chance=no_faults,
     obstacles=_obstacles,

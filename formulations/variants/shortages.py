@@ -143,6 +143,7 @@ VARIANT = Variant(
         "demand": Key(_check_demand, "D0", may_use=("t",)),
     },
     apply=apply,
+    per_time=("cost", "demand"),
     example=("cost", 0.3, "let customers wait, at this cost per unit and time"),
     reserved=(*_QUANTITIES, "backlog", "lost_sales", "wait"),
     faults=_faults,

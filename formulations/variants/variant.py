@@ -52,6 +52,7 @@ class Variant(NamedTuple):
     # What keeps it from being combined with random inputs; None if it never can be.
     faults_under_chance: Callable[[Cycle, Values], Iterable[Fault]] | None = None
     obstacles: Callable[[Values], Iterable[str]] = lambda _: ()  # why no plan may be feasible
+    per_time: tuple[str, ...] = ()  # the keys that are rates, for a table that gives units
     has_numbers_to_vary: bool = False  # in a sensitivity study
     lines: tuple[Line, ...] = ()
     headings: Mapping[str, tuple[str, str]] = {}  # meaning and unit, for workbooks and plots

@@ -22,7 +22,7 @@ from runners.solvers.base import Settings
 _ENDINGS = {
     Ending.NEVER_COMES: (
         "{key}.until never comes. Check the signs of the slopes, and that the phase does not begin "
-        "after the time at which it is to end."
+        "beyond the time or the level at which it is to end."
     ),
     Ending.NO_VALUE: (
         "a slope, a jump or an integrand has no finite value during {key}. Check each division, "
@@ -44,7 +44,11 @@ def why_it_does_not_count(plan: Plan) -> str:
 def why_there_is_no_plan(search: Search) -> str:
     if search.scan.counts.any():
         return _Conflict(search).explain_in_time()
-    plans = (Plan(search.scan, at) for at in range(min(len(search.scan.choices), 64)))
+    # An earlier phase fails for some plans only, so the fault lies where the others get stuck.
+    runs = [run for simulation in search.scan.simulations for run in simulation.runs.values()]
+    phases_run = sum((run.time > run.began for run in runs), np.zeros(len(search.scan.choices)))
+    furthest = np.flatnonzero(phases_run == phases_run.max())[:64]
+    plans = (Plan(search.scan, int(at)) for at in furthest)
     ((cause, _),) = Counter(map(why_it_does_not_count, plans)).most_common(1)
     return f"No plan within the decisions' ranges can be run, because {cause}"
 

@@ -113,7 +113,7 @@ def _obstacle_in(transcript: Transcript, meshes: Mesh) -> str:
     for phase, mesh in zip(transcript.cycle.phases.values(), meshes, strict=True):
         forms = dict(zip(phase.slopes, mesh.forms, strict=True))
         if not all(has_closed_form(phase, forms, stock) for stock in forms):
-            return f"a stock has no closed form in the phase {phase.name}"
+            return f"a slope in the phase {phase.name} is not inflow - decay*I, with both constant"
         if not all(has_closed_time(event, forms) for event in phase.events):
             return f"no formula gives the time of an event in the phase {phase.name}"
         if not all(is_exact(phase, forms, each) for each in phase.integrands.values()):

@@ -132,7 +132,7 @@ class Sampler:
         return sample, shares
 
     def at(self, choices: Array, precision: Precision, branches: Array | None = None) -> Sample:
-        """The first plans may be a solver's. `branches` then has a row for each, with its binaries."""
+        """The first plans may be a solver's. `branches` then has a row of binaries for each."""
         program, count = self.modeller.program, len(choices)
         variables = np.zeros((count, len(program.statement.variables)))
         variables[:, program.choices] = choices

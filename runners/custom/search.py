@@ -204,7 +204,7 @@ class Search:
         return self._retry(end, at_end, at_start, gap)
 
     def _retry(self, end: Climb, at_end: Plan, at_start: Plan, gap: float) -> list[Start]:
-        """Goes on from the better plan: on a finer mesh if that helps, or else in a trust region."""
+        """Goes on from the better plan: on a finer mesh if that helps, or in a trust region."""
         start, has_gained = end.start, at_end.beats(at_start)
         is_nearly_right = end.is_local_optimum and AGREES < gap < _NEARLY
         plan = at_end if has_gained or is_nearly_right else at_start

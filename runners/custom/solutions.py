@@ -259,8 +259,8 @@ def _failure(end: Climb | None, solver: Solver) -> NoPlan:
 def _fit_to_copy(end: Climb, gap: float) -> Array:
     """Returns the variables, with decisions that stay on their side of a jump when they are used.
 
-    A decision that is itself held by a limit, as in Q >= 4000, comes out as that round number. Where
-    a figure of the phases decides a jump, the plan moves off it by more than that figure's error.
+    A decision that is itself held by a limit, as in Q >= 4000, comes out as that round number.
+    Where a figure of the phases decides a jump, the plan moves off it by more than its error.
     """
     program, reduction, source = end.program, end.reduction, end.program.space.source
     x, normals = end.points.x[0], end.points.normals[0]

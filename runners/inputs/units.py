@@ -16,15 +16,12 @@ from formulations.cycle.parameters import PARAMETERS, is_infinite
 from formulations.errors import InputError, InputWarning
 from formulations.scenarios.overrides import KeyPath, is_none, section_of
 from formulations.scenarios.schema import Units
+from formulations.variants import VARIANTS
 from runners.inputs.tables import Table
 from runners.inputs.time_units import length_in_days
 
 _TIMES = ("changeover", "t1", "t2", "T", "shift", "solver.time_limit")
-_PER_TIME = (
-    *("discounting.rate", "rework.rate", "rework.holding", "rented.holding", "rented.spoilage"),
-    *("shortages.cost", "shortages.demand"),
-    *("laws.demand", "laws.spoilage", "laws.rate1", "laws.rate2"),
-)
+_PER_TIME = [f"{table}.{name}" for table, variant in VARIANTS.items() for name in variant.per_time]
 _WITHOUT_A_UNIT = ("a", "b", "shape", "weights")  # among the keys of a distribution
 _PLAIN_WORDS = (
     *("1", "%", "percent", "pct", "share", "fraction", "ratio"),

@@ -96,6 +96,14 @@ def _on_the_model(result: Result, solution: Solution) -> Iterator[Note]:
         text = "The dynamics were edited in Python, so no simulation has confirmed this plan."
         yield Note("edited_dynamics", text)
     scenario, outputs = result._scenario, solution.outputs
+    size = sum(map(abs, (*result.costs.values(), *result.revenues.values())))
+    for name, amount in result.costs.items():
+        if amount < -1e-6 * size:
+            yield Note(
+                "negative_amount",
+                f"The cost {name} is negative. If it is an income, move it to [revenues]. If not, "
+                "check its sign, and whether a stock falls below 0.",
+            )
     divides_by_T = scenario is not None and scenario.per is None and "T" in outputs
     if divides_by_T and not math.isclose(outputs["T"], outputs["per"], rel_tol=1e-6):
         yield Note(

@@ -1,6 +1,6 @@
 """Solves random custom models, and holds each against a researcher's own SciPy script.
 
-Run as `python -m tests.benchmarks.custom [FIRST LAST]`. With `--quick` it skips the script's search.
+Run as `python -m tests.benchmarks.custom [FIRST LAST]`. `--quick` skips the script's search.
 """
 
 import resource

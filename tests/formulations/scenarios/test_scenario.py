@@ -67,7 +67,9 @@ def test_each_fault_is_named(paper, changes, words):
         ("T <= " + "(" * 51 + "1" + ")" * 51, "50 levels"),
         ("T <= " + "-" * 1900 + "1", "50 levels"),
         ("T <= T.real", "not a number or a known name"),
-        ("T <= [x for x in 'a']", "not allowed"),
+        ("T <= [x for x in 'a']", "not a number or an expression"),
+        ("T <= [x]", "not allowed"),
+        ("T <= A(1 - q)", r"to multiply, write A*("),
     ],
     ids=lambda text: text[:20],
 )

@@ -1,5 +1,6 @@
 """Models that trip up a search, a mesh or an event, each with an answer worked out by hand."""
 
+from itertools import pairwise
 from math import exp, log, pi, sqrt
 
 import numpy as np
@@ -93,7 +94,7 @@ def test_a_stock_that_crosses_a_level_many_times():
             return max(0, level + 100 * np.sin(2 * pi * t) - 150)
 
         crossings = np.linspace(0, 4, 401)
-        return sum(quad(above, a, b)[0] for a, b in zip(crossings, crossings[1:], strict=False))
+        return sum(quad(above, a, b)[0] for a, b in pairwise(crossings))
 
     scenario = Scenario(
         decisions={"level": {"min": 0, "max": 400}},
@@ -297,3 +298,22 @@ def test_a_plan_that_cannot_be_run_and_one_that_breaks_a_limit():
     assert "the cycle's length T is 0" in evaluate(eoq(), {"Q": 0}).message
     result = evaluate(eoq(), {"Q": 6000})
     assert (result.status, result.warnings) == ("evaluated", ["The plan breaks Q_max by 1000."])
+
+
+def test_the_phase_that_no_plan_gets_through_is_the_one_named():
+    model = Scenario(
+        decisions={"first": {"min": 0, "max": 10}, "second": {"min": 0, "max": 1}},
+        stocks={"I": 1},
+        phases={
+            "early": {"until": "t == first", "slopes": {"I": 1}},
+            "middle": {"until": "t == second", "slopes": {"I": 1}},
+            "late": {"until": "I == 0", "slopes": {"I": 1}},
+        },
+        costs={"holding": "integral(I)"},
+    )
+    assert "phases.late.until never comes" in solve(model).message
+
+
+def test_a_negative_cost_gets_a_warning():
+    assert "The cost slip is negative" in " ".join(solve(eoq(costs__slip="-integral(I)")).warnings)
+    assert solve(eoq()).warnings == []
