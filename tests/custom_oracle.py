@@ -1,6 +1,6 @@
 """A custom model as a researcher would script it, with SciPy alone and none of the product's code.
 
-Expressions are run by Python's `eval`. `solve_ivp` follows phases, `fsolve` finds unknown starts,
+Expressions are run by Python's `eval`. `solve_ivp` follows phases, `fsolve` unknown starts,
 and `differential_evolution` searches the box.
 """
 
