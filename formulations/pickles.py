@@ -5,8 +5,6 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from formulations.blocks.guide import Step
-
 
 class _Outdated:
     """For what an earlier model knew of itself. `model/plants.py` works that out again."""
@@ -23,11 +21,10 @@ def answer_to_former_names() -> None:
     follow_change = import_module("formulations.model.build").follow_change
     outdated = {
         "origin": ["Origin"], "assembly": [], "assembly.origin": ["Origin"],
-        "assembly.parts": ["Parts", "Chance"], "assembly.guide": [],
+        "assembly.parts": ["Parts", "Chance"], "assembly.guide": ["Step"],
         "assembly.branches": ["Branches", "Branch", "_Fork"], "cycle.shortages": ["Shortage"],
-        "assembly.model": [], "model": [],
+        "assembly.model": [], "model": [], "blocks.guide": ["Step"],
     }  # fmt: skip
     for name, classes in outdated.items():
         names = vars(sys.modules.setdefault(f"formulations.{name}", ModuleType(name)))
         names.update(dict.fromkeys(classes, _Outdated), _follow_change=follow_change)
-    vars(sys.modules["formulations.assembly.guide"])["Step"] = Step

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from formulations.core.transcription import Transcript
 from formulations.expressions.choices import Amount
+
+SPANS_FOR_SWINGS = 128  # further sizes of plan, evenly spaced, for a scan where laws swing
 
 
 class Length(NamedTuple):
@@ -20,32 +23,12 @@ class Length(NamedTuple):
     extent: Amount
 
 
-class Step(NamedTuple):
-    """Equalities that together determine as many variables, once all earlier ones are known."""
-
-    variables: Sequence[Any]
-    equalities: Sequence[Any]
-    guess: Amount  # for each of the variables, which are never negative in a plan that counts
-    is_circular: bool = False  # it has one equality, which needs the later steps too
-
-
-class Resolution(NamedTuple):
-    """A mesh follows the model's swings only in plans whose `extent` is within its `reach`."""
-
-    extent: Amount
-    reach: Amount
-    span: Amount  # about that of a plan at the reach, in typical lengths
-    leeway: Amount  # the share of the objective's size that an unseen swing might add
-    elements: int  # within the reach, the objective has about half as many peaks at most
-
-
 @dataclass
 class Guide:
     """Names are those within the whole model. The default is all that is known of a foreign one."""
 
-    steps: list[Step] = field(default_factory=list)
-    # Variables that follow from the others, each with the equality that determines it.
-    definitions: list[tuple[Any, Any]] = field(default_factory=list)
+    # The Cycles whose figures a scan gets by simulation.
+    motions: list[Transcript] = field(default_factory=list)
     # Parts that hold an Expr_if and yet have a slope that is continuous wherever it matters.
     smooth_enough: list[Amount] = field(default_factory=list)
     # Names of components: the variables of the plan, all else that is the model's own and so no
@@ -59,13 +42,12 @@ class Guide:
     places: dict[str, str] = field(default_factory=dict)
     outputs: dict[str, Amount] = field(default_factory=dict)
     positive: list[Amount] = field(default_factory=list)  # or 0, in any plan that counts
-    is_approximate: bool = False  # a quadrature stands for an integral, so no bound would be true
 
     # The rest is about the one plan whose lengths are the search's coordinates.
     lengths: Sequence[Length] = ()
     # These come first, and stay variables when they are fixed, so that they get a shadow price.
     variables: Sequence[Any] = ()
-    resolution: Resolution | None = None
+    swings: Sequence[Amount] = ()  # if laws swing: a step, in typical lengths, that skips no peak
     # Each approximation in the model, and the exact expression that it stands for.
     approximations: Sequence[tuple[Amount, Amount]] = ()
     spare_objective: Any = None  # stands in if no objective is active
@@ -73,7 +55,7 @@ class Guide:
 
     def join(self, other: "Guide") -> None:
         """Takes in the guide to another block, whose plan is then searched as any variables are."""
-        self.steps += other.steps
+        self.motions += other.motions
         self.smooth_enough += other.smooth_enough
         self.declared |= other.declared
         self.internal |= other.internal
@@ -82,4 +64,3 @@ class Guide:
         self.places |= other.places
         self.outputs |= other.outputs
         self.positive += other.positive
-        self.is_approximate |= other.is_approximate

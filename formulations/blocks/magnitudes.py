@@ -10,7 +10,7 @@ from pyomo.core import ConcreteModel
 
 from formulations.cycle.decay import Decay, choose_decay
 from formulations.expressions.arithmetic import present_value
-from formulations.expressions.choices import Amount
+from formulations.expressions.choices import Amount, is_number
 
 _SETS_THE_SIZES = (
     "A", "k2", "F_r", "G1", "G2", "h_p", "h_r", "c_r", "c_d", "s_p", "theta", "gamma",
@@ -60,11 +60,6 @@ def typical_of(inputs: Mapping[str, Amount], shortest_cycle: float | None = None
     return Typical(_typical_cycle(p, shortest_cycle), p.A or p.k2 or 1.0)
 
 
-def typical_length(typical: Typical, rate: Amount) -> Amount:
-    """Of a producing phase: the faster the line, the sooner it has made a cycle's demand."""
-    return 2 * typical.cycle * typical.demand / (rate + typical.demand)
-
-
 def _typical_cycle(p: SimpleNamespace, shortest: float | None) -> float:
     """The classical economic cycle; where that is 0 or endless, the shortest time in the data."""
     fixed_cost = p.F_r + p.G1 + p.G2
@@ -82,11 +77,11 @@ def _typical_cycle(p: SimpleNamespace, shortest: float | None) -> float:
 def suitable_decay(rates: Iterable[Amount], cycle: float) -> type[Decay]:
     """The form of the exact dynamics that is accurate wherever these values of `lam` can go."""
     ends = [end for lam in rates for end in _range_of(lam)]
-    return choose_decay(min(ends), max(ends), cycle)
+    return choose_decay(min(ends, default=0), max(ends, default=0), cycle)
 
 
 def _range_of(lam: Amount) -> tuple[float, float]:
-    if lam.is_fixed():
+    if is_number(lam) or lam.is_fixed():
         return (magnitude(lam),) * 2
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 

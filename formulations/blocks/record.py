@@ -5,11 +5,10 @@ from typing import Any
 
 from pyomo.core import Block
 
-from formulations.blocks.guide import Step
 from formulations.clock import mind_the_time
+from formulations.core.transcription import Transcript
 from formulations.cycle.decay import Decay
 from formulations.cycle.paper import PAPER_CYCLE
-from formulations.cycle.swings import NO_SWINGS, Swings
 from formulations.expressions.choices import Amount
 from formulations.scenarios.scenario import Scenario
 
@@ -36,11 +35,8 @@ class Chance:
 class Record:
     scenario: Scenario
     fineness: int  # of the meshes and quadratures
-    elements: int  # even ones in each phase, under laws that swing
     is_one_draw: bool = False  # under chance: it has a single cycle, whose draws are data
-    # What the present data call for.
-    decay: type[Decay] | None = None
-    swings: Swings = NO_SWINGS
+    decay: type[Decay] | None = None  # the closed form that the present data call for
     # The component behind each of the user's names; they differ where Pyomo has taken the name.
     components: dict[str, str] = field(default_factory=dict)
     terms: dict[str, str] = field(default_factory=dict)  # likewise, for the ledger
@@ -51,13 +47,9 @@ class Record:
     # What the model has beyond the paper's.
     ours: list[Any] = field(default_factory=list)  # components, and so no limit of the user's
     symbols: dict[str, Amount] = field(default_factory=dict)  # by the cycle's names for them
-    steps: list[Step] = field(default_factory=list)
+    motions: list[Transcript] = field(default_factory=list)  # one for each outcome
     smooth_enough: list[Amount] = field(default_factory=list)
     starts: list[tuple[Any, Amount]] = field(default_factory=list)  # of variables, in order
-    # Expressions that are a function of `decay`: each with its name, its lam and its argument.
-    of_decay: list[tuple[Any, str, Amount, Amount]] = field(default_factory=list)
-    is_approximate: bool = False  # some quadrature is not exact, even if nothing decays
-    path: Block | None = None
     chance: Chance | None = None
 
     def add(self, block: Block, name: str, component: Any) -> Any:

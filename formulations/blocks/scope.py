@@ -9,7 +9,7 @@ from pyomo.core import ConcreteModel
 
 from formulations.blocks.binaries import Brancher
 from formulations.blocks.record import Record, Symbols
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.expressions.arithmetic import Calculator
 from formulations.expressions.choices import Amount
 from formulations.expressions.formulas import Term
@@ -21,9 +21,10 @@ from formulations.scenarios.scenario import Scenario
 class Scope:
     model: ConcreteModel
     scenario: Scenario
-    cycle: Cycle
+    cycle: PlantCycle
     brancher: Brancher
     signed: Collection[str]  # the names that may be negative
+    empty_phases: frozenset[str] = frozenset()  # which nobody can give a length
     names: MutableMapping[str, Amount] = field(default_factory=dict)
     # Under chance: a scope for each outcome, such a scope's block, and the mean over them.
     outcomes: list["Scope"] = field(default_factory=list)

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pyomo.core import Expr_if, exp, sqrt
 
 from formulations.chance.distributions import LIFETIMES, Distribution, Rule
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
 
@@ -37,10 +37,10 @@ _Rule = tuple[list[Shift], Amount]  # those before the planned time, and t1 if t
 Keep = Callable[[Amount], Amount]
 
 
-def fixed_in_advance(cycle: Cycle) -> list[str]:
+def fixed_in_advance(cycle: PlantCycle) -> list[str]:
     """The plan, beside any decisions."""
     further = (each.given_by[0] for each in cycle.coordinates)
-    return ["y", *([] if cycle.delivery else ["fast_share"]), *further]
+    return ["y", *["fast_share"] * cycle.has_two_rates, *further]
 
 
 def planned_t1(m: Plant) -> Amount:

@@ -30,10 +30,11 @@ from formulations.chance.distributions import LIFETIMES, Distribution
 from formulations.composition import draws
 from formulations.composition.cycles import (
     add_cycle,
+    add_dynamics,
     add_further_inputs,
     add_relations,
+    add_rules,
     state,
-    transcribe,
 )
 from formulations.composition.draws import Draw
 from formulations.composition.profit import add_profit, ledger_terms, name_terms
@@ -56,21 +57,16 @@ def add_outcomes(scope: Scope) -> None:
 def _add_plan(scope: Scope) -> Amount:
     """And the means, which are stated later. Gives the part of the order for the fast rate."""
     m, record, cycle = scope.model, scope.record, scope.cycle
-    y = y_fast = scope.define(
-        "y", Var(domain=NonNegativeReals if cycle.delivery else Reals, doc="order size")
-    )
-    if not cycle.delivery:
-        y_fast = scope.define(
-            "y_fast", Var(domain=NonNegativeReals, doc="of it, for the fast rate")
-        )
+    domain = Reals if cycle.has_two_rates else NonNegativeReals  # y_fast <= y then bounds it
+    y = y_fast = scope.define("y", Var(domain=domain, doc="order size"))
+    if cycle.has_two_rates:
+        y_fast = scope.define("y_fast", Var(domain=NonNegativeReals, doc="for the fast rate"))
         share = scope.define("fast_share", Var(doc="y_fast as a share of y"))
     add_further_inputs(scope)
-    add_cycle(scope, signed=(*VARIABLES, *cycle.relations.values()), given=["y"])
+    add_cycle(scope, unbounded=(*VARIABLES, *cycle.relations.values()), given=["y"])
     add_relations(scope)
     # The plan starts from the typical t1 and t2, or I1.
-    if cycle.delivery:
-        record.starts.append((y, m.I1))
-    else:
+    if cycle.has_two_rates:
         m.t1_before_t2 = Constraint(expr=y_fast <= y)
         scope.add("share_of_y", Constraint(expr=share == y_fast / y))
         record.starts += [
@@ -78,6 +74,8 @@ def _add_plan(scope: Scope) -> Amount:
             (y, y_fast + m.k2 * (m.t2 - m.t1)),
             (share, y_fast / y),
         ]
+    else:
+        record.starts.append((y, m.I1))
     for each in cycle.coordinates:
         level = scope.define(each.given_by[0], Var(domain=NonNegativeReals))
         record.starts.append((level, y / 50))
@@ -144,12 +142,11 @@ class _Outcomes:
     def add_means(self) -> None:
         m, scope, record = self._m, self._scope, self._record
         cycle, planned = scope.cycle, planning.fixed_in_advance(scope.cycle)
-        for name in ("t1", "t2", *(["I1"] if cycle.delivery else [])):
-            scope.add(f"mean_{name}", Constraint(expr=m.component(name) == self._mean_of(name)))
-        further = (*cycle.reported, *(each.name for each in cycle.coordinates))
-        for name in (name for name in further if name not in scope.symbols):
-            scope.define(name, Expression())
-        names = (*cycle.relations.values(), *cycle.quantities, *cycle.integrals, *further)
+        for name in ("t1", "t2", "I1"):
+            if name not in cycle.relations.values():
+                mean = self._mean_of(name)
+                scope.add(f"mean_{name}", Constraint(expr=m.component(name) == mean))
+        names = (*cycle.relations.values(), *cycle.quantities, *cycle.integrals, *cycle.reported)
         state(scope.plant, {name: self._mean_of(name) for name in names if name not in planned})
         m.imperfect_held = Expression(expr=self._mean_of("imperfect_held"))
         scope.names.update({name: m.component(name) for name in PLAN_NAMES})
@@ -190,21 +187,22 @@ class _Outcomes:
         cycle = inner.cycle
         add_further_inputs(inner)
         # Only the bounds on the stocks do not follow from the others.
-        add_cycle(inner, VARIABLES.keys() - {"I1" if cycle.delivery else "I2"}, given=["y"])
-        t1, t2 = (0, 0) if cycle.delivery else (t1, planning.t2(plant))
+        implied = {*VARIABLES, *cycle.implied} - {"I2" if cycle.has_two_rates else "I1"}
+        add_cycle(inner, unbounded=implied, given=["y"])
+        t1, t2 = (t1, planning.t2(plant)) if cycle.has_two_rates else (0, 0)
         block.slows_at = Constraint(expr=block.t1 == t1)
         block.stops_at = Constraint(expr=block.t2 == t2)
         record.starts += [(block.t1, t1), (block.t2, t2)]
-        if cycle.delivery:
-            stock = (1 - plant.lot_defects) * (1 - plant.q) * plant.y - (
-                plant.B if cycle.backlog else 0
-            )
+        if not cycle.has_two_rates:
+            sold_at_once = inner.amount("", cycle.phases[0].flows["selling"])
+            stock = (1 - plant.lot_defects) * (1 - plant.q) * plant.y - sold_at_once
             block.delivered = Constraint(expr=block.I1 == stock)
             record.starts.append((block.I1, stock))
         # A search reads each equality as the definition of one variable, in the order stated.
         add_relations(inner)
+        add_rules(inner, cycle.rules)
         record.ours += block.component_objects((Var, Constraint))
-        transcribe(inner)
+        add_dynamics(inner, given=frozenset(["y"]))
         record.starts += [(getattr(plant, n), block.dynamics[n]) for n in cycle.relations.values()]
         terms = name_terms(inner, ledger_terms(inner))
         inner.symbols.update({f"term.{name}": term for name, term in terms.items()})

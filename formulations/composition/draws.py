@@ -11,6 +11,7 @@ from formulations.scenarios.names import inputs_behind
 from formulations.scenarios.randomness import distributions_of, shift_of
 from formulations.scenarios.schema import Shape
 
+MOST_FINENESS = 4
 # Points for each fineness. That of 0 is for the model of a single draw.
 _FOR_AN_INPUT = (1, 5, 8, 13, 21)
 _FOR_EACH_OF_THREE = (1, 4, 6, 8, 11)

@@ -3,7 +3,7 @@
 from collections import ChainMap
 from dataclasses import replace
 
-from pyomo.core import Expression, Objective, maximize
+from pyomo.core import Expression, Objective, maximize, quicksum
 
 from formulations.blocks.record import attach
 from formulations.blocks.scope import Scope
@@ -26,9 +26,8 @@ def ledger_terms(scope: Scope) -> dict[str, Amount]:
             if name in (entries := getattr(scenario, section)):
                 terms[name] = scope.amount(f"{section}.{name}", entries[name])
             elif name == "setup" and scenario.setups == "if_used":
-                text = (
-                    SETUP_IF_USED if scenario.random and not cycle.delivery else cycle.setup_if_used
-                )
+                is_by_share = scenario.random and cycle.has_two_rates
+                text = SETUP_IF_USED if is_by_share else cycle.setup_if_used
                 inner = replace(scope, names=ChainMap({"G2": valued.G2}, scope.names))
                 terms[name] = inner.amount("setups", text)
             else:
@@ -54,6 +53,9 @@ def add_profit(scope: Scope, terms: dict[str, Amount]) -> None:
     )
     duration = scope.cycle.duration(scope.plant)
     if duration is not m.T:
+        if scope.outcomes:  # each cycle is discounted over its own length
+            durations = ((each.block, each.cycle.duration(each.plant)) for each in scope.outcomes)
+            duration = quicksum(block.weight * own for block, own in durations)
         duration = scope.define("duration", Expression(expr=duration, doc="T, discounted"))
     m.TR = Expression(expr=revenues / duration)
     m.TC = Expression(expr=costs / duration)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from formulations.core.terms import JUMP, TEST, linear_form, parts_of, room_in, tests_in
+from formulations.core.terms import JUMP, TEST, linear_form, named, parts_of, room_in, tests_in
 from formulations.expressions.formulas import Term
 
 # The figures that every Cycle defines. No expression can spell these names.
@@ -43,6 +43,15 @@ class Phase:
     slopes: dict[str, Term]
     until: Term
     integrands: dict[str, Term] = field(default_factory=dict)  # by the figure that each gives
+    length: Term | None = None  # if `until` only says that this much time has passed
+    ends_below_zero: bool = False  # the phase is also over at once if `until` starts out negative
+    # A plan counts only if none of these is negative at any moment of the phase.
+    requirements: dict[str, Term] = field(default_factory=dict)
+    # The figures that are the highest value of a stock at the end of any segment, and their stocks.
+    tops: dict[str, str] = field(default_factory=dict)
+    cuts: tuple[Term, ...] = ()  # further switches, such as where a stock turns
+    # Switches that keep an outcome for good once they have it, which spares a proof many cases.
+    final_sides: dict[Term, int] = field(default_factory=dict)
 
     def figure(self, moving_name: str) -> str:
         """Returns the name of the time, or of a stock, at the end of this phase."""
@@ -52,6 +61,11 @@ class Phase:
     def moving(self) -> tuple[str, ...]:
         return ("t", *self.slopes)
 
+    @property
+    def start(self) -> dict[str, Term]:
+        """Returns the value of each moving name as the phase begins."""
+        return {"t": self.begins, **self.starts}
+
     @cached_property
     def rates(self) -> dict[str, Term]:
         """Returns all that is integrated over the phase, by the figure that it ends as."""
@@ -60,7 +74,9 @@ class Phase:
 
     @cached_property
     def switches(self) -> list[Term]:
-        tests = tests_in([*self.rates.values(), self.until])
+        tests = tests_in(
+            [*self.rates.values(), self.until, *self.requirements.values(), *self.cuts]
+        )
         return [test for test in tests if not test.names.isdisjoint(self.moving)]
 
     @cached_property
@@ -81,7 +97,8 @@ class Phase:
     @cached_property
     def steady_parts(self) -> list[Term]:
         """Returns the largest parts of its expressions that do not change during the phase."""
-        roots = [*self.rates.values(), *(event.room for event in self.events)]
+        roots = [*self.rates.values(), *self.requirements.values()]
+        roots += [event.room for event in self.events]
         for event in self.events:
             roots += (event.coefficients or {}).values()
         candidates = list(roots)
@@ -96,9 +113,31 @@ class Phase:
                 steady[id(part)] = part
         return list(steady.values())
 
+    @cached_property
+    def exponents(self) -> list[Term]:
+        """Returns each g of an exp(g) in its rates that depends on the time and on no stock."""
+        powers = (part.args[0] for part in parts_of(self.rates.values()) if part.op == "exp")
+        timed = (g for g in powers if "t" in g.names and g.names.isdisjoint(self.slopes))
+        return list(dict.fromkeys(timed))
+
+    @cached_property
+    def outputs(self) -> list[str]:
+        """Returns the figures that running the phase gives."""
+        return [self.figure("t"), *self.rates, *self.tops]
+
+    def final_side_of(self, switch: Term) -> int | None:
+        """Returns the outcome that a switch never leaves again in the cycle, if there is one."""
+        low, high = switch.args
+        if switch in self.final_sides:
+            return self.final_sides[switch]
+        if high == named("t") and low.names.isdisjoint(self.moving):
+            return 1
+        return 0 if low == named("t") and high.names.isdisjoint(self.moving) else None
+
     def uses(self, *terms: Term) -> set[str]:
         """Returns the figures that the stocks' motion and any further terms depend on."""
         inputs = (self.begins, *self.starts.values(), *self.slopes.values(), self.until, *terms)
+        inputs += (*self.requirements.values(), *self.cuts)
         return {name for term in inputs for name in term.names} - {*self.moving}
 
     def with_integrals(self, figures: list[str]) -> "Phase":
@@ -127,8 +166,11 @@ class Wording(NamedTuple):
     """How a message speaks of a test."""
 
     key: str  # of the entry in which it first stands
-    if_true: str
-    if_false: str
+    low: str
+    high: str
+
+    def text(self, holds: bool) -> str:
+        return f"{self.low} {'<=' if holds else '>'} {self.high}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +188,19 @@ class Cycle:
     keys: dict[str, str]  # for messages: the entry of the file that gives each figure
     # What a result shows: each table's entries, and the figure behind each.
     tables: dict[str, dict[str, str]]
+    # If the Cycle is part of a larger model: the figures that it is given, and that vary with the
+    # plan of that model.
+    supplied: tuple[str, ...] = ()
+
+    @cached_property
+    def inputs(self) -> list[str]:
+        """Returns the figures from which all others follow."""
+        return [*self.data, *self.decisions, *self.supplied]
+
+    @cached_property
+    def outputs(self) -> list[str]:
+        """Returns the figures that only a run of the phases gives."""
+        return [*self.unknowns, *(name for phase in self.phases.values() for name in phase.outputs)]
 
     @cached_property
     def branches(self) -> list[Term]:

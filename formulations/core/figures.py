@@ -48,11 +48,11 @@ class Figures:
         """Returns the sum of the magnitudes that cancel in a term."""
         if term.op == "name" and term.name in self.sizes:
             return self.sizes[term.name]
-        if term.op in ("+", "-"):
+        if term.op in ("+", "-") and id(term) not in self.known_parts:
             return sum(self.size_of(arg) for arg in term.args)
         if term.op == TEST:
             return np.maximum(*map(self.size_of, term.args))
-        if term.op in CHOICES:
+        if term.op in CHOICES and id(term) not in self.known_parts:
             test, *branches = term.args
             return _chosen(self.value_of(test), *map(self.size_of, branches))
         return abs(self.value_of(term))

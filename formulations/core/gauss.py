@@ -31,12 +31,13 @@ def powers_at(shares: Array) -> Array:
 
 
 NODES, WEIGHTS = gauss_rule(NODE_COUNT)
-_POINTS = np.append(0.0, NODES)
-_FROM_POINTS = np.linalg.inv(legendre.legvander(2 * _POINTS - 1, NODE_COUNT))
+POINTS = np.append(0.0, NODES)
+_FROM_POINTS = np.linalg.inv(legendre.legvander(2 * POINTS - 1, NODE_COUNT))
 _SLOPES = 2 * legendre.legder(_FROM_POINTS)
 
 # Each of these takes a polynomial's changes from its start to the nodes.
 TO_POWERS = np.linalg.inv(powers_at(NODES))  # gives the change's coefficients
+TO_EVEN_SHARES = powers_at(np.linspace(0, 1, 257)) @ TO_POWERS  # gives the change at each
 TO_END = _FROM_POINTS.sum(axis=0)[1:]  # gives the change at the end
 TO_SLOPES = (legendre.legvander(2 * NODES - 1, NODE_COUNT - 1) @ _SLOPES)[:, 1:]
 TO_HIGHEST_TERMS = _FROM_POINTS[-2:, 1:]  # gives the last two Legendre coefficients

@@ -16,7 +16,7 @@ from formulations.core import gauss
 from formulations.core.course import Segment, segments_of
 from formulations.core.cycle import Cycle, Phase
 from formulations.core.figures import Figures
-from formulations.core.simulation import Simulation
+from formulations.core.simulation import Course, Simulation
 from formulations.core.stepping import Run
 from formulations.core.terms import (
     BEND,
@@ -31,7 +31,7 @@ from formulations.core.terms import (
 from formulations.expressions.formulas import ZERO, Term
 
 MOST_ELEMENTS = 120  # in a segment
-_USUAL_SWITCHES = 4  # a phase has segments for so many, until a plan is seen to need more
+_USUAL_SWITCHES = 4  # the most that a phase has segments for, unless a plan needs more
 _MOST_TESTS_IN_A_DECAY = 6
 _LEAST_DECAY = 1e-4  # over a cycle; below this the exponential form loses too many digits
 _TOLERANCE = 1e-8  # relative, for each element
@@ -101,17 +101,34 @@ def first_mesh(cycle: Cycle, samples: Figures, fineness: int = 1) -> Mesh:
     borders = tuple(at / elements for at in range(elements + 1))
     mesh = []
     for phase in cycle.phases.values():
-        segments = 1 + min(len(phase.switches), _USUAL_SWITCHES)
         forms = tuple(_form_of(cycle, phase, stock, samples) for stock in phase.slopes)
-        mesh.append(PhaseMesh(segments, borders, forms))
+        mesh.append(PhaseMesh(1, borders, forms))
     return tuple(mesh)
+
+
+def mesh_for_every_order(cycle: Cycle, mesh: Mesh) -> Mesh:
+    """Returns the mesh with enough segments for each switch to come once."""
+    wanted = (1 + min(len(phase.switches), _USUAL_SWITCHES) for phase in cycle.phases.values())
+    pairs = zip(mesh, wanted, strict=True)
+    return tuple(own._replace(segments=max(own.segments, count)) for own, count in pairs)
+
+
+def forms_for_any_data(phase: Phase) -> dict[str, Form]:
+    """Returns the form that each stock's slope has as it is written."""
+    forms: dict[str, Form] = {}
+    users = [*phase.rates.values(), *phase.requirements.values(), *phase.cuts, phase.until]
+    for stock in phase.slopes:
+        if decay := decay_of(phase, stock):
+            forms[stock] = "straight" if decay == ZERO else "exponential"
+        else:
+            forms[stock] = "polynomial" if any(stock in f.names for f in users) else "integral"
+    return forms
 
 
 def _form_of(cycle: Cycle, phase: Phase, stock: str, samples: Figures) -> Form:
     decay = decay_of(phase, stock)
     if decay is None:
-        users = [*phase.rates.values(), phase.until]
-        return "polynomial" if any(stock in term.names for term in users) else "integral"
+        return forms_for_any_data(phase)[stock]
     if len(tests_in([decay])) > _MOST_TESTS_IN_A_DECAY:
         return "polynomial"
     rates = _rates_of_decay(phase, decay, samples)
@@ -133,6 +150,15 @@ def _rates_of_decay(phase: Phase, decay: Term, figures: Figures) -> np.ndarray:
         if not np.all(on_these_sides.value_of(vanishes(decay)) == 1):
             rows.append(rates)
     return np.array(np.broadcast_arrays(*rows)) if rows else np.zeros((0, 1))
+
+
+def mesh_for_a_model(course: Course, samples: Figures, fineness: int) -> Mesh:
+    """Returns a mesh that any solver can use: it has the usual segments, and follows one plan."""
+    cycle = course.simulation.cycle
+    mesh = mesh_for_every_order(cycle, first_mesh(cycle, samples, fineness))
+    if not course.simulation.is_complete()[course.plan]:
+        return mesh
+    return mesh_that_follows(mesh_that_holds(mesh, *course), *course)
 
 
 def mesh_that_holds(mesh: Mesh, simulation: Simulation, plan: int) -> Mesh:

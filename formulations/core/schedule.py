@@ -24,8 +24,8 @@ def dependencies(cycle: Cycle) -> dict[str, set[str]]:
     uses = {name: set(term.names) for name, term in cycle.definitions.items()}
     for phase in cycle.phases.values():
         uses[phase.figure("t")] = phase.uses()
-        for stock in phase.slopes:
-            uses[phase.figure(stock)] = {phase.figure("t")}
+        for figure in (*map(phase.figure, phase.slopes), *phase.tops):
+            uses[figure] = {phase.figure("t")}
         for figure, integrand in phase.integrands.items():
             uses[figure] = {phase.figure("t"), *integrand.names} - {*phase.moving}
     return uses
@@ -53,7 +53,7 @@ def figures_in_order(cycle: Cycle) -> list[str]:
 @lru_cache(maxsize=64)
 def schedule_of(cycle: Cycle) -> list[Step]:
     order, uses = figures_in_order(cycle), dependencies(cycle)
-    inputs = {*cycle.data, *cycle.decisions}
+    inputs = set(cycle.inputs)
     if not cycle.unknowns:
         return [*_steps_for(cycle, order, inputs)]
 
@@ -90,7 +90,7 @@ def _steps_for(cycle: Cycle, wanted: list[str], inputs: Collection[str]) -> list
         if phase is None:
             return steps
         steps.append(phase)
-        known |= {phase.figure("t"), *phase.rates}
+        known.update(phase.outputs)
 
 
 def _next_run(cycle: Cycle, missing: set[str], known: set[str]) -> Phase | None:

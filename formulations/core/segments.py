@@ -5,9 +5,8 @@ k. A segment that ends at no switch ends the phase, and those after it are unuse
 length. The binary `side[j, k]` is 1 if the test of switch k holds during segment j.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
@@ -17,14 +16,13 @@ from pyomo.core import Binary, Block, Constraint, ConstraintList, NonNegativeRea
 from formulations.clock import mind_the_time
 from formulations.core import gauss
 from formulations.core.algebra import Algebra, on_its_side, power_of
+from formulations.core.closed_forms import ClosedForms, has_closed_time
 from formulations.core.course import segments_of
-from formulations.core.cycle import Event, Phase
-from formulations.core.mesh import PhaseMesh, decay_of, degree_of, is_exact, vanishes
+from formulations.core.cycle import Phase
+from formulations.core.mesh import PhaseMesh, is_exact
 from formulations.core.simulation import Simulation
-from formulations.core.terms import linear_form
-from formulations.cycle.decay import Decay, NoDecay
 from formulations.expressions.choices import Amount, is_number
-from formulations.expressions.formulas import ZERO, Term
+from formulations.expressions.formulas import Term
 
 _NODES = range(1, gauss.NODE_COUNT + 1)
 _END = gauss.NODE_COUNT + 1  # the number of the point at the end of an element
@@ -46,76 +44,45 @@ class Path:
     mesh: PhaseMesh
     # Each of its continuous variables, with the equality that determines it.
     definitions: list[tuple[Any, Any]] = field(default_factory=list)
-    components: list[Any] = field(default_factory=list)  # all that it was built with
+    as_built: list[tuple[Any, Any]] = field(default_factory=list)  # each rule, and what it said
 
 
-class _Motion(NamedTuple):
-    """The closed form of dI/dt = inflow - decay*I, from the stock `start`."""
-
-    start: Amount
-    inflow: Amount
-    decay: Amount
-    is_straight: Amount  # 1 where the decay is 0, and else 0
-
-    @property
-    def pace(self) -> Amount:
-        """Returns the slope at the start."""
-        return self.inflow - self.decay * self.start
-
-    def level(self, elapsed: Amount) -> Amount:
-        return self.start + self.pace * self._either(lambda form, time: form.growth(time), elapsed)
-
-    def time_to_use_up(self, cover: Amount) -> Amount:
-        """Returns how long a change takes that would take `cover` at the starting pace."""
-        return self._either(lambda form, time: -form.lifetime(-time), cover)
-
-    def area(self, elapsed: Amount, end: Amount) -> Amount:
-        """Returns the integral of the stock. With decay, that follows from the stock's balance."""
-
-        def area_under(form: Decay, time: Amount) -> Amount:
-            if isinstance(form, NoDecay):
-                return (self.start + end) * time / 2
-            return (self.start + self.inflow * time - end) / form.lam
-
-        return self._either(area_under, elapsed)
-
-    def _either(self, formula: Callable[[Decay, Amount], Amount], time: Amount) -> Amount:
-        if is_number(self.is_straight):
-            return formula(NoDecay(0) if self.is_straight else Decay(self.decay), time)
-        # Where it is not used, the exponential form gets a decay of 1 and a time of 0.
-        curved = formula(Decay(self.decay + self.is_straight), (1 - self.is_straight) * time)
-        return self.is_straight * formula(NoDecay(0), time) + (1 - self.is_straight) * curved
-
-
-def state_path(block: Block, phase: Phase, mesh: PhaseMesh, algebra: Algebra) -> Path:
-    """Fills an empty block. The phase's own figures are variables in `algebra` already."""
+def build_path(phase: Phase, mesh: PhaseMesh, algebra: Algebra) -> Path:
+    """Returns a block that is not yet in any model. The phase's figures are in `algebra`."""
+    block = Block(concrete=True, doc="how the stocks move")
     path, numbers = Path(block, mesh), range(1, mesh.segments + 1)
     switches = range(1, len(phase.switches) + 1)
     block.side = Var(numbers, switches, domain=Binary, initialize=0)
     block.ends_at = Var(numbers[:-1], switches, domain=Binary, initialize=0)
+    block.is_top = Var(list(phase.tops.values()), numbers, domain=Binary, initialize=0)
     block.rules = ConstraintList(doc="keep each segment on its side of each test")
     block.segment = Block(numbers)
     algebra = replace(algebra, require=block.rules.add, _steady={})
 
-    state = {"t": phase.begins, **phase.starts}
-    now = {name: algebra.amount(term) for name, term in state.items()}
-    integrals: dict[str, list[Amount]] = {figure: [] for figure in phase.integrands}
+    now = {name: algebra.amount(term) for name, term in phase.start.items()}
+    parts: dict[str, list[Amount]] = {figure: [] for figure in (*phase.integrands, *phase.tops)}
     is_used: Amount = 1
     for number in numbers:
         mind_the_time()
         segment = _Segment(path, phase, number, algebra, now, is_used)
         segment.state_motion()
         segment.state_sides()
+        segment.state_requirements()
         for figure, integrand in phase.integrands.items():
-            integrals[figure].append(segment.integral_of(integrand))
+            parts[figure].append(segment.integral_of(integrand))
+        for figure, stock in phase.tops.items():
+            parts[figure].append(block.is_top[stock, number] * segment.end[stock])
+            block.rules.add(segment.end[stock] <= algebra.figures[figure])
         now, is_used = segment.end, segment.is_followed
+    for stock in phase.tops.values():
+        block.rules.add(quicksum(block.is_top[stock, number] for number in numbers) == 1)
 
-    totals = {figure: quicksum(parts) for figure, parts in integrals.items()}
+    totals = {figure: quicksum(own) for figure, own in parts.items()}
     totals[phase.figure("t")] = now["t"]
     relations = {figure: algebra.figures[figure] == total for figure, total in totals.items()}
     block.total = Constraint(list(relations), rule=relations, doc="add up the segments")
     path.definitions += [(algebra.figures[figure], block.total[figure]) for figure in totals]
-    path.components = list(block.component_objects((Var, Constraint)))
+    path.as_built = [(rule, rule.expr) for rule in block.component_data_objects(Constraint)]
     return path
 
 
@@ -140,7 +107,7 @@ class _Segment:
         self.is_followed = sum(self.ends_at)
         binaries = algebra.binaries | dict(zip(map(id, phase.switches), self.sides, strict=True))
         self.algebra = replace(algebra, binaries=binaries)
-        self.at_start = self.algebra.at(start)
+        self.closed = ClosedForms(phase, self.forms, self.algebra, start, is_used)
 
         self.block.length = Var(domain=NonNegativeReals)
         self.length = self.block.length
@@ -152,18 +119,6 @@ class _Segment:
             )
         self.at_end = self.algebra.at(self.end)
 
-        # A linear expression has its constant term here.
-        self.at_zero = self.algebra.at(dict.fromkeys(start, 0.0))
-
-        self.motions = {"t": _Motion(start["t"], 1, 0, 1)}
-        for stock, form in self.forms.items():
-            inflow = partial(self.at_zero.amount, phase.slopes[stock], is_used)
-            if form == "straight":
-                self.motions[stock] = _Motion(start[stock], inflow(), 0, 1)
-            elif form == "exponential":
-                decay = decay_of(phase, stock) or ZERO
-                rate, is_straight = (self.at_zero.amount(each) for each in (decay, vanishes(decay)))
-                self.motions[stock] = _Motion(start[stock], inflow(), rate, is_straight)
         # The stock whose polynomials are those of a root, if there is one.
         self.rooted = phase.until.name if path.mesh.root != 1 else ""
         self._nodes: list[tuple[float, Algebra]] = []
@@ -188,7 +143,7 @@ class _Segment:
             has_switched = block.ends_at[self.number - 1, k] if self.number > 1 else 0
             moments = [(self.at_end, self.is_used - self.ends_at[k - 1])]
             if self.number == 1 or is_nested:
-                moments.append((self.at_start, self.is_used - has_switched))
+                moments.append((self.closed.at_start, self.is_used - has_switched))
             else:
                 before = block.side[self.number - 1, k]
                 require(side == before + has_switched * (1 - 2 * before))
@@ -196,21 +151,16 @@ class _Segment:
                 low, high = (moment.amount(each, self.is_used) for each in switch.args)
                 require(on_its_side(side, low, high, applies))
 
+    def state_requirements(self) -> None:
+        """States them at the end, unless the segment is empty. The simulation tests the rest."""
+        for room in self.phase.requirements.values():
+            self.algebra.require(self.length * self.at_end.amount(room, self.is_used) >= 0)
+
     def integral_of(self, integrand: Term) -> Amount:
-        if not is_exact(self.phase, self.forms, integrand):
-            moments = self._moments_at_nodes()
-        elif (coefficients := linear_form(integrand, self.phase.moving)) is None:
-            shares, weights = gauss.gauss_rule(int(degree_of(self.forms, integrand)) // 2 + 1)
-            rule = zip(weights.tolist(), shares.tolist(), strict=True)
-            moments = [(weight, self._moment(share, {})) for weight, share in rule]
-        else:
-            integral = self.at_zero.amount(integrand, self.is_used) * self.length
-            for name, coefficient in coefficients.items():
-                area = self.motions[name].area(self.length, self.end[name])
-                integral += self.at_zero.amount(coefficient, self.is_used) * area
-            return integral
-        values = (weight * moment.amount(integrand, self.is_used) for weight, moment in moments)
-        return self.length * quicksum(values)
+        if is_exact(self.phase, self.forms, integrand):
+            return self.closed.integral_of(integrand, self.length, self.end)
+        nodes = self._moments_at_nodes()
+        return self.length * quicksum(w * now.amount(integrand, self.is_used) for w, now in nodes)
 
     def _ends_at_its_event(self) -> Amount:
         """An unused segment has no event, and its equation reads `length == 0`."""
@@ -220,7 +170,7 @@ class _Segment:
             if is_number(weight) and weight == 0:
                 continue
             if has_closed_time(event, self.forms):
-                time += self._time_until(event, weight)
+                time += self.closed.time_until(event, weight)
             elif event is self.phase.events[-1] and self.rooted:
                 miss += weight * self._last_level(self.rooted, self.number)
                 is_implicit += weight
@@ -228,17 +178,6 @@ class _Segment:
                 miss += weight * self.at_end.amount(event.room, self.is_used)
                 is_implicit += weight
         return (1 - is_implicit) * self.length + miss == time
-
-    def _time_until(self, event: Event, weight: Amount) -> Amount:
-        """Returns when the event's room is used up. With a weight of 0, the time is 0."""
-        pace, motion = 0, self.motions["t"]
-        for name, coefficient in (event.coefficients or {}).items():
-            motion = self.motions[name]
-            pace += self.at_start.amount(coefficient, self.is_used) * motion.pace
-        if is_number(pace) and pace == 0:
-            return 0
-        room = self.at_start.amount(event.room, self.is_used)
-        return motion.time_to_use_up(-weight * room / (weight * pace + (1 - weight)))
 
     def _end_of(self, stock: str) -> Amount:
         if self.forms[stock] == "polynomial":
@@ -248,7 +187,7 @@ class _Segment:
         until = self.phase.events[-1]
         if self.path.mesh.segments == 1 and (until.coefficients or {}).keys() == {stock}:
             return self.at_end.amount(until.room) == 0
-        return self.end[stock] == self.motions[stock].level(self.length)
+        return self.end[stock] == self.closed.motions[stock].level(self.length)
 
     def _collocate(self) -> None:
         """States that each polynomial has the right slope at each node of each element."""
@@ -301,22 +240,11 @@ class _Segment:
                         stock: self._from_level(stock, self.block.level[stock, element, node])
                         for stock in stocks
                     }
-                    moment = self._moment(left + (right - left) * share, levels)
+                    moment = self.closed.after(
+                        (left + (right - left) * share) * self.length, levels
+                    )
                     self._nodes.append(((right - left) * weight, moment))
         return self._nodes
-
-    def _moment(self, share: float, levels: dict[str, Amount]) -> Algebra:
-        elapsed = share * self.length
-        closed = {name: motion.level(elapsed) for name, motion in self.motions.items()}
-        return self.algebra.at(self.start | closed | levels)
-
-
-def has_closed_time(event: Event, forms: dict[str, Any]) -> bool:
-    """Tells whether a formula gives the time until an event."""
-    if event.coefficients is None:
-        return False
-    involved = [forms.get(name, "straight") for name in event.coefficients]
-    return involved == ["exponential"] or all(form == "straight" for form in involved)
 
 
 def _combined(weights: np.ndarray, amounts: list[Amount]) -> Amount:
@@ -337,6 +265,8 @@ def starts_in(path: Path, phase: Phase, simulation: Simulation, plan: int) -> It
             yield Start(block.side[number, k], side, 1.0)
             if number < path.mesh.segments:
                 yield Start(block.ends_at[number, k], float(segment.event == k - 1), 1.0)
+        for stock, highest in zip(phase.tops.values(), run.top_segments[:, plan], strict=True):
+            yield Start(block.is_top[stock, number], float(number == highest), 1.0)
         yield Start(own.length, is_used * segment.length, duration)
         levels = segment.at(shares.ravel() if is_used else np.ones(shares.size))
         levels = levels.reshape(-1, *shares.shape)

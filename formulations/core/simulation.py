@@ -7,7 +7,7 @@ the last word on every plan that a solver returns.
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,17 @@ _GUESSES = (0.0, 1e2, 1e5, 1e8, 1e-2, -1e2)
 _MOST_NEWTON_STEPS = 60
 _NUDGE = 1e-3  # for finite differences, as a share of a stock's size
 _SINGULAR = 1e-7  # the least effect of a start on its equations, relative to their sizes
+
+
+class Course(NamedTuple):
+    """One of the plans of a simulation."""
+
+    simulation: "Simulation"
+    plan: int
+
+    @property
+    def figures(self) -> Figures:
+        return self.simulation.figures.take(self.plan)
 
 
 @dataclass
@@ -55,7 +66,7 @@ class Simulation:
 
     def is_complete(self) -> Mask:
         """Tells which plans get through every phase, and have a `per` above 0."""
-        is_complete = self.value(PER) > 0
+        is_complete = self.value(PER) > 0 if PER in self.cycle.keys else np.ones(self.count, bool)
         for run in self.runs.values():
             is_complete &= np.isfinite(run.time)
         for name in self.cycle.unknowns:
@@ -87,6 +98,9 @@ class Simulation:
         self.figures.values[phase.figure("t")] = run.time
         self.figures.values.update(zip(phase.rates, run.ends, strict=True))
         self.figures.sizes.update(zip(phase.rates, run.peaks, strict=True))
+        for (figure, stock), top in zip(phase.tops.items(), run.tops, strict=True):
+            self.figures.values[figure] = top
+            self.figures.sizes[figure] = self.figures.sizes[phase.figure(stock)]
 
     def _shoot(self, shooting: Shooting) -> None:
         """Solves the equations for the unknown starts by the shooting method."""
@@ -195,7 +209,7 @@ def simulate(
 
 def sample_decisions(cycle: Cycle, data: Mapping[str, float], count: int) -> dict[str, Array]:
     """Returns `count` values of each decision, which together cover their box."""
-    given, decisions = _without_phases(cycle, data), cycle.decisions.values()
+    given, decisions = figures_without_phases(cycle, data), cycle.decisions.values()
     with np.errstate(all="ignore"):
         lower = np.array([given.value_of(decision.lower) for decision in decisions])
         upper = np.array([given.value_of(decision.upper) for decision in decisions])
@@ -206,10 +220,11 @@ def sample_decisions(cycle: Cycle, data: Mapping[str, float], count: int) -> dic
 
 def sample_figures(cycle: Cycle, data: Mapping[str, float]) -> Figures:
     """Returns the figures of some plans across the box. Those that need a phase are NaN."""
-    return _without_phases(cycle, {**data, **sample_decisions(cycle, data, 64)})
+    return figures_without_phases(cycle, {**data, **sample_decisions(cycle, data, 64)})
 
 
-def _without_phases(cycle: Cycle, inputs: Mapping[str, Any]) -> Figures:
+def figures_without_phases(cycle: Cycle, inputs: Mapping[str, Any]) -> Figures:
+    """Returns the figures that follow from these inputs by formulas. All others are NaN."""
     figures = Figures(defaultdict(lambda: np.float64("nan")))
     figures.values.update({name: np.asarray(value, float) for name, value in inputs.items()})
     with np.errstate(all="ignore"):

@@ -25,6 +25,10 @@ NO_EVENT = -1
 _NEWTON_STEPS = 12
 _MOST_GROWTH = 10.0  # from one step to the next
 _FAR, _VANISHED = 1e13, 1e-60  # as multiples of where the phase began
+_MAY_BE_PASSED = 1e-7  # a requirement, as a share of its size; a mesh is only so accurate
+_INSPECTED = np.linspace(0, 1, 13)[1:, None]  # the shares of a step at which those are tested
+_NEGLIGIBLE = 30.0  # exp(-30) is nothing beside 1
+_PACE_EVERY = 16  # steps, after which a plan's progress is judged
 _EIGENVALUES, _EIGENVECTORS = np.linalg.eig(gauss.FROM_SLOPES)
 _TO_EIGENVECTORS = np.linalg.inv(_EIGENVECTORS)
 
@@ -47,6 +51,7 @@ class Ending(IntEnum):
     NEVER_COMES = 1
     NO_VALUE = 2
     TOO_LONG = 3  # it took more steps or segments than are allowed
+    BREAKS_A_REQUIREMENT = 4
 
 
 class Step(NamedTuple):
@@ -77,6 +82,9 @@ class Run:
     ending: NDArray[np.int_]
     signature: NDArray[np.uint64]  # equal for plans that met the same events in the same order
     steps: list[Step]
+    tops: Array  # a row for each of the phase's
+    top_segments: NDArray[np.int_]  # at whose end each of those lies
+    least_rooms: Array  # of each requirement, as a share of its size
 
 
 class _Trial(NamedTuple):
@@ -116,6 +124,9 @@ class _Stepper:
             ending=np.zeros(count, int),
             signature=np.zeros(count, np.uint64),
             steps=[],
+            tops=np.full((len(phase.tops), count), -np.inf),
+            top_segments=np.ones((len(phase.tops), count), int),
+            least_rooms=np.full((len(phase.requirements), count), np.inf),
         )
         self.is_running = np.ones(count, bool)
         self.rejections = np.zeros(count)
@@ -125,17 +136,25 @@ class _Stepper:
         self._begin(figures)
 
     def run_to_the_end(self) -> Run:
-        for _ in range(self.precision.most_steps):
+        run, is_empty, earlier = self.run, ~self.is_running, np.zeros(self.count)
+        for done in range(1, self.precision.most_steps + 1):
             plans = np.flatnonzero(self.is_running)
             if not len(plans):
                 break
             mind_the_time()
             self._step(plans)
+            if done % _PACE_EVERY == 0:
+                self._give_up_on_slow_plans(earlier, self.precision.most_steps - done)
+                earlier = run.time - run.began
         self._stop(np.flatnonzero(self.is_running), Ending.TOO_LONG)
-        self._put_stock_on_its_level()
-        has_failed = self.run.ending != Ending.REACHED
-        self.run.time[has_failed] = self.run.ends[:, has_failed] = np.nan
-        return self.run
+        is_past = is_empty & (self.direction < 0) & self.phase.ends_below_zero
+        self._put_stock_on_its_level(self.until, np.flatnonzero(~is_past))
+        self._note_tops(np.flatnonzero(is_empty))
+        for segments in run.top_segments:
+            run.signature = mixed(run.signature, segments)
+        has_failed = run.ending != Ending.REACHED
+        run.time[has_failed] = run.ends[:, has_failed] = run.tops[:, has_failed] = np.nan
+        return run
 
     def _begin(self, before: Figures) -> None:
         """Finds the side of each switch, tests `until`, and guesses the first step."""
@@ -144,15 +163,20 @@ class _Stepper:
         sizes = before.sizes | dict(zip(phase.slopes, run.peaks, strict=False))
         now = Figures(values, sizes, ties=before.ties)
         for at, switch in enumerate(phase.switches):
-            run.sides[at] = np.nan_to_num(now.value_of(switch))
+            run.sides[at] = now.value_of(switch) != 0
         self.room_sizes = self._rows([now.size_of(each.room) for each in phase.events], self.count)
+        self.room_sizes[~np.isfinite(self.room_sizes)] = 0.0  # a law may be singular at the start
         room = self._rows([now.value_of(phase.until)], self.count)[0]
         self.direction, self.first_room = np.sign(room), abs(room)
 
         has_values = np.isfinite(room + run.time + run.ends.sum(axis=0))
         self._stop(everyone[~has_values], Ending.NO_VALUE)
         self.is_running &= self.first_room > ROUNDING * self.room_sizes[-1]
+        if phase.ends_below_zero:
+            self.is_running &= room > 0
         self._schedule(everyone)
+        if phase.length is not None:
+            self._inspect_in_advance(np.flatnonzero(self.is_running))
 
         coefficients = phase.events[-1].coefficients or {}
         slopes = {"t": ONE, **phase.slopes}
@@ -224,18 +248,36 @@ class _Stepper:
         magnitudes = np.maximum(abs(starts), abs(starts[:, None] + changes).max(axis=1))
 
         rooms = np.empty((len(self.searched), 1 + gauss.NODE_COUNT, len(plans)))
-        room_errors = np.zeros(len(plans))
+        room_errors = np.where(self._hides_a_surge(plans, time, length), 1e3, 0.0)
         if self.searched:
             at_start, signs = self._figures(plans, time, starts), self._signs(plans)
         for row, at in enumerate(self.searched):
             event = self.phase.events[at]
-            rooms[row, 0] = signs[at] * at_start.value_of(event.room)
             rooms[row, 1:] = signs[at] * at_nodes.value_of(event.room)
+            first = signs[at] * at_start.value_of(event.room)
+            rooms[row, 0] = np.where(np.isfinite(first), first, rooms[row, 1])
             if event.coefficients is None:  # a linear room is as accurate as the stocks are
                 size = np.maximum(abs(rooms[row]).max(axis=0), self.room_sizes[at, plans])
                 error = gauss.truncation_error(rooms[row, 1:] - rooms[row, 0]) / (size + 1e-300)
                 room_errors = np.maximum(room_errors, error / self.precision.tolerance)
         return _Trial(changes, magnitudes, rooms, room_errors)
+
+    def _hides_a_surge(self, plans: Indices, time: Array, length: Array) -> Mask:
+        """Tells where some exp(g) is far higher beside the nodes of a step than at any of them.
+
+        A narrow surge of demand, or a discount that has long faded, would else be stepped over.
+        """
+        is_hidden = np.zeros(len(plans), bool)
+        if self.phase.exponents:
+            moments = self._figures(plans, time + length * gauss.POINTS[:, None], np.empty(0))
+        for exponent in self.phase.exponents:
+            values = moments.value_of(exponent)
+            between = values[0] + gauss.TO_EVEN_SHARES @ (values[1:] - values[0])
+            highest, seen = np.clip(
+                [between.max(axis=0), values[1:].max(axis=0)], -_NEGLIGIBLE, _NEGLIGIBLE
+            )
+            is_hidden |= highest > seen + 1
+        return is_hidden
 
     def _collocate(self, at_nodes: Figures, starts: Array, length: Array, plans: Indices) -> Array:
         """Returns the stocks' changes up to the nodes, and leaves the stocks in `at_nodes`.
@@ -345,17 +387,57 @@ class _Stepper:
         highest = np.maximum(abs(middle), abs(run.ends[:, plans]))
         run.peaks[:, plans] = np.maximum(run.peaks[:, plans], highest)
 
+        if self.phase.requirements:
+            shares = _INSPECTED * step.share
+            states = step.starts[:, None] + gauss.change_at(step.coefficients[:, :, None], shares)
+            times = step.time + shares * step.length
+            self._inspect(plans, self._figures(plans, times, states), step.share * step.length > 0)
+
         self.is_running[plans[step.event == self.until]] = False
         is_switch = (step.event != NO_EVENT) & (step.event != self.until)
         # A switch at the very start needs no segment. The phase just begins on its other side.
         is_at_once = is_switch & (run.time[plans] == run.began[plans]) & (run.segments[plans] == 1)
+        self._note_tops(plans[(step.event != NO_EVENT) & ~is_at_once])
         run.steps.append(Step._make(part[..., ~is_at_once] for part in step))
         if is_switch.any():
             self._switch(plans[is_switch], step.event[is_switch], ~is_at_once[is_switch])
         self._give_up_on_lost_plans(plans)
 
+    def _inspect(self, plans: Indices, moments: Figures, counts: Any = True) -> None:
+        """Stops the plans that break a requirement at one of these moments."""
+        moments.sizes = dict(zip(self.phase.slopes, self.run.peaks[:, plans], strict=False))
+        for least, room in zip(self.run.least_rooms, self.phase.requirements.values(), strict=True):
+            if room.names.intersection(self.phase.moving) <= moments.values.keys():
+                size = np.fmax.reduce(_by_moment(moments.size_of(room), len(plans)))
+                lowest = np.fmin.reduce(_by_moment(moments.value_of(room), len(plans))) / size
+                least[plans] = np.fmin(least[plans], np.where(counts, lowest, np.inf))
+                self._stop(plans[least[plans] < -_MAY_BE_PASSED], Ending.BREAKS_A_REQUIREMENT)
+
+    def _inspect_in_advance(self, plans: Indices) -> None:
+        """Tests the requirements that only the time decides, which spares stepping up to a pole."""
+        if self.phase.requirements and len(plans):
+            began = self.run.began[plans]
+            times = began + _INSPECTED * (self.due[-1, plans] - began)
+            moments = self._figures(plans, times, np.empty(0))
+            for switch in self.phase.switches:  # their sides change on the way
+                del moments.known_parts[id(switch)]
+            self._inspect(plans, moments)
+
+    def _note_tops(self, plans: Indices) -> None:
+        """Takes note of the stocks at the end of a segment."""
+        run = self.run
+        for at, stock in enumerate(self.phase.tops.values()):
+            levels = run.ends[self.phase.moving.index(stock) - 1]
+            higher = plans[levels[plans] >= run.tops[at, plans]]
+            run.tops[at, higher], run.top_segments[at, higher] = (
+                levels[higher],
+                run.segments[higher],
+            )
+
     def _switch(self, plans: Indices, events: Indices, ends_a_segment: Mask) -> None:
         run = self.run
+        for at in np.unique(events[ends_a_segment]).tolist():
+            self._put_stock_on_its_level(at, plans[(events == at) & ends_a_segment])
         run.sides[events, plans] = 1 - run.sides[events, plans]
         for at, switch in enumerate(self.phase.switches):
             if self.phase.events[at].is_nested:  # its sides may have leapt just now
@@ -387,14 +469,26 @@ class _Stepper:
             plans[(room > _FAR**2) | (room < _VANISHED) | (elapsed > _FAR)], Ending.NEVER_COMES
         )
 
-    def _put_stock_on_its_level(self) -> None:
-        """After `until = "I == 0"` the stock is exactly 0, so that its powers have values."""
-        coefficients = self.phase.events[-1].coefficients or {}
-        if len(coefficients) == 1 and "t" not in coefficients:
-            ((stock, coefficient),) = coefficients.items()
-            now = self._figures(np.arange(self.count), self.run.time, self.run.ends)
-            miss = now.value_of(self.phase.until) / now.value_of(coefficient)
-            self.run.ends[self.phase.moving.index(stock) - 1] -= np.nan_to_num(miss)
+    def _give_up_on_slow_plans(self, earlier: Array, steps_left: int) -> None:
+        """Ends those that are far from their end, and would not reach it at their present pace."""
+        run, plans = self.run, np.flatnonzero(self.is_running)
+        elapsed = run.time[plans] - run.began[plans]
+        is_timed = self.phase.events[-1].is_timed
+        left = self.due[-1, plans] - run.time[plans] if is_timed else self.time_left[plans]
+        reach = elapsed * (elapsed / earlier[plans]) ** (steps_left / _PACE_EVERY)
+        is_hopeless = (left < np.inf) & (left > np.maximum(reach, 100 * elapsed))
+        self._stop(plans[is_hopeless & (elapsed > 1.2 * earlier[plans])], Ending.TOO_LONG)
+
+    def _put_stock_on_its_level(self, at: int, plans: Indices) -> None:
+        """After the event `I == 0` the stock is exactly 0, so that its powers have values."""
+        event, run = self.phase.events[at], self.run
+        if event.coefficients and len(event.coefficients) == 1 and not event.is_timed:
+            ((stock, coefficient),) = event.coefficients.items()
+            now = self._figures(plans, run.time[plans], run.ends[:, plans])
+            miss = now.value_of(event.room) / now.value_of(coefficient)
+            run.ends[self.phase.moving.index(stock) - 1, plans] -= np.where(
+                np.isfinite(miss), miss, 0
+            )
 
     def _figures(self, plans: Indices, time: Array, state: Array) -> Figures:
         parts: list[Term] = [*self.phase.steady_parts, *self.phase.switches]
@@ -416,6 +510,11 @@ class _Stepper:
         for row, value in zip(rows, values, strict=True):
             row[:] = value
         return rows
+
+
+def _by_moment(values: Any, count: int) -> Array:
+    """Returns values with a row for each moment, also if they are the same at all."""
+    return np.broadcast_to(values, (len(_INSPECTED), count))
 
 
 def _error_scale(magnitude: Any, overall_size: Any, share_of_phase: Any, dwindles: Any) -> Any:

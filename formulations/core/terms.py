@@ -36,6 +36,15 @@ def difference(first: Term, second: Term) -> Term:
     return total([first, negative(second)])
 
 
+def product(factors: Iterable[Term]) -> Term:
+    parts = tuple(factor for factor in factors if factor != ONE)
+    if ZERO in parts:
+        return ZERO
+    if not parts or parts[0].op == "/":  # a divisor needs something to divide
+        parts = (ONE, *parts)
+    return parts[0] if len(parts) == 1 else Term("*", parts)
+
+
 def quotient(numerator: Term, divisor: Term) -> Term:
     return Term("*", (numerator, Term("/", (divisor,))))
 
@@ -71,6 +80,42 @@ def extreme(kind: str, terms: list[Term], test: MakeTest) -> Term:
     first, second = extreme(kind, terms[:half], test), extreme(kind, terms[half:], test)
     branches = (first, second) if kind == "min" else (second, first)
     return Term(BEND, (test(first, second), *branches))
+
+
+def without_zeros(term: Term) -> Term:
+    """Simplifies an operation on zeros, or a choice that numbers decide. k*(a/k) is 0 if k is."""
+    if term.op in CHOICES:
+        test, (if_true, if_false) = term.args[0], map(without_zeros, term.args[1:])
+        low, high = test.args
+        if low.op == high.op == "number":
+            return if_true if low.number <= high.number else if_false
+        return if_true if if_true == if_false else Term(term.op, (test, if_true, if_false))
+    if term.op == "+":
+        return total(term.args)
+    if term.op == "*":
+        return product(term.args)
+    is_a_power = term.op == "**" and term.args[1].number > 0
+    return ZERO if (term.op in ("-", "sqrt") or is_a_power) and term.args[0] == ZERO else term
+
+
+def as_multiples(term: Term, moving: Collection[str]) -> dict[Term, Term]:
+    """Writes a term as a sum of parts, each with a factor that holds no moving name."""
+    if term.names.isdisjoint(moving):
+        return {} if term == ZERO else {ONE: term}
+    if term.op in ("+", "-"):
+        factors: dict[Term, Term] = {}
+        for part, factor in (
+            pair for arg in term.args for pair in as_multiples(arg, moving).items()
+        ):
+            factor = negative(factor) if term.op == "-" else factor
+            factors[part] = total([factors.get(part, ZERO), factor])
+        return factors
+    if term.op != "*":
+        return {term: ONE}
+    steady = [factor for factor in term.args if factor.names.isdisjoint(moving)]
+    rest = product(factor for factor in term.args if not factor.names.isdisjoint(moving))
+    parts = {rest: ONE} if rest.op == "*" and not steady else as_multiples(rest, moving)
+    return {part: product([factor, *steady]) for part, factor in parts.items()}
 
 
 def parts_of(terms: Iterable[Term]) -> Iterator[Term]:

@@ -1,6 +1,6 @@
 """A Cycle as a Pyomo model: a Var for each decision, a block for each phase, and TP."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
@@ -9,14 +9,23 @@ import numpy as np
 import pyomo.core as pyo
 
 from formulations.core.algebra import Algebra
-from formulations.core.cycle import COST, PER, PROFIT, REVENUE, Cycle, Limit
-from formulations.core.mesh import Mesh
+from formulations.core.closed_forms import has_closed_time, state_formulas
+from formulations.core.cycle import COST, PER, PROFIT, REVENUE, Cycle, Limit, Phase
+from formulations.core.mesh import (
+    Mesh,
+    PhaseMesh,
+    decay_of,
+    forms_for_any_data,
+    has_closed_form,
+    is_exact,
+)
 from formulations.core.schedule import dependencies, figures_in_order, needed_for
-from formulations.core.segments import Path, Start, starts_in, state_path
-from formulations.core.simulation import Simulation
+from formulations.core.segments import Path, build_path, starts_in
+from formulations.core.simulation import Course, Simulation
 from formulations.core.terms import TEST
+from formulations.cycle.decay import Decay, NoDecay
 from formulations.expressions.choices import Amount
-from formulations.expressions.formulas import Term
+from formulations.expressions.formulas import ZERO, Term
 
 # The share of its sides' size by which a plan stays off a strict limit. It must be well above the
 # rounding within which two sides count as equal.
@@ -28,7 +37,7 @@ class Source(Protocol):
     """What a model was built from. It is stored with the model, and the Cycle is not."""
 
     @property
-    def custom_cycle(self) -> Cycle: ...
+    def core_cycle(self) -> Cycle: ...
 
 
 @dataclass
@@ -37,6 +46,8 @@ class Transcript:
 
     source: Source
     block: pyo.Block
+    # The figures of the phases are then Expressions. Otherwise they are Vars, which paths define.
+    is_formulas: bool = False
     figures: dict[str, Amount] = field(default_factory=dict)
     paths: dict[str, Path] = field(default_factory=dict)  # by the name of the phase
     start_equations: list[tuple[Any, Any]] = field(default_factory=list)  # each after its Var
@@ -49,73 +60,73 @@ class Transcript:
 
     @cached_property
     def cycle(self) -> Cycle:
-        return self.source.custom_cycle
+        return self.source.core_cycle
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if name != "cycle"}
 
     @property
     def mesh(self) -> Mesh:
+        """Returns that of the paths in the model, or nothing if it has none yet."""
         return tuple(path.mesh for path in self.paths.values())
-
-    @property
-    def definitions(self) -> list[tuple[Any, Any]]:
-        """Returns each variable that follows from the decisions, with its defining equality."""
-        of_paths = [pair for path in self.paths.values() for pair in path.definitions]
-        return [*of_paths, *self.start_equations]
 
     def data(self) -> dict[str, float]:
         return {name: self.figures[name].value for name in self.cycle.data}
 
     def has_edited_dynamics(self) -> bool:
         """Tells whether the user has changed an equation, so that the simulation does not apply."""
+        of_paths = (pair for path in self.paths.values() for pair in path.as_built)
         return any(
             part.model() is None or not part.active or part.expr is not expression
-            for part, expression in self.as_built
-        ) or any(rule.model() is None or not rule.active for _, rule in self.definitions)
+            for part, expression in (*self.as_built, *of_paths)
+        )
 
-    def remesh(self, mesh: Mesh) -> None:
-        """States each phase on this mesh. The phases' own figures stay the same variables."""
-        for phase, own in zip(self.cycle.phases.values(), mesh, strict=True):
-            if (old := self.paths.get(phase.name)) and old.mesh == own:
-                continue
-            home = self.figures[phase.figure("t")].parent_block()
+    def path_for(self, phase: Phase, mesh: PhaseMesh) -> Path:
+        """Returns the model's own path if it has this mesh, and else one that could replace it."""
+        own = self.paths.get(phase.name)
+        return own if own and own.mesh == mesh else build_path(phase, mesh, self._algebra())
+
+    def use(self, phase: Phase, path: Path) -> None:
+        """Puts a path into the model. The phase's own figures stay the same variables."""
+        home, old = self.figures[phase.figure("t")].parent_block(), self.paths.get(phase.name)
+        if old is not path:
             if old:
-                self.as_built = [pair for pair in self.as_built if not _is_in(pair[0], old.block)]
                 home.del_component(old.block)
-            block = attach(home, "path", pyo.Block(doc="how the stocks move"))
-            path = self.paths[phase.name] = state_path(block, phase, own, self._algebra())
-            self.as_built += [(rule, rule.expr) for _, rule in path.definitions]
+            self.paths[phase.name] = path
+            attach(home, "path", path.block)
 
-    def starts(self, simulation: Simulation, plan: int) -> Iterator[Start]:
-        """Yields the value of each variable in a simulated plan, apart from the decisions."""
-        figures = simulation.figures.take(plan)
-        for name in self.variable_figures():
-            yield Start(self.figures[name], figures.values[name], simulation.size(name)[plan])
-        for binary, test in zip(self.branch.values(), self.cycle.branches, strict=True):
-            yield Start(binary, float(figures.value_of(test) == 1), 1.0)
-        for name, phase in self.cycle.phases.items():
-            yield from starts_in(self.paths[name], phase, simulation, plan)
+    def state_formulas(self, curved: type[Decay]) -> None:
+        """Gives each figure of the phases its closed form, with this form for stocks that decay."""
+        algebra = self._algebra()
+        for phase in self.cycle.phases.values():
+            forms = forms_for_any_data(phase)
+            if curved is NoDecay:
+                forms = {s: "straight" if own == "exponential" else own for s, own in forms.items()}
+            state_formulas(phase, forms, algebra, curved)
 
-    def variable_figures(self) -> list[str]:
-        """Returns the figures that are variables, apart from the decisions."""
-        phases = self.cycle.phases.values()
-        ends = [name for phase in phases for name in (phase.figure("t"), *phase.rates)]
-        return [*self.cycle.unknowns, *ends]
+    @cached_property
+    def rates_of_decay(self) -> list[Amount]:
+        """Returns those of the stocks that decay, if the figures are formulas."""
+        phases, algebra = self.cycle.phases.values(), self._algebra()
+        decays = (decay_of(phase, stock) for phase in phases for stock in phase.slopes)
+        return [algebra.amount(decay) for decay in dict.fromkeys(decays) if decay and decay != ZERO]
 
-    def size_margins(self, simulation: Simulation, plan: int) -> None:
-        """Sizes each strict margin by its side that is data, or else by both sides in a plan."""
-        figures = simulation.figures
-        for margin, test in zip(self.strict_margin.values(), strict_tests(self.cycle), strict=True):
-            of_data = [
-                figures.size_of(side) for side in test.args if side.names <= self.cycle.given
-            ]
-            sizes = np.broadcast_to(figures.size_of(test), simulation.count)
-            positive = sizes[sizes > 0]
-            typical = (
-                sizes[plan] if sizes[plan] > 0 else np.median(positive) if len(positive) else 1
-            )
-            margin.set_value(STRICT_MARGIN * float(max(of_data, default=0.0) or typical))
+    def start_from(self, course: Course, mesh: Mesh) -> None:
+        """States each phase on this mesh, if any, and gives the variables a simulated plan."""
+        for phase, own in zip(self.cycle.phases.values(), mesh, strict=False):
+            self.use(phase, self.path_for(phase, own))
+        for margin, size in zip(self.strict_margin.values(), margins_for(*course), strict=True):
+            margin.set_value(size)
+        if not course.simulation.is_complete()[course.plan]:
+            return
+        figures = course.figures
+        starts = [(self.figures[name], figures.values[name]) for name in self.cycle.outputs]
+        outcomes = (figures.value_of(test) == 1 for test in self.cycle.branches)
+        starts += zip(self.branch.values(), outcomes, strict=True)
+        for name, path in self.paths.items():
+            starts += [start[:2] for start in starts_in(path, self.cycle.phases[name], *course)]
+        for variable, value in starts:
+            variable.set_value(float(value), skip_validation=True)
 
     def _algebra(self) -> Algebra:
         tests = list(map(id, self.cycle.branches))
@@ -124,18 +135,54 @@ class Transcript:
         return Algebra(self.cycle, self.figures, binaries, margins, self.branch_rules.add)
 
 
+def margins_for(simulation: Simulation, plan: int) -> list[float]:
+    """Sizes each strict margin by its side that is data, or else by both sides in a plan."""
+    cycle, figures, margins = simulation.cycle, simulation.figures, []
+    for test in strict_tests(cycle):
+        of_data = [figures.size_of(side) for side in test.args if side.names <= cycle.given]
+        of_data = [np.broadcast_to(size, simulation.count)[plan] for size in of_data]
+        sizes = np.broadcast_to(figures.size_of(test), simulation.count)
+        positive = sizes[sizes > 0]
+        typical = sizes[plan] if sizes[plan] > 0 else np.median(positive) if len(positive) else 1
+        margins.append(STRICT_MARGIN * float(max(of_data, default=0.0) or typical))
+    return margins
+
+
+def has_formulas(cycle: Cycle) -> bool:
+    """Tells whether one formula gives each figure, whatever the data and the plan."""
+    if cycle.unknowns or cycle.branches:
+        return False
+    for phase in cycle.phases.values():
+        forms = forms_for_any_data(phase)
+        if phase.switches or phase.requirements or phase.tops:
+            return False
+        if not has_closed_time(phase.events[-1], forms):
+            return False
+        if not all(has_closed_form(phase, forms, stock) for stock in forms):
+            return False
+        if not all(is_exact(phase, forms, each) for each in phase.integrands.values()):
+            return False
+    return True
+
+
 def strict_tests(cycle: Cycle) -> list[Term]:
     """Returns the branches, and then each strict limit as a test."""
     strict = (pair for limit in cycle.limits if limit.relation == "<" for pair in limit.pairs)
     return [*cycle.branches, *(Term(TEST, pair) for pair in strict)]
 
 
-def transcribe(source: Source, data: Mapping[str, float], mesh: Mesh) -> Transcript:
-    """Builds the model. Its variables have no values yet."""
+def transcribe(source: Source, data: Mapping[str, float]) -> Transcript:
+    """Builds a whole model. It has no paths yet, and its variables have no values."""
     model = pyo.ConcreteModel(name="custom_model")
     transcript = model._transcript = Transcript(source, model)
-    _Transcriber(transcript).state(data)
-    transcript.remesh(mesh)
+    _Transcriber(transcript).state_model(data)
+    return transcript
+
+
+def transcribe_within(block: pyo.Block, source: Source, inputs: Mapping[str, Amount]) -> Transcript:
+    """Fills an empty block of a larger model, which supplies each of the Cycle's inputs."""
+    transcript = Transcript(source, block, has_formulas(source.core_cycle), dict(inputs))
+    _Transcriber(transcript).state_figures()
     return transcript
 
 
@@ -165,25 +212,29 @@ class _Transcriber:
         self.model, self.figures = transcript.block, transcript.figures
         self.blocks: dict[str, pyo.Block] = {}
 
-    def state(self, data: Mapping[str, float]) -> None:
+    def state_model(self, data: Mapping[str, float]) -> None:
         # The totals and the user's names come first, so that they are the ones that keep them.
         for name in _TOTALS[1:]:
             kind = pyo.Objective(expr=0, sense=pyo.maximize) if name == PROFIT else pyo.Expression()
             self._add(name, kind)
         self._add_inputs(data)
-        for name in self.cycle.definitions:
-            if name not in _TOTALS[1:]:
-                self._add(name, pyo.Expression())
-        self._add_phase_figures()
-        self._add_binaries()
-
-        algebra = self.transcript._algebra()
-        self._define(algebra)
+        algebra = self.state_figures()
         for name, decision in self.cycle.decisions.items():
             self.figures[name].setlb(algebra.amount(decision.lower))
             self.figures[name].setub(algebra.amount(decision.upper))
         self._add_limits(algebra)
+
+    def state_figures(self) -> Algebra:
+        """States all that follows from the inputs, apart from how the stocks move."""
+        for name in self.cycle.definitions:
+            if name not in self.figures:
+                self._add(name, pyo.Expression())
+        self._add_phase_figures()
+        self._add_binaries()
+        algebra = self.transcript._algebra()
+        self._define(algebra)
         self._add_start_equations(algebra)
+        return algebra
 
     def _add(self, name: str, component: Any) -> None:
         """A figure such as `run.I` goes into the block `run`."""
@@ -210,11 +261,14 @@ class _Transcriber:
     def _add_phase_figures(self) -> None:
         for name in self.cycle.unknowns:
             self._add(name, pyo.Var(doc="at time 0"))
+        kind = pyo.Expression if self.transcript.is_formulas else pyo.Var
         for phase in self.cycle.phases.values():
             for name in phase.moving:
-                self._add(phase.figure(name), pyo.Var(doc="at the end of the phase"))
+                self._add(phase.figure(name), kind(doc="at the end of the phase"))
+            for name in phase.tops:
+                self._add(name, kind(doc="the highest stock in the phase"))
             texts = {name.removeprefix(phase.figure("")): name for name in phase.integrands}
-            integrals = pyo.Var(list(texts), doc="the part of each integral within the phase")
+            integrals = kind(list(texts), doc="the part of each integral within the phase")
             attach(self._block(phase.name), "integrals", integrals)
             self.figures |= {name: integrals[text] for text, name in texts.items()}
 
@@ -230,7 +284,7 @@ class _Transcriber:
     def _define(self, algebra: Algebra) -> None:
         cycle = self.cycle
         simulated = [name for test in cycle.branches for name in test.names]
-        simulated += self.transcript.variable_figures()
+        simulated += cycle.outputs
         simulated += [name for sides in cycle.unknowns.values() for s in sides for name in s.names]
         needed = needed_for(simulated, dependencies(cycle))
         for name in figures_in_order(cycle):
@@ -266,9 +320,3 @@ class _Transcriber:
             attach(variable.parent_block(), f"{variable.local_name}_equation", equation)
             self.transcript.start_equations.append((variable, equation))
             self.transcript.as_built.append((equation, equation.expr))
-
-
-def _is_in(component: Any, block: pyo.Block) -> bool:
-    while component is not None and component is not block:
-        component = component.parent_block()
-    return component is block

@@ -1,14 +1,14 @@
-"""The line's part of the ledger as integrals, for cycles in which its formulas do not hold."""
+"""The line's part of the ledger as integrals, which hold under every variant."""
 
 from dataclasses import replace
 
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.cycle.flows import Integral
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
 
 _INTEGRALS = {
-    "Q": Integral("making"),
+    "Q": Integral("making", is_priced=False),
     "rejected": Integral("rejecting"),
     "sound_area": Integral("making", is_area=True),
     "line_cost": Integral("running_cost"),
@@ -32,7 +32,7 @@ def lost_production(m: Plant) -> Amount:
     return m.p_l * m.forgone
 
 
-def as_it_accrues(cycle: Cycle) -> Cycle:
+def as_it_accrues(cycle: PlantCycle) -> PlantCycle:
     costs = {term.__name__: term for term in (raw_holding, production, lost_production)}
     integrals = cycle.integrals | _INTEGRALS
     return replace(

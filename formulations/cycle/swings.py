@@ -13,7 +13,6 @@ from formulations.expressions.sampling import sampled
 
 _TIMES = np.geomspace(1e-3, 1e3, 50_000)  # at which a law is looked at, in typical cycles
 _FAINT = 1e-6  # a swing by less than this share of the law's value is none
-_WIDTHS_IN_AN_ELEMENT = 3.0  # of a mesh, which is then accurate to about 1e-6
 
 
 class Swing(NamedTuple):
@@ -25,27 +24,10 @@ class Swings(NamedTuple):
     each: tuple[Swing, ...] = ()  # in the order of time
     recur: bool = False  # for as long as was looked
 
-    def reach(self, elements: int) -> float:
-        """The longest cycle in which a mesh follows them all, with so many elements to a phase."""
-        return min(
-            (
-                max(time - 3 * width, elements * _WIDTHS_IN_AN_ELEMENT * width)
-                for time, width in self.each
-            ),
-            default=math.inf,
-        )
-
     @property
     def end(self) -> float:
         """By which the laws have settled."""
         return math.inf if self.recur else max((t + 3 * width for t, width in self.each), default=0)
-
-    def onsets(self) -> list[float]:
-        """The times of those that come out of the blue, which an integrator might step over."""
-        earlier = [0.0, *(swing.time for swing in self.each)]
-        return [
-            t for (t, width), last in zip(self.each, earlier, strict=False) if t - last > 8 * width
-        ]
 
 
 NO_SWINGS = Swings()

@@ -7,16 +7,11 @@ from collections.abc import Iterable
 
 from pyomo.core import Block
 
-_BACKLOG_IS_CLEARED = "the backlog is gone by t2, when the run ends"
 # By the name of the constraint, or of the bound, that states the rule.
 _ASSUMPTIONS = {
-    "t0_before_t2": _BACKLOG_IS_CLEARED,
-    "cleared_by_t2": _BACKLOG_IS_CLEARED,
+    "t0_before_t2": "the backlog is gone by t2, when the run ends",
     "I3_min": "the stock lasts until the rework ends",
-    "valid_shortage": "demand is not negative, and the share who wait lies from 0 to 1",
     "valid_entries": "no rate, share or price of a variant is negative",
-    "path.valid": "each law gives a possible value throughout the cycle",
-    "path.troughs": "the stock never falls below 0 during the run",
 }
 
 

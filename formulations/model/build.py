@@ -1,6 +1,5 @@
 """`build_model`: a scenario's cycle as an NLP, which then follows its data."""
 
-import math
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -9,29 +8,21 @@ from pyomo.core import ConcreteModel, Constraint
 
 from formulations.blocks.binaries import Brancher
 from formulations.blocks.inputs import add_inputs, start_decisions
-from formulations.blocks.magnitudes import (
-    Typical,
-    magnitude,
-    suitable_decay,
-    typical_length,
-    typical_sizes,
-    value_of,
-)
-from formulations.blocks.record import Record, Symbols
+from formulations.blocks.magnitudes import Typical, suitable_decay, typical_sizes
+from formulations.blocks.record import Record
 from formulations.blocks.scope import Scope
 from formulations.composition.chance import add_outcomes
 from formulations.composition.cycles import closed_forms, state
+from formulations.composition.draws import MOST_FINENESS
 from formulations.composition.limits import add_limits, size_margins
 from formulations.composition.single import add_single_cycle
 from formulations.cycle.quantities import lam
 from formulations.errors import InputError
 from formulations.model.custom import build_custom_model
 from formulations.model.line import build_line
+from formulations.model.starting import has_outdated_forms, restate_paths, start_plan
 from formulations.scenarios.names import ONE_RATE, has_one_rate, input_values, signed_names
 from formulations.scenarios.scenario import Scenario, not_a_scenario
-from formulations.transcription.meshes import MOST_FINENESS
-from formulations.transcription.meshing import elements_for
-from formulations.transcription.path import size_path
 
 
 def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
@@ -54,10 +45,16 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
         raise InputError(f"fineness is {fineness!r}; give a whole number from 1 to {MOST_FINENESS}")
     if scenario.is_custom:
         return build_custom_model(scenario, int(fineness))
+    return build_plants(scenario, int(fineness), is_for_a_user=True)
+
+
+def build_plants(scenario: Scenario, fineness: int, is_for_a_user: bool) -> ConcreteModel:
+    """Returns the model of a plant or a line. Only a user's gets its paths before it is solved."""
     if scenario.products:
-        return build_line(scenario, partial(build_model, fineness=fineness))
+        build = partial(build_plants, fineness=fineness, is_for_a_user=is_for_a_user)
+        return build_line(scenario, build)
     signed = signed_names(scenario, input_values(scenario))
-    return assemble(scenario, signed, int(fineness), follow_change)
+    return assemble(scenario, signed, fineness, follow_change, is_for_a_user)
 
 
 def assemble(
@@ -65,22 +62,25 @@ def assemble(
     signed: Collection[str],
     fineness: int,
     on_change: Callable[..., bool] | None = None,
+    is_for_a_user: bool = False,
 ) -> ConcreteModel:
     """Under chance, a negative `fineness` asks for the model of one draw."""
     m = ConcreteModel(name="perishable_epq")
-    m._record = Record(scenario, abs(fineness), elements_for(scenario, fineness), fineness < 0)
-    scope = Scope(m, scenario, scenario.cycle, Brancher(m), signed)
+    m._record = Record(scenario, abs(fineness), is_one_draw=fineness < 0)
+    # In a user's model, numbers that are equal just now may be changed, and so may the tie.
+    is_one_rate = has_one_rate(scenario, by_value=not on_change)
+    empty = frozenset(["slow"] if is_one_rate and not is_for_a_user else [])
+    scope = Scope(m, scenario, scenario.cycle, Brancher(m), signed, empty)
     add_inputs(scope, on_change)
     start_decisions(m)
     (add_outcomes if scenario.random else add_single_cycle)(scope)
     add_limits(scope)
-    # In a user's model, numbers that are equal just now may be changed.
-    if has_one_rate(scenario, by_value=not on_change):
+    if is_one_rate:
         tie = m._record.symbols["y_fast"] == m.y if scenario.random else m.t1 == m.t2
         scope.add(ONE_RATE, Constraint(expr=tie))
     refresh(m)
     if on_change or not scenario.random:  # under chance it is slow, and only for a user's sake
-        _start_plan(m)
+        start_plan(m, with_paths=is_for_a_user)
     return m
 
 
@@ -89,50 +89,38 @@ def restart(m: ConcreteModel) -> Typical:
     start_decisions(m)
     typical = refresh(m)
     if m._record.strict_sides:
-        _start_plan(m)
+        start_plan(m, with_paths=False)
     return typical
 
 
 def refresh(m: ConcreteModel) -> Typical:
     """Bring what was chosen from the data up to date with them."""
     record, typical = m._record, typical_sizes(m)
-    rates = map(lam, record.chance.corners) if record.chance else [m.lam]
-    if record.path is not None:
-        size_path(m, typical)
-    has_closed_form = record.decay or record.scenario.cycle.has_closed_form
-    if has_closed_form and (decay := suitable_decay(rates, typical.cycle)) is not record.decay:
-        record.decay = decay
-        for plant, definitions in closed_forms(m, record.scenario.dynamics):
-            state(plant, definitions)
-        for stand_in, function, own_lam, argument in record.of_decay:
-            stand_in.set_value(getattr(decay(own_lam), function)(argument))
+    if not record.motions:  # the paper's own cycle
+        rates = map(lam, record.chance.corners) if record.chance else [m.lam]
+        if (decay := suitable_decay(rates, typical.cycle)) is not record.decay:
+            record.decay = decay
+            for plant, definitions in closed_forms(m, record.scenario.dynamics):
+                state(plant, definitions)
+    elif record.motions[0].is_formulas:
+        of_stocks = (rate for each in record.motions for rate in each.rates_of_decay)
+        if (decay := suitable_decay(of_stocks, typical.cycle)) is not record.decay:
+            record.decay = decay
+            for transcript in record.motions:
+                transcript.state_formulas(decay)
+    elif has_outdated_forms(m):
+        restate_paths(m)
     size_margins(m, at_start=False)
     return typical
 
 
 def follow_change(m: ConcreteModel, _value: Any) -> bool:
     """Pyomo calls this after a Param is set, so the model stays fit for any solver or writer."""
-    if m.component("TP") is not None and "_record" in vars(m):
+    if m.component("TP") is not None and record_is_current(m):
         refresh(m)
     return True
 
 
-def _start_plan(m: ConcreteModel) -> None:
-    """A plan of typical size, from which other solvers can start and margins take their size."""
-    typical = typical_sizes(m)
-    record, cycle = m._record, m._record.scenario.cycle
-    fast, slow = (typical_length(typical, magnitude(rate)) / 2 for rate in (m.k1, m.k2))
-    plan = {"t1": fast, "t2": fast + slow}
-    if cycle.delivery:
-        plan = {"t1": 0.0, "t2": 0.0, "I1": typical.cycle * typical.demand}
-    for name, number in plan.items():
-        m.component(name).set_value(number, skip_validation=True)
-    starts = [*record.starts, *((v, step.guess) for step in record.steps for v in step.variables)]
-    starts += [(getattr(Symbols(m), name), m.dynamics[name]) for name in cycle.relations.values()]
-    for _ in range(3 if record.steps or cycle.backlog else 1):  # these depend on them in turn
-        for variable, start in starts:
-            number = value_of(start)
-            number = number if variable.lb is None else max(number, variable.lb)
-            variable.set_value(number if math.isfinite(number) else 0.0, skip_validation=True)
-        record.branches.settle()
-    size_margins(m, at_start=True)
+def record_is_current(block: ConcreteModel) -> bool:
+    """Tells whether the block has a record, and one that no earlier release has pickled."""
+    return "_record" in vars(block) and "motions" in vars(block._record)

@@ -6,8 +6,14 @@ import numpy as np
 from pyomo.core import ConcreteModel
 
 from formulations.core.cycle import PROFIT, Cycle
-from formulations.core.mesh import first_mesh, mesh_that_follows, mesh_that_holds
-from formulations.core.simulation import Simulation, sample_decisions, sample_figures, simulate
+from formulations.core.mesh import mesh_for_a_model
+from formulations.core.simulation import (
+    Course,
+    Simulation,
+    sample_decisions,
+    sample_figures,
+    simulate,
+)
 from formulations.core.stepping import EXACT, ROUGH
 from formulations.core.transcription import transcribe
 from formulations.scenarios.scenario import Scenario
@@ -17,20 +23,14 @@ _SAMPLE = 256  # plans, of which the best is the model's start
 
 def build_custom_model(scenario: Scenario, fineness: int) -> ConcreteModel:
     """The model starts at a good plan, and its mesh follows that plan. Any solver can go on."""
-    cycle, data = scenario.custom_cycle, scenario.custom_data
+    cycle, data = scenario.core_cycle, scenario.custom_data
     decisions = _good_decisions(cycle, data)
-    plan = simulate(cycle, {**data, **decisions}, 1, EXACT)
-    is_complete = bool(plan.is_complete()[0])
-    mesh = first_mesh(cycle, sample_figures(cycle, data), fineness)
+    plan = Course(simulate(cycle, {**data, **decisions}, 1, EXACT), 0)
+    transcript = transcribe(scenario, data)
+    for name, value in decisions.items():
+        transcript.figures[name].set_value(value, skip_validation=True)
     with np.errstate(all="ignore"):
-        if is_complete:
-            mesh = mesh_that_follows(mesh_that_holds(mesh, plan, 0), plan, 0)
-        transcript = transcribe(scenario, data, mesh)
-        transcript.size_margins(plan, 0)
-        for name, value in decisions.items():
-            transcript.figures[name].set_value(value, skip_validation=True)
-        for variable, value, _ in transcript.starts(plan, 0) if is_complete else ():
-            variable.set_value(float(value), skip_validation=True)
+        transcript.start_from(plan, mesh_for_a_model(plan, sample_figures(cycle, data), fineness))
     return transcript.block
 
 

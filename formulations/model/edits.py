@@ -9,7 +9,7 @@ from pyomo.core import Block, Constraint
 
 from formulations.blocks.magnitudes import value_of
 from formulations.blocks.record import component_for
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError
 from formulations.notes import Note
@@ -47,6 +47,12 @@ def refuse_spoilt_parts(m: Block, prefix: str) -> None:
                 f"'{prefix}{name}' was deleted, but results are read from it; build the model "
                 f"again, and change it in place, as in model.{name}.set_value(...)"
             )
+    for transcript in m._record.motions:
+        if transcript.has_edited_dynamics():
+            raise InputError(
+                f"an equation inside '{transcript.block.name}' was edited, but the search must "
+                "simulate that block; state your own dynamics as a custom model"
+            )
     for name, distribution in distributions_of(m._record.scenario).items():
         if value_of(component_for(m, name)) != distribution.mean:
             raise InputError(
@@ -68,7 +74,7 @@ def broken_data(m: Block, prefix: str) -> list[Fault]:
     return [fault._replace(source=prefix.rstrip(".")) for fault in faults]
 
 
-def doubts_about(figures: Figures, cycle: Cycle, prefix: str) -> Iterator[Note]:
+def doubts_about(figures: Figures, cycle: PlantCycle, prefix: str) -> Iterator[Note]:
     """What edits have put at odds."""
     for section, total in _TOTALS.items():
         terms = [value for key, value in figures.items() if key.startswith(f"{section}.")]
@@ -112,7 +118,7 @@ def limits_on_means(model: Block, m: Block, prefix: str, limits: Iterable[str]) 
             )
 
 
-def changed_relations(figures: Figures, cycle: Cycle) -> list[str]:
+def changed_relations(figures: Figures, cycle: PlantCycle) -> list[str]:
     """The defining relations that the plan does not obey."""
     return [relation for relation, name in cycle.relations.items() if _departs(figures, name)]
 

@@ -4,16 +4,20 @@ from typing import Any
 
 from pyomo.core import Block
 
-from formulations.blocks.guide import Guide, Length, Resolution
-from formulations.blocks.magnitudes import Typical, typical_length
+from formulations.blocks.guide import SPANS_FOR_SWINGS, Guide, Length
+from formulations.blocks.magnitudes import Typical, value_of
 from formulations.blocks.record import Symbols, component_for
 from formulations.chance.planning import fixed_in_advance
 from formulations.composition.cycles import closed_forms
-from formulations.cycle.decay import NoDecay
+from formulations.cycle.paper import typical_length
 from formulations.cycle.parameters import PARAMETERS
 from formulations.cycle.quantities import VARIABLES
+from formulations.cycle.swings import swings_of
 from formulations.expressions.choices import Amount
+from formulations.expressions.formulas import CONSTANTS, parse
 from formulations.scenarios.names import PLAN_NAMES, ledger_of
+
+_CYCLES_FOLLOWED = 6.0  # typical ones, where a law swings for ever
 
 
 def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
@@ -30,7 +34,7 @@ def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
     planned = [*cycle.reported, *(fixed_in_advance(cycle) if chance else ())]
     places = chance.places if chance else []
     return Guide(
-        steps=list(record.steps),
+        motions=[each for each in record.motions if not each.is_formulas],
         smooth_enough=list(record.smooth_enough),
         declared={prefix + name for name in (*VARIABLES, *decisions, *planned)},
         internal={*(prefix + name for name in rules), *map(name_of, [*record.ours, *binaries])},
@@ -41,8 +45,6 @@ def guide_to(m: Block, prefix: str, is_edited: bool) -> Guide:
         },
         places={name_of(part): prefix + place for part, place in places},
         positive=[m.T],
-        is_approximate=record.is_approximate
-        or bool(record.of_decay and record.decay is not NoDecay),
         outputs={output_of(prefix, name): each for name, each in _outputs(m, is_edited).items()},
     )
 
@@ -58,34 +60,40 @@ def add_coordinates(guide: Guide, m: Block, typical: Typical) -> None:
     names = (*VARIABLES, *(fixed_in_advance(cycle) if record.chance else ()))
     guide.variables = [getattr(plant, name) for name in names]
     guide.lengths = _amounts_ordered(m, typical) if record.chance else _phase_lengths(m, typical)
-    if record.elements:
-        extent, path = getattr(plant, cycle.idle.end), record.path
-        span = path.reach / typical.cycle
-        guide.resolution = Resolution(extent, path.reach, span, path.leeway, record.elements)
     if not is_ordered(m):
         guide.caveats = ["phases of negative length are allowed, but not scanned"]
 
 
+def step_for_swings(m: Block, typical: Typical) -> float:
+    """Returns a step between plans, in typical lengths, that skips no peak. 0 if nothing swings."""
+    record, cycle = m._record, m._record.scenario.cycle
+    laws = [law.text for law in (cycle.custom_laws | cycle.integrands).values()]
+    names = {name for law in laws for name in parse(law).names} - CONSTANTS.keys()
+    # For a name that is no input, a typical cycle stands in.
+    inputs = dict.fromkeys(names, typical.cycle)
+    inputs |= {name: value_of(component_for(m, name)) for name in names & record.components.keys()}
+    swings = swings_of(laws, inputs, typical.cycle, typical.cycle * typical.demand / 4)
+    if not swings.each:
+        return 0.0
+    narrowest = min(swing.width for swing in swings.each)
+    covered = _CYCLES_FOLLOWED * typical.cycle if swings.recur else swings.end
+    return max(0.75 * narrowest, covered / SPANS_FOR_SWINGS) / typical.cycle
+
+
 def _phase_lengths(m: Block, typical: Typical) -> list[Length]:
     """A certain cycle is fixed by the times of its phases, or by the stock that is delivered."""
-    cycle, plant = m._record.scenario.cycle, Symbols(m)
-    if cycle.delivery:
-        lengths = [Length(m.I1, typical.cycle * typical.demand, m.Q)]
-    else:
-        lengths = [
-            Length(m.t1, typical_length(typical, m.k1), m.T),
-            Length(m.t2 - m.t1, typical_length(typical, m.k2), m.T),
-        ]
-    for coordinate in cycle.coordinates:
-        lengths.append(Length(getattr(plant, coordinate.name), typical.cycle / 2, m.T))
-    return lengths
+    plant = Symbols(m)
+    return [
+        Length(each.of(plant), each.typical(plant, typical), getattr(plant, each.extent))
+        for each in m._record.scenario.cycle.lengths
+    ]
 
 
 def _amounts_ordered(m: Block, typical: Typical) -> list[Length]:
     """Under chance the times differ from cycle to cycle, so a plan is fixed by its amounts."""
     cycle, plant = m._record.scenario.cycle, Symbols(m)
     typical_lot = typical.cycle * typical.demand
-    if cycle.delivery:
+    if not cycle.has_two_rates:
         lengths = [Length(m.y, typical_lot, m.y)]
     else:
         lengths = [
@@ -104,7 +112,7 @@ def approximations_in(m: Block) -> list[tuple[Amount, Amount]]:
 
 def is_ordered(m: Block) -> bool:
     order, chance = m.component("t1_before_t2"), m._record.chance
-    if order is None and m._record.scenario.cycle.delivery:
+    if order is None and not m._record.scenario.cycle.has_two_rates:
         return True
     lowest = (chance.y_fast if chance else m.t1).lb
     return order is not None and order.active and lowest is not None and lowest >= 0

@@ -45,15 +45,4 @@ def _rebuilt_record(old: Block) -> Record:
             twins[id(part)] = twin
     record = copy.deepcopy(new._record, twins)
     record.decay = origin.decay
-    if new._record.elements or (new._record.path is not None and new._record.smooth_enough):
-        _keep_the_old_mesh(record, old._parts)
     return record
-
-
-def _keep_the_old_mesh(record: Record, parts: Any) -> None:
-    """A new model would have another mesh, for `peak` or for a law that swings."""
-    record.ours, record.path = parts.components, parts.path
-    record.symbols |= parts.outputs
-    record.steps, record.starts = parts.steps, parts.starts
-    record.smooth_enough = parts.smooth_enough
-    record.elements = 0

@@ -15,14 +15,19 @@ from formulations.caches import Recent
 from formulations.cycle.paper import PAPER_CYCLE
 from formulations.errors import Fault, InputError
 from formulations.model.build import assemble, refresh, restart
-from formulations.model.guiding import add_coordinates, approximations_in, guide_to, is_ordered
+from formulations.model.guiding import (
+    add_coordinates,
+    approximations_in,
+    guide_to,
+    is_ordered,
+    step_for_swings,
+)
 from formulations.model.line import guide_to_line, line_of
 from formulations.model.numbers import with_named_numbers
 from formulations.model.plants import plants_in
 from formulations.scenarios.names import has_one_rate, input_values, signed_names
 from formulations.scenarios.scenario import Scenario
 from formulations.scenarios.schema import ADDITIONS
-from formulations.transcription.meshing import elements_for
 
 _templates = Recent(6400, lambda template: 100 + template.size)  # in variables
 
@@ -43,6 +48,7 @@ class Template:
         self._numbers = dict(self.as_built)
         # Outside any model, so that one guide serves every row.
         self._typical = Typical(*(_free_param() for _ in Typical._fields))
+        self._swing_step = _free_param()
         variables = list(model.component_data_objects(pyo.Var))
         self.size: int = len(variables)
         self._unset = [each for each in variables if each.value is None]
@@ -65,11 +71,16 @@ class Template:
                 if plant is self.lead:
                     for param, size in zip(self._typical, typical, strict=True):
                         ParamData.set_value(param, size)
+                    ParamData.set_value(self._swing_step, step_for_swings(plant, typical))
 
     def form(self) -> Hashable:
         """What the numbers have decided of the model's structure."""
         is_scanned = not self.is_edited or self.lead is None or is_ordered(self.lead)
-        return is_scanned, *(plant._record.decay for plant in self.plants.values())
+        return (
+            is_scanned,
+            self._has_swings(),
+            *(plant._record.decay for plant in self.plants.values()),
+        )
 
     def guide(self) -> Guide:
         whole = guide_to_line(self.model) if line_of(self.model) else Guide()
@@ -77,8 +88,12 @@ class Template:
             whole.join(guide_to(plant, prefix, self.is_edited))
         if self.lead is not None:
             add_coordinates(whole, self.lead, self._typical)
+            whole.swings = [self._swing_step] * self._has_swings()
         whole.approximations = approximations_in(self.model) if "" in self.plants else ()
         return whole
+
+    def _has_swings(self) -> bool:
+        return self.lead is not None and self._swing_step.value > 0
 
     @cached_property
     def of_each_plant(self) -> list["Template"]:
@@ -98,7 +113,7 @@ def template_for(scenario: Scenario, fineness: int) -> Template:
         scenario.policy, scenario.dynamics, scenario.setups, sorted(numbers), scenario.infinite,
         {name: entry for name, entry in inputs.items() if name not in numbers},
         [getattr(scenario, table) for table in ADDITIONS],
-        signed, fineness, elements_for(scenario, fineness), has_one_rate(scenario, by_value=True),
+        signed, fineness, has_one_rate(scenario, by_value=True),
     ))  # fmt: skip
     if not (template := _templates.get(structure)):
         model = assemble(scenario, signed, fineness)

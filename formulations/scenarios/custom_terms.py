@@ -1,26 +1,21 @@
 """Reads the expressions of a custom model into the terms of its Cycle.
 
 Flows are written out where they are used. Each integral becomes a sum of figures, one for each
-phase that it covers. `if`, `min`, `max` and `abs` become choices that tests decide.
+phase that it covers.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from formulations.core import terms
-from formulations.core.cycle import COST, PROFIT, REVENUE, Wording
-from formulations.core.figures import Figures
-from formulations.core.terms import TEST, named
+from formulations.core.cycle import COST, PROFIT, REVENUE
+from formulations.core.expanding import Expander
+from formulations.core.terms import named
 from formulations.errors import InputError, suggest
 from formulations.expressions.formulas import CONSTANTS, ZERO, Formula, Term, parse, plain_name
 from formulations.scenarios.audit import MAX_LENGTH
 
-MOST_TERMS = 20_000  # in one expression, with its flows written out
-MOST_TESTS = 200  # in a model
 _TOTALS = {"TP": PROFIT, "TR": REVENUE, "TC": COST}
 _FIGURE_TABLES = ("constants", "decisions", "quantities", "revenues", "costs")
 
@@ -33,11 +28,12 @@ class Moment:
     flows: dict[str, Term] = field(default_factory=dict)  # those that are written out so far
 
 
-class TermReader:
+class TermReader(Expander):
     def __init__(
         self, tables: Mapping[str, Mapping[str, Any]], read_entry: Callable[..., Term]
     ) -> None:
         """`read_entry` takes the key of a flow, its entry and a Moment."""
+        super().__init__()
         self.tables, self._read_entry = tables, read_entry
         self.phases, self.stocks = list(tables["phases"]), list(tables["stocks"])
         self.during = {phase: self._moment_in(phase) for phase in self.phases}
@@ -52,8 +48,6 @@ class TermReader:
         # What has been met so far.
         self.integrands: dict[str, dict[str, Term]] = {phase: {} for phase in self.phases}
         self.integral_keys: dict[str, str] = {}
-        self.wordings: dict[Term, Wording] = {}
-        self._tests: dict[Term, Term] = {}
         self._open_flows: list[str] = []
 
     def formula(self, text: str) -> Formula:
@@ -87,25 +81,6 @@ class TermReader:
         stocks = {s: named(s if s in sloped else f"{phase}.{s}") for s in self.stocks}
         return Moment({"t": named("t"), **stocks})
 
-    def _term(self, key: str, formula: Formula, term: Term, moment: Moment | None) -> Term:
-        if term.op == "number":
-            return term
-        if term.op == "name":
-            return self._name(formula, term, moment)
-        if term.op == "integral":
-            return self._integral(key, formula, term)
-        if term.op in ("mean", "sum"):
-            raise formula.mistake(f"{term.op} has no meaning in a custom model", term)
-        if term.op in ("if", "min", "max", "abs"):
-            read = self._choice(key, formula, term, moment)
-        else:
-            args = tuple(self._term(key, formula, arg, moment) for arg in term.args)
-            read = _folded(formula, Term(term.op, args, span=term.span))
-        if read.size > MOST_TERMS:
-            problem = f"written out in full, this passes {MOST_TERMS:,} terms; simplify it"
-            raise formula.mistake(problem, term)
-        return read
-
     def _name(self, formula: Formula, term: Term, moment: Moment | None) -> Term:
         name = term.name
         if name in self.figures:
@@ -138,34 +113,9 @@ class TermReader:
             self._open_flows.pop()
         return moment.flows[name]
 
-    def _choice(self, key: str, formula: Formula, piece: Term, moment: Moment | None) -> Term:
-        written = piece.args[0].args if piece.op == "if" else piece.args
-        sides = [self._term(key, formula, side, moment) for side in written]
-        texts = dict(zip(map(id, sides), map(formula.spelling, written), strict=True))
-        if piece.op == "abs":
-            texts[id(ZERO)] = "0"
-            return Term(
-                terms.BEND,
-                (self._test(key, texts, ZERO, sides[0]), sides[0], terms.negative(sides[0])),
-            )
-        test = partial(self._test, key, texts)
-        if piece.op != "if":
-            return terms.extreme(piece.op, sides, test)
-        then, otherwise = (self._term(key, formula, arg, moment) for arg in piece.args[1:])
-        return terms.if_holds(sides, piece.args[0].relations, then, otherwise, test)
-
-    def _test(self, key: str, texts: Mapping[int, str], low: Term, high: Term) -> Term:
-        test = Term(TEST, (low, high))
-        test = self._tests.setdefault(test, test)
-        if len(self._tests) > MOST_TESTS:
-            problem = f"the model makes more than {MOST_TESTS} comparisons, which is the limit"
-            raise InputError(f"{problem}; use fewer of if, min, max and integrals with ends")
-        if id(low) in texts and id(high) in texts:
-            left, right = texts[id(low)], texts[id(high)]
-            self.wordings.setdefault(test, Wording(key, f"{left} <= {right}", f"{left} > {right}"))
-        return test
-
-    def _integral(self, key: str, formula: Formula, integral: Term) -> Term:
+    def _aggregate(self, key: str, formula: Formula, integral: Term, _: Moment | None) -> Term:
+        if integral.op != "integral":
+            raise formula.mistake(f"{integral.op} has no meaning in a custom model", integral)
         if not self.phases:
             raise formula.mistake("an integral runs over phases, and this model has none", integral)
         phases, earliest, latest = self._span_of(key, formula, integral)
@@ -174,11 +124,11 @@ class TermReader:
             integrand = self._term(key, formula, integral.args[0], self.during[phase])
             if latest:
                 integrand = Term(
-                    terms.JUMP, (self._test(key, {}, latest, named("t")), ZERO, integrand)
+                    terms.JUMP, (self._test(key, {}, None, latest, named("t")), ZERO, integrand)
                 )
             if earliest:
                 integrand = Term(
-                    terms.JUMP, (self._test(key, {}, earliest, named("t")), integrand, ZERO)
+                    terms.JUMP, (self._test(key, {}, None, earliest, named("t")), integrand, ZERO)
                 )
             own = self.integrands[phase]
             same = (figure for figure, earlier in own.items() if earlier == integrand)
@@ -210,16 +160,3 @@ class TermReader:
             None if earliest in borders else earliest,
             None if latest in borders else latest,
         )
-
-
-def _folded(formula: Formula, term: Term) -> Term:
-    """Works out an operation on plain numbers, so that a mistake such as 1/0 is found at once."""
-    if not all(arg.op == "number" or (arg.op == "/" and not arg.names) for arg in term.args):
-        return term
-    with np.errstate(all="ignore"):
-        number = float(Figures().value_of(term))
-    if term.op == "/" and number == 0:
-        raise formula.mistake("this divides by zero", term)
-    if not np.isfinite(number):
-        raise formula.mistake("this has no finite, real value", term)
-    return term if term.op == "/" else Term("number", number=number, span=term.span)

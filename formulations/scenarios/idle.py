@@ -47,7 +47,11 @@ def idle_inputs(scenario: Shape) -> dict[str, str]:
     if scenario.is_custom:
         return _idle_constants(scenario)
     own_texts = [*expressions_in(scenario), *scenario.line.parts]
-    default_texts = [law.text for law in scenario.cycle.inputs.values()]  # as of rented.holding
+    cycle = scenario.cycle
+    added = (
+        law for name, law in (cycle.inputs | cycle.laws).items() if name not in PAPER_CYCLE.laws
+    )
+    default_texts = [law.text for law in added]  # as of rented.holding
     used = {name for text in (*own_texts, *default_texts) for name in parse(text).names}
     used.update(name for quantity in used & _MADE_OF.keys() for name in _MADE_OF[quantity])
     if scenario.line.parts:

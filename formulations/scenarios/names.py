@@ -95,7 +95,9 @@ def has_one_rate(scenario: Shape, by_value: bool) -> bool:
     if not all(given.get(slow) in (fast, given.get(fast)) for slow, fast in _TWINS.items()):
         return False
     chosen, laws = {*scenario.decisions, *scenario.random}, scenario.cycle.custom_laws.keys()
-    if scenario.cycle.delivery or chosen & {*_TWINS, "shift"} or laws & {"rate2", "defects2"}:
+    if chosen & {*_TWINS, "shift"} or laws & {"rate2", "defects2"}:
+        return False
+    if not scenario.cycle.has_two_rates:
         return False
     if all(given.get(slow) == fast for slow, fast in _TWINS.items()):
         return True

@@ -55,7 +55,7 @@ def check_chance(audit: Audit) -> None:
             audit.report("random", problem)
         elif not audit.faults:
             audit.faults += variant.faults_under_chance(scenario.cycle, audit.values)
-    if "shift" in scenario.random and scenario.cycle.delivery:
+    if "shift" in scenario.random and not scenario.cycle.has_two_rates:
         audit.report("random.shift", "with k1 = inf there is no line to slow down; remove this")
     if "shift" in scenario.random and scenario.setups == "if_used":
         problem = "with a random shift, if_used would depend on the draw; use always"

@@ -59,19 +59,19 @@ class Scenario(Shape):
         except ValidationError as error:
             raise InputError(*shape_faults(error).values()) from None
         vars(self).update(policy=None, dynamics=None, setups=None)
-        if faults := number_faults(self.custom_cycle, self.custom_data):
+        if faults := number_faults(self.core_cycle, self.custom_data):
             raise InputError(*faults)
 
     @property
-    def custom_cycle(self) -> Cycle:
+    def core_cycle(self) -> Cycle:
         """Not public: what a custom model states, without its numbers."""
         return cycle_from_outline(self._outline_and_data()[0])
 
     @property
     def custom_data(self) -> dict[str, float]:
-        """Not public: the numbers for `custom_cycle`."""
+        """Not public: the numbers for `core_cycle`."""
         data = self._outline_and_data()[1]
-        return {name: data[name] for name in self.custom_cycle.data}
+        return {name: data[name] for name in self.core_cycle.data}
 
     def _outline_and_data(self) -> tuple[str, dict[str, float]]:
         keys = {*CUSTOM_TABLES, "constraints", "per"}

@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from formulations.chance import distributions
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.cycle.ledger import LEDGER, SETUPS
 from formulations.cycle.paper import DYNAMICS
 from formulations.cycle.parameters import IDLE_IF_INSTANT, MAY_BE_INFINITE, Rule, is_infinite, rules
@@ -263,7 +263,7 @@ class Shape(_WithVariants):
         return is_custom(vars(self))
 
     @property
-    def cycle(self) -> Cycle:
+    def cycle(self) -> PlantCycle:
         return cycle_from(vars(self))
 
     @property

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from formulations.cycle.accruals import as_it_accrues
-from formulations.cycle.description import Cycle
-from formulations.cycle.flows import Integral, Law
+from formulations.cycle.description import PlantCycle
+from formulations.cycle.flows import Integral, Law, fading
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
 from formulations.expressions.formulas import parse
@@ -19,49 +18,53 @@ from formulations.variants.variant import (
     Values,
     Variant,
     Wording,
+    no_faults,
     not_negative,
 )
 
 _WORTH = Integral("", rate="discount_rate")  # of a unit of money
-_NEVER_PRICED = ("Q", "good")
 
 
 @dataclass
 class _PresentValues:
     """The plant, with all that the built-in terms put a price on valued at the cycle's start."""
 
-    cycle: Cycle
+    cycle: PlantCycle
     m: Plant
 
     def __getattr__(self, name: str) -> Amount:
         m = self.m
-        if name in self.cycle.integrals:
+        if f"present_{name}" in self.cycle.integrals:
             return getattr(m, f"present_{name}")
         if name in self.cycle.due:
             return getattr(m, name) * _WORTH.weight(m, getattr(m, self.cycle.due[name]))
         if name == "imperfect_held":
-            return _WORTH.weight_over(m, 0, m.imperfect_held)
+            return _worth_of_a_span(m, m.imperfect_held)
         return getattr(m, name)
 
 
-def apply(cycle: Cycle, entries: dict[str, Law]) -> Cycle:
-    cycle = as_it_accrues(cycle)
+def _worth_of_a_span(m: Plant, length: Amount) -> Amount:
+    """Returns the integral of exp(-rate*t) from 0 to this length."""
+    return fading(m, _WORTH.rate).growth(length)
+
+
+def apply(cycle: PlantCycle, entries: dict[str, Law]) -> PlantCycle:
     present = {
         f"present_{name}": integral._replace(rate=_WORTH.rate)
         for name, integral in cycle.integrals.items()
-        if name not in _NEVER_PRICED
+        if integral.is_priced
     }
+    cycle = replace(cycle, integrals=cycle.integrals | present)
     return replace(
         cycle,
         inputs=cycle.inputs | {_WORTH.rate: entries.get("rate", Law("0"))},
-        integrals=cycle.integrals | present,
         valuation=partial(_PresentValues, cycle),
-        duration=lambda m: _WORTH.weight_over(m, 0, m.T),
+        duration=lambda m: _worth_of_a_span(m, m.T),
         totals=cycle.totals | {"NPV": lambda m: (m.TR - m.TC) / m.discount_rate},
     )
 
 
-def _slips(cycle: Cycle, tables: Tables) -> Iterator[Note]:
+def _slips(cycle: PlantCycle, tables: Tables) -> Iterator[Note]:
     rate, own = tables["discounting"]["rate"], {*tables["constants"], *tables["decisions"]}
     rate = f"{rate:g}" if isinstance(rate, float) else rate if rate.isidentifier() else f"({rate})"
     for section in cycle.ledger:
@@ -91,6 +94,7 @@ VARIANT = Variant(
     per_time=("rate",),
     example=("rate", 0.0005, "continuous, per unit of time"),
     slips=_slips,
+    faults_under_chance=no_faults,
     has_numbers_to_vary=True,
     lines=(Line("NPV", "{currency}", lambda plan: plan["NPV"], 8),),
     headings={"NPV": ("present value", "{currency}")},

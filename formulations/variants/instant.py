@@ -4,22 +4,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from formulations.cycle.accruals import as_it_accrues
-from formulations.cycle.description import Cycle, Phase
+from formulations.cycle.description import Length, Phase, PlantCycle
 from formulations.cycle.flows import Law
 from formulations.cycle.parameters import is_infinite
 from formulations.errors import Fault
 from formulations.variants.variant import Tables, Values, Variant, no_faults, table_in
 
+_LOT = Length("delivered", "I1", lambda m: m.I1, lambda _, sizes: sizes.cycle * sizes.demand, "Q")
 _DELIVERY = Phase(
     "delivery",
     "t2",
-    "at once",
-    "I2",
+    stock="I2",
     flows={
-        "t": "0",
-        "I": "I1",
-        "making": "(I1 + selling)/(1 - lot_defects)",
+        "slope": "delivered",
+        "making": "(delivered + selling)/(1 - lot_defects)",
         "defective": "lot_defects*making",
         "running_cost": "p_c1*making",
         "selling": "0",
@@ -28,15 +26,17 @@ _DELIVERY = Phase(
 )
 
 
-def apply(cycle: Cycle, _: dict[str, Law]) -> Cycle:
-    cycle = as_it_accrues(cycle)
+def apply(cycle: PlantCycle, _: dict[str, Law]) -> PlantCycle:
     return replace(
         cycle,
-        phases=(_DELIVERY, cycle.idle),
+        lengths=(_LOT, *cycle.coordinates),
+        phases=(_DELIVERY, *cycle.phases[len(cycle.supplying) :]),
         laws={name: law for name, law in cycle.laws.items() if not name.startswith("defects")},
         inputs=cycle.inputs | {"lot_defects": cycle.laws["defects1"]},
         quantities=cycle.quantities | dict.fromkeys(("rho1", "rho2"), _endless_rate),
         setup_if_used="G1",
+        order={"at_once": lambda m: {"t1": m.t1 == 0, "t2": m.t2 == 0}},
+        implied=(*cycle.implied, "t1", "t2", "I2"),
     )
 
 
@@ -50,7 +50,7 @@ def _find(tables: Tables) -> dict[str, Law]:
     return {"k1": Law("inf", "parameters.k1")} if is_on else {}
 
 
-def _faults(cycle: Cycle, _: Values) -> Iterator[Fault]:
+def _faults(cycle: PlantCycle, _: Values) -> Iterator[Fault]:
     for name, law in cycle.custom_laws.items():
         if name.startswith("rate"):
             yield Fault("with k1 = inf the lot is there at once, so no rate applies", law.key)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from formulations.cycle.description import Cycle
-from formulations.cycle.flows import MOMENTARY, Integral, Law
+from formulations.cycle.description import PlantCycle
+from formulations.cycle.flows import MOMENTARY, SUPPLY, Integral, Law
 from formulations.errors import Fault, InputError
 from formulations.expressions.arithmetic import Calculator
 from formulations.expressions.choices import compared
@@ -18,7 +18,7 @@ MOST_SWITCHES = 8  # in one integral, with its limits
 MOST_SWITCHES_IN_ALL = 24  # different ones, as the work grows with about their cube
 
 
-def apply(cycle: Cycle, integrands: dict[str, Law]) -> Cycle:
+def apply(cycle: PlantCycle, integrands: dict[str, Law]) -> PlantCycle:
     integrals = {name: Integral(name) for name in integrands}
     return replace(cycle, flows=cycle.flows | integrands, integrals=cycle.integrals | integrals)
 
@@ -57,7 +57,7 @@ def _over_the_cycle(formula: Formula, integral: Term) -> str:
     )
 
 
-def check_integral(formula: Formula, integral: Term, cycle: Cycle, values: Values) -> None:
+def check_integral(formula: Formula, integral: Term, cycle: PlantCycle, values: Values) -> None:
     """Its names are known to be allowed. Raises InputError."""
     f, *limits = integral.args
     flows = cycle.flows[integral.name].flows
@@ -68,8 +68,9 @@ def check_integral(formula: Formula, integral: Term, cycle: Cycle, values: Value
         problem = f"{count} switches are past the limit of {MOST_SWITCHES}; split this integral"
         raise formula.mistake(problem, integral)
     _, *ends = (Calculator(formula, values).value(term) for term in (f, *limits))
-    lumps = flows & {"making", "selling"} if cycle.backlog else flows & {"making"}
-    takes_the_lump = cycle.delivery and not (ends and (ends[0] > 0 or ends[1] <= 0))
+    first = cycle.phases[0]
+    lumps = {name for name in flows & {*SUPPLY} if first.flows.get(name) != "0"}
+    takes_the_lump = first.is_at_once and not (ends and (ends[0] > 0 or ends[1] <= 0))
     if takes_the_lump and degree_of(f, lumps.__contains__) > 1:
         names = " and ".join(sorted(lumps))
         problem = f"with k1 = inf there is a lump at t = 0, so this must be linear in {names}"
@@ -86,7 +87,7 @@ def _check_piece(formula: Formula, piece: Term, flows: frozenset[str]) -> None:
         raise formula.mistake(f"this {piece.op} is not linear in t or in I alone; {remedy}", piece)
 
 
-def _too_many_switches(cycle: Cycle, _: Values) -> Iterator[Fault]:
+def _too_many_switches(cycle: PlantCycle, _: Values) -> Iterator[Fault]:
     switches: set[Term] = set()
     for name, law in cycle.flows.items():
         if not name.startswith("integral"):

@@ -4,29 +4,34 @@ from collections.abc import Iterator
 from dataclasses import replace
 from operator import itemgetter
 
-from formulations.cycle.description import Cycle
-from formulations.cycle.flows import Integral, Law
+from formulations.cycle.description import PlantCycle, Stock
+from formulations.cycle.flows import Integral, Law, Requirement
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
 from formulations.variants.variant import Key, Line, Values, Variant, Wording, not_negative
 
-# The own store is kept full for as long as anything is made. After that its stock only spoils, and
-# `aged` is the integral of the rate at which it has.
-_FLOWS = {
-    "rented": "max(0, I - rented_above*exp(-aged))",
-    "spoiling": "spoilage*(I - rented) + rented_spoilage*rented",
-    "ageing": "0",
-}
 _NONE = 1e-9  # as a share of H
+_IS_POSSIBLE = "the rented store's spoilage is never negative"
 
 
-def apply(cycle: Cycle, entries: dict[str, Law]) -> Cycle:
+def apply(cycle: PlantCycle, entries: dict[str, Law]) -> PlantCycle:
+    """The own store is kept full for as long as anything is made. After that it only spoils."""
+    flows = {
+        "rented": "max(0, I - own_store)",
+        "spoiling": f"{cycle.flows['spoiling'].text} + (rented_spoilage - spoilage)*rented",
+        "own_store_slope": "0",
+    }
+    spoiling_alone = {"own_store_slope": "-spoilage*own_store"}
+    inputs = {f"rented_{key}": entries[key] for key in ("above", "holding")}
+    spoilage = entries["spoilage"]
+    rules = [Requirement("rented_spoilage", spoilage, _IS_POSSIBLE)] * bool(spoilage.key)
     return replace(
-        cycle,
-        phases=(*cycle.supplying, cycle.idle._replace(flows={"ageing": "spoilage"})),
-        flows=cycle.flows | {name: Law(text) for name, text in _FLOWS.items()},
-        running=cycle.running | {"aged": "ageing"},
-        inputs=cycle.inputs | {f"rented_{key}": law for key, law in entries.items()},
+        cycle.with_flows(flows),
+        stocks=cycle.stocks | {"own_store": Stock("rented_above", "own_store_slope")},
+        phases=tuple(own if own.stock else own.with_flows(spoiling_alone) for own in cycle.phases),
+        laws=cycle.laws | {"rented_spoilage": spoilage},
+        inputs=cycle.inputs | inputs,
+        requirements=(*cycle.requirements, *rules),
         integrals=cycle.integrals | {"H_rented": Integral("rented")},
         costs=cycle.costs | {"holding": holding, "rented_holding": rented_holding},
         reported=(*cycle.reported, "H_rented"),
@@ -61,7 +66,7 @@ VARIANT = Variant(
     keys={
         "above": Key(not_negative, needed_for="what the own store holds"),
         "holding": Key(not_negative, "h_p"),
-        "spoilage": Key(not_negative, "theta"),
+        "spoilage": Key(not_negative, "theta", may_use=("t",)),
     },
     apply=apply,
     per_time=("holding", "spoilage"),

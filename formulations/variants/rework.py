@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from operator import itemgetter
 
-from formulations.cycle.accruals import as_it_accrues
-from formulations.cycle.description import Cycle, Phase
+from formulations.cycle.description import Phase, PlantCycle, Stock
 from formulations.cycle.flows import Integral, Law
 from formulations.cycle.quantities import Plant
 from formulations.errors import InputError
@@ -22,41 +21,36 @@ from formulations.variants.variant import (
     not_negative,
 )
 
-_PHASE = Phase("rework", "t_rework", "given", "I3", "rho3", {"reworking": "rework_rate"})
-_FLOWS = {
-    "reworking": "0",
-    "setting_aside": "rework_share*defective",
-    "rejecting": "rejected_share*defective",
-    "good_output": "making - defective + reworking",
-    "unpiling": "reworking - setting_aside",
-}
+_PHASE = Phase("rework", "t_rework", until="pile", stock="I3", flows={"reworking": "rework_rate"})
 _INTEGRALS = {
-    "reworked": Integral("setting_aside"),
+    "reworked": Integral("setting_aside", is_priced=False),
     "made_good": Integral("reworking"),  # as many, but later
-    "pile_area": Integral("unpiling", is_area=True),
+    "pile_area": Integral("pile"),
 }
 
 
-def apply(cycle: Cycle, entries: dict[str, Law]) -> Cycle:
-    cycle, share = as_it_accrues(cycle), entries["share"]
+def apply(cycle: PlantCycle, entries: dict[str, Law]) -> PlantCycle:
+    share, supplying = entries["share"], cycle.supplying
     inputs = {f"rework_{key}": law for key, law in entries.items()}
+    flows = {
+        "reworking": "0",
+        "setting_aside": "rework_share*defective",
+        "piling": "setting_aside - reworking",
+        "rejecting": f"rejected_share*({cycle.flows['rejecting'].text})",
+        "good_output": f"{cycle.flows['good_output'].text} + reworking",
+    }
     return replace(
-        cycle,
-        phases=(*cycle.supplying, _PHASE, cycle.idle),
-        flows=cycle.flows | {name: Law(text) for name, text in _FLOWS.items()},
+        cycle.with_flows(flows),
+        stocks=cycle.stocks | {"pile": Stock("0", "piling")},
+        phases=(*supplying, _PHASE, *cycle.phases[len(supplying) :]),
         inputs=cycle.inputs | inputs | {"rejected_share": Law(f"1 - ({share.text})", share.key)},
         integrals=cycle.integrals | _INTEGRALS,
-        quantities=cycle.quantities | {"t_rework": t_rework, "rho3": rho3},
+        quantities=cycle.quantities | {"rho3": rho3},
         costs=cycle.costs | {"rework": rework, "rework_holding": rework_holding},
         due=cycle.due | {"rework_setup": "t2"},
         reported=(*cycle.reported, "reworked", "t_rework"),
-        curves=cycle.curves | {"waiting for rework": "reworked - made_good"},
+        curves=cycle.curves | {"waiting for rework": "pile"},
     )
-
-
-def t_rework(m: Plant) -> Amount:
-    """The time at which rework ends."""
-    return m.t2 + m.reworked / m.rework_rate
 
 
 def rho3(m: Plant) -> Amount:
@@ -82,7 +76,7 @@ def _check_share(share: Formula, values: Values) -> None:
         raise InputError(f"this is a share, so it lies from 0 to 1, and not at {value:g}")
 
 
-def _obstacles(plant: Values) -> Iterator[str]:
+def _obstacles(_: PlantCycle, plant: Values) -> Iterator[str]:
     if plant["rho3"] < 0:
         yield (
             f"At rework.rate = {plant['rework_rate']:g} rework is slower than demand, and no plan "

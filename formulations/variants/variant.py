@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.cycle.flows import Law
 from formulations.errors import Fault, InputError
 from formulations.expressions.arithmetic import amount
@@ -42,16 +42,18 @@ class Wording(NamedTuple):
 class Variant(NamedTuple):
     table: str  # in the scenario file; any entry there turns the variant on
     keys: Mapping[str, Key]
-    apply: Callable[[Cycle, dict[str, Law]], Cycle]  # the entries need not be valid
+    apply: Callable[[PlantCycle, dict[str, Law]], PlantCycle]  # the entries need not be valid
     example: tuple[str, float | str, str] = ("", "", "")  # a key, a value and a remark
     # For a variant without keys, whose `table` is only its name: its entries in the other tables.
     find: Callable[[Tables], dict[str, Law]] | None = None
     reserved: tuple[str, ...] = ()  # names that no constant or decision may then have
-    faults: Callable[[Cycle, Values], Iterable[Fault]] = lambda *_: ()  # if each entry is sound
-    slips: Callable[[Cycle, Tables], Iterable[Note]] = lambda *_: ()  # valid, but hardly meant
+    faults: Callable[[PlantCycle, Values], Iterable[Fault]] = lambda *_: ()  # of sound entries
+    slips: Callable[[PlantCycle, Tables], Iterable[Note]] = lambda *_: ()  # valid, but hardly meant
     # What keeps it from being combined with random inputs; None if it never can be.
-    faults_under_chance: Callable[[Cycle, Values], Iterable[Fault]] | None = None
-    obstacles: Callable[[Values], Iterable[str]] = lambda _: ()  # why no plan may be feasible
+    faults_under_chance: Callable[[PlantCycle, Values], Iterable[Fault]] | None = None
+    # Why no plan may be feasible. The values have a typical cycle as T.
+    obstacles: Callable[[PlantCycle, Values], Iterable[str]] = lambda *_: ()
+    notes: Callable[[PlantCycle, Values], Iterable[Note]] = lambda *_: ()  # on a plan's figures
     per_time: tuple[str, ...] = ()  # the keys that are rates, for a table that gives units
     has_numbers_to_vary: bool = False  # in a sensitivity study
     lines: tuple[Line, ...] = ()

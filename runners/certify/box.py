@@ -13,7 +13,7 @@ from runners.search.grids import whole_grid
 
 @dataclass(frozen=True)
 class Box:
-    names: list[str]
+    names: list[str]  # empty for the variables that only the model needs
     lower: Array
     upper: Array
     # The model's own ends. Any tighter one is ours.
@@ -29,7 +29,7 @@ class Box:
 
     def __str__(self) -> str:
         sides = zip(self.lower, self.names, self.upper, strict=True)
-        return ", ".join(f"{low:.6g} <= {name} <= {high:.6g}" for low, name, high in sides)
+        return ", ".join(f"{low:.6g} <= {name} <= {high:.6g}" for low, name, high in sides if name)
 
 
 def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
@@ -62,7 +62,7 @@ def box_around(problem: Problems, centre: Array, reach: float = 10.0) -> Box:
     )
 
     (own_lower,), (own_upper,) = problem.ends()
-    names = [variable.name for variable in statement.variables]
+    names = [each.name * (each.role in ("planned", "added")) for each in statement.variables]
     return Box(
         names, np.maximum(lower, own_lower), np.minimum(upper, own_upper), own_lower, own_upper
     )

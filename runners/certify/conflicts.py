@@ -111,9 +111,7 @@ class Diagnosis:
     def as_scan(starts: Sequence[Candidate]) -> Scan:
         """Returns a scan with one point for each problem."""
         points, values = np.array([[s.x] for s in starts]), np.array([[s.value] for s in starts])
-        return Scan(
-            points, values, values > -np.inf, values > np.inf, np.zeros((1, 1), np.intp), {}
-        )
+        return Scan(points, values, values > -np.inf, np.zeros((1, 1), np.intp), {})
 
     def admits_a_plan(self, limits: Sequence[str]) -> bool:
         if (key := frozenset(limits)) not in self._admits:

@@ -7,10 +7,9 @@ import numpy as np
 from scipy.linalg import null_space
 
 from runners.nlp.functions import Array, Mask
-from runners.nlp.points import ACTIVE, FEASIBLE, Landscape, Points
-from runners.search.polish import STATIONARY, with_multipliers
+from runners.nlp.points import ACCURATE, ACTIVE, FEASIBLE, Landscape, Points
+from runners.nlp.polish import STATIONARY, with_multipliers
 
-ACCURATE = 1e-6
 _FLAT = 1e-10
 _MOST_FACES = 256
 

@@ -4,6 +4,7 @@ import casadi
 import numpy as np
 from scipy.optimize import linprog
 
+from runners.ascent.climbing import Climb
 from runners.nlp.functions import SX, Array, Function, Mask
 from runners.nlp.points import ACTIVE, Landscape, Points, landscape_of
 from runners.nlp.problems import Problems, compiled
@@ -21,10 +22,23 @@ def shadow_prices(problems: Problems, points: Points, multipliers: Array) -> lis
     if not limits:
         return [{} for _ in range(len(problems))]
     (effects,) = problems.apply(_effects(problems.reduced), points.x)
-    return prices_from(effects, limits, landscape_of(problems), points, multipliers)
+    return _prices_from(effects, limits, landscape_of(problems), points, multipliers)
 
 
-def prices_from(
+def prices_at(end: Climb, multipliers: Array) -> Prices:
+    """Returns the same for the end of a climb, where each limit is a row of its own."""
+    space, statement = end.program.space, end.program.statement
+    if not statement.limits:
+        return {}
+    effects = np.zeros((1, 1 + len(space.source), len(statement.limits)))
+    for at, (number, side) in enumerate(zip(space.source, space.side, strict=True), 1):
+        if (row := statement.rows[number]).is_limit:
+            effects[0, at, statement.limits.index(row.name)] = -1 if side > 0 else 1
+    landscape = end.reduction.landscape
+    return _prices_from(effects, statement.limits, landscape, end.points, multipliers)[0]
+
+
+def _prices_from(
     effects: Array, limits: list[str], landscape: Landscape, points: Points, multipliers: Array
 ) -> list[Prices]:
     """`effects` has how the objective and each row respond to each limit, with the plan held."""

@@ -80,8 +80,6 @@ class Prover:
 def _obstacle(statement: Statement, coordinates: int) -> str:
     if not statement.is_formulas:
         return "its figures have no formulas"
-    if statement.is_approximate:
-        return "its integrals rest on a quadrature"
     if coordinates > _MOST_COORDINATES or len(statement.nodes) > _MOST_NODES:
         return "the model is too large for a proof"
     return " and ".join(statement.caveats)

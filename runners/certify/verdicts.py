@@ -4,7 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from formulations.core.stepping import ROUGH, Ending
+from runners.ascent.ascent import Summit
+from runners.ascent.programs import Modeller
 from runners.certify.conflicts import explain_infeasibility
+from runners.certify.formulas import prove, prove_with, refuse_polynomials
 from runners.certify.global_solvers import by_global_solver
 from runners.certify.optimum import Optimum, Verdict, certify
 from runners.certify.proving import Prover
@@ -18,7 +22,6 @@ from runners.search.candidates import Candidate
 from runners.search.cases import Cases, cases_of
 from runners.search.climbing import climb, climb_once
 from runners.search.exploring import explore
-from runners.search.resolution import reach_of, reach_used
 from runners.search.starts.hints import Hints
 from runners.search.unbounded import Unbounded, runaway, within_range
 from runners.solvers.base import Run, Settings, Solver
@@ -33,10 +36,18 @@ def optimise(
     """IPOPT ranks the peaks for every solver. Raises NoPlan if time runs out for all of them."""
     settings = settings if thorough else replace(settings, manner="near")
     ranking = settings if solver is IPOPT else settings.for_our_own_ends()
+    has_motions = bool(problems.statement.motions)
+    if solver.is_global and has_motions:
+        refuse_polynomials(solver, Modeller(problems.take([0])))
     cases = cases_of(problems, may_sample=solver.is_global)
     found = explore(cases, len(problems), ranking, thorough, hints)
     verdicts = _verdicts(problems, cases, dict(enumerate(found)), solver, settings)
-    if settings.prove and not solver.is_global:
+    if has_motions:
+        for row in verdicts:
+            verdicts[row] = _proven(
+                problems, cases, row, found[row], verdicts[row], solver, settings
+            )
+    elif settings.prove and not solver.is_global:
         prover, latest = Prover(problems, cases, settings), verdicts
         while better := prover.challenge(latest):
             climb(cases.problems, better, IPOPT, ranking)
@@ -68,6 +79,46 @@ def optimise_from(problem: Problems, starts: Array, solver: Solver, settings: Se
     return _verdicts(problem, cases, {0: found}, solver, settings)[0]
 
 
+def _proven(
+    problems: Problems,
+    cases: Cases,
+    row: int,
+    found: list[Candidate],
+    verdict: Verdict,
+    solver: Solver,
+    settings: Settings,
+) -> Verdict:
+    """Returns the verdict on a problem with Cycles, after a proof has had its say."""
+
+    def climb_from(variables: Array) -> Summit | None:
+        nonlocal verdict
+        is_its_case = (cases.whole == variables[cases.integers].round()).all(axis=1)
+        for case in np.flatnonzero(is_its_case & (cases.owners == row)).tolist():
+            (x,) = cases.problems.take([case]).coordinates(variables[None])
+            found.append(Candidate(case, x, -np.inf, "proof"))
+            climb(cases.problems, found[-1:], IPOPT, settings.for_our_own_ends())
+        verdict = _verdicts(problems, cases, {row: found}, solver, settings)[row]
+        return verdict.summit if isinstance(verdict, Optimum) else None
+
+    problem, best = problems.take([row]), verdict.summit if isinstance(verdict, Optimum) else None
+    is_infeasible = isinstance(verdict, NoPlan) and verdict.status == "infeasible"
+    try:
+        if solver.is_global and best:
+            proof = prove_with(solver, problem, best, climb_from, settings)
+        elif settings.prove and (best or is_infeasible):
+            proof = prove(problem, best, climb_from, settings)
+        else:
+            return verdict
+    except (NoPlan, Unbounded) as outcome:
+        return outcome
+    if isinstance(verdict, Optimum):
+        verdict.bound, verdict.why_unproven, verdict.box = proof.bound, proof.why_not, proof.box
+        verdict.lacks_a_sliver = proof.lacks_a_sliver
+        verdict.iterations = verdict.iterations if proof.iterations is None else proof.iterations
+        verdict.doubts = verdict.doubts if proof.bound is None else []
+    return verdict
+
+
 def _verdicts(
     problems: Problems,
     cases: Cases,
@@ -80,13 +131,13 @@ def _verdicts(
     for row in found:
         problem = problems.take(slice(row, row + 1))
         try:
-            if solver.is_global and problem.statement.variables:
+            if solver.is_global and problem.statement.variables and not problem.statement.motions:
                 verdicts[row] = by_global_solver(
                     problem, cases.problems, found[row], solver, settings
                 )
             elif (winner := _winner(cases.problems, found[row])) is None:
                 verdicts[row] = _infeasible(problem, cases.problems, settings)
-            elif solver is IPOPT:
+            elif solver is IPOPT or solver.is_global:
                 winners[row] = winner
             else:
                 winners[row] = _confirmed(cases.problems, winner, solver, settings)
@@ -94,12 +145,11 @@ def _verdicts(
             verdicts[row] = outcome
     optima = certify(cases.problems, list(winners.values())) if winners else []
     for (row, winner), optimum in zip(winners.items(), optima, strict=True):
-        if optimum.check.second_order == "flat":
+        if optimum.check.second_order == "flat" and not optimum.summit:
             optimum = _among_ties(cases.problems, winner, optimum, settings)
         optimum.whole = cases.whole[winner.row].tolist()
         optimum.doubts = _uncovered(cases.problems, winner.row)
         optimum.doubts += _doubts(cases.problems, found[row], winner, optimum)
-        optimum.reach = _doubtful_reach(cases.problems, found[row], winner)
         verdicts[row] = optimum if optimum.check.passed else _failure(problems, solver, winner.run)
     return verdicts
 
@@ -133,6 +183,13 @@ def _confirmed(
     problems: Problems, winner: Candidate, solver: Solver, settings: Settings
 ) -> Candidate:
     """Another local solver must reach the optimum itself: from the scan's point, if it can."""
+    if summit := winner.summit:
+        end = summit.ascent.reached_by(solver, summit, settings)
+        if not end.is_local_optimum:
+            raise _failure(problems, solver, end.run)
+        winner = replace(winner, start=winner.x, run=end.run)
+        winner.summit = replace(summit, climb=end)
+        return winner
     for start in (winner.start, winner.x):
         again = Candidate(winner.row, start, -np.inf, winner.source)
         climb_once(problems, [again], solver, settings)
@@ -180,10 +237,10 @@ def _doubts(
     in_its_case = (each for each in candidates if each.row == winner.row and each.is_local_optimum)
     optima = {round(each.value / (1e-6 * best.size)) for each in in_its_case}
     statement = problems.statement
-    is_rugged = len(optima) >= (
-        tuning.RUGGED if statement.resolution is None else tuning.MOST_PEAKS
-    )
+    is_rugged = len(optima) >= (tuning.MOST_PEAKS if statement.swings else tuning.RUGGED)
     doubts = ["the objective has many peaks"] if is_rugged or statement.has_unresolved_waves else []
+    if statement.swings and winner.summit and _is_hard_to_outlast(winner.summit):
+        doubts.append("longer cycles swing too often to be simulated")
     is_stuck = any(
         each.run
         and not each.is_local_optimum
@@ -194,16 +251,13 @@ def _doubts(
     return doubts + (["one peak could not be climbed"] if is_stuck else [])
 
 
-def _doubtful_reach(
-    problems: Problems, candidates: list[Candidate], winner: Candidate
-) -> float | None:
-    rough = [each.value for each in candidates if each.is_rough]
-    if not rough:
-        return None
-    problem = problems.take([winner.row])
-    reach, _, leeway = (part.item() for part in reach_of(problem))
-    is_near = reach_used(problem, winner.x[None])[0] > tuning.WELL_WITHIN_REACH
-    return reach if is_near or max(rough) > winner.value - leeway * winner.size else None
+def _is_hard_to_outlast(summit: Summit) -> bool:
+    """Tells whether plans some times as long are too long to simulate, and so were not seen."""
+    sampler, longer = summit.ascent.sampler, summit.plan.choices.copy()
+    longer[: sampler.reduced.lengths] *= tuning.LONGER
+    simulations = (batch.simulation for batch in sampler.at(longer[None], ROUGH).simulated.batches)
+    runs = (run for simulation in simulations for run in simulation.runs.values())
+    return any((run.ending == Ending.TOO_LONG).any() for run in runs)
 
 
 def _uncovered(problems: Problems, row: int) -> list[str]:

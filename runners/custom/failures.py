@@ -10,10 +10,9 @@ from formulations.core.cycle import PER, PROFIT
 from formulations.core.schedule import dependencies, figures_in_order, needed_for
 from formulations.core.simulation import Simulation
 from formulations.core.stepping import MOST_SEGMENTS, Ending
+from runners.ascent.samples import Plan
 from runners.certify.conflicts import Diagnosis
 from runners.certify.remedies import rounded_up
-from runners.custom.programs import Modeller, Restate
-from runners.custom.samples import Plan
 from runners.custom.search import Search
 from runners.nlp.statement import Statement
 from runners.nlp.tape import variables_in
@@ -37,7 +36,7 @@ _ENDINGS = {
 
 def why_it_does_not_count(plan: Plan) -> str:
     """Returns a sentence, without its capital, that names the key at fault and the remedy."""
-    causes = (_cause_in(simulation, plan.at) for simulation in plan.sample.simulations)
+    causes = (_cause_in(*course) for course in plan.courses)
     return next(filter(None, causes), "a limit or the objective has no finite value. Check them.")
 
 
@@ -45,12 +44,16 @@ def why_there_is_no_plan(search: Search) -> str:
     if search.scan.counts.any():
         return _Conflict(search).explain_in_time()
     # An earlier phase fails for some plans only, so the fault lies where the others get stuck.
-    runs = [run for simulation in search.scan.simulations for run in simulation.runs.values()]
-    phases_run = sum((run.time > run.began for run in runs), np.zeros(len(search.scan.choices)))
+    phases_run = np.sum(search.scan.simulated.gathered(_phases_run), axis=0)
     furthest = np.flatnonzero(phases_run == phases_run.max())[:64]
     plans = (Plan(search.scan, int(at)) for at in furthest)
     ((cause, _),) = Counter(map(why_it_does_not_count, plans)).most_common(1)
     return f"No plan within the decisions' ranges can be run, because {cause}"
+
+
+def _phases_run(simulation: Simulation) -> np.ndarray:
+    runs = simulation.runs.values()
+    return sum((run.time > run.began for run in runs), np.zeros(simulation.count))
 
 
 def _cause_in(simulation: Simulation, plan: int) -> str:
@@ -82,9 +85,9 @@ class _Conflict(Diagnosis):
     """The decisions' ranges are taken as given, since the search needs them."""
 
     def __init__(self, search: Search) -> None:
-        self.search, self.statement = search, search.modeller.program.statement
+        self.search, self.statement = search, search.modeller.problem.statement
         self.settings: Settings = search.settings.for_our_own_ends()
-        choices = search.modeller.program.choices
+        choices = search.sampler.reduced.added
         ranges = {
             row.name
             for row in self.statement.rows
@@ -95,21 +98,21 @@ class _Conflict(Diagnosis):
 
     def admits_a_plan(self, limits: Sequence[str]) -> bool:
         if (key := frozenset(limits)) not in self._admits:
-            search = self._search_of(lambda statement: self._keeping(statement, limits))
+            search = self._search_of(self._keeping(limits))
             search.run(until_any_plan=True)
             self._admits[key] = bool(search.best_plan or search.summits)
         return self._admits[key]
 
     def clause_on_ranges(self, conflict: Collection[str] | None) -> str:
-        sampler, program = self.search.sampler, self.search.modeller.program
+        sampler, choices = self.search.sampler, self.search.sampler.reduced.added
         rows = [row for row in self.statement.rows if conflict and row.name in conflict]
         used = {at for row in rows for at in variables_in(self.statement.nodes, row.slack)}
-        uses_only_choices = bool(used) and used <= {*program.choices}
+        uses_only_choices = bool(used) and used <= {*choices}
         ranges = [
             f"{'a whole ' * bool(sampler.is_whole[n])}{name} from {sampler.lower[n]:g} to "
             f"{sampler.upper[n]:g}"
-            for n, name in enumerate(sampler.names)
-            if not sampler.is_open[n] and (program.choices[n] in used or not uses_only_choices)
+            for n, name in enumerate(self.search.names)
+            if not sampler.is_open[n] and (choices[n] in used or not uses_only_choices)
         ]
         return f", with {', '.join(ranges)}" if ranges else ""
 
@@ -120,12 +123,8 @@ class _Conflict(Diagnosis):
         if len(rows) > 1 or not self.admits_a_plan(others):
             return ""
         for is_highest in (True, False)[: 1 + rows[0].equality]:
-
-            def for_its_slack(statement: Statement, maximize: bool = is_highest) -> Statement:
-                slack = next(row.slack for row in statement.rows if row.name == name)
-                return replace(self._keeping(statement, others), objective=slack, maximize=maximize)
-
-            search = self._search_of(for_its_slack)
+            statement = replace(self._keeping(others), objective=rows[0].slack, maximize=is_highest)
+            search = self._search_of(statement)
             search.run()
             if (best := search.best) and best.climb.value < 0:
                 move = rounded_up(-best.climb.value)
@@ -136,8 +135,8 @@ class _Conflict(Diagnosis):
                 )
         return ""
 
-    def _keeping(self, statement: Statement, limits: Sequence[str]) -> Statement:
-        return statement.without({*self.limits} - {*limits})
+    def _keeping(self, limits: Sequence[str]) -> Statement:
+        return self.statement.without({*self.limits} - {*limits})
 
-    def _search_of(self, restate: Restate) -> Search:
-        return Search(Modeller(self.search.modeller.subject, restate), self.settings)
+    def _search_of(self, statement: Statement) -> Search:
+        return Search(self.search.modeller.problem.restated(statement), self.settings)

@@ -1,318 +1,94 @@
-"""The global search: scan by simulation, let IPOPT climb, and let the simulation judge each end.
+"""The global search for a model whose decisions all have ranges: it scans that box by simulation.
 
-A *case* is one choice of the whole numbers, the branches and the order of events. Within a case the
-model is smooth. IPOPT starts from each peak of the scan and in each case that the scan meets. An
-end counts only if the simulation gives the same plan. If it does not, the mesh is refined, or IPOPT
-goes on in smaller steps. Last, the search looks around its best ends for better plans and new
-cases.
+IPOPT then starts from each peak of the scan, and in each case that the scan meets.
 """
 
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from formulations.core.mesh import mesh_that_follows, mesh_that_holds
-from formulations.core.stepping import EXACT
-from runners.certify.optimality import ACCURATE
-from runners.custom.climbing import Climb, Start, climb
-from runners.custom.programs import Meshes, Modeller
-from runners.custom.samples import MOST_COMBINATIONS, Plan, Sample, Sampler
-from runners.custom.starts import best_of_each_case, choices_around, first_starts
+from formulations.core.box import even_shares, points_in
+from formulations.core.stepping import ROUGH
+from formulations.errors import InputError
+from runners.ascent.ascent import Ascent
+from runners.ascent.climbing import Start
+from runners.ascent.samples import Plan, Sampler, best_of_each_case
+from runners.custom.starts import first_starts
 from runners.nlp.functions import Array
-from runners.nlp.points import ACTIVE
+from runners.nlp.problems import Problems
 from runners.solvers.base import Settings
-from runners.solvers.ipopt import SOLVER as IPOPT
 
-AGREES = 1e-7  # the relative gap to the simulation that needs no finer mesh
-_NEARLY = 1e-3  # a gap that a coarse mesh explains; a wider one means another course of events
-IN_REACH = 0.1  # the share of the objective's size by which a stuck climb might still have risen
+MOST_COMBINATIONS = 64  # of whole numbers; up to so many, each is searched
 RUGGED = 3  # local optima in one case, from which a denser scan is called for
 _FEW_PLANS = 16  # that count, below which the same holds
-_MOST_RUNS, _MOST_TRIES, _TRIES_OUT_OF_REACH = 400, 14, 3
-_MOST_LOOKS = 6  # around ends, in one round
-_MOST_FLIPS = 48
-_FIRST_RADIUS, _LEAST_RADIUS = 0.5, 1e-4
+_PLANS = (96, 192, 320, 512, 768, 1024)  # by the number of continuous decisions
+_PLANS_FOR_A_COMBINATION, _MOST_PLANS = 32, 3072
+_OPEN_END = 1e3  # how far a variable without a bound is sampled, in multiples of its start
 
 
-@dataclass(eq=False)
-class Summit:
-    """A local optimum of the model, and what the simulation makes of its decisions."""
-
-    climb: Climb
-    plan: Plan
-    gap: float | None  # relative, between the two; None if the user has edited the dynamics
+def names_of_choices(sampler: Sampler) -> list[str]:
+    return [sampler.reduced.statement.variables[at].name for at in sampler.reduced.added]
 
 
-class Search:
-    def __init__(self, modeller: Modeller, settings: Settings) -> None:
-        self.modeller, self.settings = modeller, settings
-        self.sampler = Sampler(modeller)
-        self.scan, self._shares = self.sampler.scan()
-        self._is_dense = self.scan.counts.sum() < _FEW_PLANS
-        if self._is_dense:
-            self.scan, self._shares = self.sampler.scan(is_dense=True)
-        self.summits: list[Summit] = []
-        self.stuck: list[Climb] = []  # their starts are the best that they reached
-        self.best_plan: Plan | None = None  # of all that were simulated and meet the limits
-        self.runs = 0
-        self.is_cut_short = False
-        self._cases: set[int] = set()  # in which IPOPT has started
-        self._crossings: set[tuple[int, int]] = set()  # from one case into another
-        self._sides_tried: set[tuple[float, ...]] = set()  # of all the branches together
-        self._flips = 0
-        self._note_best_of(self.scan)
-
-    @property
-    def best(self) -> Summit | None:
-        """Among optima that tie, the first one found wins, so that rounding decides nothing."""
-        if not self.summits:
-            return None
-        highest = max(summit.climb.value for summit in self.summits)
-        return next(s for s in self.summits if s.climb.value >= highest - 1e-10 * s.climb.size)
+class Search(Ascent):
+    def __init__(self, problem: Problems, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        sampler = self.sampler
+        self.names = names_of_choices(sampler)
+        if (is_endless := sampler.is_open & sampler.is_whole).any():
+            name = self.names[is_endless.argmax()]
+            raise InputError(f"the integer variable {name} lacks a bound; give it both")
+        counts = np.floor(sampler.upper) - np.ceil(sampler.lower) + 1
+        self.combinations = float(np.prod(counts[sampler.is_whole]))
+        self._scan(is_dense=False)
+        if self.scan.counts.sum() < _FEW_PLANS:
+            self._scan(is_dense=True)
 
     def run(self, until_any_plan: bool = False) -> None:
         if not self.scan.counts.any() or (until_any_plan and self.best_plan):
             return
-        self.modeller.size_margins(self.scan.simulations, int(self.scan.ranking()[0]))
+        self.prepare_for(Plan(self.scan, int(self.scan.ranking()[0])))
         self._climb_from_scan(until_any_plan)
         is_rugged = max(Counter(self.distinct_optima()).values(), default=0) >= RUGGED
         has_no_plan = not (self.summits or self.best_plan)
         if (is_rugged or has_no_plan) and not self._is_dense:
-            self._is_dense = True
-            self.scan, self._shares = self.sampler.scan(is_dense=True)
-            self._note_best_of(self.scan)
+            self._scan(is_dense=True)
             self._climb_from_scan(until_any_plan)
 
-    def distinct_optima(self) -> list[int]:
-        """Returns the case of each local optimum that differs in value from the others."""
-        size = self.best.climb.size if self.best else 1.0
-        optima = {(s.plan.case, round(s.climb.value / (1e-6 * size))) for s in self.summits}
-        return [case for case, _ in optima]
+    def _scan(self, is_dense: bool) -> None:
+        """Simulates plans that cover the box, and keeps their places in the unit cube."""
+        sampler, self._is_dense = self.sampler, is_dense
+        is_free = sampler.upper > sampler.lower
+        count = _MOST_PLANS if is_dense else self._plans_to_scan()
+        self._shares = even_shares(count if is_free.any() else 1, len(self.names)) * is_free
+        self.scan = sampler.at(points_in(*self._box(), sampler.is_whole, self._shares), ROUGH)
+        sampler.learn_sizes_from(self.scan)
+        self.note_best_of(self.scan)
+        firsts = best_of_each_case(self.scan, self.scan.ranking())
+        self.others = [Plan(self.scan, int(at)) for at in firsts]
 
-    def on_present_mesh(self, summit: Summit) -> Summit:
-        """Returns the summit as the model has it now, if the mesh has changed since."""
-        if summit.climb.program is self.modeller.program:
-            return summit
-        end = climb(Start(summit.plan), self.sampler, IPOPT, replace(self.settings, manner="near"))
-        plan = Plan(self.sampler.at(self._choices_of(end)[None], EXACT, end.branches[None]), 0)
-        summit.climb, summit.plan, summit.gap = end, plan, self.gap_to_simulation(end, plan)
-        return summit
+    def _plans_to_scan(self) -> int:
+        sampler = self.sampler
+        continuous = int(((sampler.upper > sampler.lower) & ~sampler.is_whole).sum())
+        count = _PLANS[min(max(continuous, 1), len(_PLANS)) - 1]
+        if self.combinations <= 1:
+            return count
+        for_all = _PLANS_FOR_A_COMBINATION * int(min(self.combinations, MOST_COMBINATIONS))
+        return min(max(2 * count, for_all * max(1, continuous)), _MOST_PLANS)
+
+    def _box(self) -> tuple[Array, Array]:
+        lower, upper = self.sampler.lower, self.sampler.upper
+        starts = self.modeller.problem.range("start")[0].clip(lower, upper)
+        reach = _OPEN_END * np.maximum(abs(starts), 1)
+        return (
+            np.where(np.isfinite(lower), lower, starts - reach),
+            np.where(np.isfinite(upper), upper, starts + reach),
+        )
 
     def _climb_from_scan(self, until_any_plan: bool) -> None:
-        plans = first_starts(self.scan, self._shares, self.sampler, self._is_dense)
+        is_listed = self.sampler.is_whole & (1 < self.combinations <= MOST_COMBINATIONS)
+        plans = first_starts(self.scan, self._shares, is_listed, self._is_dense)
         starts = [Start(plan) for plan in plans]
-        if self.sampler.combinations > MOST_COMBINATIONS:
+        if self.combinations > MOST_COMBINATIONS:
             starts += [Start(plan, is_relaxed=True) for plan in plans[:3]]
         self.follow(starts, until_any_plan)
-
-    def follow(self, starts: list[Start], until_any_plan: bool = False) -> None:
-        while starts and not (until_any_plan and (self.summits or self.best_plan)):
-            if self.runs > _MOST_RUNS:
-                self.is_cut_short = True
-                return
-            starts = self._round(starts) or self._other_branches()
-
-    def start_at(self, choices: Array) -> list[Start]:
-        sample = self.sampler.at(choices, EXACT)
-        self._note_best_of(sample)
-        return [Start(Plan(sample, int(at))) for at in sample.ranking()]
-
-    def gap_to_simulation(self, end: Climb, plan: Plan) -> float:
-        """Returns the largest relative gap in a figure, a limit or the objective."""
-        if not plan.counts:
-            return np.inf
-        program, sample = end.program, plan.sample
-        places = [program.place(t, n) for t in program.transcripts for n in t.variable_figures()]
-        sizes = sample.sizes[plan.at] + 1e-3 * self.sampler.typical_figures
-        sizes[sizes == 0] = np.inf  # a figure that is always 0 counts only through the objective
-        gaps = [*(abs(end.variables[places] - sample.figures[plan.at]) / sizes)]
-        if not program.looks_inside_phases:
-            stated = end.reduction.problem.at_limits(end.variables[None])
-            sizes = stated.row_sizes[0] + self.sampler.typical_rows + 1e-300
-            gaps += [*(abs(stated.slacks[0] - sample.values.slacks[plan.at]) / sizes)]
-            gaps.append(abs(stated.objective[0] - plan.value) / end.size)
-        return float(np.nan_to_num(np.max(gaps, initial=0.0), nan=np.inf))
-
-    def _round(self, starts: list[Start]) -> list[Start]:
-        """Climbs from each start, and returns the starts that follow from where they ended."""
-        ends = [self._climb(start) for start in starts if self._make_room_for(start.plan)]
-        if not ends:
-            return []
-        leaders = self._worth_a_look(ends)
-        looks = [choices_around(e.choices, e.scale_of_choices(), self.sampler) for e in leaders]
-        reached, begun = list(map(self._choices_of, ends)), [end.start.plan.choices for end in ends]
-        branches = np.array([end.branches * (1 if end.is_feasible else np.nan) for end in ends])
-        sample = self.sampler.at(np.vstack([reached, begun, *looks]), EXACT, branches)
-        self._note_best_of(sample)
-
-        following: list[Start] = []
-        by_value = sorted(
-            range(len(ends)), key=lambda at: -np.nan_to_num(ends[at].value, nan=-np.inf)
-        )
-        for at in by_value:
-            following += self._judge(ends[at], Plan(sample, at), Plan(sample, len(ends) + at))
-        first = 2 * len(ends)
-        for end, look in zip(leaders, looks, strict=True):
-            own = Plan(sample, ends.index(end))
-            following += self._starts_near(end, own, range(first, first + len(look)))
-            first += len(look)
-        return following
-
-    def _climb(self, start: Start) -> Climb:
-        self.runs += 1
-        if not (start.flipped or start.is_relaxed):
-            self._cases.add(start.plan.case)
-            self._sides_tried.add(self._sides_of(start.plan))
-        return climb(start, self.sampler, IPOPT, self.settings)
-
-    def _choices_of(self, end: Climb) -> Array:
-        choices = end.choices.clip(self.sampler.lower, self.sampler.upper)
-        return np.where(self.sampler.is_whole, choices.round(), choices)
-
-    def _worth_a_look(self, ends: list[Climb]) -> list[Climb]:
-        """Returns the distinct optima that lead so far, or that lie on the border of their case."""
-        distinct: list[Climb] = []
-        for end in sorted((end for end in ends if end.is_local_optimum), key=lambda e: -e.value):
-            if not distinct or distinct[-1].value - end.value > AGREES * end.size:
-                distinct.append(end)
-        leads = bool(distinct) and (not self.best or distinct[0].value > self.best.climb.value)
-        leaders = distinct[:2] if leads else []
-        return [end for end in distinct if end in leaders or end.is_on_a_border][:_MOST_LOOKS]
-
-    def _judge(self, end: Climb, at_end: Plan, at_start: Plan) -> list[Start]:
-        """Accepts an end as a summit, or else returns where to go on from."""
-        if end.start.is_relaxed:
-            return [Start(at_end)] if at_end.counts else []
-        if self.modeller.program.has_edited_dynamics:
-            self.summits += [Summit(end, at_end, None)] if end.is_local_optimum else []
-            return []
-
-        gap = self.gap_to_simulation(end, at_end)
-        # An optimum that is clearly beaten is not worth a finer mesh.
-        is_beaten = gap < _NEARLY and self._trails(end.value, by=10 * gap * end.size)
-        if end.is_local_optimum and (gap <= AGREES or is_beaten):
-            self.summits.append(Summit(end, at_end, gap))
-            has_fallen = at_start.is_feasible and at_end.value < at_start.value - AGREES * end.size
-            if end.start.flipped or not (has_fallen and self.modeller.can_remesh):
-                return []
-        elif end.start.flipped:
-            return [Start(at_end)] if at_end.counts and end.is_feasible else []
-        elif self._has_no_way_in(end, at_start):
-            return [Start(at_end)] if at_end.counts and at_end.case not in self._cases else []
-        return self._retry(end, at_end, at_start, gap)
-
-    def _retry(self, end: Climb, at_end: Plan, at_start: Plan, gap: float) -> list[Start]:
-        """Goes on from the better plan: on a finer mesh if that helps, or in a trust region."""
-        start, has_gained = end.start, at_end.beats(at_start)
-        is_nearly_right = end.is_local_optimum and AGREES < gap < _NEARLY
-        plan = at_end if has_gained or is_nearly_right else at_start
-        if not plan.counts:
-            return []
-        is_in_reach = not self._trails(plan.value, by=IN_REACH * plan.size)
-        if is_in_reach and start.tries < _MOST_TRIES:
-            is_outdated = end.program is not self.modeller.program
-            if is_outdated or self._refine_for(plan, is_nearly_right):
-                return [Start(plan, start.tries + 1, start.radius)]
-        if is_nearly_right and gap <= ACCURATE:
-            self.summits.append(Summit(end, at_end, gap))
-            return []
-
-        radius = _FIRST_RADIUS
-        if start.radius is not None:
-            radius = start.radius * (3 if has_gained else 0.2)
-        most_tries = _MOST_TRIES if is_in_reach else _TRIES_OUT_OF_REACH
-        if radius >= _LEAST_RADIUS and start.tries < most_tries:
-            return [Start(plan, start.tries + 1, radius)]
-        self.stuck.append(replace(end, start=replace(start, plan=plan)))
-        return []
-
-    def _trails(self, value: float, by: float) -> bool:
-        """Tells whether some simulated plan meets the limits, and earns so much more."""
-        return self.best_plan is not None and value + by < self.best_plan.value
-
-    def _has_no_way_in(self, end: Climb, at_start: Plan) -> bool:
-        """Tells whether a case seems to have no plan that meets the limits."""
-        if at_start.is_feasible or end.is_feasible or end.run.status == "converged":
-            return False
-        return end.run.status == "infeasible" or bool(self.summits)
-
-    def _starts_near(self, end: Climb, own: Plan, around: Iterable[int]) -> list[Start]:
-        """Returns the plans around an end that beat every summit, or that lie in another case."""
-        sample, starts = own.sample, []
-        ranking = sample.ranking()
-        for at in best_of_each_case(sample, ranking[np.isin(ranking, list(around))]).tolist():
-            plan, best = Plan(sample, at), self.best
-            crossing = own.case, plan.case
-            is_the_best = best is not None and best.climb is end
-            must_cross = is_the_best and end.is_on_a_border and crossing not in self._crossings
-            is_better = (
-                is_the_best and plan.is_feasible and plan.value > own.value + AGREES * own.size
-            )
-            if not self.modeller.can_remesh:
-                is_better = False
-            if plan.case not in self._cases or is_better or (must_cross and plan.case != own.case):
-                self._cases.add(plan.case)
-                self._crossings.add(crossing)
-                starts.append(Start(plan))
-        return starts
-
-    def _other_branches(self) -> list[Start]:
-        """Returns starts with one `if` turned the other way. A scan may miss a narrow window."""
-        jumps = [is_jump for cycle in self.modeller.cycles for is_jump in cycle.is_a_jump]
-        if not any(jumps):
-            return []
-        summits = sorted(self.summits, key=lambda summit: -summit.climb.value)
-        origins = [summit.plan for summit in summits if summit.plan.counts]
-        origins += [
-            Plan(self.scan, int(at)) for at in best_of_each_case(self.scan, self.scan.ranking())
-        ]
-        starts = []
-        for plan in origins:
-            sides = self._sides_of(plan)
-            for branch in np.flatnonzero(jumps).tolist():
-                flipped = (*sides[:branch], 1 - sides[branch], *sides[branch + 1 :])
-                if flipped not in self._sides_tried and self._flips < _MOST_FLIPS:
-                    self._sides_tried.add(flipped)
-                    self._flips += 1
-                    starts.append(Start(plan, flipped=(branch,)))
-        return starts
-
-    def _sides_of(self, plan: Plan) -> tuple[float, ...]:
-        """Returns the outcome of each branch, and then the whole numbers."""
-        outcomes = [s.outcomes()[:, plan.at].tolist() for s in plan.sample.simulations]
-        return (*(side for own in outcomes for side in own), *plan.choices[self.sampler.is_whole])
-
-    def _make_room_for(self, plan: Plan) -> bool:
-        """Gives the model enough segments for a plan, and tells whether it could."""
-        meshes = zip(self.modeller.program.meshes, plan.sample.simulations, strict=True)
-        wider = tuple(mesh_that_holds(mesh, simulation, plan.at) for mesh, simulation in meshes)
-        if wider == self.modeller.program.meshes:
-            return True
-        return not self._trails(plan.value, by=3 * IN_REACH * plan.size) and self._remesh(wider)
-
-    def _refine_for(self, plan: Plan, is_nearly_right: bool) -> bool:
-        """Refines the mesh for an exactly simulated plan, and tells whether that changed it."""
-        meshes = list(zip(self.modeller.program.meshes, plan.sample.simulations, strict=True))
-        for tighter in (1, 30) if is_nearly_right else (1,):
-            if self._remesh(tuple(mesh_that_follows(m, s, plan.at, tighter) for m, s in meshes)):
-                return True
-        return False
-
-    def _remesh(self, meshes: Meshes) -> bool:
-        if meshes == self.modeller.program.meshes or not self.modeller.can_remesh:
-            return False
-        self.modeller.remesh(meshes)
-        return True
-
-    def _note_best_of(self, sample: Sample) -> None:
-        if not self.modeller.can_remesh:  # the simulation then does not tell the whole story
-            return
-        for at in sample.ranking(ACTIVE)[:1]:
-            plan = Plan(sample, int(at))
-            known = self.best_plan
-            # A rough value gives way to any exact one, as it may be a little too high.
-            rank, known_rank = (plan.is_exact, plan.value), known and (known.is_exact, known.value)
-            if plan.is_feasible and (not known_rank or rank > known_rank):
-                self.best_plan = plan

@@ -10,24 +10,32 @@ from pyomo.core import Block
 
 from formulations import Scenario
 from formulations.core.cycle import PER
-from formulations.core.stepping import EXACT, ROUGH, Ending
+from formulations.core.stepping import EXACT, Ending
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.formulas import plain_name
 from formulations.scenarios.schema import as_number
-from runners.certify.optimality import ACCURATE, Check, check_points
-from runners.certify.prices import Prices, prices_from
-from runners.custom.climbing import Climb, Start, climb, reduction_at
+from runners.ascent.ascent import IN_REACH, Summit
+from runners.ascent.climbing import Climb, reduction_at
+from runners.ascent.programs import Modeller, Program
+from runners.ascent.samples import Plan, Sampler
+from runners.certify.formulas import Proof, prove, prove_with, refuse_polynomials
+from runners.certify.optimality import Check
+from runners.certify.optimum import optimum_at
+from runners.certify.prices import Prices
 from runners.custom.failures import why_it_does_not_count, why_there_is_no_plan
-from runners.custom.programs import Modeller, Program
-from runners.custom.proofs import Proof, prove, prove_with, refuse_unfit
-from runners.custom.samples import MOST_COMBINATIONS, Plan, Sampler
-from runners.custom.search import IN_REACH, RUGGED, Search, Summit
+from runners.custom.reading import read_custom
+from runners.custom.search import MOST_COMBINATIONS, RUGGED, Search, names_of_choices
 from runners.nlp.functions import Array, Mask
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import ACTIVE
+from runners.nlp.reading import Leaves
+from runners.nlp.statement import Statement
 from runners.solvers.base import Settings, Solver
 from runners.solvers.ipopt import SOLVER as IPOPT
 
+# The least `per` that a proof covers, as a share of the best plan's. The second is for solvers
+# whose relaxations of a quotient are useless near a divisor of 0.
+_SHORTEST, _FOR_GLOBAL_SOLVERS = 1e-6, 0.1
 _LAST_DIGITS = 2e-16 * 4.0 ** np.arange(7)  # in a decision's scale
 _PROFILE_POINTS = 121
 _MOST_COVERED = 6  # continuous decisions; a scan of more is too thin to be sure
@@ -45,6 +53,8 @@ class Solution:
     slacks: dict[str, float]  # of the user's limits; 0 where one binds
     ranges: dict[str, tuple[float, float]]  # of the decisions
     # The rest is for an optimum.
+    program: Program | None = None
+    leaves: Leaves | None = None
     check: Check | None = None
     prices: Prices = field(default_factory=dict)
     duals: Array | None = None  # for each row, the objective's gain per unit of more slack
@@ -53,69 +63,101 @@ class Solution:
     doubts: list[str] = field(default_factory=list)  # why it may be only local
 
     @property
-    def program(self) -> Program:
-        return self.sampler.modeller.program
+    def statement(self) -> Statement:
+        return self.sampler.reduced.statement
+
+    @property
+    def is_of_a_users_model(self) -> bool:
+        """A model that was built only for a scenario gets no paths of its own."""
+        return any(transcript.paths for transcript in self.sampler.modeller.reader.transcripts)
+
+    @property
+    def has_edited_dynamics(self) -> bool:
+        return self.sampler.modeller.reader.has_edited_dynamics
 
 
 def best_solution(subject: Scenario | Block, solver: Solver, settings: Settings) -> Solution:
     """IPOPT ranks the peaks for every solver. Raises NoPlan if there is no best plan."""
-    search = Search(Modeller(subject), settings if solver is IPOPT else settings.for_our_own_ends())
-    refuse_unfit(search, solver)
+    reading = read_custom(subject)
+    search = Search(reading.problem(), settings if solver is IPOPT else settings.for_our_own_ends())
+    _refuse_unfit(search, solver)
     search.run()
-    proof = Proof()
-    if settings.prove and not solver.is_global and (search.best or not search.best_plan):
-        proof = prove(search, settings)
-    _winner_of(search)
-    if solver.is_global:
-        proof = prove_with(solver, search, settings)
-    summit = search.on_present_mesh(_winner_of(search))
+    proof = _proof_of(search, solver, settings)
+    summit = _winner_of(search)
     if not (solver is IPOPT or solver.is_global):
-        summit = _reached_by(solver, summit, search, settings)
+        summit = replace(summit, climb=search.reached_by(solver, summit, settings))
 
     end = summit.climb
-    (check,), multipliers = check_points(end.reduction.landscape, end.points)
-    is_meshed = summit.gap is not None and search.modeller.cycles[0].phases
-    residual = max(check.residual, end.reduction.residual)
-    check = replace(check, residual=residual, integration=summit.gap if is_meshed else None)
-    if not check.passed:
+    if not end.is_local_optimum:
         raise _failure(end, solver)
-    slacks, prices = _slacks_at(end), _prices(end, multipliers)
-    end.reduction.linearize(end.points.x)
-    duals = end.reduction.duals(end.points.weights(multipliers))
+    slacks, optimum = _slacks_at(end), optimum_at(summit)
+    if not optimum.check.passed:
+        raise _failure(end, solver)
     variables = _fit_to_copy(end, summit.gap or 0.0)
     return replace(
         _solution_at(summit.plan, search.sampler, variables, slacks),
-        check=check,
-        prices=prices,
-        duals=duals,
+        program=end.program,
+        leaves=reading.leaves,
+        check=optimum.check,
+        prices=optimum.prices,
+        duals=optimum.duals,
         iterations=end.run.iterations if proof.iterations is None else proof.iterations,
         proof=proof,
         doubts=[] if proof.bound is not None else _doubts(search, summit),
     )
 
 
+def _refuse_unfit(search: Search, solver: Solver) -> None:
+    if solver.is_global:
+        refuse_polynomials(solver, search.modeller)
+    if kinked := search.modeller.problem.statement.kinked_parts:
+        problem = f"{', '.join(kinked)} uses abs, which is not smooth"
+        raise InputError(f"{problem}; state that part in the scenario file")
+
+
+def _proof_of(search: Search, solver: Solver, settings: Settings) -> Proof:
+    """The search climbs on from any better plan that a proof meets."""
+
+    def climb_from(variables: Array) -> Summit | None:
+        search.follow(search.start_at(search.sampler.choices_of(variables)[None]))
+        return search.best
+
+    problem, (cycle, *others) = search.modeller.problem, search.modeller.cycles
+    has_a_per = "per" in dict(problem.statement.outputs) and not others
+    if solver.is_global:
+        shortest = _FOR_GLOBAL_SOLVERS if cycle.phases and has_a_per else 0.0
+        return prove_with(solver, problem, _winner_of(search), climb_from, settings, shortest)
+    if not settings.prove or (search.best_plan and not search.best):
+        return Proof()
+    # A stock that must return to its start is 0/0 in the empty cycle, where no box closes.
+    in_equations = {name for sides in cycle.unknowns.values() for s in sides for name in s.names}
+    shortest = _SHORTEST if has_a_per and not in_equations.isdisjoint(cycle.unknowns) else 0.0
+    return prove(problem, search.best, climb_from, settings, shortest)
+
+
 def given_solution(subject: Scenario | Block, at: Mapping[str, Any]) -> Solution:
     """Costs the plan with these decisions. Raises NoPlan if it cannot be run."""
-    sampler = Sampler(Modeller(subject, needs_objective=False, keeps_its_mesh=True))
-    program, problem = sampler.modeller.program, sampler.modeller.problem
+    sampler = Sampler(Modeller(read_custom(subject, needs_objective=False).problem()))
     plan = Plan(sampler.at(_given_choices(at, sampler)[None], EXACT), 0)
     if not plan.counts:
         raise NoPlan(
             "infeasible", f"This plan cannot be run, because {why_it_does_not_count(plan)}"
         )
-    variables = plan.sample.variables[0]
+    variables = plan.variables
     if not sampler.modeller.can_remesh:  # the simulation is then only a start
         reduction = reduction_at(plan, sampler)
         if len(reduction.space.free) > (~sampler.is_whole).sum():
             raise InputError("the dynamics were edited, and the decisions no longer fix a plan")
         if reduction.linearize(reduction.x).violation[0] == np.inf:
             raise NoPlan("infeasible", "The edited equations have no solution at this plan.")
-        variables = reduction.variables
-    values, slacks = problem.at_limits(variables[None]), dict[str, float]()
-    for number, slack, size in zip(program.space.limits, *np.vstack(values[2:]), strict=True):
-        row = program.statement.rows[number]
-        slack = 0.0 if abs(slack) <= ACTIVE * size else -abs(slack) if row.equality else slack
-        slacks[row.name] = min(float(slack), slacks.get(row.name, np.inf))
+        variables = reduction.variables[: len(variables)]
+    reduced, values = sampler.reduced, sampler.values_at(variables[None])
+    slacks = dict.fromkeys(reduced.statement.limits, np.inf)
+    for number, slack, size in zip(reduced.source, *np.vstack(values[2:]), strict=True):
+        if (row := reduced.statement.rows[number]).is_limit:
+            slacks[row.name] = min(0.0 if abs(slack) <= ACTIVE * size else slack, slacks[row.name])
+    # An equality that defines a variable has no row of its own, and always holds.
+    slacks = {name: float(slack) if slack < np.inf else 0.0 for name, slack in slacks.items()}
     return _solution_at(plan, sampler, variables, slacks)
 
 
@@ -131,7 +173,7 @@ def profit_if_kept(subject: Scenario | Block, decisions: Mapping[str, float]) ->
 def profile_along(solution: Solution, name: str) -> tuple[Array, Array, Mask]:
     """Returns nearby values of a decision, the objective at each, and which are feasible."""
     sampler = solution.sampler
-    place = sampler.names.index(name)
+    place = list(solution.ranges).index(name)
     own, (lower, upper) = solution.plan.choices[place], solution.ranges[name]
     reach = abs(own) or sampler.typical_choices[place] * 10
     if sampler.is_whole[place]:
@@ -142,18 +184,19 @@ def profile_along(solution: Solution, name: str) -> tuple[Array, Array, Mask]:
     choices[:, place] = values
     with np.errstate(all="ignore"):
         sample = sampler.at(choices, EXACT)
-    sign = 1 if solution.program.statement.maximize else -1
+    sign = 1 if solution.statement.maximize else -1
     return values, sign * sample.values.objective, sample.violations <= ACTIVE
 
 
 def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
-    names = {plain_name(name): place for place, name in enumerate(sampler.names)}
+    known = names_of_choices(sampler)
+    names = {plain_name(name): place for place, name in enumerate(known)}
     choices = np.where(sampler.lower == sampler.upper, sampler.lower, np.nan)
     faults = []
     for name, value in at.items():
         place, number = names.get(plain_name(str(name))), as_number(value)
         if place is None:
-            faults.append(Fault(f"not a decision; {suggest(str(name), sampler.names)}", name))
+            faults.append(Fault(f"not a decision; {suggest(str(name), known)}", name))
         elif number is None or not np.isfinite(number):
             faults.append(Fault(f"{value!r} is not a finite number; give one", name))
         elif sampler.is_whole[place] and number % 1:
@@ -161,7 +204,7 @@ def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
         if place is not None:
             choices[place] = number if number is not None and np.isfinite(number) else 0.0
     for missing in np.flatnonzero(np.isnan(choices)):
-        faults.append(Fault("missing; give this decision a value", sampler.names[missing]))
+        faults.append(Fault("missing; give this decision a value", known[missing]))
     if faults:
         raise InputError(*(fault._replace(source="--at") for fault in faults))
     return choices
@@ -170,27 +213,21 @@ def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
 def _solution_at(
     plan: Plan, sampler: Sampler, variables: Array, slacks: dict[str, float]
 ) -> Solution:
-    program, problem = sampler.modeller.program, sampler.modeller.problem
-    objective = problem.at_limits(variables[None]).objective[0]
-    objective *= 1 if program.statement.maximize else -1
+    problem, outer = sampler.modeller.problem, variables[: len(plan.variables)]
+    objective = sampler.values_at(outer[None]).objective[0]
+    objective *= 1 if problem.statement.maximize else -1
     ends = zip(sampler.lower.tolist(), sampler.upper.tolist(), strict=True)
-    ranges = dict(zip(sampler.names, ends, strict=True))
-    return Solution(
-        sampler, plan, variables, float(objective), problem.outputs(variables), slacks, ranges
-    )
+    ranges = dict(zip(names_of_choices(sampler), ends, strict=True))
+    outputs = problem.outputs(outer)
+    return Solution(sampler, plan, variables, float(objective), outputs, slacks, ranges)
 
 
 def _winner_of(search: Search) -> Summit:
     """Returns the best summit, unless some plan that was simulated beats it."""
-    best, seen = search.best, search.best_plan
     _refuse_runaways(search)
-    if seen is not None:
-        allowance = ACCURATE if seen.is_exact else 100 * ROUGH.tolerance
-        if best is not None and seen.value <= best.climb.value + allowance * seen.size:
-            return best
-    elif best is not None:
-        return best
-    elif not any(end.is_feasible for end in search.stuck):
+    if winner := search.winner:
+        return winner
+    if not (search.best_plan or any(end.is_feasible for end in search.stuck)):
         raise NoPlan("infeasible", why_there_is_no_plan(search))
     if not search.modeller.can_remesh:
         raise NoPlan(
@@ -207,19 +244,17 @@ def _refuse_runaways(search: Search) -> None:
     plans = [plan for plan in (search.best_plan, best and best.plan) if plan and plan.counts]
     if not plans:
         return
-    leader, name = (
-        max(plans, key=lambda plan: plan.value),
-        search.modeller.program.statement.objective_name,
-    )
+    leader = max(plans, key=lambda plan: plan.value)
+    name = sampler.reduced.statement.objective_name
     is_far = sampler.is_open & (abs(leader.choices) > _RUNAWAY * sampler.typical_choices)
     if is_far.any():
-        variable = sampler.names[is_far.argmax()]
+        variable = search.names[is_far.argmax()]
         raise NoPlan("unbounded", f"{name} keeps improving as {variable} runs off. Give it bounds.")
     if best and best.climb.value >= leader.value - 1e-9 * leader.size:
         return
-    for simulation, scanned in zip(leader.sample.simulations, search.scan.simulations, strict=True):
-        typical = np.median(scanned.value(PER)[search.scan.counts])
-        if simulation.value(PER)[leader.at] < _VANISHED * typical:
+    scanned = search.scan.simulated.gathered(lambda simulation: simulation.value(PER))
+    for (simulation, at), pers in zip(leader.courses, scanned, strict=True):
+        if simulation.value(PER)[at] < _VANISHED * np.median(pers[search.scan.counts]):
             what = (
                 "the cycle's length T" if simulation.cycle.definitions[PER].name == "T" else "per"
             )
@@ -228,21 +263,6 @@ def _refuse_runaways(search: Search) -> None:
                 f"No plan is best: {name} keeps improving as {what} shrinks to 0. Add a cost that "
                 "is paid once in each cycle, or raise the min of a decision.",
             )
-
-
-def _reached_by(solver: Solver, summit: Summit, search: Search, settings: Settings) -> Summit:
-    """Another local solver must reach the optimum itself: from the scan's plan, if it can."""
-    known = summit.climb
-    for plan in (known.start.plan, summit.plan):
-        end = climb(Start(plan), search.sampler, solver, settings)
-        is_the_same = abs(end.value - known.value) <= 1e-7 * known.size
-        if (
-            end.is_local_optimum
-            and is_the_same
-            and search.gap_to_simulation(end, summit.plan) < 1e-4
-        ):
-            return replace(summit, climb=end)
-    raise _failure(end, solver)
 
 
 def _failure(end: Climb | None, solver: Solver) -> NoPlan:
@@ -294,31 +314,20 @@ def _slacks_at(end: Climb) -> dict[str, float]:
     return slacks
 
 
-def _prices(end: Climb, multipliers: Array) -> Prices:
-    space, statement = end.program.space, end.program.statement
-    if not statement.limits:
-        return {}
-    effects = np.zeros((1, 1 + len(space.source), len(statement.limits)))
-    for at, (number, side) in enumerate(zip(space.source, space.side, strict=True), 1):
-        if (row := statement.rows[number]).is_limit:
-            effects[0, at, statement.limits.index(row.name)] = -1 if side > 0 else 1
-    return prices_from(effects, statement.limits, end.reduction.landscape, end.points, multipliers)[
-        0
-    ]
-
-
 def _doubts(search: Search, winner: Summit) -> list[str]:
     sampler, end = search.sampler, winner.climb
-    doubts = [f"{name} lacks a bound" for name in np.array(sampler.names)[sampler.is_open]]
+    doubts = [f"{name} lacks a bound" for name in np.array(search.names)[sampler.is_open]]
     if not search.modeller.can_remesh:
         doubts.append("the scan cannot follow your edits inside the phases")
     if (count := int((~sampler.is_whole & (sampler.upper > sampler.lower)).sum())) > _MOST_COVERED:
         doubts.append(f"{count} decisions are too many to scan in full")
-    if sampler.combinations > MOST_COMBINATIONS or search.is_cut_short:
+    if search.combinations > MOST_COMBINATIONS or search.is_cut_short:
         doubts.append("its whole numbers and branches make too many cases to try each one")
     if max(Counter(search.distinct_optima()).values()) >= 3 * RUGGED:
         doubts.append("the objective has many peaks")
-    runs = (run for simulation in search.scan.simulations for run in simulation.runs.values())
+    runs = (
+        run for batch in search.scan.simulated.batches for run in batch.simulation.runs.values()
+    )
     if any((run.ending == Ending.TOO_LONG).any() for run in runs):
         doubts.append("some plans were too long to simulate")
     stuck = (each.start.plan for each in search.stuck)

@@ -2,44 +2,28 @@
 
 import numpy as np
 
-from formulations.core.box import even_shares
-from runners.custom.samples import MOST_COMBINATIONS, Plan, Sample, Sampler
-from runners.nlp.functions import Array, Indices
+from runners.ascent.samples import Plan, Sample, best_of_each_case
+from runners.nlp.functions import Array, Indices, Mask
 
 _MOST_PEAKS, _MOST_CASES = 8, 24
 _FEW_FEASIBLE, _NEARLY_FEASIBLE = 0.05, 0.15  # shares of the plans
 _APART = 2.2  # how far a peak is from any better plan, in typical gaps between plans
-_RADII = (1e-6, 1e-3, 0.03, 0.3)  # of the looks around an optimum, in each variable's scale
 
 
-def first_starts(sample: Sample, shares: Array, sampler: Sampler, is_dense: bool) -> list[Plan]:
-    """Returns the best plan, the other peaks, and the best plan of each case."""
+def first_starts(sample: Sample, shares: Array, is_listed: Mask, is_dense: bool) -> list[Plan]:
+    """Returns the best plan, the other peaks, and the best plan of each case.
+
+    Each combination of the whole numbers that `is_listed` marks gets a start too.
+    """
     ranking = sample.ranking(_tolerance(sample))
     chosen = [*sample.ranking()[:1], *_peaks(shares, ranking)[: _MOST_PEAKS * (1 + 3 * is_dense)]]
     chosen += list(best_of_each_case(sample, ranking)[:_MOST_CASES])
-    if 1 < sampler.combinations <= MOST_COMBINATIONS:
-        wholes = sample.choices[ranking][:, sampler.is_whole]
+    if is_listed.any():
+        wholes = sample.choices[ranking][:, is_listed]
         chosen += list(ranking[np.unique(wholes, axis=0, return_index=True)[1]])
     # On the ends of the ranges, several points of the cube are one plan.
     distinct = {sample.choices[at].tobytes(): int(at) for at in chosen}
     return [Plan(sample, at) for at in distinct.values()]
-
-
-def best_of_each_case(sample: Sample, ranking: Indices) -> Indices:
-    firsts = np.unique(sample.cases[ranking], return_index=True)[1]
-    return ranking[np.sort(firsts)]
-
-
-def choices_around(choices: Array, scale: Array, sampler: Sampler) -> Array:
-    """Returns plans at several distances from one, and those with the next whole numbers."""
-    axes = np.vstack([np.eye(len(choices)), -np.eye(len(choices))])
-    scattered = 2 * even_shares(2 * len(choices), len(choices)) - 1
-    directions = np.vstack([axes, scattered]) * ~sampler.is_whole
-    steps = [radius * directions * scale for radius in _RADII] + [axes * sampler.is_whole]
-    around = choices + np.vstack(steps)
-    lower = np.where(sampler.is_whole, np.ceil(sampler.lower), sampler.lower)
-    upper = np.where(sampler.is_whole, np.floor(sampler.upper), sampler.upper)
-    return np.unique(around.clip(lower, upper), axis=0)
 
 
 def _tolerance(sample: Sample) -> float:

@@ -6,18 +6,17 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from formulations import InputError
-from formulations.cycle.paper import PAPER_CYCLE
+from formulations.cycle.closed_form import CLOSED_FORMS
 from formulations.cycle.quantities import Q
 from formulations.model.guiding import output_of
-from formulations.transcription.closed_form import CLOSED_FORMS
-from formulations.transcription.spans import stocked_spans
 from runners.nlp.functions import Array
 from runners.plans.plans import Plan, PlantPlan
 from runners.results.result import Result
-from runners.simulation.accuracy import simulate
 from runners.simulation.sampling import spread_of
+from runners.simulation.traces import Trace, traces_of
 
 _POINTS = 200
 _CYCLES_DRAWN, _CYCLES_SIMULATED = 512, 64
@@ -38,7 +37,7 @@ def finished_stock(result: Result) -> dict[str, Curve]:
 def stock_band(result: Result) -> tuple[Array, Array]:
     """Under chance: times, and at each the 5th, 50th and 95th percentile of the stock."""
     spread = spread_of(plan := plan_of(result))
-    count = _CYCLES_DRAWN if plan.plant.cycle is PAPER_CYCLE else _CYCLES_SIMULATED
+    count = _CYCLES_SIMULATED if plan.plant.longhand else _CYCLES_DRAWN
     cycles = [joined(_phases(spread.plan(spread.sample, at), 25).values()) for at in range(count)]
     times = np.linspace(0, result.quantities["T_p95"], _POINTS)
     stocks = [np.interp(times, *cycle, right=cycle.y[-1]) for cycle in cycles]
@@ -53,17 +52,22 @@ def cycle_profits(result: Result) -> Array:
 
 
 def _phases(plan: PlantPlan, points: int = _POINTS) -> dict[str, Curve]:
-    if plan.plant.cycle is not PAPER_CYCLE:
-        phases = groupby(simulate(plan).traces, key=lambda trace: trace.phase)
-        return {name: joined([Curve(*trace[1:3]) for trace in own]) for name, own in phases}
-    plant, m, curves = plan.plant, _figures(plan), {}
+    plant = plan.plant
+    if plant.longhand:
+        phases = groupby(traces_of(plan, points), key=lambda trace: trace.phase)
+        return {name: _along(own, "net_stock") for name, own in phases}
     assert plant.decay
-    form = CLOSED_FORMS[plant.scenario.dynamics](plant.cycle, m, plant.decay(m.lam))
-    for span, leg in zip(stocked_spans(plant.cycle, m), form.legs(), strict=True):
+    m, curves = _figures(plan), {}
+    form = CLOSED_FORMS[plant.scenario.dynamics](m, plant.decay(m.lam))
+    for phase, start, leg in zip(plant.cycle.phases, (0, m.t1, m.t2), form.legs(), strict=True):
         elapsed = np.linspace(0, leg.length, points)
         stock = [form.stock(leg._replace(length=t)) for t in elapsed.tolist()]
-        curves[span.phase.name] = Curve(span.start + elapsed, np.array(stock))
+        curves[phase.name] = Curve(start + elapsed, np.array(stock))
     return curves
+
+
+def _along(traces: Iterable[Trace], label: str) -> Curve:
+    return joined(Curve(trace.time, trace.curves[label]) for trace in traces)
 
 
 def joined(curves: Iterable[Curve]) -> Curve:
@@ -76,8 +80,10 @@ def raw_stock(result: Result) -> Curve:
     times = np.array([0.0, plant.t1, plant.t2, plant.T])
     so_far = (vars(plant) | {"t1": min(t, plant.t1), "t2": min(t, plant.t2)} for t in times)
     used = np.array([Q(SimpleNamespace(**each)) for each in so_far])
-    if "Q" not in plan.plant.cycle.quantities and plan.obeys_dynamics:
-        times, used = joined(Curve(each.time, each.totals["Q"]) for each in simulate(plan).traces)
+    if plan.plant.longhand and plan.obeys_dynamics:
+        times, making = _along(traces_of(plan), "making")
+        made = cumulative_trapezoid(np.nan_to_num(making), times, initial=0)
+        used = made + plant.Q - made[-1]  # the rest was delivered at once
     held = plant.imperfect_held
     before, after = times[times < held], times[times > held]
     x = np.concatenate([before, [held, held], after])
@@ -88,20 +94,15 @@ def raw_stock(result: Result) -> Curve:
 def further_stocks(result: Result) -> dict[str, Curve]:
     """Those that the cycle names, by their label."""
     plan = plan_of(result)
-    return {
-        label: joined(
-            Curve(each.time, simulate(plan).along(each, name)) for each in simulate(plan).traces
-        )
-        for label, name in plan.plant.cycle.curves.items()
-    }
+    return {label: _along(traces_of(plan), label) for label in plan.plant.cycle.curves}
 
 
 def switch_times(result: Result) -> dict[str, float]:
     """The ends of the phases, and of any backlog."""
     figures, cycle = plan_of(result).figures, plan_of(result).plant.cycle
     names = [phase.end for phase in cycle.producing]
-    if figures[cycle.idle.end] < figures["T"]:
-        names = [*["t0"] * bool(cycle.clearing), cycle.idle.end, *names]
+    inside = (name for name in cycle.marked_times if 0 < figures[name] < figures["T"])
+    names = [*inside, *names]
     return {name: figures[name] for name in [*names, "T"]}
 
 

@@ -27,14 +27,14 @@ class Stocks(NamedTuple):
 
 def has_stock_curves(result: Result) -> bool:
     solution = result._solution
-    if not solution or solution.program.has_edited_dynamics:
+    if not solution or solution.has_edited_dynamics:
         return False
     return bool(result._scenario and result._scenario.stocks and result._scenario.phases)
 
 
 def stocks_over_time(solution: Solution) -> Stocks:
     """Returns the simulated plan. A jump shows as two levels at one time."""
-    simulation, plan = solution.plan.sample.simulations[0], solution.plan.at
+    simulation, plan = solution.plan.courses[0]
     cycle, values = simulation.cycle, simulation.figures.take(plan).values
     names = [name.removeprefix("start.") for name in cycle.keys if name.startswith("start.")]
     times, levels = [np.zeros(1)], {name: [np.ones(1) * values[f"start.{name}"]] for name in names}
@@ -94,7 +94,7 @@ def profit_against_decision(result: Result, name: str, ax: Axes | None = None) -
     assert result._solution
     if name not in result.decisions:
         raise InputError(f"'{name}' is not a decision; {suggest(name, result.decisions)}")
-    if result._solution.program.has_edited_dynamics:
+    if result._solution.has_edited_dynamics:
         raise InputError("the profit of other plans is not known, as the dynamics were edited")
     values, objective, is_feasible = profile_along(result._solution, name)
     goal, aim, ax = goal_of(result), own_objective(result), axes(ax)

@@ -44,7 +44,7 @@ class Landscape:
         others = (own for own in branch_cases(plan.instance, plan.variables) if own != plan.whole)
         wholes = [plan.whole, *others][:_MOST_BRANCH_CASES]
         self._cases = [as_problems([plan.instance]).held_at([whole]) for whole in wholes]
-        self._is_large = len(plan.variables) > 30
+        self._is_large = plan.reduced.is_large
         jumps = [branch.jumps for branch in plan.instance.branches.values()]
         taken = [
             tuple(_weights(case.reduced)(case.data)[0][0][np.array(jumps, bool)])
@@ -52,7 +52,7 @@ class Landscape:
         ]
         self._sides = [taken.index(own) for own in taken]
         # A delivery has one length, which stands for the fast phase's.
-        self._moving = 1 if plan.parts[0].plant.cycle.delivery else 2
+        self._moving = 2 if plan.parts[0].plant.cycle.has_two_rates else 1
         self._typical = _typical(plan.reduced)(plan.x[None], plan.problem.data)[0][
             0, : self._moving
         ]
@@ -62,7 +62,9 @@ class Landscape:
         points = self._points(fast, slow)
         found = None
         for case, side in zip(self._cases, self._sides, strict=True):
-            own = np.array([*figures_at(case, points)[:-1], np.full(points.shape[:2], side)])
+            own = np.array(
+                [*figures_at(case, points, is_rough=True)[:-1], np.full(points.shape[:2], side)]
+            )
             found = (
                 own
                 if found is None

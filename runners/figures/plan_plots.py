@@ -63,18 +63,17 @@ def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     whole = curves.joined(phases.values())
     ax.plot(*whole, color="black", linewidth=1.5)
     cycle = curves.plan_of(result).plant.cycle
-    with_stock = [phase.name for phase in (*cycle.producing, cycle.idle)]
     looks = (*PHASE_LOOKS[: len(cycle.producing)], *_STOPPED)
-    lasting = (phase for phase in cycle.phases if phase is not cycle.delivery)
-    for (name, *_), (colour, hatch) in zip(lasting, looks, strict=False):
-        if (phase := phases.get(name)) and phase.x[-1] > phase.x[0]:
+    lasting = (phase for phase in cycle.phases if not phase.is_at_once)
+    for own, (colour, hatch) in zip(lasting, looks, strict=False):
+        if (phase := phases.get(own.name)) and phase.x[-1] > phase.x[0]:
             ax.fill_between(
                 *phase,
                 facecolor=(colour, 0.3),
                 edgecolor="0.6",
                 linewidth=0,
                 hatch=hatch,
-                label=f"{name} phase" if name in with_stock else "out of stock",
+                label=own.label or f"{own.name} phase",
             )
     for number, (name, curve) in enumerate(curves.further_stocks(result).items(), 4):
         if curve.y.max() > 1e-6 * whole.y.max():

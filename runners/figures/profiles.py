@@ -27,9 +27,9 @@ def held_decisions(result: Result) -> dict[str, float]:
 
 
 def _frees_decisions(scenario: Scenario) -> bool:
-    """On a mesh that would take minutes. Whole numbers alone are drawn as dots."""
+    """Under laws that would take long. Whole numbers alone are drawn as dots."""
     is_continuous = (not each.integer for each in scenario.decisions.values())
-    return scenario.cycle.has_closed_form and any(is_continuous)
+    return not scenario.cycle.custom_laws and any(is_continuous)
 
 
 def solved_profiles(result: Result, variable: str) -> tuple[Curve, Curve]:

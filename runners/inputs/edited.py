@@ -142,7 +142,7 @@ def _own_params(plant: Block) -> list[Any]:
     record = plant._record
     own = [plant.component("strict_margin"), plant.component("rule_margin")]
     own += [component_for(plant, name) for name in record.scenario.random if name != "shift"]
-    own += record.path.component_objects(Param) if record.path is not None else []
+    own += [transcript.strict_margin for transcript in record.motions]
     return [*own, *(record.chance.pools if record.chance else ())]
 
 

@@ -174,4 +174,5 @@ def _every_case(problem: Problems, product: str) -> Problems:
 @compiled
 def _outputs(reduced: Reduced, names: tuple[str, ...]) -> Function:
     nodes = dict(reduced.statement.outputs)
-    return reduced.function(columns=[reduced.of(reduced.graph.at([nodes[name] for name in names]))])
+    outputs = reduced.of(reduced.graph.at([nodes[name] for name in names]))
+    return reduced.function(columns=[outputs], is_rough=True)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from runners.nlp.functions import Array, Function, Indices, Mask
+from runners.nlp.functions import SX, Array, Function, Indices, Mask
 from runners.nlp.graph import Graph
 from runners.nlp.points import STEEP, Landscape, Points
 from runners.nlp.stack import Stack, stated
@@ -45,7 +45,6 @@ class FullSpace:
         self.data = self.graph.constants
         self.compiled: dict[Any, Any] = {}
         rows = statement.rows
-        self.limits = [number for number, row in enumerate(rows) if row.is_limit]
         self.is_whole = np.array([variable.integer for variable in statement.variables], bool)
         self.states = [at for at, _ in statement.definitions]
         self.free = sorted(set(np.flatnonzero(~self.is_whole).tolist()) - set(self.states))
@@ -67,29 +66,22 @@ class FullSpace:
         return Function([graph.parameters], columns=[constants, bounds], merge=False)
 
     @cached_property
-    def at_limits(self) -> Function:
-        return self._values(self.limits)
-
-    @cached_property
     def at_rows(self) -> Function:
-        return self._values(self.source.tolist())
-
-    @cached_property
-    def outputs(self) -> Function:
-        outputs = self.graph.at([node for _, node in self.statement.outputs])
-        return Function([self.graph.variables, self.data], columns=[outputs], merge=False)
+        return values_of(self.graph, self.data, self.source.tolist())
 
     @cached_property
     def pattern(self) -> "_Pattern":
         return _Pattern(self)
 
-    def _values(self, numbers: list[int]) -> Function:
-        graph, statement = self.graph, self.statement
-        objective = graph.at([statement.objective]) * (1 if statement.maximize else -1)
-        slacks = [statement.rows[number].slack for number in numbers]
-        sizes = graph.sizes([graph.terms(root) for root in (statement.objective, *slacks)])
-        scalars, columns = [objective, sizes[0]], [graph.at(slacks), sizes[1:, :]]
-        return Function([graph.variables, self.data], scalars=scalars, columns=columns, merge=False)
+
+def values_of(graph: Graph, data: SX, numbers: list[int]) -> Function:
+    """Returns a function from the variables and the data to the Values of these rows."""
+    statement = graph.statement
+    objective = graph.at([statement.objective]) * (1 if statement.maximize else -1)
+    slacks = [statement.rows[number].slack for number in numbers]
+    sizes = graph.sizes([graph.terms(root) for root in (statement.objective, *slacks)])
+    scalars, columns = [objective, sizes[0]], [graph.at(slacks), sizes[1:, :]]
+    return Function([graph.variables, data], scalars=scalars, columns=columns, merge=False)
 
 
 class _Pattern:
@@ -151,14 +143,6 @@ class FullProblem:
             if row.is_bound and (row.is_upper or row.equality):
                 upper[row.variable] = min(upper[row.variable], bound)
         return lower, upper
-
-    def at_limits(self, variables: Array) -> Values:
-        """Returns the objective and the user's limits, for a row of variables for each plan."""
-        return Values(*self.reduced.at_limits(variables, self.data.repeat(len(variables), axis=0)))
-
-    def outputs(self, variables: Array) -> dict[str, float]:
-        (values,) = self.reduced.outputs(variables[None], self.data)
-        return dict(zip(dict(self.statement.outputs), (values[0] + 0.0).tolist(), strict=True))
 
 
 class Reduction:
@@ -357,7 +341,7 @@ class Reduction:
     def _nowhere(self, x: Array) -> Points:
         """Stands for a point at which the model has no value or no slope."""
         n, m = len(x), len(self.space.source)
-        size = self.problem.at_limits(self.variables[None]).size[0]
+        size = Values(*self.space.at_rows(self.variables[None], self.problem.data)).size[0]
         scale = np.maximum(abs(x), self.sizes[self.space.free])
         scalars = (np.nan, size if 0 < size < np.inf else 1.0, np.inf, np.inf)
         arrays = (

@@ -17,7 +17,7 @@ Terms = Mapping[int, float]  # nodes, and a weight for each
 _OPERATIONS: dict[str, Callable[..., SX]] = {
     **{name: getattr(casadi, name, casadi.fabs) for name in FUNCTIONS},
     "*": operator.mul, "/": operator.truediv, "**": operator.pow, "neg": operator.neg,
-    "<=": operator.le, "if": casadi.if_else, "named": lambda inner: inner,
+    "<=": operator.le, "if": casadi.if_else, "named": lambda inner: inner, "floor": casadi.floor,
     "log1p": lambda *terms: casadi.log1p(sum(terms)),
     "expm1": lambda power, *terms: sum(terms, casadi.expm1(power)),
 }  # fmt: skip
@@ -134,8 +134,8 @@ def _constant_nodes(statement: Statement) -> tuple[list[int], list[int]]:
     wanted = {statement.objective, *(node for _, node in (*statement.outputs, *statement.held))}
     wanted.update(node for row in statement.rows for node in (row.slack, row.bound))
     wanted.update(node for pair in (*statement.lengths, *statement.approximations) for node in pair)
-    wanted.update(statement.positive, (step.guess for step in statement.steps))
-    wanted.update(statement.resolution[:-1] if statement.resolution else ())
+    wanted.update(statement.positive, statement.swings)
+    wanted.update(node for motion in statement.motions for node in motion.inputs)
     for at, (op, *args) in enumerate(statement.nodes):
         if op == "var" or (op not in LEAVES and not has_variable.isdisjoint(args)):
             has_variable.add(at)

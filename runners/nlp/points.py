@@ -26,6 +26,7 @@ from runners.nlp.reduced import Reduced
 FEASIBLE = 1e-10
 ACTIVE = 1e-9
 SAME_VALUE = 1e-9  # relative to the objective's size
+ACCURATE = 1e-6  # the relative error that a mesh or a quadrature may have
 # Past this curvature the last digit of a point moves its slope by more than a check allows, and so
 # the slope counts for that much less.
 STEEP = 1e7

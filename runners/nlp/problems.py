@@ -72,9 +72,14 @@ class Problems:
         """The same plans in the coordinates of the same problems, held or not."""
         return x if other.reduced is self.reduced else other.coordinates(self.variables(x))
 
-    def ends(self) -> list[Array]:
+    def ends(self, of_bounds_only: bool = False) -> list[Array]:
         """The lowest and the highest value that each variable's own limits allow."""
-        return _ends(self.reduced)(self.data)
+        return _ends(self.reduced, of_bounds_only)(self.data)
+
+    def outputs(self, variables: Array) -> dict[str, float]:
+        """Those of the first problem, at these values of its variables."""
+        (values,) = _outputs(self.reduced)(variables[None], self.data[:1])
+        return dict(zip(dict(self.statement.outputs), (values[0] + 0.0).tolist(), strict=True))
 
     def range(self, part: str) -> Array:
         """One of `Ranges.PARTS`, for each added coordinate."""
@@ -121,9 +126,16 @@ def holding(reduced: Reduced) -> Reduced:
 
 
 @compiled
-def _ends(reduced: Reduced) -> Function:
-    lower, upper = ends(reduced.graph, reduced.statement.rows, casadi.inf)
+def _ends(reduced: Reduced, of_bounds_only: bool) -> Function:
+    rows = [row for row in reduced.statement.rows if row.is_bound or not of_bounds_only]
+    lower, upper = ends(reduced.graph, rows, casadi.inf)
     return Function([reduced.data], columns=[column(lower), column(upper)])
+
+
+@compiled
+def _outputs(reduced: Reduced) -> Function:
+    outputs = reduced.graph.at([node for _, node in reduced.statement.outputs])
+    return Function([reduced.graph.variables, reduced.data], columns=[outputs], merge=False)
 
 
 @compiled

@@ -1,19 +1,21 @@
 """Reads what a Pyomo model asks for, whatever its user has added, fixed or switched off."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import pyomo.core as pyo
-from pyomo.common.collections import ComponentMap, ComponentSet
+from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
 
-from formulations.blocks.guide import Guide, Resolution
+from formulations.blocks.guide import Guide
+from formulations.core.transcription import Transcript
 from formulations.errors import InputError
 from formulations.expressions.arithmetic import present_value
 from formulations.expressions.choices import is_data
 from runners.nlp.outcomes import NoPlan
-from runners.nlp.statement import Row, Statement, Step, Variable
+from runners.nlp.paths import PathReader, rules_outside_paths
+from runners.nlp.statement import Motion, Row, Statement, Variable
 from runners.nlp.tape import Tape, UnsupportedExpression
 
 _UNDERSTOOD = (
@@ -77,12 +79,24 @@ def _refuse_replaced(model: pyo.Block, used: Iterable[Any]) -> None:
             )
 
 
+def _parts_of(transcript: Transcript) -> list[Any]:
+    """Returns the Vars that a simulation gives, and the Constraints that it stands for."""
+    parts = [transcript.figures[name].parent_component() for name in transcript.cycle.outputs]
+    parts += [transcript.branch, *rules_outside_paths(transcript)]
+    for path in transcript.paths.values():
+        parts += path.block.component_objects((pyo.Var, pyo.Constraint))
+    return parts
+
+
 class _Reader:
     def __init__(self, model: pyo.Block, guide: Guide) -> None:
         self.model = model
         self.guide = guide
         self._prefix = "" if model.parent_block() is None else f"{model.name}."
+        self._simulated = ComponentSet(part for each in guide.motions for part in _parts_of(each))
         self._always_variable = ComponentSet(guide.variables)
+        for part in self._simulated:
+            self._always_variable.update(part.values() if part.ctype is pyo.Var else ())
         self.tape = Tape(self._is_free)
         self.rows: list[Row] = []
         self.constraints: list[tuple[Any, range]] = []
@@ -98,7 +112,7 @@ class _Reader:
         self.tape.takes_switches = False
         objective = self._objective()
         objective_node = self._record(objective.expr, self._name(objective))
-        for constraint in self.model.component_data_objects(pyo.Constraint, active=True):
+        for constraint in self._constraints():
             first = len(self.rows)
             self._add_constraint(constraint)
             self._place(first, constraint)
@@ -107,9 +121,8 @@ class _Reader:
         lengths = tuple((record(each.amount), record(each.typical)) for each in guide.lengths)
         extents = tuple(record(each.extent) for each in guide.lengths)
         approximations = tuple((record(a), record(b)) for a, b in guide.approximations)
-        steps = self._steps()
-        if resolution := guide.resolution:
-            resolution = Resolution._make([*map(record, resolution[:-1]), resolution.elements])
+        motions, swings = tuple(map(self._motion, guide.motions)), tuple(map(record, guide.swings))
+        positive = tuple(map(record, guide.positive))
         taken = {row.name for row in self.rows}
         variables = tuple(self._add_variable(each, taken) for each in list(self.tape.variables))
         for source in list(self.tape.parameters):
@@ -126,37 +139,32 @@ class _Reader:
             lengths=lengths,
             extents=extents,
             outputs=outputs,
-            positive=tuple(map(record, guide.positive)),
+            positive=positive,
             approximations=approximations,
             caveats=tuple(guide.caveats),
-            is_approximate=guide.is_approximate,
-            steps=steps,
-            resolution=resolution,
-            definitions=self._definitions(),
+            swings=swings,
+            motions=motions,
+            paths=PathReader(self.tape, guide.motions) if motions else None,
         )
 
-    def _definitions(self) -> tuple[tuple[int, int], ...]:
-        """Returns those whose equality the user has left in force."""
-        rows = ComponentMap(self.constraints)
-        return tuple(
-            (self.tape.nodes[self.tape.record(variable)][1], self.rows[rows[equality][0]].slack)
-            for variable, equality in self.guide.definitions
-            if equality in rows and equality.equality
+    def _motion(self, transcript: Transcript) -> Motion:
+        def leaves(parts: Iterable[Any]) -> tuple[int, ...]:
+            return tuple(self.tape.nodes[self.tape.record(part)][1] for part in parts)
+
+        cycle, figures = transcript.cycle, transcript.figures
+        return Motion(
+            cycle,
+            inputs=tuple(self._record(figures[name], name) for name in cycle.inputs),
+            figures=leaves(figures[name] for name in cycle.outputs),
+            branches=leaves(transcript.branch.values()),
+            margins=leaves(transcript.strict_margin.values()),
         )
 
-    def _steps(self) -> tuple[Step, ...]:
-        """Those that the user has left as they were."""
-        record, nodes, rows = self.tape.record, self.tape.nodes, ComponentMap(self.constraints)
-        return tuple(
-            Step(
-                tuple(nodes[record(variable)][1] for variable in variables),
-                tuple(self.rows[rows[equality][0]].slack for equality in equalities),
-                record(guess),
-                is_circular,
-            )
-            for variables, equalities, guess, is_circular in self.guide.steps
-            if all(each in rows for each in equalities) and not any(v.fixed for v in variables)
-        )
+    def _constraints(self) -> Iterator[Any]:
+        """Yields those in force, apart from the ones that a simulation stands for."""
+        for component in self.model.component_objects(pyo.Constraint, active=True):
+            if component not in self._simulated:
+                yield from (each for each in component.values() if each.active)
 
     def _objective(self) -> Any:
         active = list(self.model.component_data_objects(pyo.Objective, active=True))
@@ -183,6 +191,7 @@ class _Reader:
         node = self._record(body, name)
         if constraint.equality:
             self._add_row(name, node, "==", self._record(upper, name), **kind)
+            self._note_ties(constraint)
             return
         ends = {
             side: end
@@ -192,8 +201,12 @@ class _Reader:
         for side, end in ends.items():
             full_name = f"{name}_{side}" if len(ends) == 2 else name
             self._add_row(full_name, node, side, self._record(end, name), **kind)
+        if ends:
+            self._note_ties(constraint)
+
+    def _note_ties(self, constraint: Any) -> None:
         sides = constraint.expr.args
-        if ends and not kind["is_limit"] and all(map(self._is_free, sides)):
+        if not self.rows[-1].is_limit and all(map(self._is_free, sides)):
             ties = tuple(self.tape.nodes[self.tape.record(each)][1] for each in sides)
             self.rows[-1] = self.rows[-1]._replace(ties=ties)
 
@@ -216,7 +229,7 @@ class _Reader:
             if self._limits(chosen, side, label) and not (
                 pyo.is_constant(chosen) and chosen == natural
             ):
-                # The bounds on the points of a mesh are rules of the model.
+                # The bounds on the model's own lists of variables are among its rules.
                 is_limit = not (
                     variable.parent_component().is_indexed() and group in self.guide.internal
                 )
@@ -226,6 +239,8 @@ class _Reader:
         if variable.fixed:
             self._add_row(f"{name}_fixed", node, "==", self.tape.parameter(variable), is_bound=True)
         self._place(first, variable)
+        if variable.parent_component() in self._simulated:
+            return Variable(name, role="simulated")
         role = "planned" if own in self.guide.declared else "added"
         if role == "added" and group in self.guide.internal:
             role = "branch" if group in self.guide.binaries else "internal"
@@ -265,13 +280,7 @@ class _Reader:
         is_limit: bool = True,
         is_bound: bool = False,
     ) -> None:
-        tape = self.tape
-        above, below = (bound, body) if side == "max" else (body, bound)
-        slack = tape.add("+", above, tape.add("neg", below))
-        variable = tape.nodes[body][1] if tape.nodes[body][0] == "var" else None
-        self.rows.append(
-            Row(name, slack, side == "==", is_limit, is_bound, variable, bound, side == "max", body)
-        )
+        self.rows.append(Row.of(self.tape, name, body, side, bound, is_limit, is_bound))
 
     def _limits(self, bound: Any, side: str, name: str) -> bool:
         """Whether this end rules anything out. One without a value does, and is reported later."""

@@ -1,18 +1,25 @@
 """A statement in its free coordinates, where plans are scanned and checked. No solver sees this.
 
 The coordinates are the guide's lengths, each in units of its typical size, and then every other
-variable that no equality defines. The objective is maximised, and every row reads `slack >= 0`:
-an equality is two rows.
+variable that no equality defines and no simulation gives. The objective is maximised, and every row
+reads `slack >= 0`: an equality is two rows.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import casadi
 import numpy as np
 
-from runners.nlp.elimination import Group, SolveGroup, find_definitions, solve_for, with_ends_pinned
+from formulations.core.stepping import EXACT, ROUGH
+from runners.nlp.elimination import (
+    Definition,
+    behind,
+    find_definitions,
+    solve_for,
+    with_ends_pinned,
+)
 from runners.nlp.functions import (
     SX,
     Function,
@@ -24,8 +31,9 @@ from runners.nlp.functions import (
     row_lengths,
 )
 from runners.nlp.graph import Graph, Terms
-from runners.nlp.implicit import ImplicitFunction, ImplicitSolver
 from runners.nlp.ranges import FARTHEST, Ranges
+from runners.nlp.simulator import SimulatedFunction, Simulator
+from runners.nlp.tape import variables_in
 
 _MANY_DEFINED = 30  # variables; past this, each plan takes long to work out
 
@@ -45,19 +53,19 @@ class Reduced:
         ]
         # A length is defined whether or not its variables are integers.
         in_lengths = find_definitions(self._defining()[: self.lengths, :], graph.variables, ())
-        kept = set(statement.integers) - in_lengths.keys()
+        roles = enumerate(variable.role for variable in statement.variables)
+        self._simulated = {at for at, role in roles if role == "simulated"}
+        kept = (set(statement.integers) - in_lengths.keys()) | self._simulated
         rows, numbers = statement.rows, enumerate(self._equalities, self.lengths)
         self._place_of_slack = {rows[number].slack: place for place, number in numbers}
         pairs = [(at, self._place_of_slack[slack]) for at, slack in statement.definitions]
         if pairs:  # the other variables have ranges, which a search needs
             pairs = with_ends_pinned(self._defining(), graph.variables, pairs)
-            kept = set(range(len(statement.variables))) - dict(pairs).keys()
-        self._definitions = find_definitions(
-            self._defining(), graph.variables, kept, self._groups(), pairs
-        )
+            kept = set(range(len(statement.variables))) - dict(pairs).keys() - in_lengths.keys()
+        self._definitions = self._keeping_inputs_free(kept, pairs)
         self._linear = self._linear_unknowns([p for p in pairs if p[0] not in self._definitions])
-        self.is_large = len(self._definitions) > _MANY_DEFINED
-        known = {*self._definitions, *dict(statement.held), *self._linear}
+        self.is_large = len(self._definitions) > _MANY_DEFINED or bool(statement.motions)
+        known = {*self._definitions, *dict(statement.held), *self._linear, *self._simulated}
         self.added = [at for at in range(len(statement.variables)) if at not in known]
         self.n = self.lengths + len(self.added)
         self._in_added = casadi.SX.sym("added", len(self.added))
@@ -86,36 +94,33 @@ class Reduced:
         # For each row: the statement's row, and its side of an equality, or 0.
         self.source, self.side = np.array(sides, dtype=np.intp).reshape(-1, 2).T
 
-    @cached_property
-    def implicit(self) -> ImplicitSolver | None:
-        """None if formulas give every variable."""
-        groups = {
-            each.group.variables: each.group for each in self._definitions.values() if each.group
-        }
-        if not groups:
-            return None
-        equalities, inside = (
-            self._defining(),
-            casadi.fmin(casadi.fmax(self.x, self.box[0]), self.box[1]),
-        )
+    def function(
+        self, *more: SX, order: int = 0, is_rough: bool = False, **parts: Sequence[SX]
+    ) -> Function:
+        """Of the coordinates, the data and any `more`. `order` is its highest derivative's.
 
-        def solved(solve_group: SolveGroup) -> SX:
-            return self._solved(casadi.substitute(equalities, self.x, inside), solve_group, inside)
-
-        return ImplicitSolver(
-            [*groups.values()], equalities, self.graph.variables, [self.x, self.data], solved
-        )
-
-    def function(self, *more: SX, order: int = 0, **parts: Sequence[SX]) -> Function:
-        """Of the coordinates, the data and any `more`. `order` is its highest derivative's."""
+        With `is_rough`, any simulation need only be accurate enough for a scan.
+        """
         inputs = [self.x, self.data, *more]
-        if self.implicit:
-            return ImplicitFunction(self.implicit, inputs, order, **parts)
+        if self.simulator:
+            precision = ROUGH if is_rough else EXACT
+            return SimulatedFunction(self.simulator, inputs, order > 0, precision, **parts)
         return Function(inputs, **parts, merge=not self.is_large)
 
     @cached_property
+    def simulator(self) -> Simulator | None:
+        """None if formulas give every variable."""
+        if not self.statement.motions:
+            return None
+        simulator = Simulator(self.statement.motions)
+        inputs = self.graph.at([node for motion in simulator.motions for node in motion.inputs])
+        inputs = casadi.substitute(inputs, self.graph.variables, self._solved(self._defining()))
+        simulator.connect(inputs, self.x, self.data, self.scale)
+        return simulator
+
+    @cached_property
     def variables(self) -> SX:
-        return self._solved(self._defining())
+        return self._solved(self._defining(), self.simulator)
 
     @cached_property
     def objective(self) -> SX:
@@ -135,15 +140,17 @@ class Reduced:
     def sizes(self) -> tuple[SX, SX, SX]:
         """Of the terms in the objective, in each row, and behind each variable."""
         graph, rows = self.graph, self.statement.rows
-        behind: dict[int, Terms] = {}
+        terms_behind: dict[int, Terms] = {}
         row_defining = {at: number for number, at in self.defines.items()}
         for at, definition in self._definitions.items():
-            if at in row_defining and definition.group is None:
-                behind[at] = {}
-                rest = graph.terms(rows[row_defining[at]].slack, behind).items()
-                behind[at] = {term: weight / abs(definition.coefficient) for term, weight in rest}
-        of_rows = [graph.terms(rows[number].slack, behind) for number in self.source]
-        of_variables = [behind.get(at, {}) for at in range(len(self.statement.variables))]
+            if at in row_defining:
+                terms_behind[at] = {}
+                rest = graph.terms(rows[row_defining[at]].slack, terms_behind).items()
+                terms_behind[at] = {
+                    term: weight / abs(definition.coefficient) for term, weight in rest
+                }
+        of_rows = [graph.terms(rows[number].slack, terms_behind) for number in self.source]
+        of_variables = [terms_behind.get(at, {}) for at in range(len(self.statement.variables))]
         of_objective = graph.terms(self.statement.objective, constants_count=1e-6)
         sizes = self.of(graph.sizes([of_objective, *of_rows, *of_variables]))
         return sizes[0], sizes[1 : 1 + self.m, :], sizes[1 + self.m :, :]
@@ -214,12 +221,28 @@ class Reduced:
         slack = self.graph.at([self.statement.rows[number].slack for number in self.source])
         return slack * casadi.DM(np.where(self.side < 0, -1.0, 1.0))
 
-    def _groups(self) -> list[Group]:
-        place = self._place_of_slack
-        return [
-            Group(variables, tuple(place[slack] for slack in slacks), self.graph.at([guess]), *kind)
-            for variables, slacks, guess, *kind in self.statement.steps
-        ]
+    def _keeping_inputs_free(
+        self, kept: set[int], pairs: list[tuple[int, int]]
+    ) -> dict[int, Definition]:
+        """Finds the definitions. A simulation's inputs follow from no limit and from no figure."""
+        statement = self.statement
+        nodes = (node for motion in statement.motions for node in motion.inputs)
+        inputs = {at for node in set(nodes) for at in variables_in(statement.nodes, node)}
+        limits = {
+            place
+            for place, number in enumerate(self._equalities, self.lengths)
+            if statement.rows[number].is_limit
+        }
+        while True:
+            found = find_definitions(self._defining(), self.graph.variables, kept, pairs)
+            spoilt = {
+                at
+                for at in behind(inputs, found) & found.keys()
+                if found[at].equality in limits or not self._simulated.isdisjoint(found[at].uses)
+            }
+            if not spoilt:
+                return found
+            kept = kept | spoilt
 
     def _linear_unknowns(self, pairs: list[tuple[int, int]]) -> dict[int, int]:
         """Returns these variables and equalities, if the equalities come to be linear in them."""
@@ -228,7 +251,7 @@ class Reduced:
         variables, equalities = self.graph.variables, self._defining()
         free = casadi.SX(variables)
         free.nz[list(self._definitions)] = 0
-        solved = solve_for(equalities, variables, self._definitions, free, None)
+        solved = solve_for(equalities, variables, self._definitions, free)
         unknowns, rows = zip(*pairs, strict=True)
         errors = casadi.substitute(entries(equalities, rows), variables, solved)
         return dict(pairs) if casadi.is_linear(errors, entries(variables, unknowns)) else {}
@@ -236,7 +259,7 @@ class Reduced:
     def _with_linear_unknowns(self, equalities: SX, free: SX) -> SX:
         variables, unknowns = self.graph.variables, casadi.SX.sym("unknown", len(self._linear))
         free.nz[list(self._linear)] = unknowns
-        solved = solve_for(equalities, variables, self._definitions, free, None)
+        solved = solve_for(equalities, variables, self._definitions, free)
         errors = casadi.substitute(entries(equalities, [*self._linear.values()]), variables, solved)
         matrix, constant = casadi.linear_coeff(errors, unknowns)
         return casadi.substitute(solved, unknowns, casadi.solve(matrix, -constant))
@@ -247,13 +270,11 @@ class Reduced:
         slacks = graph.at([statement.rows[number].slack for number in self._equalities])
         return column([amounts - self._in_lengths * (typical if in_typical_sizes else 1), slacks])
 
-    def _solved(self, equalities: SX, solve_group: SolveGroup | None = None, x: SX = None) -> SX:
-        added = self._in_added if x is None else x[self.lengths :, :]
+    def _solved(self, equalities: SX, simulator: Simulator | None = None) -> SX:
         free, held = casadi.SX.zeros(len(self.statement.variables)), dict(self.statement.held)
-        free.nz[[*self.added, *held]] = column([added, self.graph.at(list(held.values()))])
+        free.nz[[*self.added, *held]] = column([self._in_added, self.graph.at(list(held.values()))])
+        if simulator and simulator.variables:
+            free.nz[simulator.variables] = simulator.figures_with_slopes
         if self._linear:
             return self._with_linear_unknowns(equalities, free)
-        solve = partial(solve_for, equalities, self.graph.variables, self._definitions, free)
-        if self.implicit and not solve_group:
-            return self.implicit.in_symbols(equalities, solve)
-        return solve(solve_group)
+        return solve_for(equalities, self.graph.variables, self._definitions, free)

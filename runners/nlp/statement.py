@@ -3,17 +3,17 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from formulations.blocks.guide import Resolution
-from runners.nlp.tape import Node, reachable, variables_in
+from formulations.core.cycle import Cycle
+from runners.nlp.tape import Node, Tape, reachable, variables_in
 
 
 class Variable(NamedTuple):
     name: str
     integer: bool = False
-    # "added" by the user in Python, "planned" by a scenario, a "branch" that those decide, or some
-    # other "internal" one.
+    # "added" by the user in Python, "planned" by a scenario, a "branch" that those decide, a figure
+    # that is "simulated", or some other "internal" one.
     role: str = "added"
 
 
@@ -31,16 +31,29 @@ class Row(NamedTuple):
     body: int = -1  # what is compared with `bound`
     place: str = ""  # if a limit holds in many
     is_settled: bool = False  # held integers and the data decide it, whatever the plan
-    ties: tuple[int, ...] = ()  # two variables, if it is the rule that one is not above the other
+    ties: tuple[int, ...] = ()  # two variables, if it is a rule that only compares them
+
+    @classmethod
+    def of(
+        cls, tape: Tape, name: str, body: int, side: str, bound: int, is_limit: bool, is_bound: bool
+    ) -> "Row":
+        """Returns the row that holds `body` to a "min", a "max" or, with "==", a value."""
+        above, below = (bound, body) if side == "max" else (body, bound)
+        slack = tape.add("+", above, tape.add("neg", below))
+        variable = tape.nodes[body][1] if tape.nodes[body][0] == "var" else None
+        is_equality, is_upper = side == "==", side == "max"
+        return cls(name, slack, is_equality, is_limit, is_bound, variable, bound, is_upper, body)
 
 
-class Step(NamedTuple):
-    """The equalities with these slacks together determine these variables."""
+class Motion(NamedTuple):
+    """A Cycle whose figures come from a simulation, as long as its paths are left out."""
 
-    variables: tuple[int, ...]
-    slacks: tuple[int, ...]
-    guess: int
-    is_circular: bool
+    cycle: Cycle
+    inputs: tuple[int, ...]  # one for each of the Cycle's
+    # These are positions among the variables.
+    figures: tuple[int, ...]  # one for each of the Cycle's outputs
+    branches: tuple[int, ...]
+    margins: tuple[int, ...]  # the parameter for each of its strict tests
 
 
 @dataclass(frozen=True)
@@ -59,10 +72,10 @@ class Statement:
     positive: tuple[int, ...]
     approximations: tuple[tuple[int, int], ...]
     caveats: tuple[str, ...]
-    is_approximate: bool
-    steps: tuple[Step, ...]
-    resolution: Resolution | None  # of nodes, but for its `elements`
-    # Each variable that follows from the others, with the slack of its defining equality.
+    swings: tuple[int, ...]
+    motions: tuple[Motion, ...]
+    paths: Any  # the PathReader that completes the statement, if it has motions
+    # In a completed statement: each variable that follows from the others, with its equality's slack.
     definitions: tuple[tuple[int, int], ...] = ()
     # Once integers are held: each such variable, and the parameter that has its value.
     held: tuple[tuple[int, int], ...] = ()
@@ -96,9 +109,9 @@ class Statement:
 
     @cached_property
     def has_unresolved_waves(self) -> bool:
-        """Whether it takes a sine of a variable, other than in a mesh made to follow it."""
+        """Whether it takes a sine of a variable, which a scan may be too coarse for."""
         waves = (at for at, node in enumerate(self.nodes) if node[0] in ("sin", "cos"))
-        return not self.resolution and any(variables_in(self.nodes, at) for at in waves)
+        return any(variables_in(self.nodes, at) for at in waves)
 
     @cached_property
     def integer_rows(self) -> dict[int, set[int]]:
@@ -109,8 +122,16 @@ class Statement:
 
     @cached_property
     def is_formulas(self) -> bool:
-        """Without a mesh or a switch, and so open to a proof."""
-        return not self.steps and not any(node[0] == "if" for node in self.nodes)
+        """Without a simulation or a switch, and so open to a proof."""
+        return not self.motions and not any(node[0] == "if" for node in self.nodes)
+
+    @cached_property
+    def has_one_phase(self) -> bool:
+        """Tells whether a rule of the model holds the second of its lengths at 0."""
+        if len(self.lengths) < 2:
+            return False
+        in_the_length = variables_in(self.nodes, self.lengths[1][0])
+        return any(row.equality and {*row.ties} == in_the_length for row in self.rows)
 
     def without(self, limits: Collection[str]) -> "Statement":
         rows = [row for row in self.rows if not (row.is_limit and row.name in limits)]

@@ -62,6 +62,10 @@ class Tape:
         self.parameters.append(source)
         return self.add("param", len(self.parameters) - 1)
 
+    def position_of(self, item: Any) -> int | None:
+        """Returns where a part of an expression stands, if it has been recorded."""
+        return self._seen.get(id(item))
+
     def components(self) -> list[Any]:
         """The Vars, Params and named Expressions that were met."""
         items = (item for item in self._items if type(item) not in native_types)

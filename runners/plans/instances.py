@@ -7,14 +7,14 @@ from typing import NamedTuple, TypeAlias
 
 from pyomo.core import Block, ConcreteModel
 
-from formulations import InputError, Scenario, build_model
+from formulations import InputError, Scenario
 from formulations.blocks.binaries import Branch
 from formulations.blocks.magnitudes import magnitude, value_of
 from formulations.blocks.margins import least_margins
 from formulations.cycle.decay import Decay
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.cycle.quantities import rho2
-from formulations.cycle.swings import Swings
+from formulations.model.build import build_plants
 from formulations.model.edits import broken_data, refuse_spoilt_parts
 from formulations.model.guiding import output_of
 from formulations.model.line import LineRecord, line_of
@@ -22,6 +22,7 @@ from formulations.model.numbers import as_written
 from formulations.model.plants import built_from
 from formulations.model.templates import Template, template_for
 from formulations.scenarios.scenario import not_a_scenario
+from formulations.shorthand import Longhand
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.problems import Problems, compile_statement
 from runners.nlp.reading import Leaves, read_model
@@ -48,9 +49,9 @@ class PlantInstance(NamedTuple):
     block: Block
     scenario: Scenario  # as the block has it, which may be with names for its numbers
     source: Scenario | None  # as it was given, unless the user has built the model
-    cycle: Cycle
+    cycle: PlantCycle
     decay: type[Decay] | None
-    swings: Swings
+    longhand: Longhand | None  # of its stocks and phases, unless they are the paper's own
     least_rho2: float  # in any outcome, under chance
 
 
@@ -101,7 +102,7 @@ def scenario_of(subject: Subject) -> Scenario | None:
 
 def instantiate(subject: Subject, fineness: int = 1, to_solve: bool = True) -> Instance:
     if isinstance(subject, Scenario) and subject.products:
-        template, source = Template(build_model(subject, fineness)), None
+        template, source = Template(build_plants(subject, fineness, is_for_a_user=False)), None
     elif isinstance(subject, Scenario):
         template, source = template_for(subject, fineness), subject
     else:
@@ -157,8 +158,9 @@ def _add_plant(instance: Instance, prefix: str, block: Block, source: Scenario |
     record, scenario = block._record, block._record.scenario
     corners = record.chance.corners if record.chance else ()
     least_rho2 = min((value_of(rho2(corner)) for corner in corners), default=0.0)
+    longhand = record.motions[0].source.longhand if record.motions else None
     instance.plants[prefix] = PlantInstance(
-        prefix, block, scenario, source, scenario.cycle, record.decay, record.swings, least_rho2
+        prefix, block, scenario, source, scenario.cycle, record.decay, longhand, least_rho2
     )
     for name in record.strict_sides:
         instance.margins[prefix + name] = magnitude(block.strict_margin[name])

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.errors import InputError
 from runners.nlp.functions import Array, Function, column
 from runners.nlp.outcomes import NoPlan
@@ -30,7 +30,7 @@ def figure_names(reduced: Reduced) -> list[str]:
 
 
 def locate(
-    problem: Problems, cycle: Cycle, given: Mapping[int, float]
+    problem: Problems, cycle: PlantCycle, given: Mapping[int, float]
 ) -> tuple[Array, dict[int, float]]:
     """The coordinates, and those of the given values that the plan matches without snapping."""
     names, added = figure_names(problem.reduced), problem.reduced.added

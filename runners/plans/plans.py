@@ -8,6 +8,8 @@ from itertools import compress
 import numpy as np
 
 from formulations import Scenario
+from formulations.core.simulation import Course, simulate
+from formulations.core.stepping import EXACT
 from formulations.model.edits import as_it_stands, changed_relations
 from formulations.model.guiding import output_of
 from formulations.notes import Note
@@ -20,7 +22,8 @@ from runners.plans.instances import Instance, PlantInstance, as_problems
 
 # Where the five variables stand among those of a model with a plan.
 I1, I2, T1, T2, T = range(5)
-_NUDGES = 1e-16 * 3.0 ** np.arange(1, 12)  # in scaled distance
+_NUDGES = 1e-16 * 3.0 ** np.arange(1, 21)  # in scaled distance; the later ones are for a mesh
+_INPUTS = ("parameters.", "constants.", "decisions.")
 
 
 @dataclass(eq=False)
@@ -44,7 +47,21 @@ class PlantPlan:
 
     @property
     def has_two_rates(self) -> bool:
-        return not self.plant.cycle.delivery and self.plant.block.component(ONE_RATE) is None
+        return self.plant.cycle.has_two_rates and self.plant.block.component(ONE_RATE) is None
+
+    @cached_property
+    def course(self) -> Course:
+        """Returns its simulation. It must be a certain cycle, and other than the paper's own."""
+        assert self.plant.longhand
+        cycle = self.plant.longhand.cycle
+        inputs = {name: self.figures[f"path.{name}"] for name in cycle.inputs}
+        return Course(simulate(cycle, inputs, 1, EXACT), 0)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Returns the figures, and the inputs under their bare names, which hide any of ours."""
+        inputs = (key for key in self.figures if key.startswith(_INPUTS))
+        return self.figures | {key.partition(".")[2]: self.figures[key] for key in inputs}
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -124,7 +141,7 @@ def _off_the_jumps(
     points, is_active = linearize(problem, plan.x[None]), abs(distances) <= ACTIVE
     is_crossed = np.isin(problem.reduced.source, plan.crossed_jumps())
     away = np.linalg.lstsq(points.normals[0, is_active], 1.0 * is_crossed[is_active], 1e-7)[0]
-    for distance in _NUDGES:
+    for distance in _NUDGES if problem.statement.motions else _NUDGES[:11]:
         x = plan.x + distance * away * points.scale * (plan.x != 0)
         yield from _plans_at([plan.instance], problem, x, distances[None], given)
 
@@ -154,6 +171,8 @@ def _plans_at(
     # A variable can be all but 0 throughout, and its error is then relative to its scale.
     yardsticks = np.maximum(sizes[:, rows], scales[:, defined])
     residuals = (abs(slacks[:, rows]) / yardsticks).max(axis=1, initial=0.0)
+    if statement.motions:  # snapping has then moved variables by the error of a mesh
+        residuals[:] = 0.0
     parts = (snapped, objective, outputs + 0.0, slacks, active, residuals, exactly)
     return [
         Plan(instance, reduced, own, values, best, dict(zip(names, shown, strict=True)), *rest)
@@ -194,10 +213,8 @@ def _snapped(
     rows = {
         number: statement.rows[number] for number in np.flatnonzero(active.any(axis=0)).tolist()
     }
-    # The points of an empty phase are all but on their bounds, and must stay equal to its start.
-    on_a_mesh = {at for step in statement.steps for at in step.variables}
     for number, row in rows.items():
-        if row.variable is not None and row.variable not in on_a_mesh:
+        if row.variable is not None:
             snap(row.variable, bounds[:, number], active[:, number])
     for number, row in rows.items():
         if row.ties:
@@ -230,5 +247,5 @@ def _unfold(reduced: Reduced) -> Function:
         exact = reduced.exactly([dict(statement.outputs)["TP"]])
         exactly = [exact[T], exact[-1]]
     bounds = reduced.graph.at([row.bound for row in statement.rows])
-    columns = [reduced.variables, reduced.variable_scales(reduced.scale), bounds, column(exactly)]
-    return reduced.function(columns=columns, order=1)
+    scales = reduced.sizes[2] if statement.motions else reduced.variable_scales(reduced.scale)
+    return reduced.function(columns=[reduced.variables, scales, bounds, column(exactly)])

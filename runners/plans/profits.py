@@ -25,13 +25,13 @@ class Figures(NamedTuple):
     side: Array  # a number for each way to take the branches that can jump
 
 
-def figures_at(problems: Problems, x: Array) -> Figures:
-    found = problems.apply(_figures(problems.reduced), x)
+def figures_at(problems: Problems, x: Array, is_rough: bool = False) -> Figures:
+    found = problems.apply(_figures(problems.reduced, is_rough), x)
     return Figures._make([*found, 0 * found[0]])
 
 
 @compiled
-def _figures(reduced: Reduced) -> Function:
+def _figures(reduced: Reduced, is_rough: bool) -> Function:
     """TP is there whether or not it is the objective."""
     statement, holds = reduced.statement, reduced.slack >= -ACTIVE * reduced.sizes[1]
     is_limit = np.array([statement.rows[number].is_limit for number in reduced.source], dtype=bool)
@@ -42,4 +42,6 @@ def _figures(reduced: Reduced) -> Function:
     lengths = reduced.of(reduced.graph.at([amount for amount, _ in statement.lengths[:2]]))
     variables = [reduced.variables[I1], reduced.variables[T], lengths[0], casadi.sum1(lengths)]
     scalars = [casadi.if_else(exists, profit, np.nan), *variables]
-    return reduced.function(scalars=[*scalars, *(exists * met for met in limits)])
+    return reduced.function(
+        scalars=[*scalars, *(exists * met for met in limits)], is_rough=is_rough
+    )

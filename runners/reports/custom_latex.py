@@ -38,7 +38,7 @@ def symbol_of(name: str) -> str:
 
 def custom_model(scenario: Scenario) -> list[list[str] | str]:
     """Returns sentences, and the lines of the equations that follow each."""
-    names, phases = _Symbols(), list(scenario.custom_cycle.phases)
+    names, phases = _Symbols(), list(scenario.core_cycle.phases)
     ends = ["0", *(symbol_of(f"{phase}.t") for phase in phases)]
     spans = {"": (ends[0], ends[-1])} | {p: (ends[n], ends[n + 1]) for n, p in enumerate(phases)}
 
@@ -94,7 +94,7 @@ def custom_model(scenario: Scenario) -> list[list[str] | str]:
 
     formulas = {n: own for n, own in scenario.constants.items() if isinstance(own, str)}
     tables = (scenario.revenues, scenario.costs, scenario.quantities, scenario.flows, formulas)
-    length = [f"T &= {ends[-1]}"] if scenario.custom_cycle.keys.get("T") == "phases" else []
+    length = [f"T &= {ends[-1]}"] if scenario.core_cycle.keys.get("T") == "phases" else []
     parts += ["Here", [*(line for table in tables for line in defined(table)), *length]]
     numbers = {
         n: own for n, own in scenario.constants.items() if n not in (*formulas, *scenario.decisions)

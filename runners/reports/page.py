@@ -13,7 +13,6 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from formulations import Scenario
 from formulations.expressions.formulas import plain_name
 from formulations.scenarios.listing import key_table, parameter_table, product_table
 from runners.display.blocks import Block, Sheet
@@ -152,7 +151,7 @@ def _of_a_custom_model(best: Result) -> list[Section]:
     assert best._solution
     word, pictures = own_objective(best) or goal_of(best).word, []
     held = " The other decisions stay at their optimal values." * (len(best.decisions) > 1)
-    for name in () if best._solution.program.has_edited_dynamics else best.decisions:
+    for name in () if best._solution.has_edited_dynamics else best.decisions:
         plot = partial(custom_plots.profit_against_decision, best, name)
         pictures.append(_draw(f"profit_against_{name}", f"The {word} at each {name}.{held}", plot))
     if pictures:
@@ -246,9 +245,12 @@ def _inputs(results: Sequence[Result]) -> list[Block]:
     if plan and plan.own and plan.instance.template.is_edited:
         scenario = plan.own.scenario
         remarks = [_EDITED]
-    if shown._solution and not isinstance(shown._solution.sampler.modeller.subject, Scenario):
-        data = shown._solution.sampler.modeller.data[0]
-        now = {name: data.get(plain_name(name), own) for name, own in scenario.constants.items()}
+    if shown._solution and shown._solution.is_of_a_users_model:
+        data = shown._solution.plan.courses[0].figures.values
+        now = {
+            name: own if isinstance(own, str) else float(data.get(plain_name(name), own))
+            for name, own in scenario.constants.items()
+        }
         scenario, remarks = scenario.model_copy(update={"constants": now}), [_EDITED]
     choices = {
         key: ", ".join(dict.fromkeys(getattr(r, key) for r in results))

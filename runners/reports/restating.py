@@ -11,10 +11,10 @@ from pyomo.core.expr import identify_variables
 from formulations.blocks.record import Symbols, component_for
 from formulations.chance.planning import planned_t1
 from formulations.composition.cycles import state
-from formulations.cycle.description import Cycle
+from formulations.cycle.description import PlantCycle
 from formulations.cycle.flows import MOMENTARY, Law
 from formulations.cycle.paper import PAPER_CYCLE
-from formulations.cycle.quantities import STOCK_QUANTITIES, Plant
+from formulations.cycle.quantities import Plant
 from formulations.expressions.formulas import parse
 from runners.reports.typesetting import entry_tex, stand_in, symbol_for, tex, words
 
@@ -25,10 +25,11 @@ def restate(m: ConcreteModel) -> tuple[list[str], Callable[[Any], bool]]:
     """Changes the model. Gives further definitions, and a test for the parts to show."""
     record, hidden, lines = m._record, ComponentSet(), []
     m._is_for_a_reader = True
-    hidden.update(filter(None, [record.path]))
+    for transcript in record.motions:
+        hidden.update([transcript.block, *transcript.block.component_objects()])
     if (cycle := record.scenario.cycle) is not PAPER_CYCLE:
         block = next(iter(record.chance.outcomes.values())) if record.chance else None
-        lines += _Writer(m, cycle, Symbols(m, block), block or m, hidden).restate()
+        lines += _Writer(m, cycle, Symbols(m, block), hidden).restate()
     if record.chance:
         lines += _restate_chance(m, hidden)
 
@@ -64,59 +65,36 @@ def _explain_branches(
 
 class _Writer:
     def __init__(
-        self, m: ConcreteModel, cycle: Cycle, plant: Plant, block: Any, hidden: ComponentSet
+        self, m: ConcreteModel, cycle: PlantCycle, plant: Plant, hidden: ComponentSet
     ) -> None:
-        self._m, self._cycle, self._plant, self._block, self._hidden = (
-            m,
-            cycle,
-            plant,
-            block,
-            hidden,
-        )
-        stages = [cycle.stage(phase) for phase in (*cycle.supplying, cycle.idle)]
-        stages += [
-            cycle.stage(p, True) for p in (*cycle.clearing, cycle.phases[-1]) if cycle.backlog
-        ]
-        self._integrals = {
-            name: each
-            for name, each in cycle.integrals.items()
-            if name not in cycle.quantities
-            and (name not in STOCK_QUANTITIES or not cycle.has_closed_form)
+        self._m, self._cycle, self._plant, self._hidden = m, cycle, plant, hidden
+        roots = [each.flow for each in cycle.integrals.values()]
+        roots += ["net_stock", *(stock.slope for stock in cycle.stocks.values())]
+        self._used = {
+            n for phase in cycle.phases for root in roots for n in cycle.behind(phase, root)
         }
-        roots = [each.flow for each in self._integrals.values()]
-        roots += ["slope"] * (not cycle.has_closed_form) + [*cycle.running.values()]
-        roots += ["backlog_slope"] * bool(cycle.backlog)
-        self._used = {name for stage in stages for root in roots for name in stage.uses(root)}
-        self._flows = {name for stage in stages for name in (*stage.laws, *stage.running)}
+        self._flows = {*cycle.stocks, *(n for phase in cycle.phases for n in cycle.flows_in(phase))}
 
     def restate(self) -> list[str]:
         self._restate_integrals()
-        if not self._cycle.has_closed_form:
-            self._restate_stock()
-        if self._cycle.backlog:
-            self._restate_backlog()
+        self._restate_ends()
         return list(self._lines())
 
     def _lines(self) -> Iterator[str]:
         cycle = self._cycle
-        if "slope" in self._used:
-            start = "I(t_0) = 0" if cycle.clearing else f"I(0) = {'I_1' if cycle.delivery else 0}"
-            yield rf"\frac{{dI}}{{dt}} &= \text{{slope}}, \qquad {start}"
-        running = cycle.running | ({"waiting": "backlog_slope"} if cycle.backlog else {})
-        for name, flow in running.items():
-            start = "B" if name == "waiting" else "0"
-            yield rf"{symbol_for(name)} &= {start} + \int_0^t {symbol_for(flow)} \,dt"
-        general = {
-            n: law for n, law in (cycle.laws | cycle.flows).items() if n not in cycle.integrands
-        }
-        yield from self._group("unless a phase differs", general)
+        for name, stock in cycle.stocks.items():
+            symbol, start = self._flow(name), self._formula(Law(stock.start))
+            slope = rf"\frac{{d\,{symbol}}}{{dt}}".replace(r"\,I", "I")
+            yield rf"{slope} &= {self._flow(stock.slope)}, \qquad {symbol}(0) = {start}"
+        general = (cycle.laws | cycle.flows).items()
+        others = {*cycle.integrands, *cycle.stocks}
+        yield from self._group(
+            "unless a phase differs", {n: f for n, f in general if n not in others}
+        )
         for phase in cycle.phases:
             when = f"in the {phase.name} phase, until ${symbol_for(phase.end)}$"
-            when = "at $t = 0$, as amounts" if phase is cycle.delivery else when
+            when = "at $t = 0$, as amounts" if phase.is_at_once else when
             yield from self._group(when, {name: Law(text) for name, text in phase.flows.items()})
-        if cycle.backlog:
-            own = {name: Law(text) for name, text in cycle.backlog.items()}
-            yield from self._group("before $t_0$ and after $t_3$, unless a phase differs", own)
         yield r"&\text{and over the cycle:}"
 
     def _group(self, when: str, laws: Mapping[str, Law]) -> Iterator[str]:
@@ -133,6 +111,8 @@ class _Writer:
                 return stand_in(self._flow(name))
             if law.key and name in self._m._record.components:
                 return component_for(self._m, name)
+            if name in (lengths := {each.name: each.of for each in self._cycle.lengths}):
+                return lengths[name](self._plant)
             return getattr(self._plant, name, None) if name != "peak" else stand_in(r"\text{peak}")
 
         names = {name: meaning(name) for name in parse(law.text).names}
@@ -140,7 +120,7 @@ class _Writer:
 
     def _restate_integrals(self) -> None:
         cycle, plant = self._cycle, self._plant
-        for name, integral in self._integrals.items():
+        for name, integral in cycle.integrals.items():
             if law := cycle.integrands.get(name):  # in its place, as the user wrote it
                 self._hidden.add(own := getattr(plant, name))
                 own.typeset = self._formula(law._replace(text=name, flows=law.flows & {*MOMENTARY}))
@@ -154,27 +134,35 @@ class _Writer:
                 term = cycle.costs["raw_holding"](cycle.valuation(plant))
                 self._m.component(self._m._record.terms["raw_holding"]).set_value(term)
 
-    def _restate_stock(self) -> None:
-        cycle, start = self._cycle, "0"
+    def _restate_ends(self) -> None:
+        """Says when each phase ends, and what the stocks are then."""
+        cycle, plant, start = self._cycle, self._plant, "0"
         typeset = {}
-        for phase, top in zip(cycle.supplying, cycle.tops, strict=True):
+        for phase in cycle.phases:
             end = symbol_for(phase.end)
-            typeset[phase.stock] = f"I({end})"
-            if top != phase.stock and hasattr(self._plant, top):
-                typeset[top] = rf"\max_{{{start} \le t \le {end}}} I(t)"
+            if phase.until:
+                level = self._formula(Law(phase.until))
+                typeset[phase.end] = rf"\min\{{t \ge {start} : {level}(t) = 0\}}"
+            elif phase.end in plant.dynamics:
+                typeset[phase.end] = f"{start} + {self._formula(Law(phase.lasts))}"
+            if phase.stock:
+                is_plain = cycle.flows["net_stock"].text == "I"
+                typeset[phase.stock] = f"{self._flow('I' if is_plain else 'net_stock')}({end})"
+                top = cycle.tops[cycle.supplying.index(phase)]
+                if top != phase.stock and hasattr(plant, top):
+                    highest = stand_in(rf"\max_{{{start} \le t \le {end}}} I(t)")
+                    getattr(plant, top).set_value(highest)
             start = end
-        further = "".join(f" + {symbol_for(each.name)}" for each in cycle.coordinates)
-        typeset["T"] = rf"\min\{{t \ge {start} : I(t) = 0\}}{further}"
-        state(self._plant, {name: stand_in(each) for name, each in typeset.items()})
-
-    def _restate_backlog(self) -> None:
-        plant, parts = self._plant, self._block.component_objects(Constraint, descend_into=False)
-        own = {each.local_name.rstrip("_"): each for each in parts}
-        self._hidden.add(own["valid_shortage"])
-        slope = symbol_for("backlog_slope")
-        own["backlog_at_T"].set_value(plant.B == stand_in(rf"\int_{{t_3}}^T {slope} \,dt"))
-        if self._cycle.clearing:
-            own["cleared_at_t0"].set_value(plant.B == stand_in(rf"-\int_0^{{t_0}} {slope} \,dt"))
+        # A figure that nothing above gives is where a stock must end as it began.
+        returning = {stock.start: name for name, stock in cycle.stocks.items()}
+        for name in (name for name in cycle.relations.values() if name not in cycle.integrals):
+            if name in returning:
+                typeset[name] = f"{self._flow(returning[name])}(T)"
+            elif name not in typeset:
+                stock = self._flow(next(own for start, own in returning.items() if start != "0"))
+                since = symbol_for(cycle.phases[-2].end)
+                typeset[name] = rf"\min\{{u \ge 0 : {stock}({since} + u) = {stock}(0)\}}"
+        state(plant, {name: stand_in(each) for name, each in typeset.items()})
 
 
 def _restate_chance(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
@@ -192,12 +180,7 @@ def _restate_chance(m: ConcreteModel, hidden: ComponentSet) -> list[str]:
     if "shift" in entries:
         planned = rf"\min\left({planned}, {_drawn('shift')}\right)"
     first.slows_at.set_value(first.t1 == stand_in(planned))
-    lines = []
-    if m._record.scenario.cycle.clearing:
-        is_early = Symbols(m, first).is_early
-        lines.append(rf"z^\omega &= {tex(is_early)}")
-        is_early.set_value(stand_in(r"z^\omega"))
-    return lines + [
+    return [
         rf"{_drawn(name)} &\sim \text{{{_in_words(each.given())}}}"
         for name, each in entries.items()
     ]

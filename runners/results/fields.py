@@ -82,7 +82,7 @@ class Fields:
     def _statement(self) -> "Statement | None":
         """The problem that was solved, while the result still has its plan."""
         if self._solution:
-            return self._solution.program.statement
+            return self._solution.statement
         return self._plan.reduced.statement if self._plan else None
 
     def _add_notes(self, notes: Iterable[Note]) -> None:

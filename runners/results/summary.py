@@ -130,7 +130,7 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
         lines[3:] = [("T", "period", time)]
     elif is_custom(some[0]):
         lines[3:] = [] if any("T" in result.decisions for result in some) else [lines[7]]
-    elif some[0]._scenario and some[0]._scenario.cycle.delivery:
+    elif some[0]._scenario and not some[0]._scenario.cycle.has_two_rates:
         lines[5:] = [("T", "cycle length", time), ("I1", "stock at 0", "units")]
     sheet, under_chance = _by_result("Plan", some, among), any(map(is_under_chance, some))
     sheet.rows.append(["status", "", *(result.status for result in some)])

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from runners.ascent.ascent import Summit
 from runners.nlp.functions import Array
 from runners.search import tuning
 from runners.solvers.base import Run
@@ -28,7 +29,7 @@ class Candidate:
     iterations: int = 0
     was_stacked: bool = False
     ceiling: float = math.inf  # what the scan suggests that its peak cannot pass
-    is_rough: bool = False  # its start is too long for the mesh
+    summit: Summit | None = None  # if the problem has Cycles, and `x` is a local optimum
 
     def __post_init__(self) -> None:
         self.x = self.start

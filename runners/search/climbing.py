@@ -7,11 +7,12 @@ import numpy as np
 
 from runners.nlp.functions import Array
 from runners.nlp.points import FEASIBLE, SAME_VALUE, landscape_of, linearize
+from runners.nlp.polish import polish
 from runners.nlp.problems import Problems
 from runners.nlp.stack import Stack
 from runners.search import tuning
+from runners.search.ascending import ascend
 from runners.search.candidates import Candidate
-from runners.search.polish import polish
 from runners.search.unbounded import remoteness, runaway
 from runners.solvers.base import INSETS, Run, Settings, Solver
 
@@ -20,6 +21,9 @@ def climb(
     problems: Problems, candidates: Sequence[Candidate], solver: Solver, settings: Settings
 ) -> None:
     """Brings each candidate to the optimum above it, as far as the solver can."""
+    if problems.statement.motions:
+        ascend(problems, [each for each in candidates if _is_worth_a_run(problems, each)], settings)
+        return
     reduced = problems.reduced
     room = tuning.STACKED_VARIABLES[
         "limited" if reduced.added or reduced.statement.limits else "plain"
@@ -75,6 +79,9 @@ def climb_once(
     radii: Sequence[float] = (),
 ) -> None:
     if not candidates:
+        return
+    if problems.statement.motions:
+        ascend(problems, candidates, settings)
         return
     x = np.array([each.x for each in candidates])
     problems = problems.take([each.row for each in candidates])

@@ -30,13 +30,7 @@ def explore(
 
     starts, near_misses = first_starts(problems, settings, thorough, has_rivals)
     follow(list(at_hints(cases, hints)))
-    rough, starts = [s for s in starts if s.is_rough], [s for s in starts if not s.is_rough]
     follow(contenders(starts, owners) if has_rivals else starts)
-    for start in sorted(rough, key=lambda each: -each.value):
-        own = found[owners[start.row]]
-        if all(start.value > each.value for each in own):
-            climb(problems, [start], IPOPT, settings)
-        own.append(start)
     follow(nearest_misses(problems, near_misses, owners, found))
     looks_again = thorough and problems.reduced.lengths
     leaders = [best for own in found for best in leaders_of(own)] if looks_again else []

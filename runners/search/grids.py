@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from runners.nlp.functions import Array, Indices
-from runners.nlp.problems import Problems
+from formulations.blocks.guide import SPANS_FOR_SWINGS
+from runners.nlp.functions import Array, Function, Indices
+from runners.nlp.problems import Problems, compiled
+from runners.nlp.reduced import Reduced
 from runners.search import tuning
 from runners.search.projection import project
-from runners.search.resolution import reach_of
 from runners.search.samples import axes, crossed, own_values, scattered
 
 
@@ -42,25 +43,32 @@ def _size(problems: Problems) -> str:
 
 def _spacing(problems: Problems, wanted: str) -> tuple[Array, Array]:
     """The spans, for each problem if they differ, and the shares."""
-    reduced, resolution = problems.reduced, problems.statement.resolution
-    has_further = reduced.lengths > 2  # each multiplies the points
+    reduced = problems.reduced
+    # A third length multiplies the points, unless the second is always 0.
+    has_further = reduced.lengths > 2 + reduced.statement.has_one_phase
     if reduced.is_large:
         wanted = "larger" if has_further else "large"
     elif wanted == "fine" and has_further:
         wanted = "plain"
     spans = _spans(wanted)
-    if resolution:
-        steps = np.linspace(0, 2, tuning.SPANS_IN_AN_ELEMENT * resolution.elements + 1)[1:]
-        even = np.minimum(reach_of(problems)[1], 1e4)[:, None] * steps
+    if reduced.statement.swings:
+        even = _swing_step(reduced)(problems.data)[0] * np.arange(1, SPANS_FOR_SWINGS + 1)
         spans = np.sort(np.hstack([np.tile(spans, (len(problems), 1)), even]))[:, None]
     return spans, _shares(tuning.SPACINGS[wanted][1])
+
+
+@compiled
+def _swing_step(reduced: Reduced) -> Function:
+    return Function([reduced.data], columns=[reduced.graph.at(reduced.statement.swings)])
 
 
 def whole_grid(problems: Problems, thorough: bool) -> Grid:
     """Every share with every value of each decision, or a scatter of them if that is too many."""
     lengths, added = problems.reduced.lengths, len(problems.reduced.added)
     spans, shares = _spacing(problems, "decided" if added else "fine" if thorough else "plain")
-    most, splits = tuning.MOST_SAMPLES[_size(problems)], max(0, lengths - 1)
+    # With one phase, the first length is the whole span.
+    fixed = [np.ones(1)] * problems.statement.has_one_phase
+    most, splits = tuning.MOST_SAMPLES[_size(problems)], max(0, lengths - 1 - len(fixed))
     count = tuning.CROSSED_VALUES.get(added, 1) if lengths else tuning.VALUES_WITHOUT_A_PLAN
     if added <= tuning.MOST_CROSSED and (
         not lengths or count**added * len(shares) ** splits <= most
@@ -76,7 +84,7 @@ def whole_grid(problems: Problems, thorough: bool) -> Grid:
         samples[:, 0] = own_values(problems)
         own_shares = list(_shares(tuning.SCATTERED_VALUES)[picks[:, added:].T, None][:, None])
     samples = _allowed(problems, samples) if added else samples
-    return Grid(_cross(lengths, samples, spans, own_shares), neighbours)
+    return Grid(_cross(lengths, samples, spans, [*fixed, *own_shares]), neighbours)
 
 
 @cache

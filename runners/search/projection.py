@@ -68,7 +68,7 @@ def _step(reduced: Reduced, rows: list[int], value: SX) -> Function:
     )
     has_value = casadi.fabs(value) + casadi.norm_1(slack) < casadi.inf
     distance = casadi.if_else(has_value, casadi.mmax(column([0, -slack])), casadi.inf)
-    return reduced.function(scalars=[value, distance], columns=[following], order=1)
+    return reduced.function(scalars=[value, distance], columns=[following], order=1, is_rough=True)
 
 
 def _shortest_step(slack: SX, normals: SX) -> SX:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
 
+from formulations.blocks.guide import SPANS_FOR_SWINGS
 from runners.nlp.functions import SX, Array, Function, Indices, Mask, column
 from runners.nlp.problems import Problems, compiled
 from runners.nlp.reduced import Reduced
@@ -14,7 +15,6 @@ from runners.search import tuning
 from runners.search.candidates import Candidate
 from runners.search.grids import Grid
 from runners.search.projection import project
-from runners.search.resolution import reach_used, share_of_reach, trend
 from runners.search.unbounded import remoteness
 from runners.solvers.base import Settings
 
@@ -27,7 +27,6 @@ class Scan(NamedTuple):
     points: Array
     values: Array  # -inf where infeasible
     is_inside: Mask  # feasible where the grid put it
-    is_rough: Mask  # too long for the mesh
     neighbours: Indices
     # For a problem without any feasible point: those that came nearest, best first.
     near_misses: dict[int, Array]
@@ -51,7 +50,8 @@ def in_portions(
     problems: Problems, thorough: bool, settings: Settings
 ) -> Iterator[tuple[int, Problems]]:
     kind = "decided" if problems.reduced.added else "thorough" if thorough else "plain"
-    for first in range(0, len(problems), count := tuning.PROBLEMS_AT_ONCE[kind]):
+    at_once = tuning.SIMULATED_AT_ONCE if problems.statement.motions else tuning.PROBLEMS_AT_ONCE
+    for first in range(0, len(problems), count := at_once[kind]):
         settings.deadline.check()
         yield first, problems.take(slice(first, first + count))
 
@@ -66,8 +66,6 @@ def scan(problems: Problems, grid: Grid, source: str = "") -> Scan:
         )
     if problems.reduced.lengths:
         _onto_peaks(problems, found)
-    if problems.statement.resolution:
-        np.copyto(found.values, trend(found.values), where=found.is_rough)
     return found._replace(source=source)
 
 
@@ -91,17 +89,17 @@ def _survey_grid(problems: Problems, grid: Grid) -> tuple[Scan, Array, Array]:
     points[...] = grid.points
     flat = points.reshape(len(problems), math.prod(shape[1:]), n)
     *figures, broken = _surveyed(problems, flat)
-    values, shortfall, used = (each.reshape(shape) for each in figures)
-    found = Scan(points, values.copy(), shortfall == 0, used > 1, grid.neighbours, {})
+    values, shortfall = (each.reshape(shape) for each in figures)
+    found = Scan(points, values.copy(), shortfall == 0, grid.neighbours, {})
     return found, shortfall, broken
 
 
 def _surveyed(problems: Problems, points: Array) -> list[Array]:
-    """A mesh takes long to solve, so it is spared the points that other rows rule out."""
+    """A simulation takes long, so it is spared the points that other rows rule out."""
     reduced = problems.reduced
-    if not reduced.implicit:
+    if not reduced.simulator:
         return problems.apply(_survey(reduced), points)
-    figures = [each.copy() for each in problems.apply(_survey_without_mesh(reduced), points)]
+    figures = [each.copy() for each in problems.apply(_survey_without_figures(reduced), points)]
     where = np.nonzero(figures[1] == 0)
     in_full = _survey(reduced)(points[where], problems.data[where[0]])
     for figure, own in zip(figures, in_full, strict=True):
@@ -113,13 +111,13 @@ def _few_of(where: tuple[Indices, ...], problems: Problems, found: Scan) -> tupl
     """Of each problem, the points of the most ordinary size. A user's limits get more of them."""
     remote = remoteness(problems.take(where[0]), found.points[where]).round(1)
     order = np.lexsort((remote, where[0]))
-    statement, resolution = problems.statement, problems.statement.resolution
+    statement = problems.statement
     has_limits = any(
         row.is_limit and row.variable not in problems.reduced.added for row in statement.rows
     )
     most = tuning.MOVED_IN_A_LARGE_MODEL["limits" if has_limits else "rules"]
     most *= round(2 * math.sqrt(found.values.shape[1]) - 1)  # a few more with each sample
-    most += 2 * resolution.elements if resolution else 0
+    most += SPANS_FOR_SWINGS // 2 * len(statement.swings)
     chosen = np.sort(order[first_of_each(where[0][order], most)])
     return tuple(index[chosen] for index in where)
 
@@ -128,7 +126,6 @@ def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) ->
     moved = project(problems, where[0], found.points[where])
     found.points[where] = moved.x
     found.values[where] = np.where(moved.is_feasible, moved.value, -np.inf)
-    found.is_rough[where] = reach_used(problems.take(where[0]), moved.x) > 1
     for row in np.flatnonzero(
         found.values.reshape(len(problems), -1).max(axis=1) == -np.inf
     ).tolist():
@@ -197,24 +194,23 @@ def _next_to_feasible(shortfall: Array, broken: Array, neighbours: Indices) -> t
 
 @compiled
 def _survey(reduced: Reduced) -> Function:
-    figures = _figures(reduced.objective, reduced.slack, share_of_reach(reduced))
-    return reduced.function(order=0, **figures)
+    return reduced.function(is_rough=True, **_figures(reduced.objective, reduced.slack))
 
 
 @compiled
-def _survey_without_mesh(reduced: Reduced) -> Function:
-    assert reduced.implicit
-    needs_it = casadi.which_depends(reduced.slack, reduced.implicit.symbols, 1, True)
+def _survey_without_figures(reduced: Reduced) -> Function:
+    assert reduced.simulator
+    needs_them = casadi.which_depends(reduced.slack, reduced.simulator.symbols, 1, True)
     slack = casadi.SX(reduced.slack)
-    slack[np.flatnonzero(needs_it).tolist()] = 0
-    return Function([reduced.x, reduced.data], merge=False, **_figures(0, slack, 0))
+    slack[np.flatnonzero(needs_them).tolist()] = 0
+    return Function([reduced.x, reduced.data], merge=False, **_figures(0, slack))
 
 
-def _figures(value: SX, slack: SX, reach: SX) -> dict[str, list[SX]]:
-    """The value if feasible, the largest violation, the reach used, and a bit per broken row."""
+def _figures(value: SX, slack: SX) -> dict[str, Any]:
+    """The value if feasible, the largest violation, and a bit for each broken row."""
     has_value = casadi.fabs(value + casadi.sum1(slack)) < casadi.inf
     shortfall = casadi.if_else(has_value, -casadi.mmin(column([0, slack])), casadi.inf)
     rows = np.arange(count := slack.numel())
     bits = casadi.DM.triplet(rows // _BITS, rows, 2.0 ** (rows % _BITS), -(-count // _BITS), count)
-    scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall, reach]
+    scalars = [casadi.if_else(shortfall, -casadi.inf, value), shortfall]
     return {"scalars": scalars, "columns": [bits @ (slack < 0)]}

@@ -19,7 +19,6 @@ SPACINGS = {
     "large": (((1e-2, 2), (0.1, 2), (20, 14), (1e3, 3), (LONGEST, 3)), 7),
     "larger": (((1e-2, 1), (0.1, 2), (20, 11), (1e3, 2), (LONGEST, 2)), 5),
 }
-SPANS_IN_AN_ELEMENT = 8  # where a mesh follows swings, four or more fall on each peak
 CROSSED_VALUES = {1: 33, 2: 13}  # of each decision, by how many there are
 MOST_CROSSED = max(CROSSED_VALUES)
 VALUES_WITHOUT_A_PLAN = 101  # such a model has no other axes to scan
@@ -29,12 +28,13 @@ SCATTERED_VALUES, NEIGHBOURS_PER_AXIS = 25, 5
 AT_THE_ENDS = 0.15  # the share of a scatter at each end of a range, where optima gather
 INSIDE_A_RULE = (0, 1e-2, 1e-3, 0, 1e-1)  # in turn, for decisions that were moved onto one
 PROBLEMS_AT_ONCE = {"decided": 4, "thorough": 16, "plain": 64}  # their grids then fit the cache
+SIMULATED_AT_ONCE = {"decided": 8, "thorough": 32, "plain": 32}  # cases often share their plans
 
 # Moving a grid's points onto the limits.
 MOST_MOVED = 12  # coordinates; any more are left to the solver
 PROJECTION_ROUNDS, ROWS_PER_STEP = 40, 3
 MOST_DIPS = 64  # points that miss by less than their neighbours
-MOVED_IN_A_LARGE_MODEL = {"rules": 16, "limits": 80}  # points, and two for each even element
+MOVED_IN_A_LARGE_MODEL = {"rules": 16, "limits": 80}  # points
 MOVED_FOR_ANY_PLAN = 1000
 
 # Which peaks are climbed.
@@ -61,4 +61,4 @@ OTHER_SPANS = (-0.6, -0.3, 0, 0.3, 0.6)  # for those, as logarithms of the plan'
 
 # Doubts.
 RUGGED = 6  # local optima
-WELL_WITHIN_REACH = 0.6  # of a mesh: the next peaks were then seen too, and were lower
+LONGER = 4.0  # plans so many times as long as the best one must have been seen, if laws swing

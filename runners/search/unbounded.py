@@ -58,7 +58,7 @@ def within_range(problems: Problems, candidates: Sequence[Candidate]) -> list[Ca
             is_ordinary = (
                 remoteness(problems.take([inside[0].row]), inside[0].x[None])[0] <= tuning.ORDINARY
             )
-            if problems.statement.steps and not is_ordinary:
+            if problems.statement.motions and not is_ordinary:
                 noise = max(noise, _INTEGRATED * (inside[0].size or abs(lead.value)))
             if inside[0].value >= lead.value + (-noise if is_ordinary else noise):
                 break

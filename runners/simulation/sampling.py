@@ -8,7 +8,6 @@ import numpy as np
 
 from formulations.chance.distributions import Rule, tanh_sinh
 from formulations.chance.planning import PERCENTILES, fixed_in_advance
-from formulations.cycle.paper import PAPER_CYCLE
 from formulations.scenarios.randomness import distributions_of, shift_of
 from runners.nlp.functions import Array, Function, column
 from runners.nlp.problems import Problems, compiled
@@ -32,10 +31,7 @@ class Spread:
     def __init__(self, plan: PlantPlan) -> None:
         source, outputs = plan.scenario, plan.figures
         self._scenario = source
-        fineness = (
-            1 if (cycle := source.cycle) is PAPER_CYCLE else plan.plant.block._record.fineness
-        )
-        single = instantiate(source, -fineness)
+        cycle, single = source.cycle, instantiate(source, fineness=-1)
         self._plant = single.plants[""]
         self._chosen = {name: outputs[name] for name in fixed_in_advance(cycle)}
         self._chosen |= {name: min(1.0, outputs[name]) for name in {"fast_share"} & {*self._chosen}}
@@ -46,7 +42,7 @@ class Spread:
         self._columns = {name: columns.get(id(param)) for name, param in chance.draws.items()}
         self._inputs, self._shift = distributions_of(source), shift_of(source)
 
-    def cycles(self, draws: dict[str, Array]) -> Cycles:
+    def cycles(self, draws: dict[str, Array], is_rough: bool = False) -> Cycles:
         """Each draw's variables and outputs; its `profit`, `peak` and `worst` relative slack."""
         problem, count = self._problem, len(next(iter(draws.values()), [0]))
         numbers = problem.numbers.repeat(count, axis=0)
@@ -54,10 +50,12 @@ class Spread:
             if at is not None:
                 numbers[:, at] = draws.get(name, _NEVER)
         problems = Problems.of(problem.reduced, numbers, problem.starts.repeat(count, axis=0))
-        worst, figures = problems.apply(_figures(problem.reduced), np.tile(self._x, (count, 1)))
+        function = _figures(problem.reduced, is_rough and bool(problem.statement.motions))
+        worst, figures = problems.apply(function, np.tile(self._x, (count, 1)))
         cycles = dict(zip(dict(problem.statement.outputs), figures.T, strict=True))
         peak = np.max([cycles[top] for top in self._plant.cycle.tops], axis=0)
-        return cycles | {"profit": cycles["TP"] * cycles["T"], "peak": peak, "worst": worst}
+        profit = cycles["TP"] * cycles.get("duration", cycles["T"])
+        return cycles | {"profit": profit, "peak": peak, "worst": worst}
 
     @cached_property
     def sample(self) -> Cycles:
@@ -66,9 +64,8 @@ class Spread:
 
         each = self._inputs | ({"shift": self._shift} if self._shift else {})
         shares = qmc.Sobol(len(each), scramble=False).random_base2(_SAMPLED) + 0.5 ** (_SAMPLED + 1)
-        return self.cycles(
-            {name: each[name].quantiles(own) for name, own in zip(each, shares.T, strict=True)}
-        )
+        draws = {name: each[name].quantiles(own) for name, own in zip(each, shares.T, strict=True)}
+        return self.cycles(draws, is_rough=True)
 
     @cached_property
     def finer(self) -> tuple[Cycles, Array]:
@@ -91,7 +88,7 @@ class Spread:
     def on_the_models_rule(self, fineness: int) -> dict[str, float]:
         """The ledger that the scenario's own model gives, with a quadrature of this fineness."""
         problem, x = self._located(instantiate(self._scenario, fineness))
-        figures = problem.apply(_figures(problem.reduced), x[None])[1][0].tolist()
+        figures = problem.apply(_figures(problem.reduced, False), x[None])[1][0].tolist()
         outputs = zip(dict(problem.statement.outputs), figures, strict=True)
         return {key: value for key, value in outputs if key.startswith(("revenues.", "costs."))}
 
@@ -131,9 +128,9 @@ spread_of = lru_cache(maxsize=8)(Spread)
 
 
 @compiled
-def _figures(reduced: Reduced) -> Function:
+def _figures(reduced: Reduced, is_rough: bool) -> Function:
     statement = reduced.statement
     rows = [at for at, number in enumerate(reduced.source) if statement.rows[number].place]
     worst = casadi.mmin(column([0, reduced.slack[rows, :] / (reduced.sizes[1][rows, :] + 1e-300)]))
     outputs = reduced.of(reduced.graph.at([node for _, node in statement.outputs]))
-    return reduced.function(scalars=[worst], columns=[outputs])
+    return reduced.function(scalars=[worst], columns=[outputs], is_rough=is_rough)

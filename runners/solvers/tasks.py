@@ -82,7 +82,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
     "+": lambda first, *rest: sum(rest, first), "named": lambda inner: inner,
     "*": operator.mul, "/": operator.truediv, "**": _power, "neg": operator.neg,
-    "<=": operator.le, "if": pyo.Expr_if,
+    "<=": operator.le, "if": pyo.Expr_if, "floor": pyo.floor,
 }  # fmt: skip
 
 

@@ -10,11 +10,12 @@ from formulations.core.transcription import transcripts_in
 from formulations.notes import Note
 from runners.custom.solutions import Solution
 from runners.display.blocks import figure
+from runners.nlp.tape import reachable
 from runners.plans.instances import Subject, Variation, model_of
 from runners.results.fields import Limit
 from runners.results.goals import own_objective
 from runners.results.result import Result
-from runners.solving.suffixes import fill_suffixes
+from runners.solving.suffixes import leave_in_model
 
 _ON_A_JUMP = 1e-6  # relative
 
@@ -31,7 +32,7 @@ def custom_subject(subject: Subject) -> Scenario | Block | None:
 
 
 def describe_solution(result: Result, solution: Solution) -> None:
-    outputs, program = solution.outputs, solution.program
+    outputs, statement = solution.outputs, solution.statement
     result._solution, result.objective = solution, solution.objective
     for name, value in outputs.items():
         table, _, entry = name.partition(".")
@@ -41,10 +42,10 @@ def describe_solution(result: Result, solution: Solution) -> None:
             getattr(result, table)[entry] = value / outputs["per"]
         elif table == "quantities":
             result.quantities[entry] = value if math.isfinite(value) else None
-    if result.TP is None and program.statement.objective_name == "TP":
+    if result.TP is None and statement.objective_name == "TP":
         result.TP = solution.objective
-    choices = solution.variables[program.choices].tolist()
-    result.decisions = dict(zip(solution.ranges, choices, strict=True))
+    variables = zip(statement.variables, solution.variables.tolist(), strict=False)
+    result.decisions = {each.name: value for each, value in variables if each.role != "simulated"}
     result.constraints = {
         name: Limit(slack, slack == 0, solution.prices.get(name))
         for name, slack in solution.slacks.items()
@@ -55,7 +56,7 @@ def describe_solution(result: Result, solution: Solution) -> None:
 def describe_best(result: Result, solution: Solution, subject: Subject) -> None:
     describe_solution(result, solution)
     result.status, result.check, result.iterations = "optimal", solution.check, solution.iterations
-    statement = solution.program.statement
+    statement = solution.statement
     is_profit = "TR" in solution.outputs and not own_objective(result)
     if not is_profit:
         result.message = f"The objective {statement.objective_name} is {solution.objective:.10g}."
@@ -63,22 +64,26 @@ def describe_best(result: Result, solution: Solution, subject: Subject) -> None:
         result.bound = max(solution.proof.bound, solution.objective)
     result._add_notes([*_on_the_optimum(result, solution), *_on_the_proof(solution, is_profit)])
     if isinstance(subject, Block):
-        leaves = solution.program.leaves
-        for variable, value in zip(leaves.variables, solution.variables.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        result._add_notes(fill_suffixes(subject, statement, leaves, lambda: solution.duals))
+        assert solution.program and solution.leaves
+        numbers = solution.sampler.modeller.problem.numbers[0].tolist()
+        for at in (at for motion in statement.motions for at in motion.margins):
+            solution.leaves.parameters[at].set_value(numbers[at])
+        leaves = solution.program.put_into_model(solution.leaves)
+        whole = solution.program.statement
+        variables = solution.variables.tolist()
+        result._add_notes(leave_in_model(subject, whole, leaves, variables, lambda: solution.duals))
 
 
 def _on_branches(solution: Solution) -> Iterator[Note]:
     plan = solution.plan
-    for simulation in plan.sample.simulations if plan.counts else ():
-        cycle, figures = simulation.cycle, simulation.figures.take(plan.at)
+    for course in plan.courses if plan.counts else ():
+        cycle, figures = course.simulation.cycle, course.figures
         for test, is_a_jump in zip(cycle.branches, cycle.is_a_jump, strict=True):
             low, high = map(figures.value_of, test.args)
             if test not in cycle.wordings or not math.isfinite(high - low):
                 continue
-            key, if_true, if_false = cycle.wordings[test]
-            text = if_true if figures.value_of(test) == 1 else if_false
+            wording = cycle.wordings[test]
+            key, text = wording.key, wording.text(holds=figures.value_of(test) == 1)
             yield Note("branch", f"{key}: {text}")
             is_whole = all(cycle.decisions[n].is_whole for n in test.names & cycle.decisions.keys())
             is_whole &= test.names <= cycle.given | cycle.decisions.keys()
@@ -92,7 +97,7 @@ def _on_branches(solution: Solution) -> Iterator[Note]:
 
 
 def _on_the_model(result: Result, solution: Solution) -> Iterator[Note]:
-    if solution.program.has_edited_dynamics:
+    if solution.has_edited_dynamics:
         text = "The dynamics were edited in Python, so no simulation has confirmed this plan."
         yield Note("edited_dynamics", text)
     scenario, outputs = result._scenario, solution.outputs
@@ -134,20 +139,20 @@ def _on_the_optimum(result: Result, solution: Solution) -> Iterator[Note]:
 
 
 def _on_the_proof(solution: Solution, is_profit: bool) -> Iterator[Note]:
-    proof, program = solution.proof, solution.program
+    proof, statement = solution.proof, solution.statement
     if proof.bound is None:
         if proof.why_not:
             yield Note("proof", f"The optimum is searched and not proven, as {proof.why_not}.")
         return
     claim = "Proven best, to 1e-6 of TR + TC,"
     if proof.solver or not is_profit:
-        statement = program.statement
         bound = f"most {proof.bound:.8g}" if statement.maximize else f"least {-proof.bound:.8g}"
         claim = f"Proven: {statement.objective_name} is at {bound}"
-    used = {id(parameter) for parameter in program.leaves.parameters}
-    margins = [
-        m.value for t in program.transcripts for m in t.strict_margin.values() if id(m) in used
-    ]
+    assert solution.program
+    whole, numbers = solution.program.statement, solution.sampler.modeller.problem.numbers[0]
+    in_rows = reachable(whole.nodes, [row.slack for row in whole.rows])
+    used = {whole.nodes[at][1] for at in in_rows if whole.nodes[at][0] == "param"}
+    margins = [numbers[at] for motion in statement.motions for at in motion.margins if at in used]
     text = f"{claim} over the whole range of each decision."
     if proof.solver:
         text += f" For the other variables, {proof.solver} was given the ranges that a scan met."

@@ -16,8 +16,8 @@ from runners.proofs.claims import REACH
 from runners.results.fields import PLAN_FIELDS, QUANTITY_FIELDS, Limit
 from runners.results.goals import own_objective
 from runners.results.result import Result
-from runners.simulation.accuracy import simulate
 from runners.simulation.sampling import spread_of
+from runners.simulation.traces import highest_stock
 from runners.solving.blanks import blank_result
 from runners.solving.notes import notes_on, notes_on_line, notes_on_optimum, notes_on_product
 
@@ -120,7 +120,7 @@ def describe_optimum(result: Result, plan: Plan, optimum: Optimum) -> None:
 def _proven_range(plan: Plan, optimum: Optimum) -> str:
     lead, shortest, parts = plan.instance.lead, SLIVER if optimum.lacks_a_sliver else 0, []
     if lead:
-        is_ordered = lead.scenario.random or lead.cycle.delivery
+        is_ordered = lead.scenario.random or not lead.cycle.has_two_rates
         what, own = ("orders", "times its own") if is_ordered else ("phases", "cycles")
         parts.append(f"{what} of {shortest:g} to {REACH:,} {own}")
     if plan.reduced.added or plan.instance.reduced.statement.users_integers or not lead:
@@ -153,10 +153,10 @@ def _sections(keys: tuple[str, ...]) -> list[tuple[str, str, str]]:
 
 def _peak(plan: PlantPlan) -> float:
     figures, cycle = plan.figures, plan.plant.cycle
-    if cycle.tops[-1] in figures:
+    if all(top in figures for top in cycle.tops):
         return max(figures[top] for top in cycle.tops)
     if plan.obeys_dynamics:
-        return simulate(plan).figures["peak"]
+        return highest_stock(plan)
     return max(figures[phase.stock] for phase in cycle.supplying)
 
 

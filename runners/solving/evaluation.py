@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from formulations import Scenario
+from formulations.composition.draws import MOST_FINENESS
 from formulations.notes import Note
 from formulations.scenarios.names import ONE_RATE
-from formulations.transcription.meshes import MOST_FINENESS
 from runners.custom.solutions import given_solution
 from runners.display.blocks import figure
 from runners.nlp.outcomes import NoPlan
@@ -69,8 +69,7 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
     # A plan that was snapped onto an edge may be a little off the period.
     broken = [row for row in broken if not (instance.line and row.name.startswith("same_period"))]
     if rules := [row.name for row in broken if not row.is_limit]:
-        rule = "that the laws must make sense" if rules[0].startswith("path") else rules[0]
-        raise NoPlan("infeasible", f"This plan breaks the model's own rule {rule}. Change it.")
+        raise NoPlan("infeasible", f"This plan breaks the model's own rule {rules[0]}. Change it.")
     (plan,) = make_plans([instance], problem, x[None], distances, matched)
     if not math.isfinite(plan.objective + sum(plan.slacks)):
         raise NoPlan(

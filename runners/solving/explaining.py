@@ -10,7 +10,6 @@ from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import Instance, PlantInstance
 from runners.plans.plans import Plan, PlantPlan, T, outputs_at
 from runners.search.unbounded import Unbounded
-from runners.simulation.laws import NumericLaws
 
 _FAR = 1e5  # typical cycles
 
@@ -33,7 +32,7 @@ def explain_unbounded(instance: Instance, outcome: Unbounded) -> str:
         if figures[coordinate.name] > 0.999 * figures["T"]:
             return f"No cycle is best: {coordinate.if_endless}"
     reason = "The line should never stop. Check the holding costs h_r and h_p, or"
-    if lead and lead.cycle.delivery:
+    if lead and not lead.cycle.has_two_rates:
         reason = "No lot is too large. Check the holding cost h_p, or"
     if statement.approximations:
         reason = "The taylor series can credit stock with sales that never happen. Use exact, or"
@@ -89,8 +88,5 @@ def _obstacles(instance: Instance, plant: PlantInstance) -> list[str]:
     if not (variants := variants_in(vars(plant.scenario))):
         return []
     start = PlantPlan.among(outputs_at(instance, instance.starts), plant)
-    remarks = [remark for variant in variants for remark in variant.obstacles(start.figures)]
-    cycle = start.figures["t2"] or typical_sizes(plant.block).cycle
-    if plant.cycle.custom_laws and (faults := NumericLaws(start).first_faults(cycle)):
-        remarks.append(f"Note that {', and that '.join(faults)}: no plan that goes there counts.")
-    return remarks
+    values = start.values | {"T": typical_sizes(plant.block).cycle}
+    return [remark for variant in variants for remark in variant.obstacles(plant.cycle, values)]

@@ -124,7 +124,7 @@ def _read_values(instance: Instance, at: Mapping[str, Any]) -> dict[int, float]:
     chosen = {name for name in at if name in (*VARIABLES, *LOT_SIZES) and name not in added}
     tied = {frozenset(("I1", "t1")): "I1 follows from t1", frozenset(LOT_SIZES): "y follows from Q"}
     tie = tied.get(frozenset(chosen))
-    if plant.cycle.delivery and not is_random:
+    if not (plant.cycle.has_two_rates or is_random):
         if not faults and (len(chosen) != 1 or chosen & {"t1", "t2"}):
             faults.append(Fault("with instant supply, give one of Q, y, I1 and T"))
     elif not faults and not is_random and (len(chosen) not in (2, 2 - has_one_rate) or tie):

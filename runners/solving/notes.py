@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-from formulations.cycle.paper import PAPER_CYCLE
 from formulations.model.assumptions import assumptions_behind
 from formulations.model.edits import limits_on_means
 from formulations.notes import Note
@@ -14,6 +13,7 @@ from runners.display.blocks import figure
 from runners.plans.plans import Plan, PlantPlan
 from runners.results.result import Result
 from runners.results.summary import skips_periods
+from runners.solving.courses import binding_requirements, notes_on_course
 
 _TAYLOR_TOLERANCE = 0.01
 _BRIEF = 0.05  # a phase this short, in a plan that was given, may be an accident of rounding
@@ -33,6 +33,8 @@ def notes_on(plan: Plan, result: Result) -> Iterator[Note]:
         yield from dict.fromkeys(_jumps(plan))
     if result.solver:
         yield from _binding_assumptions(plan)
+    for part in plan.parts:
+        yield from notes_on_course(part)
     yield from (*_branches_taken(plan), *plan.doubts)
     for plant in plan.instance.plants.values():
         if plant.source:
@@ -69,12 +71,6 @@ def notes_on_optimum(plan: Plan, optimum: Optimum) -> Iterator[Note]:
             remedy = "A global solver (scip, gurobi or maingo) can prove it."
         reasons = " and ".join(optimum.doubts)
         yield Note("may_be_local", f"The optimum may be local, as {reasons}. {remedy}")
-    if optimum.reach:
-        yield Note(
-            "may_be_local",
-            f"The optimum may be local, as the mesh follows the laws' swings only in cycles up to "
-            f"{figure(optimum.reach, 3)} long. Set bounds.T.max if a longer one is of no use.",
-        )
 
 
 def _branches_taken(plan: Plan) -> list[Note]:
@@ -154,11 +150,12 @@ def _binding_assumptions(plan: Plan) -> Iterator[Note]:
     """Names each of the model's own assumptions that the best plan just meets."""
     binding = None
     for part in plan.parts:
-        if part.plant.cycle is PAPER_CYCLE:  # its only rules are those on the order of phases
+        if not part.plant.longhand:  # the paper's only rules are those on the order of phases
             continue
         binding = binding or plan.binding()
         whose = f" of {part.plant.prefix[:-1]}" if part.plant.prefix else ""
-        for assumption in assumptions_behind(part.plant.block, part.plant.prefix, binding):
+        assumptions = assumptions_behind(part.plant.block, part.plant.prefix, binding)
+        for assumption in (*assumptions, *binding_requirements(part)):
             yield Note(
                 "rule_binds",
                 f"The plan{whose} is held back by the built-in rule that {assumption}. A plan "

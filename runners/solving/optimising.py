@@ -15,10 +15,11 @@ from pyomo.core import ConcreteModel
 
 from formulations import InputError, Scenario
 from formulations.clock import checking
+from formulations.composition.draws import MOST_FINENESS
+from formulations.notes import Note
 from formulations.scenarios.names import separate_choices
 from formulations.scenarios.overrides import merge
 from formulations.scenarios.schema import ADDITIONS, SolverChoice, read_solver_choice
-from formulations.transcription.meshes import MOST_ELEMENTS, MOST_FINENESS
 from runners.certify.duals import duals
 from runners.certify.optimum import Optimum
 from runners.certify.verdicts import optimise
@@ -39,7 +40,7 @@ from runners.results.result import Result
 from runners.search.candidates import Hint
 from runners.search.cases import refuse_many_choices
 from runners.search.unbounded import Unbounded
-from runners.simulation.confirmation import TooCoarse, confirm, doubt_unbounded
+from runners.simulation.confirmation import TooCoarse, confirm
 from runners.solvers import find_solver
 from runners.solvers.base import Settings, Solver
 from runners.solving.blanks import blank_result
@@ -50,7 +51,7 @@ from runners.solving.explaining import explain_infeasible, explain_unbounded, re
 from runners.solving.hints import each_plant_alone, hint_from
 from runners.solving.ignoring import describe_ignoring, without_chance
 from runners.solving.margins import Outcome, search_within_margins
-from runners.solving.suffixes import fill_suffixes
+from runners.solving.suffixes import leave_in_model
 
 
 def solve(
@@ -139,10 +140,10 @@ def _is_plain(subject: Subject) -> bool:
 
 
 def _refuse_unfit(solver: Solver, statement: Statement) -> None:
-    if solver.is_global and not statement.is_formulas:
+    if solver.is_global and any(node[0] == "if" for node in statement.nodes):
         raise InputError(
-            f"{solver.name} cannot prove a model with [laws], or with a shift within a range; use "
-            "ipopt, whose search covers every case"
+            f"{solver.name} cannot prove a model with a shift within a range; use ipopt, whose "
+            "search covers every case"
         )
     if statement.kinked_parts and not solver.is_global:
         raise InputError(
@@ -152,7 +153,7 @@ def _refuse_unfit(solver: Solver, statement: Statement) -> None:
 
 
 def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
-    """Each again on a finer mesh or quadrature, for as long as that may mend its answer."""
+    """Each again on a finer quadrature, for as long as that may mend its answer."""
     if (custom := custom_subject(subjects[0])) is not None:
         result = blank_result(subjects[0], solver.name)
         describe_best(result, best_solution(custom, solver, settings), subjects[0])
@@ -245,7 +246,7 @@ def _outcomes(
             optima[row] = verdict
         elif isinstance(verdict, Unbounded):
             message = explain_unbounded(instances[row], verdict)
-            outcomes[row] = doubt_unbounded(instances[row], verdict) or NoPlan("unbounded", message)
+            outcomes[row] = NoPlan("unbounded", message)
         elif verdict.status == "infeasible":
             message = explain_infeasible(verdict.message, instances[row])
             outcomes[row] = NoPlan("infeasible", message)
@@ -277,7 +278,9 @@ def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> b
             problem = "Rounding spoils the plan's own equations. Rescale extreme data."
             raise NoPlan("failed", problem)
         refuse_runaway_blocks(plan, check)
-        optimum.check = replace(check, integration=confirm(plan, is_optimum=True))
+        errors = (check.integration, confirm(plan, is_optimum=True))
+        worst = max((error for error in errors if error is not None), default=None)
+        optimum.check = replace(check, integration=worst)
     except NoPlan as failure:
         _without_plan(result, failure)
         return isinstance(failure, TooCoarse)
@@ -285,9 +288,16 @@ def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> b
     describe(result, plan, optimum.prices)
     describe_optimum(result, plan, optimum)
     if isinstance(subject, ConcreteModel):
-        for variable, value in zip(plan.instance.leaves.variables, plan.variables, strict=True):
-            variable.set_value(value, skip_validation=True)
-        statement, leaves = plan.instance.reduced.statement, plan.instance.leaves
-        result._add_notes(fill_suffixes(subject, statement, leaves, partial(_duals, plan, optimum)))
-    resolution = plan.reduced.statement.resolution
-    return bool(optimum.reach and resolution and resolution.elements < MOST_ELEMENTS)
+        result._add_notes(_leave_optimum_in(subject, plan, optimum))
+    return False
+
+
+def _leave_optimum_in(model: ConcreteModel, plan: Plan, optimum: Optimum) -> list[Note]:
+    statement, leaves = plan.instance.reduced.statement, plan.instance.leaves
+    if not optimum.summit:
+        return leave_in_model(
+            model, statement, leaves, plan.variables, partial(_duals, plan, optimum)
+        )
+    end = optimum.summit.climb
+    leaves, values = end.program.put_into_model(leaves), end.variables.tolist()
+    return leave_in_model(model, end.program.statement, leaves, values, lambda: optimum.duals)

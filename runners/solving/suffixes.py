@@ -1,4 +1,4 @@
-"""The Suffixes through which a user's model asks for multipliers."""
+"""Leaves an optimum in a user's model: in its variables, and in any Suffix for multipliers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,13 +13,19 @@ from runners.nlp.statement import Statement
 _OF_BOUNDS = {"rc": (False, True), "ipopt_zL_out": (False,), "ipopt_zU_out": (True,)}
 
 
-def fill_suffixes(
-    model: Block, statement: Statement, leaves: Leaves, duals: Callable[[], Any]
+def leave_in_model(
+    model: Block,
+    statement: Statement,
+    leaves: Leaves,
+    values: list[float],
+    duals: Callable[[], Any],
 ) -> list[Note]:
-    """Each for the components of its own block. Returns a warning for each that stays empty.
+    """Each Suffix is filled for its own block. Returns a warning for each that stays empty.
 
     `duals` gives a multiplier for each row, or None if the plan is on a kink.
     """
+    for variable, value in zip(leaves.variables, values, strict=True):
+        variable.set_value(value, skip_validation=True)
     suffixes = model.component_objects(Suffix, active=True)
     warnings, known = [], ("dual", *_OF_BOUNDS)
     for suffix in [each for each in suffixes if each.import_enabled()]:

@@ -128,7 +128,7 @@ def _inputs_of(scenario: Scenario) -> dict[str, Any]:
 
 def _inputs_of_custom(scenario: Scenario) -> dict[str, Any]:
     """Returns the constants that follow from the data, and the costs that are plain numbers."""
-    given = scenario.custom_cycle.given
+    given = scenario.core_cycle.given
     inputs = {name: own for name, own in scenario.constants.items() if plain_name(name) in given}
     for section in ("revenues", "costs"):
         entries = getattr(scenario, section).items()

@@ -1,13 +1,11 @@
 """Starts from a scan of every plan."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from runners.nlp.problems import Problems
 from runners.search import grids, tuning
 from runners.search.candidates import Candidate
-from runners.search.peaks import highest, promising_peaks
+from runners.search.peaks import promising_peaks
 from runners.search.samples import own_plans
 from runners.search.scan import Scan, in_portions, scan
 from runners.search.unbounded import ROUNDING
@@ -30,12 +28,7 @@ def first_starts(
             return starts, near_misses
     for first, some in in_portions(problems, thorough, settings):
         whole = scan(some, grids.whole_grid(some, thorough), "scan")
-        peaks = promising_peaks(some, whole.only(~whole.is_rough), has_rivals)
-        if whole.is_rough.any():
-            peaks += [
-                replace(each, is_rough=True, source="too long for the mesh")
-                for each in highest(whole.only(whole.is_rough))
-            ]
+        peaks = promising_peaks(some, whole, has_rivals)
         peaks += _far_out(some, whole) if reduced.lengths else []
         misses = [
             Candidate(row, x, -np.inf, "near miss")

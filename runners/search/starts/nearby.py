@@ -30,6 +30,13 @@ def better_nearby(
 
 def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candidate]:
     reduced, x = problems.reduced, np.array([each.x for each in leaders])
+    if not reduced.statement.motions:  # an ascent has looked around its summits already
+        yield from _close_by(problems, leaders, x)
+    if reduced.lengths > (1 if reduced.is_large else 2) and not reduced.statement.has_one_phase:
+        yield from _other_splits(problems, leaders, x)
+
+
+def _close_by(problems: Problems, leaders: list[Candidate], x: Array) -> Iterator[Candidate]:
     around = scan(problems, grids.plans_around(problems, x), "around")
     for start in highest(around):
         if start.value > leaders[start.row].value + SAME_VALUE * leaders[start.row].size:
@@ -40,14 +47,16 @@ def _look_around(problems: Problems, leaders: list[Candidate]) -> Iterator[Candi
             # A solver might leap the gap, so first see how high this side of it goes.
             (value,), (top,) = scan(problem, grids.plans_around(problem, start.x[None])).best()
             yield replace(start, start=top, value=value) if value > leader.value else start
-    if reduced.lengths > (1 if reduced.is_large else 2):
-        # The first grid was too coarse to tell two peaks of much the same height apart.
-        across = scan(problems, grids.plans_across(problems, x), "other splits")
-        for start in promising_peaks(problems, across.only(~across.is_rough)):
-            leader = leaders[start.row]
-            is_elsewhere = abs(_split(start.x) - _split(leader.x)) > tuning.ANOTHER_SPLIT
-            if is_elsewhere and start.value > leader.value - tuning.CLOSE_SPLIT * leader.size:
-                yield start
+
+
+def _other_splits(problems: Problems, leaders: list[Candidate], x: Array) -> Iterator[Candidate]:
+    """The first grid was too coarse to tell two peaks of much the same height apart."""
+    across = scan(problems, grids.plans_across(problems, x), "other splits")
+    for start in promising_peaks(problems, across):
+        leader = leaders[start.row]
+        is_elsewhere = abs(_split(start.x) - _split(leader.x)) > tuning.ANOTHER_SPLIT
+        if is_elsewhere and start.value > leader.value - tuning.CLOSE_SPLIT * leader.size:
+            yield start
 
 
 def _split(x: Array) -> float:

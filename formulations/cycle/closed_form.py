@@ -1,18 +1,15 @@
-"""The stock of a cycle with the paper's laws, as formulas."""
+"""The stock of the paper's own cycle, as the paper's formulas."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from formulations.cycle.decay import Decay, Leg
-from formulations.cycle.description import Cycle
 from formulations.cycle.quantities import Plant
 from formulations.expressions.choices import Amount
-from formulations.transcription.spans import stocked_spans, with_backlog
 
 
 @dataclass
 class ClosedForm(ABC):
-    cycle: Cycle
     m: Plant
     decay: Decay
 
@@ -33,20 +30,16 @@ class ClosedForm(ABC):
         """Good units sold in a cycle."""
 
     def legs(self) -> list[Leg]:
+        """Returns the fast, the slow and the idle phase."""
         m = self.m
-        return [
-            Leg(stock, getattr(m, phase.surplus) if phase.surplus else -m.A, end - start)
-            for phase, start, end, stock, *_ in stocked_spans(self.cycle, m)
-        ]
+        return [Leg(0, m.rho1, m.t1), Leg(m.I1, m.rho2, m.t2 - m.t1), Leg(m.I2, -m.A, m.T - m.t2)]
 
     def definitions(self) -> dict[str, Amount]:
-        """What the stocks, T, H and sold are equal to."""
-        m, producing = self.m, self.cycle.producing
-        stocks = {p.stock: self.stock(leg) for p, leg in zip(producing, self.legs(), strict=False)}
-        *_, idle = stocked_spans(self.cycle, m)
-        stock_out = idle.start + self.idle_time(idle.stock)
-        definitions = stocks | {"T": stock_out, "H": self.H(), "sold": self.sold()}
-        return with_backlog(self.cycle, m, definitions)
+        """Returns what I1, I2, T, H and sold are equal to."""
+        fast, slow, _ = self.legs()
+        stock_out = self.m.t2 + self.idle_time(self.m.I2)
+        stocks = {"I1": self.stock(fast), "I2": self.stock(slow)}
+        return stocks | {"T": stock_out, "H": self.H(), "sold": self.sold()}
 
 
 class Exact(ClosedForm):
@@ -65,9 +58,8 @@ class Exact(ClosedForm):
         return self.decay.area(self.legs())
 
     def sold(self) -> Amount:
-        """The integral of the demand A + gamma*I, and any backlog."""
-        m, waited = self.m, self.m.B if self.cycle.backlog else 0
-        return waited + m.A * getattr(m, self.cycle.idle.end) + m.gamma * m.H
+        """The integral of the demand A + gamma*I."""
+        return self.m.A * self.m.T + self.m.gamma * self.m.H
 
 
 class Taylor(ClosedForm):

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from runners.custom.programs import Program
-from runners.custom.samples import Plan, Sampler
+from runners.ascent.programs import Program
+from runners.ascent.samples import Plan, Sampler
 from runners.nlp.full_space import Reduction
 from runners.nlp.functions import Array
 from runners.nlp.points import ACTIVE, FEASIBLE, Points
+from runners.nlp.polish import polish
 from runners.nlp.stack import Stack
-from runners.search.polish import polish
 from runners.solvers.base import Run, Settings, Solver
 
 
@@ -39,10 +39,6 @@ class Climb:
         return self.reduction.variables
 
     @property
-    def choices(self) -> Array:
-        return self.variables[self.program.choices]
-
-    @property
     def branches(self) -> Array:
         return self.variables[self.program.branches]
 
@@ -63,18 +59,21 @@ class Climb:
         """Tells whether a rule of its case holds the plan back, so that the next case may win."""
         rows, source = self.program.statement.rows, self.program.space.source
         is_rule = np.array([not rows[number].is_limit for number in source], bool)
+        is_rule &= source >= len(self.program.outer.statement.rows)
         is_wall = (self.points.slack[0] <= ACTIVE) & self.points.normals[0].any(axis=1)
         return bool((is_rule & is_wall).any())
 
-    def scale_of_choices(self) -> Array:
-        scale = np.ones(len(self.variables))
+    def scale_of(self, choices: Array) -> Array:
+        """Returns how far each coordinate must move from there to matter."""
+        scale, outer = np.ones(len(self.variables)), self.program.outer
         scale[self.program.space.free] = self.points.scale[0]
-        return scale[self.program.choices]
+        lengths = abs(choices[: outer.lengths])
+        return np.append(np.maximum(lengths, min(lengths.sum(), 1)), scale[outer.added])
 
 
 def climb(start: Start, sampler: Sampler, solver: Solver, settings: Settings) -> Climb:
     settings.deadline.check()
-    program = sampler.modeller.program
+    program = sampler.modeller.program()
     reduction = reduction_at(start.plan, sampler, start.flipped)
     points = reduction.linearize(reduction.x)
     if reduction.is_stuck(points) and not start.is_relaxed:
@@ -99,23 +98,20 @@ def climb(start: Start, sampler: Sampler, solver: Solver, settings: Settings) ->
 
 
 def reduction_at(plan: Plan, sampler: Sampler, flipped: tuple[int, ...] = ()) -> Reduction:
-    program = sampler.modeller.program
-    variables, sizes = program.start_at(plan.choices, plan.sample.simulations, plan.at)
-    figures = sampler.figure_places()
-    sizes[figures] = np.maximum(plan.sample.sizes[plan.at], 1e-3 * sampler.typical_figures)
-    sizes[program.choices] = sampler.typical_choices
+    program, reduced = sampler.modeller.program(), sampler.reduced
+    sizes = np.maximum(plan.sample.sizes[plan.at], 1e-3 * sampler.typical_sizes)
+    sizes[reduced.added] = sampler.typical_choices[reduced.lengths :]
+    variables, sizes = program.start_at(plan.variables, sizes, plan.courses)
     binaries = program.branches
     for branch in flipped:
         variables[binaries[branch]] = 1 - variables[binaries[branch]]
-    return Reduction(sampler.modeller.problem, variables, np.where(sizes > 0, sizes, 1.0))
+    problem = sampler.modeller.full_problem(program)
+    return Reduction(problem, variables, np.where(sizes > 0, sizes, 1.0))
 
 
 def _within_radius(stack: Stack, program: Program, radius: float) -> Stack:
     """Holds the decisions and the lengths of the segments near their starts."""
     room = np.full(stack.start.shape, np.inf)
-    near = [*program.space.free]
-    for transcript in program.transcripts:
-        for path in transcript.paths.values():
-            near += [program.place_of[id(each.length)] for each in path.block.segment.values()]
+    near = [*program.space.free, *program.lengths]
     room[:, near] = radius * stack.scale[:, near]
     return stack.within(stack.start - room, stack.start + room)

@@ -1,1 +1,0 @@
-"""A cycle's stock as algebra: in closed form, or by collocation."""

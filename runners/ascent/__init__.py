@@ -1,0 +1,1 @@
+"""From simulated plans to the optima above them, on a mesh that is refined as needed."""
