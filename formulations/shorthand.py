@@ -49,7 +49,13 @@ def written_out(plant: PlantCycle, setting: Setting, supplied: frozenset[str] | 
     inputs = longhand.cycle.supplied
     data = [name for name in inputs if name not in supplied]
     varying = tuple(name for name in inputs if name in supplied)
-    return longhand._replace(cycle=replace(longhand.cycle, data=data, supplied=varying))
+    cycle = replace(longhand.cycle, data=data, supplied=varying)
+    phases = {}
+    for name, phase in cycle.phases.items():  # data are checked when a scenario is read
+        rooms = phase.requirements.items()
+        open_ = {own: room for own, room in rooms if not room.names <= cycle.given}
+        phases[name] = replace(phase, requirements=open_)
+    return longhand._replace(cycle=replace(cycle, phases=phases))
 
 
 @dataclass

@@ -13,7 +13,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from formulations.core.terms import JUMP, TEST, linear_form, named, parts_of, room_in, tests_in
+from formulations.core.terms import (
+    JUMP,
+    TEST,
+    linear_form,
+    moves,
+    named,
+    parts_of,
+    room_in,
+    slope_in,
+    tests_in,
+)
 from formulations.expressions.formulas import Term
 
 # The figures that every Cycle defines. No expression can spell these names.
@@ -89,6 +99,21 @@ class Phase:
         return events
 
     @cached_property
+    def own_coefficients(self) -> dict[str, Term | None]:
+        """Returns for each stock the c in `slope = c*stock + ...`, if its slope has that form."""
+        return {stock: slope_in(slope, stock, [stock]) for stock, slope in self.slopes.items()}
+
+    @cached_property
+    def has_plain_slopes(self) -> bool:
+        """Tells whether each slope is `c*stock + f(t)`, with c constant over a segment."""
+        for stock, coefficient in self.own_coefficients.items():
+            if coefficient is None or moves(coefficient, self.moving):
+                return False
+            if moves(self.slopes[stock], self.slopes.keys() - {stock}):
+                return False
+        return True
+
+    @cached_property
     def is_awaited(self) -> NDArray[np.bool_]:
         """Tells for each of its rates whether the end of the phase depends on that stock."""
         stocks = [stock in self.until.names for stock in self.slopes]
@@ -99,6 +124,7 @@ class Phase:
         """Returns the largest parts of its expressions that do not change during the phase."""
         roots = [*self.rates.values(), *self.requirements.values()]
         roots += [event.room for event in self.events]
+        roots += filter(None, self.own_coefficients.values())
         for event in self.events:
             roots += (event.coefficients or {}).values()
         candidates = list(roots)

@@ -29,6 +29,7 @@ class Figures:
     known_parts: dict[int, Any] = field(default_factory=dict)  # values, by the id of their term
     # By the id of a test: its outcome if its sides are all but equal, or NaN for the usual rule.
     ties: dict[int, Any] = field(default_factory=dict)
+    least_exp: float = 0.0  # is added to the value of each exp
 
     def value_of(self, term: Term) -> Any:
         if (known := self.known_parts.get(id(term))) is not None:
@@ -42,7 +43,8 @@ class Figures:
         args = [self.value_of(arg) for arg in term.args]
         if term.op in CHOICES:
             return _chosen(*args)
-        return apply_operation(term, args, np)
+        value = apply_operation(term, args, np)
+        return value + self.least_exp if term.op == "exp" else value
 
     def size_of(self, term: Term) -> Any:
         """Returns the sum of the magnitudes that cancel in a term."""

@@ -22,12 +22,14 @@ from formulations.expressions.formulas import ZERO, Term
 
 MOST_SEGMENTS = 60  # in one phase
 NO_EVENT = -1
-_NEWTON_STEPS = 12
+_NEWTON_STEPS, _QUICK_STEPS = 12, 2
+_IDENTITY = np.eye(gauss.NODE_COUNT)
 _MOST_GROWTH = 10.0  # from one step to the next
 _FAR, _VANISHED = 1e13, 1e-60  # as multiples of where the phase began
 _MAY_BE_PASSED = 1e-7  # a requirement, as a share of its size; a mesh is only so accurate
 _INSPECTED = np.linspace(0, 1, 13)[1:, None]  # the shares of a step at which those are tested
 _NEGLIGIBLE = 30.0  # exp(-30) is nothing beside 1
+_LEAST_EXP = 1e-24  # is added to each exp(g), whose tail would else need hundreds of steps
 _PACE_EVERY = 16  # steps, after which a plan's progress is judged
 _EIGENVALUES, _EIGENVECTORS = np.linalg.eig(gauss.FROM_SLOPES)
 _TO_EIGENVECTORS = np.linalg.inv(_EIGENVECTORS)
@@ -241,7 +243,7 @@ class _Stepper:
         at_nodes = self._figures(plans, times, starts[:, None])
         changes = np.zeros((len(starts), *times.shape))
         if self.stock_count:
-            changes[: self.stock_count] = self._collocate(at_nodes, starts, length, plans)
+            changes[: self.stock_count] = self._collocate(at_nodes, starts, length)
         for row, integrand in enumerate(self.phase.integrands.values(), self.stock_count):
             rates = np.broadcast_to(at_nodes.value_of(integrand), times.shape)
             changes[row] = length * (gauss.FROM_SLOPES @ rates)
@@ -279,44 +281,53 @@ class _Stepper:
             is_hidden |= highest > seen + 1
         return is_hidden
 
-    def _collocate(self, at_nodes: Figures, starts: Array, length: Array, plans: Indices) -> Array:
+    def _collocate(self, at_nodes: Figures, starts: Array, length: Array) -> Array:
         """Returns the stocks' changes up to the nodes, and leaves the stocks in `at_nodes`.
 
         This is Newton's method with only each stock's effect on its own slope. That is enough for
-        long steps to be stable once a stock has settled.
+        long steps to be stable once a stock has settled. The first iterations take one mean effect
+        for the whole step, which is quicker.
         """
         slopes, starts = self.phase.slopes, starts[: self.stock_count, None]
-        shape = (self.stock_count, gauss.NODE_COUNT, len(plans))
-        changes, rates, own_effects = np.zeros(shape), np.empty(shape), np.zeros(starts.shape)
+        shape = (self.stock_count, gauss.NODE_COUNT, len(length))
+        changes, rates, is_off = np.zeros(shape), np.empty(shape), np.ones(shape[::2], bool)
         for done in range(_NEWTON_STEPS):
             for row, slope in enumerate(slopes.values()):
                 rates[row] = at_nodes.value_of(slope)
-            if done == 0:
-                for row, stock in enumerate(slopes):
-                    own_effects[row] = self._own_effect(at_nodes, stock, rates[row], length)
-                damping = 1 / (1 - _EIGENVALUES[:, None] * (length * own_effects))
-            correction = length * (gauss.FROM_SLOPES @ rates) - changes
-            if own_effects.any():
-                correction = (_EIGENVECTORS @ (damping * (_TO_EIGENVECTORS @ correction))).real
+            misses = length * (gauss.FROM_SLOPES @ rates) - changes
+            if done == 0 or done >= _QUICK_STEPS:
+                effects = length * self._own_effects(at_nodes, rates, length)
+                damping = 1 / (1 - _EIGENVALUES[:, None] * (gauss.WEIGHTS @ effects)[:, None])
+            correction = misses
+            if effects.any():
+                correction = (_EIGENVECTORS @ (damping * (_TO_EIGENVECTORS @ misses))).real
+            if done >= _QUICK_STEPS:
+                rows, plans = np.nonzero(is_off & (np.ptp(effects, axis=1) > 0.1))
+                matrices = _IDENTITY - gauss.FROM_SLOPES * effects[rows, :, plans][:, None]
+                exact = np.linalg.solve(matrices, misses[rows, :, plans][..., None])
+                correction[rows, :, plans] = exact[..., 0]
             changes += correction
             at_nodes.values.update(zip(slopes, starts + changes, strict=True))
             size = abs(starts[:, 0]) + abs(changes).max(axis=1)
             is_off = abs(correction).max(axis=1) > 0.01 * self.precision.tolerance * size
-            if not is_off.any():
-                break
+            if not is_off.any() or self.phase.has_plain_slopes:
+                return changes
         return np.where(is_off.any(axis=0), np.nan, changes)
 
-    def _own_effect(self, at_nodes: Figures, stock: str, rates: Array, length: Array) -> Any:
-        """Returns d(slope)/d(stock) by a finite difference, as a mean over the step."""
-        slope = self.phase.slopes[stock]
-        if stock not in slope.names:
-            return 0.0
-        level = at_nodes.values[stock]
-        nudge = 1e-6 * np.where(level != 0, abs(level), abs(length * rates[-1]))
-        at_nodes.values[stock] = level + nudge
-        effect = gauss.WEIGHTS @ (at_nodes.value_of(slope) - rates) / nudge
-        at_nodes.values[stock] = level
-        return np.where(np.isfinite(effect), effect, 0.0)
+    def _own_effects(self, at_nodes: Figures, rates: Array, length: Array) -> Array:
+        """Returns d(slope)/d(stock) at each node. If no formula gives it, a difference does."""
+        effects = np.zeros(rates.shape)
+        for row, (stock, slope) in enumerate(self.phase.slopes.items()):
+            if (coefficient := self.phase.own_coefficients[stock]) is not None:
+                effects[row] = at_nodes.value_of(coefficient)
+                continue
+            level = at_nodes.values[stock]
+            # From 0 the difference spans the whole step, as a power has no slope there.
+            nudge = np.where(level != 0, 1e-6 * level, length * rates[row, -1])
+            at_nodes.values[stock] = level + nudge
+            effects[row] = (at_nodes.value_of(slope) - rates[row]) / nudge
+            at_nodes.values[stock] = level
+        return np.where(np.isfinite(effects), effects, 0.0)
 
     def _first_searched_event(
         self, plans: Indices, rooms: Array, length: Array
@@ -494,7 +505,8 @@ class _Stepper:
         parts: list[Term] = [*self.phase.steady_parts, *self.phase.switches]
         values = [*self.steady[:, plans], *self.run.sides[:, plans]]
         moving = dict(zip(self.phase.moving, (time, *state), strict=False))
-        return Figures(moving, known_parts=dict(zip(map(id, parts), values, strict=True)))
+        known = dict(zip(map(id, parts), values, strict=True))
+        return Figures(moving, known_parts=known, least_exp=_LEAST_EXP)
 
     def _signs(self, plans: Indices) -> Array:
         """Returns for each event the sign that its room has until it comes."""

@@ -113,8 +113,9 @@ def as_multiples(term: Term, moving: Collection[str]) -> dict[Term, Term]:
     if term.op != "*":
         return {term: ONE}
     steady = [factor for factor in term.args if factor.names.isdisjoint(moving)]
-    rest = product(factor for factor in term.args if not factor.names.isdisjoint(moving))
-    parts = {rest: ONE} if rest.op == "*" and not steady else as_multiples(rest, moving)
+    others = [factor for factor in term.args if not factor.names.isdisjoint(moving)]
+    is_one_part = len(others) > 1 or others[0].op == "/"
+    parts = {product(others): ONE} if is_one_part else as_multiples(others[0], moving)
     return {part: product([factor, *steady]) for part, factor in parts.items()}
 
 

@@ -141,6 +141,9 @@ def _requirements(demand: Law, share: Law) -> Iterator[Requirement]:
         yield Requirement("asking", demand, _IS_POSSIBLE, when="1 - stocked")
     if _names_in(share):
         yield Requirement("staying", share, _IS_POSSIBLE)
+    if "wait" in _names_in(share):  # it is usually 1 at wait = 0, which must not count as binding
+        yield Requirement("staying", Law("1.00001 - staying"), _IS_POSSIBLE)
+    elif _names_in(share):
         yield Requirement("staying", Law("1 - staying"), _IS_POSSIBLE)
 
 

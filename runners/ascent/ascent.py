@@ -15,7 +15,7 @@ from formulations.core.mesh import mesh_that_follows, mesh_that_holds
 from formulations.core.stepping import EXACT, ROUGH
 from runners.ascent.climbing import Climb, Start, climb
 from runners.ascent.programs import Modeller
-from runners.ascent.samples import Plan, Sample, Sampler, best_of_each_case
+from runners.ascent.samples import BESIDE, Plan, Sample, Sampler, best_of_each_case
 from runners.nlp.functions import Array
 from runners.nlp.paths import Meshes
 from runners.nlp.points import ACCURATE, ACTIVE
@@ -26,6 +26,7 @@ from runners.solvers.ipopt import SOLVER as IPOPT
 AGREES = 1e-7  # the relative gap to the simulation that needs no finer mesh
 _NEARLY = 1e-3  # a gap that a coarse mesh explains; a wider one means another course of events
 IN_REACH = 0.1  # the share of the objective's size by which a stuck climb might still have risen
+_CLOSE = 2e-3  # likewise, by which a plan in a new case may trail the best and yet be climbed
 _MOST_RUNS, _MOST_TRIES, _TRIES_OUT_OF_REACH = 400, 14, 3
 _MOST_LOOKS = 6  # around ends, in one round
 _MOST_FLIPS = 48
@@ -129,7 +130,8 @@ class Ascent:
 
     def _round(self, starts: list[Start]) -> list[Start]:
         """Climbs from each start, and returns the starts that follow from where they ended."""
-        ends = [self._climb(start) for start in starts if self._make_room_for(start.plan)]
+        starts = [start for start in starts if self._make_room_for(start.plan)]
+        ends = list(map(self._climb, starts))
         if not ends:
             return []
         reached = {end: self.sampler.choices_of(end.variables) for end in ends}
@@ -138,6 +140,8 @@ class Ascent:
         branches = np.array([end.branches * (1 if end.is_feasible else np.nan) for end in ends])
         sample = self.sampler.at(np.vstack([*reached.values(), begun, *looks]), EXACT, branches)
         self.note_best_of(sample)
+        if looks:
+            self.sampler.fill_in_sizes(sample.sizes[2 * len(ends) :][: len(looks[0])])
 
         following: list[Start] = []
         by_value = sorted(
@@ -182,6 +186,7 @@ class Ascent:
         is_beaten = gap < _NEARLY and self._trails(end.value, by=10 * gap * end.size)
         if end.is_local_optimum and (gap <= AGREES or is_beaten):
             self.summits.append(Summit(self, end, at_end, gap))
+            self._cases.add(at_end.case)
             has_fallen = at_start.is_feasible and at_end.value < at_start.value - AGREES * end.size
             if end.start.flipped or not (has_fallen and self.modeller.can_remesh):
                 return []
@@ -227,24 +232,38 @@ class Ascent:
         return end.run.status == "infeasible" or bool(self.summits)
 
     def _starts_near(self, end: Climb, own: Plan, around: Iterable[int]) -> list[Start]:
-        """Returns the plans around an end that beat every summit, or that lie in another case."""
-        sample, starts = own.sample, []
+        """Returns where to go on from an end: at a better plan, or else across its borders."""
+        sample, best = own.sample, self.best
+        if best is None or self._trails(end.value, by=IN_REACH * end.size):
+            return []
         ranking = sample.ranking()
-        for at in best_of_each_case(sample, ranking[np.isin(ranking, list(around))]).tolist():
-            plan, best = Plan(sample, at), self.best
-            crossing = own.case, plan.case
-            is_the_best = best is not None and best.climb is end
-            must_cross = is_the_best and end.is_on_a_border and crossing not in self._crossings
-            is_better = (
-                is_the_best and plan.is_feasible and plan.value > own.value + AGREES * own.size
-            )
-            if not self.modeller.can_remesh:
-                is_better = False
-            if plan.case not in self._cases or is_better or (must_cross and plan.case != own.case):
-                self._cases.add(plan.case)
-                self._crossings.add(crossing)
-                starts.append(Start(plan))
-        return starts
+        ranking = ranking[np.isin(ranking, list(around))]
+        plans = [Plan(sample, at) for at in best_of_each_case(sample, ranking).tolist()]
+        if self.modeller.can_remesh and plans and plans[0].is_feasible:
+            top, margin = plans[0], AGREES * own.size
+            if top.value > best.climb.value + margin:
+                return self._entering([top], own)
+            if top.value > own.value + margin:
+                return self._entering([top] * (top.case not in self._cases), own)
+
+        is_the_best, chosen = best.climb is end, []
+        if end.is_on_a_border:
+            distances = abs(sample.choices[ranking] - own.choices) / end.scale_of(own.choices)
+            beside = best_of_each_case(sample, ranking[distances.max(axis=1, initial=0) < BESIDE])
+            for plan in (Plan(sample, at) for at in beside.tolist()):
+                must_cross = is_the_best and (own.case, plan.case) not in self._crossings
+                if plan.case != own.case and (must_cross or plan.case not in self._cases):
+                    chosen.append(plan)
+        for plan in plans if is_the_best else ():
+            is_close = plan.is_feasible and plan.value > own.value - _CLOSE * own.size
+            if is_close and plan.case not in {*self._cases, *(each.case for each in chosen)}:
+                chosen.append(plan)
+        return self._entering(chosen, own)
+
+    def _entering(self, plans: list[Plan], origin: Plan) -> list[Start]:
+        self._cases.update(plan.case for plan in plans)
+        self._crossings.update((origin.case, plan.case) for plan in plans)
+        return [Start(plan) for plan in plans]
 
     def _other_branches(self) -> list[Start]:
         """Returns starts with one `if` turned the other way. A scan may miss a narrow window."""

@@ -17,7 +17,8 @@ from runners.nlp.ranges import FARTHEST
 from runners.nlp.reduced import Reduced
 from runners.nlp.simulator import Simulated
 
-_RADII = (1e-6, 1e-3, 0.03, 0.3)  # of the looks around an optimum, in each coordinate's scale
+_RADII = (1e-6, 1e-3, 0.03, 0.1, 0.3)  # of the looks around an optimum, in each coordinate's scale
+BESIDE = 2e-3  # a plan within this distance lies just beside another
 
 
 @dataclass
@@ -159,6 +160,18 @@ class Sampler:
         width = np.where(has_width, self.upper - self.lower, 1e3)
         self.typical_choices = np.where(typical > 0, typical, 1e-3 * width)
         sample.violations = self._violations(sample.values)
+
+    def fill_in_sizes(self, sizes: Array) -> None:
+        """Takes the sizes in some further plans, for the variables that were all but 0 so far."""
+        self.typical_sizes = np.fmax(self.typical_sizes, 0.1 * np.fmax.reduce(sizes, initial=0.0))
+
+    def with_every_length(self, choices: Array) -> Array:
+        """Returns a plan like this one, in which no phase is empty unless it must be."""
+        lengths, full = self.reduced.lengths, choices.copy()
+        full[:lengths] = np.maximum(choices[:lengths], choices[:lengths].sum() / 3)
+        if self.reduced.statement.has_one_phase:
+            full[1] = 0.0
+        return full
 
     def choices_of(self, variables: Array) -> Array:
         """Returns the coordinates of a solver's plan, exactly within their ranges."""

@@ -165,11 +165,12 @@ class _Formulas:
 def _obstacle_in(cycle: Cycle, meshes: Mesh) -> str:
     for phase, mesh in zip(cycle.phases.values(), meshes, strict=True):
         forms = dict(zip(phase.slopes, mesh.forms, strict=True))
-        if not all(has_closed_form(phase, forms, stock) for stock in forms):
+        if "polynomial" in mesh.forms:
             return f"a slope in the phase {phase.name} is not inflow - decay*I, with both constant"
         if not all(has_closed_time(event, forms) for event in phase.events):
             return f"no formula gives the time of an event in the phase {phase.name}"
-        if not all(is_exact(phase, forms, each) for each in phase.integrands.values()):
+        is_summed = not all(has_closed_form(phase, forms, stock) for stock in forms)
+        if is_summed or not all(is_exact(phase, forms, f) for f in phase.integrands.values()):
             return "its integrals rest on a quadrature"
         # The model holds every order of events if no switch can come twice.
         may_repeat = any(_may_repeat(phase, event) for event in phase.events[:-1])

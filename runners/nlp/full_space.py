@@ -48,6 +48,7 @@ class FullSpace:
         self.is_whole = np.array([variable.integer for variable in statement.variables], bool)
         self.states = [at for at, _ in statement.definitions]
         self.free = sorted(set(np.flatnonzero(~self.is_whole).tolist()) - set(self.states))
+        self.is_added = np.array([statement.variables[n].role == "added" for n in self.free], bool)
         equalities = {
             row.slack: n for n, row in enumerate(rows) if not (row.is_limit or row.is_bound)
         }
@@ -202,7 +203,7 @@ class Reduction:
         is_idle = np.zeros(len(statement.rows), bool)
         if points.violation[0] < np.inf:
             is_flat = ~points.normals[0].any(axis=1) & (points.slack[0] > -1e-6)
-            is_idle[space.source[is_flat]] = True
+            is_idle[space.source[is_flat | self._repeats_a_row(points)]] = True
         is_idle |= ~pattern.can_move
         for number in np.flatnonzero(is_idle).tolist():
             row = statement.rows[number]
@@ -214,6 +215,20 @@ class Reduction:
         idle = tuple(np.flatnonzero(is_idle[pattern.constraints]).tolist())
         start, lower, upper, scale = np.array([self.variables, lower, upper, scale])[:, None]
         return Stack(self.problem, start, lower, upper, scale, norms[None], points.size, idle)
+
+    def _repeats_a_row(self, points: Points) -> Mask:
+        """Marks the rules that say the same as an earlier row, or as one side of an equality.
+
+        The length of a phase is bounded by the plan and again by its segment, for example. Such
+        rows would leave an interior-point solver without unique multipliers, or without interior.
+        """
+        space, rows = self.space, self.problem.statement.rows
+        order = np.argsort(space.side == 0, kind="stable")
+        walls = np.column_stack([points.normals[0], points.slack[0]])[order].round(9) + 0.0
+        is_repeated = np.ones(len(order), bool)
+        is_repeated[order[np.unique(walls, axis=0, return_index=True)[1]]] = False
+        is_rule = np.array([not rows[number].is_limit for number in space.source], bool)
+        return is_repeated & is_rule & (space.side == 0) & (points.slack[0] < _FAR)
 
     def duals(self, weights: Array) -> Array:
         """Returns for each row the objective's change per unit added to its right-hand side."""
@@ -317,6 +332,7 @@ class Reduction:
         total = values.size[0]
         to_matter = np.fmin(total / abs(gradient), np.sqrt(total / abs(hessian.diagonal())))
         further = np.fmin(0.1 * np.fmin(to_matter, width), 1e3 * ordinary)
+        further[(width == np.inf) & ~self.space.is_added] = 0.0  # a time has its cycle's size
         ordinary = np.minimum(np.maximum(ordinary, further), width)
         slope, bend = abs(gradient) * ordinary, abs(hessian.diagonal()) * ordinary**2
         # Where the objective's terms all but vanish, its changes say how large it is.

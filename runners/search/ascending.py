@@ -23,10 +23,13 @@ def ascend(problems: Problems, candidates: Sequence[Candidate], settings: Settin
     by_row = attrgetter("row")
     for row, group in groupby(sorted(candidates, key=by_row), by_row):
         own, ascent = list(group), Ascent(problems.take([row]), settings)
-        sample = ascent.sampler.at(np.array([each.x for each in own]), EXACT)
-        ascent.sampler.learn_sizes_from(sample)
+        choices, sampler = [each.x for each in own], ascent.sampler
+        sample = sampler.at(np.array([*choices, sampler.with_every_length(choices[0])]), EXACT)
+        sampler.learn_sizes_from(sample)
+        sampler.fill_in_sizes(sample.sizes[-1:])
         ascent.note_best_of(sample)
-        if starts := [Start(Plan(sample, at)) for at in sample.ranking().tolist()]:
+        ranking = [at for at in sample.ranking().tolist() if at < len(own)]
+        if starts := [Start(Plan(sample, at)) for at in ranking]:
             ascent.prepare_for(starts[0].plan)
             ascent.follow(starts)
         for candidate, end in zip_longest(own, list(_ends_of(ascent))[: len(own)]):

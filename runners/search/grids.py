@@ -14,6 +14,7 @@ from runners.nlp.reduced import Reduced
 from runners.search import tuning
 from runners.search.projection import project
 from runners.search.samples import axes, crossed, own_values, scattered
+from runners.search.unbounded import longest_span
 
 
 class Grid(NamedTuple):
@@ -50,7 +51,7 @@ def _spacing(problems: Problems, wanted: str) -> tuple[Array, Array]:
         wanted = "larger" if has_further else "large"
     elif wanted == "fine" and has_further:
         wanted = "plain"
-    spans = _spans(wanted)
+    spans = np.unique(np.minimum(_spans(wanted), longest_span(reduced)))
     if reduced.statement.swings:
         even = _swing_step(reduced)(problems.data)[0] * np.arange(1, SPANS_FOR_SWINGS + 1)
         spans = np.sort(np.hstack([np.tile(spans, (len(problems), 1)), even]))[:, None]
@@ -84,7 +85,8 @@ def whole_grid(problems: Problems, thorough: bool) -> Grid:
         samples[:, 0] = own_values(problems)
         own_shares = list(_shares(tuning.SCATTERED_VALUES)[picks[:, added:].T, None][:, None])
     samples = _allowed(problems, samples) if added else samples
-    return Grid(_cross(lengths, samples, spans, [*fixed, *own_shares]), neighbours)
+    points = _cross(lengths, samples, spans, [*fixed, *own_shares], longest_span(problems.reduced))
+    return Grid(points, neighbours)
 
 
 @cache
@@ -145,7 +147,13 @@ def _layout(lengths: Array) -> tuple[Array, list[Array]]:
     return span, [*(first / np.maximum(span, 1e-300)), *(further / (further + span))]
 
 
-def _cross(lengths: int, samples: Array, spans: Array, shares: Sequence[Array]) -> Array:
+def _cross(
+    lengths: int,
+    samples: Array,
+    spans: Array,
+    shares: Sequence[Array],
+    longest: float = tuning.LONGEST,
+) -> Array:
     """The last axis of `spans` and of each share becomes an axis of the grid."""
     if not lengths:
         return samples
@@ -156,7 +164,7 @@ def _cross(lengths: int, samples: Array, spans: Array, shares: Sequence[Array]) 
     span = own_axis(spans, 0)
     own = [own_axis(share.clip(0, 1), axis) for axis, share in enumerate(shares, 1)]
     parts, further = [span * own[0], span * (1 - own[0])] if own else [span], own[1:]
-    parts += [np.minimum(span * share / (1 - share + 1e-30), tuning.LONGEST) for share in further]
+    parts += [np.minimum(span * share / (1 - share + 1e-30), longest) for share in further]
     decisions = np.expand_dims(samples, list(range(2, 2 + lengths)))
     shape = np.broadcast_shapes(*(part.shape for part in parts), decisions.shape[:-1])
     points = np.empty((*shape, lengths + samples.shape[-1]))

@@ -6,6 +6,7 @@ size of its terms.
 
 # What is searched.
 SHORTEST, LONGEST = 1e-6, 1e9  # spans
+LONGEST_SIMULATED = 1e6  # past this, a time has too few digits left for a phase's first moments
 ORDINARY = 3.0  # powers of ten from the typical plan, within which a tie is a flat optimum
 FAR_OUT = 1.5  # powers of ten by which a miss counts for more, for each that its plan lies out
 MOST_CASES = 10_000

@@ -35,9 +35,13 @@ def runaway(reduced: Reduced, x: Array) -> str | int | None:
         if abs(value) >= FARTHEST / 2:
             return at
     span = sum(map(abs, coordinates[: reduced.lengths])) if reduced.lengths else 1.0
-    return (
-        "long" if span >= tuning.LONGEST / 2 else "short" if span <= tuning.SHORTEST * 2 else None
-    )
+    if span >= longest_span(reduced) / 2:
+        return "long"
+    return "short" if span <= tuning.SHORTEST * 2 else None
+
+
+def longest_span(reduced: Reduced) -> float:
+    return tuning.LONGEST_SIMULATED if reduced.statement.motions else tuning.LONGEST
 
 
 def within_range(problems: Problems, candidates: Sequence[Candidate]) -> list[Candidate]:

@@ -64,7 +64,8 @@ def describe_best(result: Result, solution: Solution, subject: Subject) -> None:
         result.bound = max(solution.proof.bound, solution.objective)
     result._add_notes([*_on_the_optimum(result, solution), *_on_the_proof(solution, is_profit)])
     if isinstance(subject, Block):
-        assert solution.program and solution.leaves
+        assert solution.program
+        assert solution.leaves
         numbers = solution.sampler.modeller.problem.numbers[0].tolist()
         for at in (at for motion in statement.motions for at in motion.margins):
             solution.leaves.parameters[at].set_value(numbers[at])

@@ -29,7 +29,7 @@ def first_starts(
     for first, some in in_portions(problems, thorough, settings):
         whole = scan(some, grids.whole_grid(some, thorough), "scan")
         peaks = promising_peaks(some, whole, has_rivals)
-        peaks += _far_out(some, whole) if reduced.lengths else []
+        peaks += _far_out(some, whole) if reduced.lengths and not reduced.statement.motions else []
         misses = [
             Candidate(row, x, -np.inf, "near miss")
             for row, points in whole.near_misses.items()
