@@ -7,7 +7,7 @@ from typing import Any
 
 
 class _Outdated:
-    """For what an earlier model knew of itself. `model/plants.py` works that out again."""
+    """For what an earlier model knew of itself. `model/upgrading.py` works that out again."""
 
     def __new__(cls, *_: Any) -> "_Outdated":
         return super().__new__(cls)

@@ -84,12 +84,12 @@ def test_as_a_block(paper, scenario, answer, within, others):
         assert price == pytest.approx(limit.shadow_price, rel=1e-4)
 
 
-def test_a_block_whose_mesh_is_too_coarse_is_named(paper):
+def test_a_block_gets_the_mesh_that_it_needs(paper):
     steep = variant(
         laws={"spoilage": "2.1453e-4*t^2"}, bounds={"T": {"min": 44.73}, "t1": {"max": 5}}
     )
     result = solve(as_blocks(paper, steep))
-    assert (result.status, "plant[1]" in result.message) == ("failed", True)
+    assert result.TP == pytest.approx(solve(paper).TP + solve(steep).TP)
 
 
 def test_blocks_that_share_a_store():

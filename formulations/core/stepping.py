@@ -456,12 +456,20 @@ class _Stepper:
                 low, high = map(now.value_of, switch.args)
                 is_clear = (abs(high - low) > 1e-6 * self.room_sizes[at, plans]) & (events != at)
                 run.sides[at, plans] = np.where(is_clear, low <= high, run.sides[at, plans])
+        self._note_room_sizes(plans)
         cut, events = plans[ends_a_segment], events[ends_a_segment]
         run.signature[cut] = mixed(run.signature[cut], events + 2)
         run.segments[cut] += 1
         self._stop(cut[run.segments[cut] > MOST_SEGMENTS], Ending.TOO_LONG)
         self.is_blocked[plans], self.step_length[plans] = False, self._after_a_switch(plans)
         self._schedule(plans)
+
+    def _note_room_sizes(self, plans: Indices) -> None:
+        """A room may have been a plain 0 so far, and hold other terms on the new sides."""
+        now = self._figures(plans, self.run.time[plans], self.run.ends[:, plans])
+        for sizes, event in zip(self.room_sizes, self.phase.events, strict=True):
+            size = now.size_of(event.room)
+            sizes[plans] = np.maximum(sizes[plans], np.where(np.isfinite(size), size, 0.0))
 
     def _after_a_switch(self, plans: Indices) -> Array:
         """The steps that closed in on a switch are far too short for what follows it."""

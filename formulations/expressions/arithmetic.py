@@ -17,6 +17,7 @@ from formulations.expressions.choices import (
     by_data,
     choice_in,
     compared,
+    is_data,
     is_number,
     weighted,
 )
@@ -138,6 +139,9 @@ def made_safe(term: Term, args: list[Amount], reached: Amount) -> list[Amount]:
     if term.op == "**" and is_number(args[1]) and args[1] >= 0 and args[1] % 1 == 0:
         return args
     first = args[0]
+    if term.op == "/" and is_data(first) and not is_number(first):
+        # It may be infinite, which 0 cannot be multiplied by. No datum is likely to be just -pi.
+        return [first + math.pi * (1 - reached)]
     return args if is_number(first) and first > 0 else [reached * first + (1 - reached), *args[1:]]
 
 

@@ -1,13 +1,11 @@
 """Finds the plants in a model, those that an earlier release has pickled included."""
 
-import copy
-from typing import Any
-
 from pyomo.core import Block
 
 from formulations.blocks.record import Record
-from formulations.model.build import build_model
+from formulations.model.build import record_is_current
 from formulations.model.line import line_of
+from formulations.model.upgrading import upgrade
 from formulations.scenarios.scenario import Scenario
 
 
@@ -22,8 +20,9 @@ def plants_in(model: Block) -> dict[str, Block]:
 
 def record_of(block: Block) -> Record | None:
     """None for a block that `build_model` did not make."""
-    if "_origin" in vars(block) and "_record" not in vars(block):
-        block._record = _rebuilt_record(block)
+    origin = vars(block).get("_record") or vars(block).get("_origin")
+    if origin and not record_is_current(block):
+        upgrade(block, origin)
     return vars(block).get("_record")
 
 
@@ -33,16 +32,3 @@ def built_from(model: Block) -> Scenario | None:
         return model._transcript.source
     record = record_of(model) or line_of(model)
     return record.scenario if record else None
-
-
-def _rebuilt_record(old: Block) -> Record:
-    """That of a new model of the same scenario, but about the old one's components."""
-    origin = old._origin
-    new = build_model(origin.scenario, getattr(origin, "fineness", 1))
-    twins: dict[Any, Any] = {id(new): old, id(origin.scenario): origin.scenario}
-    for part in (*new.component_objects(), *new.component_data_objects()):
-        if (twin := old.find_component(part.name)) is not None:
-            twins[id(part)] = twin
-    record = copy.deepcopy(new._record, twins)
-    record.decay = origin.decay
-    return record

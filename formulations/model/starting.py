@@ -54,7 +54,8 @@ def has_outdated_forms(m: ConcreteModel) -> bool:
 
 def restate_paths(m: ConcreteModel) -> None:
     """States them anew for the present data, and for the plan that the variables hold."""
-    _follow([each for each in m._record.motions if each.paths], True, m._record.fineness)
+    if with_paths := [each for each in m._record.motions if each.paths]:
+        _follow(with_paths, True, m._record.fineness)
 
 
 def _follow(transcripts: list[Transcript], with_paths: bool, fineness: int) -> None:

@@ -73,9 +73,9 @@ class Variant(NamedTuple):
         return {
             name: Law(str(given[name]), f"{self.table}.{name}", frozenset(key.may_use))
             if name in given
-            else Law(str(key.default))
+            else Law(str(key.default or 0))  # a missing entry is reported with the other faults
             for name, key in self.keys.items()
-            if name in given or key.default is not None
+            if name in given or key.default is not None or key.needed_for
         }
 
 

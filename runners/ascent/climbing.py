@@ -82,7 +82,7 @@ def climb(start: Start, sampler: Sampler, solver: Solver, settings: Settings) ->
     stack = reduction.stack(points, start.is_relaxed)
     if start.radius is not None:
         stack = _within_radius(stack, program, start.radius)
-        settings = replace(settings, manner="careful")
+    settings = replace(settings, manner="meshed" if start.radius is None else "careful")
     can_move = (stack.lower < stack.upper).any()
     run = solver.run(stack, settings) if can_move else Run("converged", stack.start)
     settings.deadline.check()

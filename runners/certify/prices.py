@@ -35,7 +35,13 @@ def prices_at(end: Climb, multipliers: Array) -> Prices:
         if (row := statement.rows[number]).is_limit:
             effects[0, at, statement.limits.index(row.name)] = -1 if side > 0 else 1
     landscape = end.reduction.landscape
-    return _prices_from(effects, statement.limits, landscape, end.points, multipliers)[0]
+    (prices,) = _prices_from(effects, statement.limits, landscape, end.points, multipliers)
+    # A limit such as H <= 0 may have no slope in this case, and yet hold the plan out of the next.
+    has_no_slope = ~end.points.normals[0].any(axis=1) & space.pattern.can_move[space.source]
+    for number in space.source[has_no_slope & (end.points.slack[0] <= ACTIVE)].tolist():
+        if statement.rows[number].is_limit and end.is_on_a_border:
+            prices[statement.rows[number].name] = None
+    return prices
 
 
 def _prices_from(

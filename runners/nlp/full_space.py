@@ -23,6 +23,7 @@ from runners.nlp.statement import Statement
 _MOST_NEWTON_STEPS = 12
 _SETTLED, _ACCEPTABLE = 1e-13, 1e-9  # the last Newton step, relative to each state's size
 _NO_SLOPE = 1e-11  # relative to a row's size; anything less is rounding
+_SHEER = 1e-8  # a variable's scale beside its size; less means that the model is singular there
 _FAR = 1e3  # in scaled distance
 
 
@@ -196,6 +197,9 @@ class Reduction:
         lower, upper = (ends.copy() for ends in self.problem.ends)
         is_held = space.is_whole.copy()
         is_held[statement.users_integers] = not is_relaxed
+        # IPOPT cannot converge to an end of a range at which the model has no finite slope.
+        is_at_an_end = (self.variables == lower) | (self.variables == upper)
+        is_held |= is_at_an_end & (scale < _SHEER * self.sizes)
         lower[is_held] = upper[is_held] = self.variables[is_held]
 
         slopes = np.nan_to_num(self._jacobian, posinf=0, neginf=0) * scale[pattern.columns]
@@ -335,8 +339,11 @@ class Reduction:
         further[(width == np.inf) & ~self.space.is_added] = 0.0  # a time has its cycle's size
         ordinary = np.minimum(np.maximum(ordinary, further), width)
         slope, bend = abs(gradient) * ordinary, abs(hessian.diagonal()) * ordinary**2
-        # Where the objective's terms all but vanish, its changes say how large it is.
-        size = max(values.size[0], 1e-6 * np.max([*slope, *bend, 0.0])) or 1.0
+        # Where the objective's terms all but vanish, its changes say how large it is. The gentlest
+        # counts, since one variable may sit where a law has no finite slope.
+        changes = np.maximum(slope, bend)
+        gentlest = changes[changes > 0].min() if (changes > 0).any() else 0.0
+        size = max(values.size[0], 1e-6 * gentlest) or 1.0
         scale = ordinary / np.maximum(
             1, np.maximum(slope / (100 * size), np.sqrt(bend / (100 * size)))
         )

@@ -8,7 +8,6 @@ from pyomo.core.expr import Expr_ifExpression, PowExpression
 from pyomo.opt import WriterFactory
 
 from formulations import InputError
-from formulations.model.plants import plants_in
 
 # GAMS's reserved words, then the functions and the names that the writer itself uses.
 _RESERVED = """
@@ -26,8 +25,6 @@ _LONGEST_NAME = 56  # GAMS takes 63, and the writer may add an ending
 
 
 def write_gams(model: pyo.ConcreteModel, file: TextIO) -> None:
-    for path in filter(None, (plant._record.path for plant in plants_in(model).values())):
-        path.del_component("troughs")  # they need Expr_if; the stock's bounds come close
     _write_out_exponents(model)
     WriterFactory("gams")(model, file, lambda _: True, {"labeler": _Labeler()})
 
@@ -57,8 +54,8 @@ def _write_out_exponents(model: pyo.ConcreteModel) -> None:
             return node
         if isinstance(node, Expr_ifExpression):
             raise InputError(
-                "Pyomo's GAMS writer cannot state Expr_if, which this model needs where its "
-                "stock turns or its flows switch; export to .nl"
+                "Pyomo's GAMS writer cannot state Expr_if, which this model needs for its "
+                "random shift; export to .nl"
             )
         args = [with_plain_exponents(arg) for arg in node.args]
         if isinstance(node, PowExpression) and pyo.is_fixed(args[1]):

@@ -14,7 +14,7 @@ Options = Mapping[str, Any]
 Status = Literal["converged", "limit", "infeasible", "error"]
 
 # How far inside its limits a start should lie, scaled, by the manner of the run.
-INSETS = {"near": 1e-8, "ordinary": 1e-3, "careful": 1e-5}
+INSETS = {"near": 1e-8, "ordinary": 1e-3, "meshed": 1e-3, "careful": 1e-5}
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Settings:
     deadline: Deadline
     verbose: bool
     prove: bool = False
-    # What to expect: a start that is all but on its optimum, an ordinary one, or one that has
-    # already gone astray.
-    manner: Literal["near", "ordinary", "careful"] = "ordinary"
+    # What to expect: a start that is all but on its optimum, an ordinary one, one for a model
+    # with a mesh, or one that has already gone astray.
+    manner: Literal["near", "ordinary", "meshed", "careful"] = "ordinary"
     # How far a proven bound lies above its plan, as a share of the objective's size. The default
     # is within 1e-6 however that size is rounded.
     proof_gap: float = 0.999e-6

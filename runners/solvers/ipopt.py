@@ -38,6 +38,7 @@ _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _BARRIERS: dict[str, dict[str, Any]] = {
     "near": {"mu_init": 1e-10},
     "ordinary": {"mu_init": 1e-5, "mu_strategy": "adaptive", "mu_oracle": "loqo"},
+    "meshed": {"mu_init": 1e-6},  # an adaptive one would first widen, and leave the mesh's reach
     "careful": {"mu_init": 1e-8},
 }
 # Small and well-scaled blocks need none of these safeguards, which cost more than the solve.

@@ -72,11 +72,10 @@ def test_each_flow_adds_up_to_its_quantity(features):
         assert gaps == pytest.approx([0] * len(limits), abs=2e-6 * result.quantities["H"])
 
 
-def test_the_stock_keeps_its_closed_form_and_the_model_its_five_variables():
+def test_the_stock_keeps_its_closed_form():
     (scenario, _) = load_scenarios(EXAMPLES / "trade_credit.toml")
     model = build_model(scenario)
-    continuous = [each for each in model.component_data_objects(pyo.Var) if each.is_continuous()]
-    assert [each.name for each in continuous] == ["I1", "I2", "t1", "t2", "T"]
+    assert "level" not in [each.local_name for each in model.component_objects(pyo.Var)]
     assert solve(model).TP == pytest.approx(pyo.value(model.TP)) == solve(scenario).TP
 
 

@@ -299,7 +299,7 @@ def test_export(epq, tmp_path):
     file, store = EXAMPLES / "impatient_customers.toml", ("--constraint", "peak <= 90")
     for ending in ("nl", "tex"):
         assert epq("export", file, *store, "--out", f"m.{ending}").code == 0
-    assert "path.stock[1]" in (tmp_path / "m.col").read_text()
+    assert "path.fast.I" in (tmp_path / "m.col").read_text()
     latex = (tmp_path / "m.tex").read_text()
     assert (r"\frac{dI}{dt}" in latex, "path" in latex) == (True, False)
 

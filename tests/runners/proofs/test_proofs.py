@@ -7,6 +7,7 @@ import pytest
 
 from formulations import InputError, Scenario, build_model
 from runners import compare, run_batch, solve, sweep
+from runners.certify.formulas import _Formulas
 from runners.plans.instances import as_problems
 from runners.proofs.branching import Targets, branch_and_bound
 from runners.search.cases import cases_of
@@ -90,7 +91,10 @@ def test_a_claim_that_is_too_low_is_never_proven(changes):
     """No plan may end these proofs, so only a false bound could close their boxes."""
     for name, policy, _ in [case for case in SOLVABLE if case[2] == "exact"][::120]:
         result = search(Scenario(parameters=PLANTS[name], policy=policy).override(changes))
-        cases = cases_of(as_problems([result._plan.instance]))
+        problem = as_problems([result._plan.instance])
+        if problem.statement.motions:
+            problem = _Formulas(problem, None, 0.0).problem()
+        cases = cases_of(problem)
         low = result.TP - 1e-8 * (result.TR + result.TC)
         extents = [result.T] * cases.problems.reduced.lengths
         targets = Targets(*map(np.array, ([low], [np.inf], [extents], [0.3])))
@@ -170,7 +174,7 @@ def test_another_objective_has_its_bound_in_the_message(paper):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"laws": {"spoilage": "0.0036*t"}}, "no formulas"),
+        ({"laws": {"spoilage": "0.0036*t"}}, "a slope in the phase fast"),
         ({"random": {"shift": {"distribution": "exponential", "mean": 17.3}}}, "budget"),
     ],
 )

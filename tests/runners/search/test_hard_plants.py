@@ -52,7 +52,8 @@ def test_a_plant_that_may_hold_no_stock(limit):
     best = hard.profit(p, "sell", t1, u, (1 - 1e-12) * backlog / 40, prices).max()
     result = search(variant(parameters=THIN, shortages={"cost": 0.3}, constraints={"none": limit}))
     assert result.TP == pytest.approx(best, abs=1e-4)
-    assert (result.constraints["none"].shadow_price is None) == limit.endswith(" 0")
+    # Loosening the limit gains as a square root does, and so at no finite rate.
+    assert result.constraints["none"].shadow_price is None
 
 
 def test_a_plan_stops_short_of_a_pole():
