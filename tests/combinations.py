@@ -38,6 +38,16 @@ def _rented(p, T, u):
     return {"rented": {"above": p["A"] * T * u(0.03, 0.3), **keys}}
 
 
+def _ageing_when_rented(p, T, u):
+    return merge(_rented(p, T, u), {"rented": {"spoilage": f"theta*{u(0.5, 3) / T}*t"}})
+
+
+def _ramp(p, T, u):
+    ramp = f"A*(1 + {u(0.05, 0.3) / T}*min(t, {T * u(0.3, 1.5)}))"
+    keys = {"laws": {"demand": f"{ramp} + gamma*I"}, "shortages": {"demand": ramp}}
+    return merge(_shortages(p, T, u), keys)
+
+
 def _chance(p, T, u):
     name = ["q", "d1"][int(u(0, 2))]
     return {"random": {name: {"distribution": "uniform", "min": 0.0, "max": 2 * p[name]}}}
@@ -65,9 +75,18 @@ FEATURES = {
     "demand without stock": _rising_demand,
     "rework": _rework,
     "rented": _rented,
+    "ageing when rented": _ageing_when_rented,
+    "a ramp": _ramp,
     "chance": _chance,
 }
-_NOT_UNDER_CHANCE = {"discounting", "fresh at first", "a tiring line", "a shelf", "rented"}
+_NOT_UNDER_CHANCE = {
+    "fresh at first",
+    "a tiring line",
+    "a shelf",
+    "a ramp",
+    "rented",
+    "ageing when rented",
+}
 
 
 def is_refused(features):

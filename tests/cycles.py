@@ -101,7 +101,8 @@ class Plant:
         return steps, plan
 
     def _spoiling(self, stock, own, t):
-        return self.law("spoilage", stock, t) * own + self.rented.spoilage * (stock - own)
+        in_rented = self.value(self.rented.spoilage, t=t)
+        return self.law("spoilage", stock, t) * own + in_rented * (stock - own)
 
     def _make(self, steps, plan, stock, start, length, phase):
         def rates(stock, t):
@@ -301,7 +302,7 @@ def profit(keys, first, slow, further, steps=STEPS):
                 plan = plant.cycle(first * (1 - p.q) / p.k1, slow * (1 - p.q) / p.k2, t_out)
             earned, lasted, counts = (
                 earned + weight * plan.profit,
-                lasted + weight * plan.T,
+                lasted + weight * plan.duration,
                 counts & plan.counts,
             )
         return np.nan_to_num(np.where(counts, earned / lasted, np.nan), nan=-np.inf)

@@ -1,5 +1,6 @@
 """The values of terms as NumPy arrays, with one entry for each of many plans."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,6 +53,8 @@ class Figures:
             return self.sizes[term.name]
         if term.op in ("+", "-") and id(term) not in self.known_parts:
             return sum(self.size_of(arg) for arg in term.args)
+        if term.op == "*" and id(term) not in self.known_parts:
+            return math.prod(self.size_of(arg) for arg in term.args)
         if term.op == TEST:
             return np.maximum(*map(self.size_of, term.args))
         if term.op in CHOICES and id(term) not in self.known_parts:

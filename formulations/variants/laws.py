@@ -1,6 +1,7 @@
 """Demand, spoilage, defects and the line's rates as the user's own functions of the stock `I` and
 the time `t`."""
 
+import re
 from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import replace
@@ -27,6 +28,7 @@ _RATES = ("rate1", "rate2")
 _IS_POSSIBLE = "each law gives a possible value throughout the cycle"
 _STAYS_STOCKED = "the stock never falls below 0 during the run"
 _NEARLY_NONE = 1e-250
+_OFF_A_POLE = 1e-6  # the share of its value at t = 0 that a divisor must keep
 
 
 class _Ceiling(NamedTuple):
@@ -61,10 +63,24 @@ def _requirements(name: str, law: Law) -> Iterator[Requirement]:
         roots = (term.args[0] for term in formula.terms if needs_a_positive(term))
         timed = (root for root in roots if "t" in root.names and "I" not in root.names)
         rooms += [law._replace(text=formula.spelling(root)) for root in timed]
+        for divisor in _timed_divisors(formula):
+            at_first = re.sub(r"\bt\b", "0", divisor)
+            rooms.append(
+                law._replace(text=f"({at_first})*({divisor} - {_OFF_A_POLE}*({at_first}))")
+            )
+            # This has the law's sign, and no pole for a solver to run into.
+            rooms[0] = law._replace(text=f"({rooms[0].text})*({divisor})^2")
     elif name == "demand" or name in _RATES:  # with pieces, it might stop altogether
         rooms.append(Law("demand - 1e-30*I" if name == "demand" else f"{name} - 1e-30"))
     when = "stocked" if name in ("demand", "spoilage") else "1"
     yield from (Requirement(name, room, _IS_POSSIBLE, when) for room in rooms)
+
+
+def _timed_divisors(law: Formula) -> Iterator[str]:
+    """Yields those such as `1 + m - t`, which may come to 0 during the cycle."""
+    for divisor in (term.args[0] for term in law.terms if term.op == "/"):
+        if divisor.op == "+" and "t" in divisor.names and "I" not in divisor.names:
+            yield law.spelling(divisor)
 
 
 def _check(name: str, law: Formula, values: Values) -> None:

@@ -30,6 +30,7 @@ _CLOSE = 2e-3  # likewise, by which a plan in a new case may trail the best and 
 _MOST_RUNS, _MOST_TRIES, _TRIES_OUT_OF_REACH = 400, 14, 3
 _MOST_LOOKS = 6  # around ends, in one round
 _MOST_FLIPS = 48
+_SMALL_SHARES = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.3)  # of a scale
 _FIRST_RADIUS, _LEAST_RADIUS = 0.5, 1e-4
 
 
@@ -181,6 +182,8 @@ class Ascent:
             self.summits += [Summit(self, end, at_end, None)] if end.is_local_optimum else []
             return []
 
+        if end.is_misplaced:
+            return self._off_the_ends(end)
         gap = self.gap_to_simulation(end, at_end)
         # An optimum that is clearly beaten is not worth a finer mesh.
         is_beaten = gap < _NEARLY and self._trails(end.value, by=10 * gap * end.size)
@@ -194,7 +197,36 @@ class Ascent:
             return [Start(at_end)] if at_end.counts and end.is_feasible else []
         elif self._has_no_way_in(end, at_start):
             return [Start(at_end)] if at_end.counts and at_end.case not in self._cases else []
+        if at_start.counts and not at_end.counts:
+            at_end = self._on_the_way(at_start, at_end)
         return self._retry(end, at_end, at_start, gap)
+
+    def _off_the_ends(self, end: Climb) -> list[Start]:
+        """Returns a start a little way inside the ranges, for one that lay on their ends."""
+        choices, sampler = end.start.plan.choices, self.sampler
+        inwards = 1.0 * (choices == sampler.lower) - (choices == sampler.upper)
+        inwards[sampler.is_whole] = 0.0
+        if sampler.reduced.statement.has_one_phase:
+            inwards[1] = 0.0
+        steps = np.diag(inwards * end.scale_of(choices))[inwards != 0]
+        if len(steps):
+            plan = self._best_among(np.vstack([choices + share * steps for share in _SMALL_SHARES]))
+        if not (len(steps) and plan.counts):
+            return [replace(end.start, radius=_FIRST_RADIUS)]
+        if not self._trails(plan.value, by=_CLOSE * plan.size) and self._make_room_for(plan):
+            self._refine_for(plan, is_nearly_right=False)
+        return [Start(plan, end.start.tries + 1)]
+
+    def _on_the_way(self, start: Plan, end: Plan) -> Plan:
+        """Returns the best plan between a start and an end that the simulation rules out."""
+        shares = 1 - 0.5 ** np.arange(1, 25)[:, None]
+        way = np.where(self.sampler.is_whole, 0, end.choices - start.choices)
+        return self._best_among(start.choices + shares * np.nan_to_num(way))
+
+    def _best_among(self, choices: Array) -> Plan:
+        sample = self.sampler.at(choices, EXACT)
+        self.note_best_of(sample)
+        return Plan(sample, int(next(iter(sample.ranking()), 0)))
 
     def _retry(self, end: Climb, at_end: Plan, at_start: Plan, gap: float) -> list[Start]:
         """Goes on from the better plan: on a finer mesh if that helps, or in a trust region."""

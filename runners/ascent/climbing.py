@@ -22,6 +22,10 @@ class Start:
     flipped: tuple[int, ...] = ()  # the branches that go the other way than in the plan
     is_relaxed: bool = False  # the whole numbers may take any value, to learn where they are best
 
+    @property
+    def may_be_moved(self) -> bool:
+        return not (self.flipped or self.is_relaxed or self.radius or self.tries > 2)
+
 
 @dataclass(eq=False)
 class Climb:
@@ -33,6 +37,7 @@ class Climb:
     points: Points
     run: Run
     is_local_optimum: bool
+    is_misplaced: bool = False  # no solver ran, as the start must first move off a singular end
 
     @property
     def variables(self) -> Array:
@@ -78,6 +83,9 @@ def climb(start: Start, sampler: Sampler, solver: Solver, settings: Settings) ->
     points = reduction.linearize(reduction.x)
     if reduction.is_stuck(points) and not start.is_relaxed:
         return Climb(start, program, reduction, points, Run("infeasible"), False)
+
+    if start.may_be_moved and reduction.leaves_a_singular_end(points):
+        return Climb(start, program, reduction, points, Run("error"), False, is_misplaced=True)
 
     stack = reduction.stack(points, start.is_relaxed)
     if start.radius is not None:

@@ -23,7 +23,7 @@ from runners.nlp.statement import Statement
 _MOST_NEWTON_STEPS = 12
 _SETTLED, _ACCEPTABLE = 1e-13, 1e-9  # the last Newton step, relative to each state's size
 _NO_SLOPE = 1e-11  # relative to a row's size; anything less is rounding
-_SHEER = 1e-8  # a variable's scale beside its size; less means that the model is singular there
+_SHEER = 1e12  # a curvature, in the objective's size and a variable's; more counts as infinite
 _FAR = 1e3  # in scaled distance
 
 
@@ -159,6 +159,10 @@ class Reduction:
         self.slacks = np.full(len(self.space.source), np.nan)  # in the model's own units
         self._multipliers: Any = np.zeros(len(problem.statement.rows))
         self._jacobian = np.zeros(len(self.space.pattern.rows))
+        # At the latest point: how each variable follows the free ones, and which of those sit on an
+        # end of their range where the curvature is infinite.
+        self._follows = np.zeros((len(variables), len(self.space.free)))
+        self._is_singular = np.zeros(len(self.space.free), bool)
         self._signs = np.where(self.space.side < 0, -1.0, 1.0)
 
     @property
@@ -197,28 +201,45 @@ class Reduction:
         lower, upper = (ends.copy() for ends in self.problem.ends)
         is_held = space.is_whole.copy()
         is_held[statement.users_integers] = not is_relaxed
-        # IPOPT cannot converge to an end of a range at which the model has no finite slope.
-        is_at_an_end = (self.variables == lower) | (self.variables == upper)
-        is_held |= is_at_an_end & (scale < _SHEER * self.sizes)
+        is_held |= (is_pinned := self._pinned(points))
         lower[is_held] = upper[is_held] = self.variables[is_held]
 
         slopes = np.nan_to_num(self._jacobian, posinf=0, neginf=0) * scale[pattern.columns]
+        slopes[is_pinned[pattern.columns]] = 0.0
         norms = np.sqrt(np.bincount(pattern.rows, slopes**2, len(statement.rows)))
         is_idle = np.zeros(len(statement.rows), bool)
         if points.violation[0] < np.inf:
             is_flat = ~points.normals[0].any(axis=1) & (points.slack[0] > -1e-6)
             is_idle[space.source[is_flat | self._repeats_a_row(points)]] = True
         is_idle |= ~pattern.can_move
+        is_idle |= (norms == 0) & is_pinned.any()
         for number in np.flatnonzero(is_idle).tolist():
             row = statement.rows[number]
             if row.is_limit and (pattern.can_move[number] or is_relaxed):
                 is_idle[number] = False
-            elif row.is_bound and row.variable in space.states:
+            elif row.is_bound and row.variable in space.states and not is_pinned[row.variable]:
                 lower[row.variable] = -np.inf
         norms = np.where(norms > 0, norms, 1.0)[pattern.constraints]
         idle = tuple(np.flatnonzero(is_idle[pattern.constraints]).tolist())
         start, lower, upper, scale = np.array([self.variables, lower, upper, scale])[:, None]
         return Stack(self.problem, start, lower, upper, scale, norms[None], points.size, idle)
+
+    def _pinned(self, points: Points) -> Mask:
+        """Marks the variables that sit on an end of their range at which the model is singular.
+
+        An interior-point solver cannot converge to such an end, as with an empty phase under the
+        demand I^b. So they are held there, and so are the states that follow from them alone.
+        """
+        is_singular = self._is_singular
+        if not is_singular.any() or points.violation[0] == np.inf:
+            return np.zeros(len(self.variables), bool)
+        moves = abs(self._follows * points.scale[0]) > _NO_SLOPE * self.sizes[:, None]
+        return moves[:, is_singular].any(axis=1) & ~moves[:, ~is_singular].any(axis=1)
+
+    def leaves_a_singular_end(self, points: Points) -> bool:
+        """Tells whether the objective rises away from such an end, so that it is no fit start."""
+        inwards = np.where(points.x[0] == self.lower, 1, -1) * points.gradient[0]
+        return bool((self._is_singular & (inwards > 0)).any())
 
     def _repeats_a_row(self, points: Points) -> Mask:
         """Marks the rules that say the same as an earlier row, or as one side of an equality.
@@ -296,7 +317,7 @@ class Reduction:
             return None
         nlp, jacobian = self._callbacks(), pattern.filled(pattern.whole, self._jacobian)
         # How each variable follows the free ones.
-        follows = np.zeros((len(self.variables), len(x)))
+        follows = self._follows = np.zeros((len(self.variables), len(x)))
         follows[space.free] = np.eye(len(x))
         if len(x):
             follows[space.states] = factors.solve(-(jacobian @ follows)[space.defining])
@@ -332,8 +353,12 @@ class Reduction:
         x, typical = self.x[0], self.sizes[self.space.free]
         width = np.where(self.upper > self.lower, self.upper - self.lower, np.inf)
         ordinary = np.maximum(abs(x), typical)
-        # A variable near 0 may have to go much further than its own size before it matters.
         total = values.size[0]
+        # Only its slope says whether a variable should leave such an end.
+        is_on_an_end = (x == self.lower) | (x == self.upper)
+        self._is_singular = is_on_an_end & (abs(hessian.diagonal()) * ordinary**2 > _SHEER * total)
+        hessian = hessian * np.outer(~self._is_singular, ~self._is_singular)
+        # A variable near 0 may have to go much further than its own size before it matters.
         to_matter = np.fmin(total / abs(gradient), np.sqrt(total / abs(hessian.diagonal())))
         further = np.fmin(0.1 * np.fmin(to_matter, width), 1e3 * ordinary)
         further[(width == np.inf) & ~self.space.is_added] = 0.0  # a time has its cycle's size
