@@ -54,7 +54,10 @@ class Figures:
         if term.op in ("+", "-") and id(term) not in self.known_parts:
             return sum(self.size_of(arg) for arg in term.args)
         if term.op == "*" and id(term) not in self.known_parts:
-            return math.prod(self.size_of(arg) for arg in term.args)
+            factors = (
+                1 / abs(self.value_of(f)) if f.op == "/" else self.size_of(f) for f in term.args
+            )
+            return math.prod(factors)
         if term.op == TEST:
             return np.maximum(*map(self.size_of, term.args))
         if term.op in CHOICES and id(term) not in self.known_parts:

@@ -20,7 +20,6 @@ from formulations.core.stepping import Ending, Precision, Run, mixed, run_phase
 
 # The starts from which the equations in [stocks] are tried, in turn, since units are unknown.
 _GUESSES = (0.0, 1e2, 1e5, 1e8, 1e-2, -1e2)
-_MOST_NEWTON_STEPS = 60
 _NUDGE = 1e-3  # for finite differences, as a share of a stock's size
 _SINGULAR = 1e-7  # the least effect of a start on its equations, relative to their sizes
 
@@ -125,7 +124,8 @@ class Simulation:
         starts, sizes = np.full(shape, guess), np.full(shape, abs(guess) or 1 / _NUDGE)
         solutions, last_steps = np.full(shape, np.nan), np.zeros(shape)
         is_settled, open_ = np.zeros(len(plans), bool), np.arange(len(plans))
-        for done in range(_MOST_NEWTON_STEPS):
+        most_steps = self.precision.most_shots
+        for done in range(most_steps):
             steps, new_sizes, is_hopeless = self._newton_step(
                 shooting, plans[open_], starts[:, open_], sizes[:, open_]
             )
@@ -140,7 +140,7 @@ class Simulation:
             solutions[:, solved] = starts[:, solved]
             is_settled[solved] = True
             is_settled[open_[is_hopeless]] = True
-            open_ = open_[~is_small & ~is_hopeless & (has_step | (done < 20))]
+            open_ = open_[~is_small & ~is_hopeless & (has_step | (done < most_steps // 3))]
             if not len(open_):
                 break
         return solutions, sizes, is_settled

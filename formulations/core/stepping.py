@@ -40,10 +40,11 @@ class Precision(NamedTuple):
     most_steps: int
     looks: int  # evenly spaced points in each step at which events are looked for
     zooms: int  # times that the place of an event is then narrowed down, sixteenfold
+    most_shots: int  # steps of Newton's method, for the starts that equations determine
 
 
-ROUGH = Precision(1e-4, 400, 24, 1)
-EXACT = Precision(1e-9, 6000, 256, 3)
+ROUGH = Precision(1e-4, 400, 24, 1, 18)
+EXACT = Precision(1e-9, 6000, 256, 3, 60)
 
 
 class Ending(IntEnum):
@@ -274,11 +275,13 @@ class _Stepper:
             moments = self._figures(plans, time + length * gauss.POINTS[:, None], np.empty(0))
         for exponent in self.phase.exponents:
             values = moments.value_of(exponent)
+            is_steep = np.ptp(values, axis=0) > 0.5
+            values = values[:, is_steep]
             between = values[0] + gauss.TO_EVEN_SHARES @ (values[1:] - values[0])
             highest, seen = np.clip(
                 [between.max(axis=0), values[1:].max(axis=0)], -_NEGLIGIBLE, _NEGLIGIBLE
             )
-            is_hidden |= highest > seen + 1
+            is_hidden[is_steep] |= highest > seen + 1
         return is_hidden
 
     def _collocate(self, at_nodes: Figures, starts: Array, length: Array) -> Array:

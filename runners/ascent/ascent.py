@@ -204,14 +204,16 @@ class Ascent:
     def _off_the_ends(self, end: Climb) -> list[Start]:
         """Returns a start a little way inside the ranges, for one that lay on their ends."""
         choices, sampler = end.start.plan.choices, self.sampler
-        inwards = 1.0 * (choices == sampler.lower) - (choices == sampler.upper)
+        near = 1e-9 * end.scale_of(choices)
+        inwards = 1.0 * (choices <= sampler.lower + near) - (choices >= sampler.upper - near)
         inwards[sampler.is_whole] = 0.0
         if sampler.reduced.statement.has_one_phase:
             inwards[1] = 0.0
         steps = np.diag(inwards * end.scale_of(choices))[inwards != 0]
-        if len(steps):
-            plan = self._best_among(np.vstack([choices + share * steps for share in _SMALL_SHARES]))
-        if not (len(steps) and plan.counts):
+        inside = np.vstack([choices + share * steps for share in _SMALL_SHARES])
+        lengths = inside[:, : sampler.reduced.lengths]  # their sum stays, as it may be at its limit
+        lengths *= choices[: lengths.shape[1]].sum() / lengths.sum(axis=1, keepdims=True)
+        if not (len(inside) and (plan := self._best_among(inside)).counts):
             return [replace(end.start, radius=_FIRST_RADIUS)]
         if not self._trails(plan.value, by=_CLOSE * plan.size) and self._make_room_for(plan):
             self._refine_for(plan, is_nearly_right=False)

@@ -24,6 +24,11 @@ from runners.solving.notes import notes_on, notes_on_line, notes_on_optimum, not
 _TABLES = ("revenues", "costs", "decisions")
 
 
+def describe_briefly(result: Result, plan: Plan) -> None:
+    """Gives only the profit and the limits, which spares a sample of many cycles under chance."""
+    result.TP, result.constraints = plan.outputs["TP"], _limits(plan, {})
+
+
 def describe(result: Result, plan: Plan, prices: Mapping[str, float | None]) -> None:
     statement = plan.reduced.statement
     result._plan, result.objective = plan, plan.objective

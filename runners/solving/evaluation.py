@@ -1,7 +1,8 @@
 """`evaluate`: what a given plan earns."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,16 @@ from runners.plans.instances import (
     Subject,
     instantiate,
 )
-from runners.plans.plans import make_plans
+from runners.plans.plans import Plan, make_plans
 from runners.results.result import Result
 from runners.simulation.confirmation import TooCoarse, confirm
 from runners.solving.blanks import blank_result
 from runners.solving.custom import custom_subject, describe_solution
-from runners.solving.describing import describe
+from runners.solving.describing import describe, describe_briefly
 from runners.solving.explaining import explain_infeasible
 from runners.solving.given_plans import locate_given
+
+_Describer = Callable[[Result, Plan], None]
 
 
 def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
@@ -39,6 +42,15 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
     `evaluated`, with a negative slack and a warning. A model is left as it was.
     """
+    return _evaluated(subject, at, partial(describe, prices={}))
+
+
+def evaluate_briefly(scenario: Scenario, at: Mapping[str, Any]) -> Result:
+    """Returns only the profit and the limits of a plant's plan."""
+    return _evaluated(scenario, at, describe_briefly)
+
+
+def _evaluated(subject: Subject, at: Mapping[str, Any], tell: _Describer) -> Result:
     result, instance = blank_result(subject, None), None
     with ONE_AT_A_TIME, np.errstate(all="ignore"):
         for fineness in range(1, MOST_FINENESS + 1):
@@ -48,7 +60,8 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
                     _mark_as_evaluated(result)
                     break
                 instance = instantiate(subject, fineness, to_solve=False)
-                _cost(result, instance, dict(at))
+                tell(result, _given_plan(instance, dict(at)))
+                _mark_as_evaluated(result)
             except NoPlan as outcome:
                 result.status, result.message = outcome.status, outcome.message
                 if isinstance(outcome, TooCoarse) and isinstance(subject, Scenario):
@@ -59,7 +72,7 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     return result
 
 
-def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
+def _given_plan(instance: Instance, at: Mapping[str, Any]) -> Plan:
     problem, x, matched = locate_given(instance, at)
     reduced, distances = problem.reduced, row_distances(problem, x[None])
     # A plan may lie within the margin beside a jump.
@@ -76,8 +89,7 @@ def _cost(result: Result, instance: Instance, at: Mapping[str, Any]) -> None:
             "infeasible", "An expression has no value at this plan. Check each log and sqrt."
         )
     confirm(plan, is_optimum=False)
-    describe(result, plan, {})
-    _mark_as_evaluated(result)
+    return plan
 
 
 def _mark_as_evaluated(result: Result) -> None:

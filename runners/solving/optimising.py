@@ -46,7 +46,7 @@ from runners.solvers.base import Settings, Solver
 from runners.solving.blanks import blank_result
 from runners.solving.custom import custom_subject, describe_best
 from runners.solving.describing import describe, describe_optimum
-from runners.solving.evaluation import evaluate
+from runners.solving.evaluation import evaluate_briefly
 from runners.solving.explaining import explain_infeasible, explain_unbounded, refuse_runaway_blocks
 from runners.solving.hints import each_plant_alone, hint_from
 from runners.solving.ignoring import describe_ignoring, without_chance
@@ -216,7 +216,7 @@ def _add_cost_of_ignoring_chance(result: Result, subject: Subject, settings: Set
         return
 
     def under_chance(plan: Mapping[str, Any]) -> Result:
-        costed = evaluate(subject, plan)
+        costed = evaluate_briefly(subject, plan)
         settings.deadline.check()  # else the plan would seem not to work
         return costed
 
