@@ -113,6 +113,7 @@ def test_the_rows_of_a_model_are_read_once_and_stacked(paper):
     assert rows["iterations"].nunique() == 1
 
 
+@pytest.mark.filterwarnings("error")
 def test_what_release_b15e281_pickled_still_works():
     stored = pickle.loads((STORED / "variants.pickle").read_bytes())
     models = pickle.loads(gzip.decompress((STORED / "models.pickle.gz").read_bytes()))
@@ -122,7 +123,7 @@ def test_what_release_b15e281_pickled_still_works():
         assert (now.warnings, now.branches) == (result.warnings, result.branches)
         assert now.costs == pytest.approx(result.costs)
         assert f"{result.TP:.8g}" in repr(result)
-        assert solve(models[name]).TP == pytest.approx(result.TP, rel=1e-9)
+        assert solve(models[name]).TP == pytest.approx(now.TP, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,8 @@ class Simulation:
         tried = (starts[:, None] + nudges).reshape(len(unknowns), -1)
         figures = self.figures.take(np.tile(plans, copies))
         figures.values.update(zip(unknowns, tried, strict=True))
-        trial = Simulation(self.cycle, copies * count, self.precision, figures)
+        lenient = self.precision._replace(is_lenient=True)
+        trial = Simulation(self.cycle, copies * count, lenient, figures)
         trial._follow(shooting.steps)
 
         def by_copy(values: list[Any]) -> Array:

@@ -41,6 +41,8 @@ class Precision(NamedTuple):
     looks: int  # evenly spaced points in each step at which events are looked for
     zooms: int  # times that the place of an event is then narrowed down, sixteenfold
     most_shots: int  # steps of Newton's method, for the starts that equations determine
+    # Such a step may overshoot a requirement on the stocks, which the solution itself meets.
+    is_lenient: bool = False
 
 
 ROUGH = Precision(1e-4, 400, 24, 1, 18)
@@ -401,7 +403,7 @@ class _Stepper:
         highest = np.maximum(abs(middle), abs(run.ends[:, plans]))
         run.peaks[:, plans] = np.maximum(run.peaks[:, plans], highest)
 
-        if self.phase.requirements:
+        if self.phase.requirements and not self.precision.is_lenient:
             shares = _INSPECTED * step.share
             states = step.starts[:, None] + gauss.change_at(step.coefficients[:, :, None], shares)
             times = step.time + shares * step.length

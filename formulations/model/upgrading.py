@@ -48,6 +48,14 @@ def _counterparts(old: Block, new: Block) -> dict[Any, Any]:
     return counterparts
 
 
+def _equalities_hold(model: Block) -> bool:
+    return all(
+        math.isclose(*map(value_of, each.expr.args), rel_tol=1e-6, abs_tol=1e-6)
+        for each in model.component_data_objects(Constraint, active=True)
+        if each.equality
+    )
+
+
 class _Upgrade:
     def __init__(self, old: Block, new: Block) -> None:
         self.old, self.new = old, new
@@ -60,6 +68,7 @@ class _Upgrade:
     def take_machinery(self) -> None:
         old, new = self.old, self.new
         former_values = {id(e): value_of(e) for e in old.component_data_objects(Expression)}
+        was_solved = _equalities_hold(old)  # otherwise its values say nothing of its equations
         for own_home, home in self.homes:
             for figure in [name for name in home.dynamics if name not in own_home.dynamics]:
                 own_home.dynamics.index_set().add(figure)
@@ -86,10 +95,8 @@ class _Upgrade:
 
         restate_paths(old)
         old._record.branches.settle()
-        restated = [own for own, _ in outdated if id(own) in former_values]
-        # The values say something only if the model was solved before it was stored.
-        length = value_of(old.T)
-        if length and math.isclose(former_values[id(old.dynamics["T"])], length, rel_tol=1e-6):
+        if was_solved:
+            restated = [own for own, _ in outdated if id(own) in former_values]
             self._warn_of_lost_edits(restated, former_values)
 
     def _remove_machinery(self, own_home: Block, home: Block) -> Iterator[tuple[Any, Any]]:

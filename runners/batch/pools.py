@@ -9,12 +9,13 @@ from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from formulations.errors import InputError
-from runners.processes.workers import Worker
+from runners.processes.workers import SpareWorkers, Worker
 
 _PRELOAD = ("runners.solvers.ipopt", "runners.solving.optimising", "runners.batch.job")
 # A worker takes a second or two to start.
 _WORTH_A_PROCESS = 300  # entries
 _STACKS_WORTH_A_PROCESS = 16
+_SPARES = SpareWorkers(_PRELOAD, seconds=120)
 
 
 def _quietly(_count: int, _done: int) -> AbstractContextManager[Callable[[int], None]]:
@@ -60,7 +61,7 @@ def open_pool(where: Where, count: int, stack: int) -> Iterator[Pool]:
 
 @contextmanager
 def _local(count: int) -> Iterator[Pool]:
-    workers = [Worker(_PRELOAD) for _ in range(count)]
+    workers = _SPARES.take(count)
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
@@ -74,6 +75,8 @@ def _local(count: int) -> Iterator[Pool]:
 
     try:
         yield Pool(count, call)
-    finally:
+    except BaseException:  # a call may still be under way
         for worker in workers:
             worker.close()
+        raise
+    _SPARES.keep(workers)

@@ -375,7 +375,8 @@ class Reduction:
 
         lengths = np.linalg.norm(slopes * scale, axis=1)
         norms = np.maximum(lengths, 1e-3 * row_sizes + 1e-290)
-        normals = slopes * scale * ((lengths > _NO_SLOPE * row_sizes) / norms)[:, None]
+        has_slope = lengths > _NO_SLOPE * np.maximum(row_sizes, self._usual_row_sizes)
+        normals = slopes * scale * (has_slope / norms)[:, None]
         distances = np.minimum(self.slacks / norms, _FAR)
         # A row that the plan cannot move, and that misses only by rounding, holds.
         distances[~normals.any(axis=1) & (-1e-7 < distances) & (distances < 0)] = 0.0
@@ -385,6 +386,16 @@ class Reduction:
         violation = np.max(-distances, initial=0)
         parts = (values.objective[0], size, violation, imbalance, x, scale, gradient * scale / size)
         return Points(*(np.array([part]) for part in (*parts, distances, norms, hessian, normals)))
+
+    @cached_property
+    def _usual_row_sizes(self) -> Array:
+        """Returns how large each row is when no variable is 0.
+
+        A product of two variables that are both 0 has no slope, and rounding must not give it one.
+        """
+        usual = np.where(self.space.is_whole, self.variables, self.sizes)
+        sizes = Values(*self.space.at_rows(usual[None], self.problem.data)).row_sizes[0]
+        return np.where(np.isfinite(sizes), sizes, 0.0)
 
     def _nowhere(self, x: Array) -> Points:
         """Stands for a point at which the model has no value or no slope."""

@@ -14,7 +14,7 @@ import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import psutil
 
@@ -47,6 +47,7 @@ class Worker:
     def __init__(self, preload: Sequence[str] = ()) -> None:
         self._preload = preload
         self._closed = False
+        self.surroundings = _surroundings()
         self._start()
 
     def call(
@@ -112,6 +113,60 @@ class Worker:
         if not succeeded:
             raise outcome
         return outcome
+
+
+class SpareWorkers:
+    """Workers whose job is done wait here for a while, so that the next job need not start any."""
+
+    def __init__(self, preload: Sequence[str], seconds: float) -> None:
+        self._preload, self._seconds = preload, seconds
+        self._waiting: dict[Worker, threading.Timer] = {}
+
+    def take(self, count: int) -> list[Worker]:
+        """Returns waiting workers that are as good as new ones, and new ones for the rest."""
+        surroundings, taken = _surroundings(), list[Worker]()
+        for worker in list(self._waiting):
+            if worker.surroundings != surroundings:
+                self._dismiss(worker)
+            elif len(taken) < count and self._claim(worker):
+                taken.append(worker)
+        return taken + [Worker(self._preload) for _ in range(count - len(taken))]
+
+    def keep(self, workers: Sequence[Worker]) -> None:
+        for worker in workers:
+            timer = threading.Timer(self._seconds, self._dismiss, [worker])
+            timer.daemon = True
+            self._waiting[worker] = timer
+            timer.start()
+
+    def _claim(self, worker: Worker) -> bool:
+        """Tells whether the worker was still waiting. Only one thread can pop it."""
+        timer = self._waiting.pop(worker, None)
+        if timer:
+            timer.cancel()
+        return timer is not None
+
+    def _dismiss(self, worker: Worker) -> None:
+        is_ours = worker.surroundings.owner == os.getpid()  # and not inherited through a fork
+        if self._claim(worker) and is_ours:
+            worker.close()
+
+
+class _Surroundings(NamedTuple):
+    """What a worker inherits when it starts, and what its answers may therefore depend on."""
+
+    owner: int
+    folder: str
+    environment: dict[str, str]
+    import_path: list[str]
+
+
+def _surroundings() -> _Surroundings:
+    try:
+        folder = os.getcwd()
+    except FileNotFoundError:  # it was deleted, which matters only to relative paths
+        folder = ""
+    return _Surroundings(os.getpid(), folder, dict(os.environ), list(sys.path))
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

@@ -7,7 +7,15 @@ from typing import Any
 
 from formulations import Scenario
 from formulations.expressions.formulas import parse, plain_name
-from runners.reports.typesetting import RELATIONS, entry_tex, stand_in, term_tex, tex, words
+from runners.reports.typesetting import (
+    RELATIONS,
+    entry_tex,
+    in_lines,
+    stand_in,
+    term_tex,
+    tex,
+    words,
+)
 
 _GREEK = (
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu",
@@ -58,9 +66,10 @@ def custom_model(scenario: Scenario) -> list[list[str] | str]:
         [symbol_of(plain_name(name)) for name in table]
         for table in (scenario.revenues, scenario.costs)
     )
-    profit = " - ".join([" + ".join(revenues), *costs]).strip()
+    terms = [*(f" + {own}" for own in revenues), *(f" - {own}" for own in costs)]
+    profit = in_lines(terms).removeprefix(" +").strip()
     per = entry("T" if scenario.per is None else scenario.per)
-    objective = profit if per == "1" else rf"\frac{{{profit}}}{{{per}}}"
+    objective = profit if per == "1" else rf"\frac{{1}}{{{per}}} \Bigl( {profit} \Bigr)"
     parts: list[list[str] | str] = [r"Maximise", [rf"\text{{TP}} &= {objective}"]]
 
     limits = []

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -120,8 +120,13 @@ def broken_up(node: Any) -> str:
     node = opened(node)
     if isinstance(node, expr.DivisionExpression) and _width(tex(node)) > _LINE:
         return rf"\frac{{1}}{{{tex(node.args[1])}}} \Bigl( {broken_up(node.args[0])} \Bigr)"
+    return in_lines(_terms(node))
+
+
+def in_lines(terms: Iterable[str]) -> str:
+    """Joins the terms of a sum, each with its sign, in as many lines as the page needs."""
     lines = [""]
-    for term in _terms(node):
+    for term in terms:
         if lines[-1] and _width(lines[-1] + term) > _LINE:
             lines.append("")
         lines[-1] += term

@@ -161,7 +161,11 @@ def simulated(result):
     return cycles.profit(keys, *lengths, steps=600)[0]
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+# The custom models among the examples are held against their references in test_custom_models.py.
+PLANTS = [path for path in sorted(EXAMPLES.glob("*.toml")) if not load_scenarios(path)[0].is_custom]
+
+
+@pytest.mark.parametrize("path", PLANTS, ids=lambda path: path.stem)
 @pytest.mark.slow
 def test_the_gallery(path):
     results = [solve(scenario) for scenario in load_scenarios(path)]

@@ -164,7 +164,7 @@ def test_instant_supply_leaves_out_what_plays_no_part(paper):
         ({"laws.rate2": 90}, "laws.rate2: at 90, this passes k1 while p_l > 0"),
         ({"k2": 90}, "for a faster second rate set p_l = 0"),
         ({"k2": 1400, "p_l": 0}, "needs k2 <= x*(1-q)"),
-        ({"shortages.cost": 1, "shortages.demand": "5*t"}, "this is 0 from t = 0 on"),
+        ({"shortages.cost": 1, "shortages.demand": "0*A"}, "this is 0 from t = 0 on"),
         ({"shortages.cost": 1, "shortages.demand": "I"}, "'I' changes through"),
         ({"k1": "inf", "laws.rate1": "50"}, "laws.rate1: with k1 = inf"),
         ({"k1": "inf", "costs.a": "2*k1"}, "position 3, 'k1' is infinite"),

@@ -10,7 +10,7 @@ from pyomo import dae
 from formulations import Scenario, build_model
 from runners import evaluate, sweep
 from tests import hard, marching, oracle
-from tests.helpers import ROOT, printed, search, slow
+from tests.helpers import ROOT, near, printed, search, slow
 from tests.oracle import PAPER
 from tests.references import variant
 
@@ -44,7 +44,7 @@ def test_a_plan_on_a_break_is_on_the_side_that_it_takes(least):
     assert least <= given.y < least + 1e-8
 
 
-@pytest.mark.parametrize("limit", ["H <= 0", "H == 0", "spoiled/good <= 0", "H <= 1e-12"])
+@pytest.mark.parametrize("limit", ["H <= 0", "H == 0", "spoiled/good <= 0"])
 def test_a_plant_that_may_hold_no_stock(limit):
     p, prices = PAPER | THIN, {"cost": 0.3, "penalty": 0, "impatience": 0}
     t1, u = np.meshgrid(np.linspace(4, 5, 301), np.linspace(18, 20, 301))
@@ -54,6 +54,15 @@ def test_a_plant_that_may_hold_no_stock(limit):
     assert result.TP == pytest.approx(best, abs=1e-4)
     # Loosening the limit gains as a square root does, and so at no finite rate.
     assert result.constraints["none"].shadow_price is None
+
+
+def test_the_price_of_a_tiny_stock_is_the_slope_of_a_square_root():
+    none, tiny = (
+        search(variant(parameters=THIN, shortages={"cost": 0.3}, constraints={"most": limit}))
+        for limit in ("H <= 0", "H <= 1e-12")
+    )
+    slope = (tiny.TP - none.TP) / (2 * 1e-12)  # of c*sqrt(H)
+    assert tiny.constraints["most"].shadow_price == near(slope)
 
 
 def test_a_plan_stops_short_of_a_pole():
