@@ -18,9 +18,10 @@ from formulations.core import gauss
 from formulations.core.algebra import Algebra, on_its_side, power_of
 from formulations.core.closed_forms import ClosedForms, has_closed_time
 from formulations.core.course import segments_of
-from formulations.core.cycle import Phase
+from formulations.core.cycle import Event, Phase
 from formulations.core.mesh import PhaseMesh, is_exact
 from formulations.core.simulation import Simulation
+from formulations.core.terms import ONE, moves
 from formulations.expressions.choices import Amount, is_number
 from formulations.expressions.formulas import Term
 
@@ -150,11 +151,29 @@ class _Segment:
             for moment, applies in moments:
                 low, high = (moment.amount(each, self.is_used) for each in switch.args)
                 require(on_its_side(side, low, high, applies))
+            self._state_arrival(self.phase.events[k - 1], side, self.ends_at[k - 1])
+
+    def _state_arrival(self, event: Event, side: Amount, ends_there: Amount) -> None:
+        """States that a stock comes to a switch's level from its own side.
+
+        Under a slope that changes with time, it might else pass the level and end on its way back.
+        """
+        stocks = (event.coefficients or {}).keys() - {"t"}
+        if is_number(ends_there) or not any(moves(self.phase.slopes[s], ["t"]) for s in stocks):
+            return
+        slopes = {"t": ONE, **self.phase.slopes}
+        pace = sum(
+            self.at_end.amount(c, self.is_used) * self.at_end.amount(slopes[name], self.is_used)
+            for name, c in (event.coefficients or {}).items()
+        )
+        self.algebra.require(on_its_side(side, pace, 0, ends_there))
 
     def state_requirements(self) -> None:
         """States them at the end, unless the segment is empty. The simulation tests the rest."""
         for room in self.phase.requirements.values():
-            self.algebra.require(self.length * self.at_end.amount(room, self.is_used) >= 0)
+            # An empty segment leaves a stock as it was, and the product would have a double root.
+            applies = self.is_used if room.name in self.phase.slopes else self.length
+            self.algebra.require(applies * self.at_end.amount(room, self.is_used) >= 0)
 
     def integral_of(self, integrand: Term) -> Amount:
         if is_exact(self.phase, self.forms, integrand):

@@ -21,6 +21,7 @@ from formulations.core.stepping import Ending, Precision, Run, mixed, run_phase
 # The starts from which the equations in [stocks] are tried, in turn, since units are unknown.
 _GUESSES = (0.0, 1e2, 1e5, 1e8, 1e-2, -1e2)
 _NUDGE = 1e-3  # for finite differences, as a share of a stock's size
+_MOST_SETBACKS = 3
 _SINGULAR = 1e-7  # the least effect of a start on its equations, relative to their sizes
 
 
@@ -118,18 +119,23 @@ class Simulation:
     ) -> tuple[Array, Array, Mask]:
         """Returns the starts, their sizes, and whether no other guess is worth trying.
 
-        A step that leads to a plan without values is halved.
+        A step that leads to a plan without values is halved. A plan is given up after some
+        setbacks: steps that undo the one before, as at a jump, or whose trial is stopped.
         """
         shape = (len(self.cycle.unknowns), len(plans))
         starts, sizes = np.full(shape, guess), np.full(shape, abs(guess) or 1 / _NUDGE)
         solutions, last_steps = np.full(shape, np.nan), np.zeros(shape)
         is_settled, open_ = np.zeros(len(plans), bool), np.arange(len(plans))
-        most_steps = self.precision.most_shots
+        most_steps, setbacks = self.precision.most_shots, np.zeros(len(plans))
         for done in range(most_steps):
-            steps, new_sizes, is_hopeless = self._newton_step(
+            steps, new_sizes, trial = self._newton_step(
                 shooting, plans[open_], starts[:, open_], sizes[:, open_]
             )
             has_step = np.isfinite(steps).all(axis=0)
+            turns_back = (steps / last_steps[:, open_] < -0.9).all(axis=0) & (done > 0)
+            setbacks[open_] += turns_back | trial._was_stopped()[: len(open_)]
+            is_hopeless = trial._has_impossible_times()[: len(open_)]
+            is_hopeless |= setbacks[open_] >= _MOST_SETBACKS
             steps = np.where(has_step, steps, -last_steps[:, open_] / 2)
             last_steps[:, open_] = np.where(has_step, steps, -steps)
             starts[:, open_] += steps
@@ -147,15 +153,16 @@ class Simulation:
 
     def _newton_step(
         self, shooting: Shooting, plans: Indices, starts: Array, sizes: Array
-    ) -> tuple[Array, Array, Mask]:
-        """Returns the step, each stock's size, and which plans fail whatever their starts are."""
+    ) -> tuple[Array, Array, "Simulation"]:
+        """Returns the step, each stock's size, and the trial, which begins with these plans."""
         unknowns, count = self.cycle.unknowns, len(plans)
         copies = len(unknowns) + 1
         nudges = _NUDGE * sizes[:, None] * np.eye(len(unknowns), copies, 1)[..., None]
         tried = (starts[:, None] + nudges).reshape(len(unknowns), -1)
         figures = self.figures.take(np.tile(plans, copies))
         figures.values.update(zip(unknowns, tried, strict=True))
-        lenient = self.precision._replace(is_lenient=True)
+        # A trial may overshoot a requirement that the solution itself only just meets.
+        lenient = self.precision._replace(leniency=0.5)
         trial = Simulation(self.cycle, copies * count, lenient, figures)
         trial._follow(shooting.steps)
 
@@ -169,13 +176,20 @@ class Simulation:
         effects = (misses[:, 1:] - misses[:, :1]) / (_NUDGE * scale[:, None])
         steps = _solved(effects, -misses[:, 0] / scale) * sizes
         peaks = by_copy([trial._peak_of(name) for name in unknowns])[:, 0]
-        return steps, np.fmax(abs(starts + steps), peaks), trial._has_impossible_times()[:count]
+        return steps, np.fmax(abs(starts + steps), peaks), trial
 
     def _peak_of(self, start: str) -> Any:
         stock, peak = start.rpartition(".")[2], 0.0
         for run in self.runs.values():
             peak = np.fmax(peak, self.figures.sizes.get(run.phase.figure(stock), 0.0))
         return peak
+
+    def _was_stopped(self) -> Mask:
+        """Tells which plans break a requirement, or take too many steps."""
+        was_stopped = np.zeros(self.count, bool)
+        for run in self.runs.values():
+            was_stopped |= np.isin(run.ending, (Ending.BREAKS_A_REQUIREMENT, Ending.TOO_LONG))
+        return was_stopped
 
     def _has_impossible_times(self) -> Mask:
         """Tells which plans ask a phase to end at a time that has passed, whatever the stocks."""

@@ -26,8 +26,7 @@ _NEWTON_STEPS, _QUICK_STEPS = 12, 2
 _IDENTITY = np.eye(gauss.NODE_COUNT)
 _MOST_GROWTH = 10.0  # from one step to the next
 _FAR, _VANISHED = 1e13, 1e-60  # as multiples of where the phase began
-_MAY_BE_PASSED = 1e-7  # a requirement, as a share of its size; a mesh is only so accurate
-_INSPECTED = np.linspace(0, 1, 13)[1:, None]  # the shares of a step at which those are tested
+_INSPECTED = np.linspace(0, 1, 13)[1:, None]  # the shares of a step at which requirements are tested
 _NEGLIGIBLE = 30.0  # exp(-30) is nothing beside 1
 _LEAST_EXP = 1e-24  # is added to each exp(g), whose tail would else need hundreds of steps
 _PACE_EVERY = 16  # steps, after which a plan's progress is judged
@@ -41,8 +40,8 @@ class Precision(NamedTuple):
     looks: int  # evenly spaced points in each step at which events are looked for
     zooms: int  # times that the place of an event is then narrowed down, sixteenfold
     most_shots: int  # steps of Newton's method, for the starts that equations determine
-    # Such a step may overshoot a requirement on the stocks, which the solution itself meets.
-    is_lenient: bool = False
+    # How far a requirement may be missed, as a share of its size. A mesh is only so accurate.
+    leniency: float = 1e-7
 
 
 ROUGH = Precision(1e-4, 400, 24, 1, 18)
@@ -403,7 +402,7 @@ class _Stepper:
         highest = np.maximum(abs(middle), abs(run.ends[:, plans]))
         run.peaks[:, plans] = np.maximum(run.peaks[:, plans], highest)
 
-        if self.phase.requirements and not self.precision.is_lenient:
+        if self.phase.requirements:
             shares = _INSPECTED * step.share
             states = step.starts[:, None] + gauss.change_at(step.coefficients[:, :, None], shares)
             times = step.time + shares * step.length
@@ -427,7 +426,8 @@ class _Stepper:
                 size = np.fmax.reduce(_by_moment(moments.size_of(room), len(plans)))
                 lowest = np.fmin.reduce(_by_moment(moments.value_of(room), len(plans))) / size
                 least[plans] = np.fmin(least[plans], np.where(counts, lowest, np.inf))
-                self._stop(plans[least[plans] < -_MAY_BE_PASSED], Ending.BREAKS_A_REQUIREMENT)
+                is_broken = least[plans] < -self.precision.leniency
+                self._stop(plans[is_broken], Ending.BREAKS_A_REQUIREMENT)
 
     def _inspect_in_advance(self, plans: Indices) -> None:
         """Tests the requirements that only the time decides, which spares stepping up to a pole."""
