@@ -4,7 +4,9 @@ from itertools import combinations
 
 import pytest
 
-from formulations import InputError, Scenario
+from formulations import InputError, Scenario, variants
+from formulations.cycle.flows import Law
+from formulations.variants.variant import Variant
 from runners import evaluate, solve
 from tests.combinations import (
     FEATURES,
@@ -84,3 +86,27 @@ def test_too_many_integrals_with_ends_are_refused(paper):
     costs = {f"costs.part{n}": f"integral(I, {n + 1}, {n + 1.5})" for n in range(40)}
     with pytest.raises(InputError, match="more than 24 different ends"):
         paper.override(costs)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1007, id="a requirement in an empty phase"),
+        pytest.param(1120, id="an empty phase with several segments"),
+        pytest.param(1051, id="the stock just lasts, under rising demand", marks=pytest.mark.slow),
+        pytest.param(1030, id="the backlog is gone just at t2", marks=pytest.mark.slow),
+    ],
+)
+def test_an_optimum_on_a_built_in_rule(seed):
+    keys, cycle = combined(random_features(seed), seed)
+    assert judge(keys, cycle, solve(Scenario(**keys))) == "right"
+
+
+def test_two_variants_may_not_replace_the_same_flow(paper, monkeypatch):
+    def scrap_all(cycle, _):
+        return cycle.with_flows({"rejecting": "making"})
+
+    rival = Variant("scrapping", {}, scrap_all, find=lambda _: {"on": Law("1", "scrapping")})
+    monkeypatch.setattr(variants, "_ALL", [*variants._ALL, rival])
+    with pytest.raises(InputError, match="this and rework both replace rejecting"):
+        paper.override({"rework.rate": 100})

@@ -17,7 +17,7 @@ def typical_length(typical: Any, rate: Amount) -> Amount:
 def _line(number: int) -> dict[str, str]:
     return {
         "making": f"rate{number}",
-        "defective": f"defects{number}*making",
+        "defect_share": f"defects{number}",
         "running_cost": f"phi + (p_c{number} + zeta*making)*making",
     }
 
@@ -37,6 +37,8 @@ _LAWS = {
 _FLOWS = {
     "slope": "good_output - selling - spoiling",  # dI/dt, (9a-c)
     "good_output": "making - defective",
+    "defective": "sorted_out_share*making",
+    "sorted_out_share": "defect_share",  # inspection finds every defect, and errs on no unit
     "selling": "demand",
     "spoiling": "spoilage*I",
     "rejecting": "defective",

@@ -68,6 +68,8 @@ def step_for_swings(m: Block, typical: Typical) -> float:
     """Returns a step between plans, in typical lengths, that skips no peak. 0 if nothing swings."""
     record, cycle = m._record, m._record.scenario.cycle
     laws = [law.text for law in (cycle.custom_laws | cycle.integrands).values()]
+    if not laws:
+        return 0.0
     names = {name for law in laws for name in parse(law).names} - CONSTANTS.keys()
     # For a name that is no input, a typical cycle stands in.
     inputs = dict.fromkeys(names, typical.cycle)

@@ -17,8 +17,8 @@ _DELIVERY = Phase(
     stock="I2",
     flows={
         "slope": "delivered",
-        "making": "(delivered + selling)/(1 - lot_defects)",
-        "defective": "lot_defects*making",
+        "making": "(delivered + selling)/(1 - sorted_out_share)",
+        "defect_share": "lot_defects",
         "running_cost": "p_c1*making",
         "selling": "0",
         "spoiling": "0",

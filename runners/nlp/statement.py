@@ -75,7 +75,7 @@ class Statement:
     swings: tuple[int, ...]
     motions: tuple[Motion, ...]
     paths: Any  # the PathReader that completes the statement, if it has motions
-    # In a completed statement: each variable that follows from the others, with its equality's slack.
+    # In a completed statement: each variable that follows from others, with its equality's slack.
     definitions: tuple[tuple[int, int], ...] = ()
     # Once integers are held: each such variable, and the parameter that has its value.
     held: tuple[tuple[int, int], ...] = ()

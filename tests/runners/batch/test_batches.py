@@ -21,8 +21,8 @@ from runners import load_scenarios, run_batch, solve
 from runners.batch import engine
 from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
-from runners.batch.pools import Where
-from runners.processes.workers import Worker
+from runners.batch.pools import Where, open_pool
+from runners.processes.workers import SpareWorkers, Worker
 from tests.helpers import COMMAND, ROOT, printed, read_csv, read_excel, slow, wait_for
 from tests.oracle import PAPER
 from tests.references import PLANTS_FILE, is_right
@@ -312,3 +312,25 @@ def test_stopping_a_worker_stops_what_it_started():
     child = psutil.Process(worker.call(os.spawnv, os.P_NOWAIT, sleeper[0], sleeper, timeout=None))
     worker.close()
     assert wait_for(lambda: not child.is_running() or child.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_a_second_batch_takes_over_the_workers_of_the_first(tmp_path, monkeypatch):
+    def process_ids():
+        with open_pool(Where(workers=1), 1, 1) as pool:
+            return pool.call(os.getpid, timeout=None), pool.call(os.getcwd, timeout=None)
+
+    first, second = process_ids(), process_ids()
+    monkeypatch.chdir(tmp_path.parent)
+    elsewhere = process_ids()
+    assert first == second
+    assert elsewhere[1] == str(tmp_path.parent) != first[1]
+    wait_for(lambda: not psutil.pid_exists(first[0]))
+
+
+def test_a_spare_worker_ends_when_no_job_comes():
+    spares = SpareWorkers((), seconds=0.1)
+    (worker,) = spares.take(1)
+    process_id = worker.call(os.getpid, timeout=None)
+    spares.keep([worker])
+    del worker
+    assert wait_for(lambda: not psutil.pid_exists(process_id))
