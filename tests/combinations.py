@@ -139,7 +139,8 @@ def lengths_of(keys, result):
 def is_costed_right(keys, result):
     first, slow, further = (np.array([each]) for each in lengths_of(keys, result))
     # A plan on the edge of what counts may be just beyond it for the other's arithmetic.
-    own = cycles.profit(keys, first * [1, 1 + 2e-4], slow, further * [1, 1 - 2e-4], steps=150)
+    firsts, furthers = first * [1, 1 + 2e-4, 1 - 2e-4], further * [1, 1 - 2e-4, 1 - 2e-4]
+    own = cycles.profit(keys, firsts, slow, furthers, steps=150)
     return abs(own - result.TP).min() <= 1e-4 * (result.TR + result.TC)
 
 

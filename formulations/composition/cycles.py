@@ -50,7 +50,7 @@ def add_cycle(scope: Scope, unbounded: Container[str], given: Container[str] = (
         domain = Reals if name in unbounded else NonNegativeReals
         add(name, Var(domain=domain, doc=VARIABLES.get(name)))
     # Until a figure is stated, a variable stands in, so nothing built on it passes for data.
-    for name in (*cycle.integrals, *(phase.end for phase in cycle.phases)):
+    for name in (*cycle.integrals, *cycle.unknowns, *(phase.end for phase in cycle.phases)):
         if name in cycle.integrands:
             scope.symbols[name] = scope.add("integral", Expression(expr=block.T, doc=name))
         elif name not in (*variables, *cycle.quantities, *STOCK_QUANTITIES):
