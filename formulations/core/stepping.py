@@ -29,6 +29,7 @@ _FAR, _VANISHED = 1e13, 1e-60  # as multiples of where the phase began
 _INSPECTED = np.linspace(0, 1, 13)[1:, None]  # the shares of a step that requirements cover
 _NEGLIGIBLE = 30.0  # exp(-30) is nothing beside 1
 _LEAST_EXP = 1e-24  # is added to each exp(g), whose tail would else need hundreds of steps
+_LEAST_SHARE = 1e-4  # of an integrand's first size, below which its own size does not count
 _PACE_EVERY = 16  # steps, after which a plan's progress is judged
 _EIGENVALUES, _EIGENVECTORS = np.linalg.eig(gauss.FROM_SLOPES)
 _TO_EIGENVECTORS = np.linalg.inv(_EIGENVECTORS)
@@ -156,6 +157,9 @@ class _Stepper:
         self._note_tops(np.flatnonzero(is_empty))
         for segments in run.top_segments:
             run.signature = mixed(run.signature, segments)
+        # An integrand that is 0 but for rounding must not set the size of its own integral.
+        floors = _LEAST_SHARE * self.integrand_sizes * (run.time - run.began)
+        run.peaks[self.stock_count :] = np.fmax(run.peaks[self.stock_count :], floors)
         has_failed = run.ending != Ending.REACHED
         run.time[has_failed] = run.ends[:, has_failed] = run.tops[:, has_failed] = np.nan
         return run
@@ -170,6 +174,10 @@ class _Stepper:
             run.sides[at] = now.value_of(switch) != 0
         self.room_sizes = self._rows([now.size_of(each.room) for each in phase.events], self.count)
         self.room_sizes[~np.isfinite(self.room_sizes)] = 0.0  # a law may be singular at the start
+        self.integrand_sizes = self._rows(
+            [*map(now.size_of, phase.integrands.values())], self.count
+        )
+        self.integrand_sizes[~np.isfinite(self.integrand_sizes)] = 0.0
         room = self._rows([now.value_of(phase.until)], self.count)[0]
         self.direction, self.first_room = np.sign(room), abs(room)
 

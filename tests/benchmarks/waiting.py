@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 
 from tests.helpers import COMMAND, ROOT
 from tests.oracle import PAPER
@@ -78,14 +79,20 @@ def in_python(*script):
     return lambda folder: list(map(float, run(folder, sys.executable, "-c", *script)))
 
 
+@contextmanager
+def checked_out(commit):
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield folder
+
+
 def main(commit="b15e281"):
     works = {"epq solve, s": (whole_command, 7)}
     for name, keys in FIRST_SOLVES.items():
         works[f"{name}, s"] = in_python(FIRST_SOLVE, json.dumps(keys)), 3
     works["an edited model's row over a scenario's"] = in_python(EDITED_ROW), 1
-    with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
+    with checked_out(commit) as earlier:
         print(f"{'':44}{commit:>9}{'now':>9}{'ratio':>7}")
         for name, (work, count) in works.items():
             rounds = [(work(earlier), work(ROOT)) for _ in range(count)]
