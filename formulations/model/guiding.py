@@ -72,7 +72,7 @@ def step_for_swings(m: Block, typical: Typical) -> float:
         return 0.0
     names = {name for law in laws for name in parse(law).names} - CONSTANTS.keys()
     # For a name that is no input, a typical cycle stands in.
-    inputs = dict.fromkeys(names, typical.cycle)
+    inputs: dict[str, Any] = dict.fromkeys(names, typical.cycle)
     inputs |= {name: value_of(component_for(m, name)) for name in names & record.components.keys()}
     swings = swings_of(laws, inputs, typical.cycle, typical.cycle * typical.demand / 4)
     if not swings.each:

@@ -124,8 +124,8 @@ class PathReader:
             )
             for row in piece.rows:
                 op, first, *_ = nodes[body := places[row.body]]
-                moved = {"slack": places[row.slack], "bound": places[row.bound], "body": body}
-                rows.append(row._replace(**moved, variable=first if op == "var" else None))
+                moved = row._replace(slack=places[row.slack], bound=places[row.bound], body=body)
+                rows.append(moved._replace(variable=first if op == "var" else None))
             pairs = ((nodes[places[node]], places[slack]) for node, slack in piece.definitions)
             definitions += [(leaf[1], slack) for leaf, slack in pairs if leaf[0] == "var"]
             whole.variables.extend(piece.variables)

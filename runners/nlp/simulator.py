@@ -137,7 +137,7 @@ class Simulator:
     def _simulated(
         self, inputs: Array, precision: Precision, ties: Array | None = None
     ) -> Simulated:
-        batches, places = [], {}
+        batches, places = list[Batch](), dict[int, tuple[int, int]]()
         for cycle, members in self._alike.items():
             rows = np.vstack([inputs[:, self._columns(at)] for at in members])
             if ties is not None:

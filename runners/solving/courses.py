@@ -49,7 +49,8 @@ def _branches(plan: PlantPlan) -> Iterator[str]:
     timed: dict[Term, tuple[Wording, float]] = {}
     for phase in cycle.phases.values():
         for switch, event in zip(phase.switches, phase.events, strict=False):
-            if (wording := cycle.wordings.get(switch)) and event.is_timed:
+            if switch in cycle.wordings and event.is_timed:
+                wording = cycle.wordings[switch]
                 timed.setdefault(switch, (wording, _time_of(event, phase, figures)))
     of_laws = sorted({time for each, time in timed.values() if each.key.startswith("laws.")})
     for number, time in enumerate(of_laws, 1):
