@@ -140,8 +140,9 @@ def is_costed_right(keys, result):
     first, slow, further = (np.array([each]) for each in lengths_of(keys, result))
     # A plan on the edge of what counts may be just beyond it for the other's arithmetic.
     firsts, furthers = first * [1, 1 + 2e-4, 1 - 2e-4], further * [1, 1 - 2e-4, 1 - 2e-4]
-    own = cycles.profit(keys, firsts, slow, furthers, steps=150)
-    return abs(own - result.TP).min() <= 1e-4 * (result.TR + result.TC)
+    # Its steps are even, so a switch in a law may need many of them.
+    profits = (cycles.profit(keys, firsts, slow, furthers, steps=steps) for steps in (150, 3000))
+    return any(abs(own - result.TP).min() <= 1e-4 * (result.TR + result.TC) for own in profits)
 
 
 def judge(keys, cycle, result):

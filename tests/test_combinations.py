@@ -94,7 +94,7 @@ def test_too_many_integrals_with_ends_are_refused(paper):
         pytest.param(1007, id="a requirement in an empty phase"),
         pytest.param(1120, id="an empty phase with several segments"),
         pytest.param(1051, id="the stock just lasts, under rising demand", marks=pytest.mark.slow),
-        pytest.param(2058, id="an integral of no stock", marks=pytest.mark.slow),
+        pytest.param(2058, id="beyond a backlog that is only just cleared", marks=pytest.mark.slow),
         pytest.param(1030, id="the backlog is gone just at t2", marks=pytest.mark.slow),
     ],
 )

@@ -161,8 +161,7 @@ class Simulation:
         tried = (starts[:, None] + nudges).reshape(len(unknowns), -1)
         figures = self.figures.take(np.tile(plans, copies))
         figures.values.update(zip(unknowns, tried, strict=True))
-        # A trial may overshoot a requirement that the solution itself only just meets.
-        lenient = self.precision._replace(leniency=0.5)
+        lenient = self.precision._replace(leniency=self.precision.leniency_of_shots)
         trial = Simulation(self.cycle, copies * count, lenient, figures)
         trial._follow(shooting.steps)
 

@@ -41,12 +41,14 @@ class Precision(NamedTuple):
     looks: int  # evenly spaced points in each step at which events are looked for
     zooms: int  # times that the place of an event is then narrowed down, sixteenfold
     most_shots: int  # steps of Newton's method, for the starts that equations determine
+    # Such a step may overshoot a requirement that the solution itself only just meets.
+    leniency_of_shots: float
     # How far a requirement may be missed, as a share of its size. A mesh is only so accurate.
     leniency: float = 1e-7
 
 
-ROUGH = Precision(1e-4, 400, 24, 1, 18)
-EXACT = Precision(1e-9, 6000, 256, 3, 60)
+ROUGH = Precision(1e-4, 400, 24, 1, 18, 0.5)
+EXACT = Precision(1e-9, 6000, 256, 3, 60, np.inf)
 
 
 class Ending(IntEnum):

@@ -71,6 +71,8 @@ def is_data(amount: Amount) -> bool:
     while unseen:
         if is_number(node := unseen.pop()) or id(node) in seen:
             continue
+        if node is None:  # a figure whose formula is yet to be stated
+            return False
         seen.add(id(node))
         if node.is_expression_type():
             unseen += node.args

@@ -197,9 +197,22 @@ class Ascent:
             return [Start(at_end)] if at_end.counts and end.is_feasible else []
         elif self._has_no_way_in(end, at_start):
             return [Start(at_end)] if at_end.counts and at_end.case not in self._cases else []
+        beyond = self._beyond_a_fold(end, at_end)
         if at_start.counts and not at_end.counts:
             at_end = self._on_the_way(at_start, at_end)
-        return self._retry(end, at_end, at_start, gap)
+        return [*beyond, *self._retry(end, at_end, at_start, gap)]
+
+    def _beyond_a_fold(self, end: Climb, at_end: Plan) -> list[Start]:
+        """Returns starts in the cases around an end whose stock only just touches a level.
+
+        The time of that event has no slope there, so the end is a border that cannot be checked.
+        """
+        if end.run.status != "converged" or np.isfinite(end.value) or end.start.tries > 1:
+            return []
+        around = self.sampler.around(at_end.choices, end.scale_of(at_end.choices))
+        self.note_best_of(sample := self.sampler.at(around, EXACT))
+        plans = (Plan(sample, at) for at in best_of_each_case(sample, sample.ranking()).tolist())
+        return self._entering([plan for plan in plans if plan.case not in self._cases], at_end)
 
     def _off_the_ends(self, end: Climb) -> list[Start]:
         """Returns a start a little way inside the ranges, for one that lay on their ends."""

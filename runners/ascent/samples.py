@@ -198,7 +198,9 @@ class Sampler:
         return _variables(self.reduced)(choices, data, self.simulator.without_slopes(figures))[0]
 
     def _violations(self, values: Values) -> Array:
-        relative = -values.slacks / (values.row_sizes + self.typical_rows + 1e-300)
+        # A plan does not come to meet its limits merely by being tiny.
+        typical = np.minimum(self.typical_rows, 1e6 * values.row_sizes)
+        relative = -values.slacks / (values.row_sizes + typical + 1e-300)
         return relative.max(axis=1, initial=0.0)
 
 

@@ -1,5 +1,6 @@
 """The objective on a whole grid at once, for many problems."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -64,6 +65,8 @@ def scan(problems: Problems, grid: Grid, source: str = "") -> Scan:
         _onto_limits(
             problems, found, _few_of(where, problems, found) if problems.reduced.is_large else where
         )
+    if problems.reduced.simulator and problems.reduced.lengths and not found.is_inside.all():
+        _onto_edges(problems, found)
     if problems.reduced.lengths:
         _onto_peaks(problems, found)
     return found._replace(source=source)
@@ -134,6 +137,44 @@ def _onto_limits(problems: Problems, found: Scan, where: tuple[Indices, ...]) ->
         remote = remoteness(problems.take([row]), moved.x[own])
         order = np.argsort(np.log10(moved.distance[own]) + tuning.FAR_OUT * remote, kind="stable")
         found.near_misses[row] = moved.x[own][order]
+
+
+def _onto_edges(problems: Problems, found: Scan) -> None:
+    """Moves points that are still infeasible to the edge of the feasible set, by multisection.
+
+    A plan whose stock falls below 0 is not simulated to its end, so no slope leads back from it.
+    """
+    inside, outside = _pairs_across_edges(found)
+    if not len(rows := inside[0]):
+        return
+    near, far, value = found.points[inside], found.points[outside], found.values[inside]
+    shares, each = np.linspace(0, 1, tuning.SECTIONS + 1)[:, None, None], np.arange(len(rows))
+    for _ in range(tuning.SECTION_ROUNDS):
+        between = near + shares * (far - near)
+        inner = between[1:-1].reshape(-1, near.shape[1])
+        values = _survey(problems.reduced)(inner, problems.data[np.tile(rows, len(shares) - 2)])[0]
+        values = np.vstack([value, values.reshape(-1, len(rows)), np.full(len(rows), -np.inf)])
+        last = (values > -np.inf).argmin(axis=0) - 1
+        near, far, value = between[last, each], between[last + 1, each], values[last, each]
+    order = np.argsort(value)  # where a point has several edges, the best is written last
+    order = order[value[order] > found.values[inside][order]]
+    where = tuple(index[order] for index in outside)
+    found.points[where], found.values[where] = near[order], value[order]
+
+
+def _pairs_across_edges(found: Scan) -> list[tuple[Indices, ...]]:
+    """Returns the better points that have an infeasible neighbour, and those neighbours."""
+    values, pairs = found.values, []
+    feasible = (own[own > -np.inf] for own in values)
+    least = [np.quantile(own, 0.4) if len(own) else np.inf for own in feasible]
+    good = np.argwhere(values >= np.reshape(least, (-1, *[1] * (values.ndim - 1))))
+    for axis, step in itertools.product(range(2, values.ndim), (-1, 1)):
+        beside = good.copy()
+        beside[:, axis] = (beside[:, axis] + step).clip(0, values.shape[axis] - 1)
+        pairs.append(np.stack([good, beside])[:, values[*beside.T] == -np.inf])
+    both = np.concatenate(pairs, axis=1)
+    both = both[:, np.lexsort((-values[*both[0].T], both[0, :, 0]))]
+    return [tuple(each.T) for each in both[:, first_of_each(both[0, :, 0], tuning.MOST_EDGES)]]
 
 
 def _onto_peaks(problems: Problems, found: Scan) -> None:

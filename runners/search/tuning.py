@@ -48,6 +48,7 @@ FAR_OUT_RADII = [0.25 / 3.0**n for n in range(9)]
 
 # Climbing.
 STACKED_VARIABLES = {"plain": 320, "limited": 70}  # hard problems want few neighbours
+MOST_EDGES, SECTIONS, SECTION_ROUNDS = 128, 5, 2  # in finding the edges of a simulated scan
 FIRST_RADIUS, LEAST_RADIUS = 0.5, 0.004  # of a trust region, in scales
 WIDER, NARROWER, MOST_TRUST_REGIONS = 2.0, 0.1, 10
 IN_REACH = 0.1  # the share by which a climb that got stuck might still have risen

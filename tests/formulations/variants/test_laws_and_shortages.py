@@ -129,15 +129,13 @@ def test_switches_may_come_in_any_order():
 
 
 @pytest.mark.slow
-def test_a_coarse_mesh_is_refined_or_refused():
+def test_a_coarse_mesh_is_refined():
     scenario = variant(
         laws={"spoilage": "7.151e-05*3*t^2"}, bounds={"T": {"min": 44.73}, "t1": {"max": 5}}
     )
     assert solve(scenario).check.integration <= 1e-6
-    coarse = solve(build_model(scenario))
-    assert (coarse.status, coarse.TP) == ("failed", None)
-    assert "build_model(scenario, 2)" in coarse.message
-    assert solve(build_model(scenario, 2)).TP == pytest.approx(solve(scenario).TP)
+    for fineness in (1, 2):
+        assert solve(build_model(scenario, fineness)).TP == pytest.approx(solve(scenario).TP)
 
 
 def test_the_model_is_plain_pyomo_and_open_to_edits():

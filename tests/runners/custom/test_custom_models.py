@@ -73,7 +73,11 @@ def test_a_random_model_agrees_with_a_script(seed):
     assert result.status == "optimal", result.message
     within = 1e-6 * (result.TR + result.TC)
     assert result.TP >= SEARCHED[seed] - within
-    simulated = Script(keys, 1e-9, longest).figures(result.decisions)
+    script = Script(keys, 1e-9, longest)
+    simulated = script.figures(result.decisions)
+    if "at_a_jump" in codes(result) and simulated["TP"] < result.TP - within:
+        # A limit holds the plan exactly on the jump, and the script's rounding decides the side.
+        simulated = script.figures({name: x * (1 + 1e-11) for name, x in result.decisions.items()})
     assert simulated["TP"] == pytest.approx(result.TP, abs=within)
 
 
