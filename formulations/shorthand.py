@@ -44,7 +44,7 @@ class Longhand(NamedTuple):
 def written_out(plant: PlantCycle, setting: Setting, supplied: frozenset[str] | None) -> Longhand:
     """The inputs that are not `supplied` are data. With None, all are supplied."""
     if supplied is None:
-        return _Writer(plant, setting).write()
+        return PhaseWriter(plant, setting).write()
     longhand = written_out(plant, setting, None)
     inputs = longhand.cycle.supplied
     data = [name for name in inputs if name not in supplied]
@@ -68,12 +68,12 @@ class _Moment:
     flows: dict[str, Term] = field(default_factory=dict)  # those written out so far
 
 
-class _Place(NamedTuple):
+class Place(NamedTuple):
     moment: _Moment
     law: Law  # which is being written out
 
 
-class _Writer(Expander):
+class PhaseWriter(Expander):
     def __init__(self, plant: PlantCycle, setting: Setting) -> None:
         super().__init__()
         self.plant, self.setting, self.outside = plant, setting, _Moment(None)
@@ -255,7 +255,7 @@ class _Writer(Expander):
 
     def _law(self, law: Law, now: _Moment) -> Term:
         formula = parse(law.text)
-        return self._term(law.key, formula, formula.sides[0], _Place(now, law))
+        return self._term(law.key, formula, formula.sides[0], Place(now, law))
 
     def _ours(self, text: str, now: _Moment | None = None) -> Term:
         return self._law(Law(text), now or self.outside)
@@ -264,7 +264,7 @@ class _Writer(Expander):
         left, right = map(self._ours, equation.split("=="))
         return left, right
 
-    def _name(self, formula: Formula, name: Term, place: _Place) -> Term:
+    def _name(self, formula: Formula, name: Term, place: Place) -> Term:
         (now, law), word = place, name.name
         if law.key and word in self.setting.own_names:
             return self._input(USERS + word)
@@ -289,7 +289,7 @@ class _Writer(Expander):
         self.inputs[name] = None
         return named(name)
 
-    def _aggregate(self, key: str, formula: Formula, term: Term, place: _Place) -> Term:
+    def _aggregate(self, key: str, formula: Formula, term: Term, place: Place) -> Term:
         if self.plant.is_planned_ahead:
             raise formula.mistake(f"{term.op} cannot stand inside an integral; take it out", term)
         return self._term(key, formula, term.args[0], place)  # the mean of what is certain
@@ -297,7 +297,7 @@ class _Writer(Expander):
     def _operation(self, formula: Formula, term: Term) -> Term:
         return without_zeros(term)
 
-    def _choice(self, key: str, formula: Formula, piece: Term, place: _Place) -> Term:
+    def _choice(self, key: str, formula: Formula, piece: Term, place: Place) -> Term:
         return without_zeros(super()._choice(key, formula, piece, place))
 
     def _test(self, key: str, texts: Mapping[int, str], place: Any, low: Term, high: Term) -> Term:

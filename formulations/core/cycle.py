@@ -186,6 +186,7 @@ class Limit(NamedTuple):
     entry: str  # the constraint that it is part of
     relation: str
     pairs: list[tuple[Term, Term]]
+    is_a_rule: bool = False  # of the model itself, and so not reported
 
 
 class Wording(NamedTuple):
@@ -217,6 +218,10 @@ class Cycle:
     # If the Cycle is part of a larger model: the figures that it is given, and that vary with the
     # plan of that model.
     supplied: tuple[str, ...] = ()
+    names: dict[str, str] = field(default_factory=dict)  # the figure behind each of the user's
+    # A plant's decisions that have no upper end. The first sets its lot, and the others are times.
+    lengths: tuple[str, ...] = ()
+    curves: dict[str, dict[str, Term]] = field(default_factory=dict)  # to draw, by phase and label
 
     @cached_property
     def inputs(self) -> list[str]:

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from formulations.core.box import even_shares, points_in
 from formulations.core.cycle import PER, Cycle, Phase
 from formulations.core.figures import Array, Figures, Indices, Mask
 from formulations.core.schedule import Shooting, Step, schedule_of
@@ -219,22 +218,6 @@ def simulate(
     with np.errstate(all="ignore"):  # plans without a value are expected
         simulation._follow(schedule_of(cycle))
     return simulation
-
-
-def sample_decisions(cycle: Cycle, data: Mapping[str, float], count: int) -> dict[str, Array]:
-    """Returns `count` values of each decision, which together cover their box."""
-    given, decisions = figures_without_phases(cycle, data), cycle.decisions.values()
-    with np.errstate(all="ignore"):
-        lower = np.array([given.value_of(decision.lower) for decision in decisions])
-        upper = np.array([given.value_of(decision.upper) for decision in decisions])
-        is_whole = np.array([decision.is_whole for decision in decisions])
-        points = points_in(lower, upper, is_whole, even_shares(count, len(lower)))
-    return dict(zip(cycle.decisions, points.T, strict=True))
-
-
-def sample_figures(cycle: Cycle, data: Mapping[str, float]) -> Figures:
-    """Returns the figures of some plans across the box. Those that need a phase are NaN."""
-    return figures_without_phases(cycle, {**data, **sample_decisions(cycle, data, 64)})
 
 
 def figures_without_phases(cycle: Cycle, inputs: Mapping[str, Any]) -> Figures:

@@ -57,6 +57,8 @@ class Transcript:
     branch: Any = None  # a binary for each of the Cycle's branches
     branch_rules: Any = None
     strict_margin: Any = None  # a Param for each of `strict_tests`
+    rules: list[Any] = field(default_factory=list)  # the constraints that are no user's limits
+    label: str | None = None  # of a party or a cycle: how its names begin in a result
 
     @cached_property
     def cycle(self) -> Cycle:
@@ -186,14 +188,51 @@ def transcribe_within(block: pyo.Block, source: Source, inputs: Mapping[str, Amo
     return transcript
 
 
+def transcribe_part(
+    block: pyo.Block,
+    source: Source,
+    data: Mapping[str, float],
+    given: Mapping[str, Amount],
+    has_limits: bool = True,
+) -> Transcript:
+    """Fills an empty block with one of several Cycles in a model. Its own TP is not active.
+
+    `given` has the inputs that belong to the larger model. The block gets the others itself.
+    """
+    transcript = block._transcript = Transcript(source, block, figures=dict(given))
+    _Transcriber(transcript).state_model(data, has_limits)
+    transcript.figures[PROFIT].deactivate()
+    return transcript
+
+
+def add_data(block: pyo.Block, cycle: Cycle, data: Mapping[str, float]) -> dict[str, Any]:
+    """Adds a mutable Param for each datum, and returns them by name."""
+    params = {
+        name: attach(block, name, pyo.Param(initialize=number, mutable=True, within=pyo.Reals))
+        for name, number in data.items()
+        if name.isidentifier()
+    }
+    entries = {cycle.keys[name]: name for name in data if name not in params}
+    numbers = {key: data[name] for key, name in entries.items()}
+    given = pyo.Param(list(numbers), initialize=numbers, mutable=True, within=pyo.Reals)
+    given.doc = "the other entries that are plain numbers, by their key"
+    attach(block, "_given", given)
+    return params | {name: given[key] for key, name in entries.items()}
+
+
+def variable_for(cycle: Cycle, decision: str) -> pyo.Var:
+    if decision in cycle.lengths:
+        return pyo.Var(domain=pyo.NonNegativeReals)
+    return pyo.Var(domain=pyo.Integers if cycle.decisions[decision].is_whole else pyo.Reals)
+
+
 def transcripts_in(model: pyo.Block) -> list[Transcript]:
     """Returns those of the model and of its active blocks."""
     transcripts = []
     for block in model.block_data_objects(active=True):
         if "_transcript" in vars(block):
-            block._transcript.block = (
-                block  # Pyomo moves a model's parts into a block that takes it
-            )
+            # Pyomo moves a model's parts into a block that takes it.
+            block._transcript.block = block
             transcripts.append(block._transcript)
     return transcripts
 
@@ -212,7 +251,7 @@ class _Transcriber:
         self.model, self.figures = transcript.block, transcript.figures
         self.blocks: dict[str, pyo.Block] = {}
 
-    def state_model(self, data: Mapping[str, float]) -> None:
+    def state_model(self, data: Mapping[str, float], has_limits: bool = True) -> None:
         # The totals and the user's names come first, so that they are the ones that keep them.
         for name in _TOTALS[1:]:
             kind = pyo.Objective(expr=0, sense=pyo.maximize) if name == PROFIT else pyo.Expression()
@@ -220,9 +259,11 @@ class _Transcriber:
         self._add_inputs(data)
         algebra = self.state_figures()
         for name, decision in self.cycle.decisions.items():
-            self.figures[name].setlb(algebra.amount(decision.lower))
-            self.figures[name].setub(algebra.amount(decision.upper))
-        self._add_limits(algebra)
+            if self.figures[name].is_variable_type() and name not in self.cycle.lengths:
+                self.figures[name].setlb(algebra.amount(decision.lower))
+                self.figures[name].setub(algebra.amount(decision.upper))
+        if has_limits:
+            self._add_limits(algebra)
 
     def state_figures(self) -> Algebra:
         """States all that follows from the inputs, apart from how the stocks move."""
@@ -247,16 +288,10 @@ class _Transcriber:
         return self.blocks[name] if name else self.model
 
     def _add_inputs(self, data: Mapping[str, float]) -> None:
-        for name in filter(str.isidentifier, data):
-            self._add(name, pyo.Param(initialize=data[name], mutable=True, within=pyo.Reals))
-        for name, decision in self.cycle.decisions.items():
-            self._add(name, pyo.Var(domain=pyo.Integers if decision.is_whole else pyo.Reals))
-        entries = {self.cycle.keys[name]: name for name in data if not name.isidentifier()}
-        numbers = {key: data[name] for key, name in entries.items()}
-        given = pyo.Param(list(numbers), initialize=numbers, mutable=True, within=pyo.Reals)
-        given.doc = "the other entries that are plain numbers, by their key"
-        attach(self.model, "_given", given)
-        self.figures |= {name: given[key] for key, name in entries.items()}
+        for name in (name for name in self.cycle.decisions if name not in self.figures):
+            self._add(name, variable_for(self.cycle, name))
+        own = {name: number for name, number in data.items() if name not in self.figures}
+        self.figures |= add_data(self.model, self.cycle, own)
 
     def _add_phase_figures(self) -> None:
         for name in self.cycle.unknowns:
@@ -312,6 +347,7 @@ class _Transcriber:
             attach(self.model, entry, constraint)
             names = [limit.name for limit, _ in parts]
             self.transcript.limits += zip(constraint.values(), names, strict=True)
+            self.transcript.rules += [constraint] * parts[0][0].is_a_rule
 
     def _add_start_equations(self, algebra: Algebra) -> None:
         for name, sides in self.cycle.unknowns.items():

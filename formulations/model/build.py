@@ -19,7 +19,9 @@ from formulations.composition.single import add_single_cycle
 from formulations.cycle.quantities import lam
 from formulations.errors import InputError
 from formulations.model.custom import build_custom_model
+from formulations.model.horizon import started_horizon
 from formulations.model.line import build_line
+from formulations.model.parties import started_parties
 from formulations.model.starting import has_outdated_forms, restate_paths, start_plan
 from formulations.scenarios.names import ONE_RATE, has_one_rate, input_values, signed_names
 from formulations.scenarios.scenario import Scenario, not_a_scenario
@@ -36,6 +38,7 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
 
     With several products, each is such a block, beside the Var `period`. A custom model has a
     Var for each decision and a block for each phase; docs/custom-models.md lists its components.
+    Parties and the cycles of a horizon are blocks of that kind. For a game this is the joint model.
     """
     import pyomo.environ  # noqa: F401  (registers the writers, so that model.write works)
 
@@ -43,6 +46,10 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
         raise not_a_scenario(scenario)
     if fineness not in range(1, MOST_FINENESS + 1):
         raise InputError(f"fineness is {fineness!r}; give a whole number from 1 to {MOST_FINENESS}")
+    if scenario.parties:
+        return started_parties(scenario, int(fineness))
+    if scenario.horizon:
+        return started_horizon(scenario, int(fineness))
     if scenario.is_custom:
         return build_custom_model(scenario, int(fineness))
     return build_plants(scenario, int(fineness), is_for_a_user=True)

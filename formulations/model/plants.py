@@ -5,6 +5,7 @@ from pyomo.core import Block
 from formulations.blocks.record import Record
 from formulations.model.build import record_is_current
 from formulations.model.line import line_of
+from formulations.model.parts import assembly_of
 from formulations.model.upgrading import upgrade
 from formulations.scenarios.scenario import Scenario
 
@@ -30,5 +31,5 @@ def built_from(model: Block) -> Scenario | None:
     """Returns the scenario of a model that `build_model` made, whatever its kind."""
     if "_transcript" in vars(model):
         return model._transcript.source
-    record = record_of(model) or line_of(model)
+    record = record_of(model) or line_of(model) or assembly_of(model)
     return record.scenario if record else None

@@ -43,6 +43,7 @@ class Audit:
         spoilt = [key.split(".")[1] for key in unreadable if "." in key]
         self._constants = [name for name in CONSTANTS if name not in own_names(scenario)]
         self.input_names = [*PARAMETERS, *scenario.constants, *scenario.decisions, *spoilt]
+        self.input_names += scenario.surroundings.supplied
 
     def report(self, key: str, problem: str) -> None:
         self.faults.append(Fault(problem, key))
@@ -152,6 +153,7 @@ class Audit:
     def _moves_smoothly(self, name: str, seen: Collection[str] = ()) -> bool:
         if name in self.scenario.decisions:
             return not self.scenario.decisions[name].integer
-        entry = self.scenario.inputs().get(name, CONSTANTS.get(name))
+        entries = {**CONSTANTS, **self.scenario.surroundings.supplied, **self.scenario.inputs()}
+        entry = entries.get(name)
         uses = parse(entry).names if isinstance(entry, str) and name not in seen else ()
         return entry is None or any(self._moves_smoothly(used, (*seen, name)) for used in uses)

@@ -71,11 +71,13 @@ class _CycleReader:
         self.tables["phases"] = self._phases_in_order()
         self._raise_any_faults()
 
-        self.data: list[str] = []
+        # What a party or a cycle takes from the rest of its model, and whether that is data.
+        self.supplied: dict[str, bool] = keys["supplied"]
+        self.data = [name for name, is_data in self.supplied.items() if is_data]
         self.definitions: dict[str, Term] = {}
         self.unknowns: dict[str, tuple[Term, Term]] = {}
-        self.sources: dict[str, str] = {}  # the key that gives each figure
-        self.reader = TermReader(self.tables, self._entry)
+        self.sources = {name: name for name in self.supplied}  # the key that gives each figure
+        self.reader = TermReader(self.tables, self._entry, self.supplied)
         self.motions: dict[str, tuple[Term, dict[str, Term], dict[str, Term], Term]] = {}
 
     def read(self) -> Cycle:
@@ -107,6 +109,9 @@ class _CycleReader:
             self.reader.wordings,
             self.sources | self.reader.integral_keys,
             self._result_tables(),
+            supplied=tuple(name for name, is_data in self.supplied.items() if not is_data),
+            names=self.reader.figures,
+            curves={name: self._stocks_in(name) for name in phases},
         )
         figures_in_order(cycle)  # which refuses a circle
         self._check_ranges(cycle)
@@ -280,6 +285,9 @@ class _CycleReader:
             if not decision.lower.names | decision.upper.names <= cycle.given:
                 problem = "a range may depend on data only; state this limit under [constraints]"
                 self.faults.append(Fault(problem, cycle.keys[name]))
+
+    def _stocks_in(self, phase: str) -> dict[str, Term]:
+        return {stock: self.reader.during[phase].moving[stock] for stock in self.tables["stocks"]}
 
     def _result_tables(self) -> dict[str, dict[str, str]]:
         tables = {

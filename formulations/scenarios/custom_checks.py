@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations.core.cycle import Cycle, Event, Phase
 from formulations.core.figures import Figures
-from formulations.core.simulation import sample_figures
+from formulations.core.sampling import sample_figures
 from formulations.core.terms import JUMP, parts_of
 from formulations.errors import Fault
 from formulations.expressions.formulas import Term

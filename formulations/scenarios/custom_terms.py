@@ -4,7 +4,7 @@ Flows are written out where they are used. Each integral becomes a sum of figure
 phase that it covers.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,7 +30,10 @@ class Moment:
 
 class TermReader(Expander):
     def __init__(
-        self, tables: Mapping[str, Mapping[str, Any]], read_entry: Callable[..., Term]
+        self,
+        tables: Mapping[str, Mapping[str, Any]],
+        read_entry: Callable[..., Term],
+        supplied: Iterable[str],
     ) -> None:
         """`read_entry` takes the key of a flow, its entry and a Moment."""
         super().__init__()
@@ -43,7 +46,7 @@ class TermReader(Expander):
         self.figures |= {name: total for name, total in _TOTALS.items() if name not in own_names}
         ends = [f"{phase}.{name}" for phase in self.phases for name in ("t", *self.stocks)]
         ends += [f"start.{stock}" for stock in self.stocks] + ["T"] * self.T_is_the_length
-        self.figures |= {name: name for name in ends}
+        self.figures |= {name: name for name in (*ends, *supplied)}
 
         # What has been met so far.
         self.integrands: dict[str, dict[str, Term]] = {phase: {} for phase in self.phases}

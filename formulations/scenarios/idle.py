@@ -16,6 +16,7 @@ from formulations.scenarios.overrides import (
     KeyPath,
     merge,
     nest,
+    party_document,
     product_document,
     section_of,
     short_key,
@@ -44,8 +45,11 @@ _PRICE_OF_OTHER_POLICY = {"sell": "refund", "return": "s_r"}
 
 def idle_inputs(scenario: Shape) -> dict[str, str]:
     """Returns the parameters and constants that play no part in one plant, each with a warning."""
-    if scenario.is_custom:
-        return _idle_constants(scenario)
+    idle = _idle_constants(scenario) if scenario.is_custom else _idle_in_a_plant(scenario)
+    return {name: text for name, text in idle.items() if name not in scenario.surroundings.asked}
+
+
+def _idle_in_a_plant(scenario: Shape) -> dict[str, str]:
     own_texts = [*expressions_in(scenario), *scenario.line.parts]
     cycle = scenario.cycle
     added = (
@@ -96,33 +100,40 @@ def _unless_used(scenario: Shape) -> Iterator[tuple[str, str]]:
                 yield because(f"{law.key} has replaced {name}", name, "; use it in the law")
 
 
+def kind_of_parts(document: Mapping[str, Any]) -> str:
+    return "parties" if section_of(document, "parties") else "products"
+
+
 def heirs_of(path: KeyPath, line: Mapping[str, Any]) -> list[str]:
-    """Returns the products that take a key from the top of a line's document."""
-    changed = merge(line, nest({path: "another value"}))
+    """Returns the products or the parties that take a key from the top of a document."""
+    changed, kind = merge(line, nest({path: "another value"})), kind_of_parts(line)
+    document_of = party_document if kind == "parties" else product_document
     heirs = []
-    for name in section_of(line, "products"):
-        product = product_document(changed, name)
+    for name in section_of(line, kind):
+        product = document_of(changed, name)
         is_decided = short_key(path) in section_of(product, "decisions")
-        if not is_decided and product != product_document(line, name):
+        if not is_decided and product != document_of(line, name):
             heirs.append(name)
     return heirs
 
 
 def is_used_by_the_line(name: str, line: Mapping[str, Any]) -> bool:
-    """Returns whether a limit that the products share names an input."""
-    limits = section_of(section_of(line, "line"), "constraints").values()
+    """Returns whether a limit that the products share, or a horizon's length, names an input."""
+    limits = [*section_of(section_of(line, "line"), "constraints").values()]
+    limits.append(section_of(line, "horizon").get("length", ""))
     return any(name in re.findall(r"(?<![\w.])\w+", str(limit)) for limit in limits)
 
 
 def overridden_by_products(line: Mapping[str, Any], changed: Iterable[KeyPath]) -> Iterator[str]:
     """Yields a warning for each change at the top of a line that none of its products takes."""
-    products = section_of(line, "products")
+    products = section_of(line, kind := kind_of_parts(line))
+    part, whole = ("party", "file") if kind == "parties" else ("product", "line")
     for path in changed:
-        if not products or path[0] in (*FOR_THE_WHOLE_LINE, "name"):
+        if not products or path[0] in (*FOR_THE_WHOLE_LINE, "name", "parties", "game"):
             continue
         if not heirs_of(path, line) and not is_used_by_the_line(path[-1], line):
             key, product = short_key(path), next(iter(products))
             yield (
-                f"every product has its own {key}, so changing it for the whole line has no "
-                f"effect; change a key such as products.{product}.{key}"
+                f"every {part} has its own {key}, so changing it for the whole {whole} has no "
+                f"effect; change a key such as {kind}.{product}.{key}"
             )

@@ -81,7 +81,8 @@ def ledger_names(scenario: Shape) -> list[str]:
 def _names_in_ledger_and_limits(scenario: Shape) -> set[str]:
     tables = scenario.costs, scenario.revenues, scenario.constraints, scenario.quantities
     entries = [entry for table in tables for entry in table.values() if isinstance(entry, str)]
-    return {name for entry in (*entries, *scenario.line.parts) for name in parse(entry).names}
+    texts = (*entries, *scenario.line.parts, *scenario.surroundings.asked)
+    return {name for text in texts for name in parse(text).names}
 
 
 def uses_peak(scenario: Shape) -> bool:
@@ -144,7 +145,14 @@ def own_names(scenario: Shape) -> list[str]:
 
 def unknown_values(scenario: Shape) -> dict[str, float]:
     """NaN for any name. The user's own are entered, as they hide a constant such as pi."""
-    return defaultdict(lambda: math.nan, dict.fromkeys(own_names(scenario), math.nan))
+    values = defaultdict(lambda: math.nan, dict.fromkeys(own_names(scenario), math.nan))
+    return values | supplied_numbers(scenario)
+
+
+def supplied_numbers(scenario: Shape) -> dict[str, float]:
+    """Returns the data that a party or a cycle takes from the rest of its model."""
+    supplied = scenario.surroundings.supplied.items()
+    return {name: number for name, number in supplied if number is not None}
 
 
 def input_values(scenario: Shape, chosen: Mapping[str, float] | None = None) -> dict[str, float]:
@@ -166,6 +174,7 @@ def signed_names(scenario: Shape, values: Mapping[str, float]) -> list[str]:
     own = [name for name, low in lowest.items() if name not in PARAMETERS and not low >= 0]
     return [
         *own,
+        *(name for name in scenario.surroundings.supplied if "." in name),
         *scenario.quantities,
         *scenario.cycle.signed,
         "rho2",

@@ -8,7 +8,7 @@ from formulations.cycle.quantities import VARIABLES
 from formulations.errors import Fault, InputError, nearest, suggest
 from formulations.expressions.formulas import GREEK, plain_name
 from formulations.scenarios.names import PLAN_NAMES
-from formulations.scenarios.schema import TABLES, Shape, is_custom
+from formulations.scenarios.schema import SCENARIO_KEYS, TABLES, is_custom
 from formulations.variants import VARIANTS
 
 Document = dict[str, Any]
@@ -92,6 +92,8 @@ def nest(values: Mapping[KeyPath, Any]) -> Document:
 def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
     """Where a dotted key or a bare name stands in a scenario."""
     key = key.strip()
+    if section_of(document, "parties"):
+        return _path_among_parties(key, document)
     if is_custom(document):
         return _custom_path(key, document)
     key = GREEK.get(key, key)
@@ -134,6 +136,44 @@ def _custom_path(key: str, document: Mapping[str, Any]) -> KeyPath:
     raise InputError(Fault(f"unknown key; {remedy}", key))
 
 
+def _path_among_parties(key: str, document: Mapping[str, Any]) -> KeyPath:
+    """A party's key may be written with or without `parties.` before its name."""
+    parties = section_of(document, "parties")
+    name, _, own = key.removeprefix("parties.").partition(".")
+    if key.startswith("parties.") or (own and name in parties and name not in SCENARIO_KEYS):
+        if name not in parties:
+            raise InputError(Fault(f"there is no such party; {suggest(name, parties)}", key))
+        try:
+            within = key_path(own, party_document(document, name)) if own else ()
+        except InputError as error:
+            raise InputError(*(fault._replace(key=key) for fault in error.faults)) from None
+        return ("parties", name, *within)
+    common = {section: entry for section, entry in document.items() if section != "parties"}
+    try:
+        return key_path(key, common) if has_a_plant(document) else _custom_path(key, common)
+    except InputError:
+        owners = (each for each in parties if key in own_names(section_of(parties, each)))
+        if owner := next(owners, None):
+            problem = f"this is one party's own name; write {owner}.{key}"
+            raise InputError(Fault(problem, key)) from None
+        raise
+
+
+def party_document(document: Mapping[str, Any], name: str) -> Document:
+    """Returns the rest of the document, with a party's own keys merged in."""
+    common = {key: value for key, value in document.items() if key not in ("parties", "game")}
+    own = section_of(section_of(document, "parties"), name)
+    if is_custom(merge(common, own)):  # what only the plants among the parties can mean
+        common = {key: value for key, value in common.items() if key not in PLAIN_KEYS}
+    return merge(common, own) | {"name": name}
+
+
+def has_a_plant(document: Mapping[str, Any]) -> bool:
+    """Tells whether the document, or one of its parties, is the paper's plant."""
+    parties = [party_document(document, name) for name in section_of(document, "parties")]
+    return not all(map(is_custom, parties or [document]))
+
+
 def _product_path(key: str, document: Mapping[str, Any]) -> KeyPath:
     products, rest = section_of(document, "products"), key.removeprefix("products.")
     names = [name for name in map(str, products) if f"{rest}.".startswith(f"{name}.")]
@@ -161,7 +201,7 @@ def product_document(document: Mapping[str, Any], name: str) -> Document:
 
 def short_key(path: KeyPath) -> str:
     """As a user would write it."""
-    at = 2 if path[0] == "products" else 0
+    at = 2 if path[0] in ("products", "parties") else 0
     is_implied = len(path) > at + 1 and path[at] in ("parameters", "constants")
     return ".".join(path[:at] + path[at + is_implied :])
 
@@ -171,8 +211,16 @@ def own_names(document: Mapping[str, Any]) -> list[str]:
 
 
 def known_keys(document: Mapping[str, Any]) -> list[str]:
-    if is_custom(document):
-        return _known_custom_keys(document)
+    keys = _known_custom_keys(document) if is_custom(document) else _known_plant_keys(document)
+    if "horizon" in document:
+        keys += [f"horizon.{key}" for key in (*TABLES["horizon"].model_fields, "cycles.max")]
+    for name in section_of(document, "parties"):
+        own = known_keys(party_document(document, name))
+        keys += ["game", *(f"parties.{name}.{key}" for key in own)]
+    return keys
+
+
+def _known_plant_keys(document: Mapping[str, Any]) -> list[str]:
     ranges = [f"bounds.{name}" for name in VARIABLES]
     ranges += [f"decisions.{name}" for name in (*PARAMETERS, *section_of(document, "decisions"))]
     return [
@@ -217,7 +265,7 @@ def is_none(value: Any) -> bool:
 def _is_known(path: KeyPath) -> bool:
     match path:
         case (key,):
-            return key in Shape.model_fields
+            return key in SCENARIO_KEYS
         case ("parameters", name):
             return name in PARAMETERS
         case ("bounds" | "decisions" as section, name, *side):
@@ -232,7 +280,9 @@ def _is_known(path: KeyPath) -> bool:
             return bool(name) and {*key} <= TABLES["random"].model_fields.keys()
         case ("solver", "options", _) | ("line", "constraints", _):
             return True
-        case ("units" | "solver" as section, key):
+        case ("horizon", "cycles", "min" | "max"):
+            return True
+        case ("units" | "solver" | "horizon" as section, key):
             return key in TABLES[section].model_fields
         case (section, key) if section in VARIANTS:
             return key in VARIANTS[section].keys
@@ -251,7 +301,7 @@ def _merge_tables(
 ) -> Document:
     merged = dict(parent)
     for key, value in child.items():
-        if isinstance(value, dict) and path == ("products",):
+        if isinstance(value, dict) and path in (("products",), ("parties",)):
             merged[key] = _merge_products(section_of(parent, key), value)
         elif isinstance(value, dict) and len(path) < (3 if path[:1] == ("phases",) else 2):
             inherited = section_of(parent, key)

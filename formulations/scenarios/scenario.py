@@ -12,10 +12,14 @@ from formulations.errors import Fault, InputError, InputWarning
 from formulations.scenarios import listing
 from formulations.scenarios.custom import CUSTOM_TABLES, cycle_from_outline, outline_and_data
 from formulations.scenarios.custom_checks import number_faults, plant_key_faults
+from formulations.scenarios.horizon import horizon_faults
 from formulations.scenarios.idle import overridden_by_products
-from formulations.scenarios.overrides import Document, key_path, override
+from formulations.scenarios.longhand import data_of_plant, whole_cycle_of
+from formulations.scenarios.names import supplied_numbers
+from formulations.scenarios.overrides import Document, has_a_plant, key_path, override
+from formulations.scenarios.parties import JOINT, party_faults
 from formulations.scenarios.products import line_faults
-from formulations.scenarios.schema import CUSTOM_KEYS, Shape, is_custom, shape_faults
+from formulations.scenarios.schema import CUSTOM_KEYS, Shape, has_parts, is_custom, shape_faults
 from formulations.scenarios.validation import find_faults
 
 
@@ -26,6 +30,11 @@ class Scenario(Shape):
     """
 
     def __init__(self, /, **fields: Any) -> None:
+        if has_parts(fields):
+            self._init_with_parts(fields)
+            return
+        if fields.get("game") is not None:
+            raise InputError(Fault("there are no [parties] to play it; add some", "game"))
         if is_custom(fields):
             self._init_custom(fields)
             return
@@ -62,20 +71,39 @@ class Scenario(Shape):
         if faults := number_faults(self.core_cycle, self.custom_data):
             raise InputError(*faults)
 
+    def _init_with_parts(self, fields: dict[str, Any]) -> None:
+        try:
+            super().__init__(**{key: own for key, own in fields.items() if own is not None})
+        except ValidationError as error:
+            raise InputError(*shape_faults(error).values()) from None
+        if self.parties:
+            vars(self).update(game=self.game or JOINT)
+        if not has_a_plant(fields):
+            if faults := list(plant_key_faults(fields)):
+                raise InputError(*faults)
+            vars(self).update(policy=None, dynamics=None, setups=None)
+        if faults := party_faults(self) if self.parties else horizon_faults(self):
+            raise InputError(*faults)
+
     @property
     def core_cycle(self) -> Cycle:
-        """Not public: what a custom model states, without its numbers."""
+        """Not public: what one custom model or plant states, without its numbers."""
+        if not self.is_custom:
+            return whole_cycle_of(self)
         return cycle_from_outline(self._outline_and_data()[0])
 
     @property
     def custom_data(self) -> dict[str, float]:
         """Not public: the numbers for `core_cycle`."""
-        data = self._outline_and_data()[1]
+        data = self._outline_and_data()[1] if self.is_custom else data_of_plant(self)
+        data |= supplied_numbers(self)
         return {name: data[name] for name in self.core_cycle.data}
 
     def _outline_and_data(self) -> tuple[str, dict[str, float]]:
         keys = {*CUSTOM_TABLES, "constraints", "per"}
-        return outline_and_data(self.model_dump(include=keys, exclude_none=True))
+        supplied = {name: own is not None for name, own in self.surroundings.supplied.items()}
+        document = self.model_dump(include=keys, exclude_none=True)
+        return outline_and_data(document | {"supplied": supplied})
 
     def __repr__(self) -> str:
         return listing.as_text(self)
@@ -90,7 +118,7 @@ class Scenario(Shape):
         before = as_document(self)
         document = override(before, changes)
         changed = Scenario(**document)
-        if changed.products:
+        if changed.products or changed.parties:
             paths = [key_path(str(key), before) for key in changes]
             for note in overridden_by_products(document, paths):
                 warnings.warn(note, InputWarning, stacklevel=2)
@@ -105,7 +133,7 @@ def not_a_scenario(given: object) -> InputError:
 def as_document(scenario: Scenario) -> Document:
     """Later keys are left out while empty, as a stored batch is known by a hash of this."""
     document = scenario.model_dump(exclude_none=True)
-    later = ("quantities", *CUSTOM_KEYS)
+    later = ("quantities", "parties", *CUSTOM_KEYS)
     return {key: entry for key, entry in document.items() if entry != {} or key not in later}
 
 

@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    InstanceOf,
     PlainValidator,
     ValidationError,
     create_model,
@@ -214,6 +215,45 @@ class PhaseKeys(_Table):
     after: Text | None = None
 
 
+def _count(value: Any) -> int:
+    number = as_number(value)
+    if number is None or not number >= 1 or number % 1:
+        raise ValueError(f"{_quoted(value)} is not a count; give a whole number, 1 or more")
+    return int(number)
+
+
+def _names(value: Any) -> list[str]:
+    """Takes a list, or one in a piece of text, as from a cell."""
+    items = value if isinstance(value, list | tuple) else [value]
+    return re.findall(r"[^\s,;|\[\]\"']+", " ".join(map(_text, items)))
+
+
+class Counts(_Table):
+    min: Annotated[int, PlainValidator(_count)] = 1
+    max: Annotated[int, PlainValidator(_count)]
+
+
+def _counts(value: Any) -> Any:
+    if isinstance(value, Mapping | Counts):
+        return value
+    return dict.fromkeys(("min", "max"), _count(value))
+
+
+class Horizon(_Table):
+    length: Entry
+    cycles: Annotated[Counts, BeforeValidator(_counts)]
+    equal: Annotated[bool, PlainValidator(lambda value: bool(_flag(value)))] = False
+    shared: Annotated[list[str], PlainValidator(_names)] = Field(default_factory=list)
+
+
+class Surroundings(NamedTuple):
+    """What a party or a cycle has to do with the rest of its model."""
+
+    # The names that it takes from there, each with its number if that is data.
+    supplied: Mapping[str, float | None] = {}
+    asked: tuple[str, ...] = ()  # its own names that the rest uses
+
+
 class _Papers(_Table):
     name: Text = "scenario"
     policy: Annotated[str, _one_of(POLICIES)] = "sell"
@@ -240,6 +280,11 @@ else:
     _WithVariants = create_model("_WithVariants", __base__=_Papers, **_VARIANT_TABLES)
 
 
+def has_parts(keys: Mapping[str, Any]) -> bool:
+    """Tells whether these keys state several parties, or the cycles of a horizon."""
+    return bool(keys.get("parties")) or keys.get("horizon") is not None
+
+
 def is_custom(keys: Mapping[str, Any]) -> bool:
     """Tells whether these keys state a model of the user's own, and not the paper's plant."""
     return bool(keys.get("phases")) or keys.get("per") is not None
@@ -257,10 +302,18 @@ class Shape(_WithVariants):
     flows: dict[str, Entry] = Field(default_factory=dict)
     phases: dict[str, PhaseKeys] = Field(default_factory=dict)
     per: Annotated[float | str | None, PlainValidator(_end)] = None
+    parties: dict[Text, dict[str, Any]] = Field(default_factory=dict)
+    game: Text | None = None
+    horizon: Horizon | None = None
+    surroundings: InstanceOf[Surroundings] = Field(Surroundings(), exclude=True)  # not a file's key
 
     @property
     def is_custom(self) -> bool:
         return is_custom(vars(self))
+
+    @property
+    def has_parts(self) -> bool:
+        return has_parts(vars(self))
 
     @property
     def cycle(self) -> PlantCycle:
@@ -300,14 +353,16 @@ class Shape(_WithVariants):
 ADDITIONS = [
     name
     for name, key in Shape.model_fields.items()
-    if key.default_factory is dict and name not in ("parameters", "constants", "products")
+    if key.default_factory is dict
+    and name not in ("parameters", "constants", "products", "parties")
 ]
 EXPRESSION_TABLES = ("constraints", "quantities", *LEDGER, *VARIANTS)
 CUSTOM_KEYS = ("stocks", "flows", "phases", "per")
-FILE_KEYS = (*Shape.model_fields, "format", "extends")
+SCENARIO_KEYS = [key for key in Shape.model_fields if key != "surroundings"]
+FILE_KEYS = (*SCENARIO_KEYS, "format", "extends")
 TABLES: dict[str, type[_Table]] = {
     "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,
-    "random": Random, "line": Line, "phases": PhaseKeys,
+    "random": Random, "line": Line, "phases": PhaseKeys, "horizon": Horizon,
 }  # fmt: skip
 
 
@@ -323,9 +378,12 @@ def shape_faults(error: ValidationError) -> dict[tuple[Any, ...], Fault]:
     faults = {}
     for finding in error.errors():
         path = tuple(key for key in finding["loc"] if key != "[key]")
-        if finding["type"] == "extra_forbidden":
-            known = TABLES[str(path[0])].model_fields if len(path) > 1 else FILE_KEYS
+        if finding["type"] in ("extra_forbidden", "is_instance_of"):
+            table = Counts if path[:-1] == ("horizon", "cycles") else TABLES.get(str(path[0]))
+            known = table.model_fields if table and len(path) > 1 else FILE_KEYS
             problem = f"unknown key; {suggest(str(path[-1]), known)}"
+        elif finding["type"] == "missing":
+            problem = "missing; a horizon is like { length = 1, cycles = { min = 1, max = 20 } }"
         elif finding["type"] == "value_error":
             problem = str(finding["ctx"]["error"])
         elif finding["type"] in ("dict_type", "model_type"):

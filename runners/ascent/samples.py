@@ -1,6 +1,7 @@
 """Many plans at once: simulated, and then judged by the Pyomo model's own objective and limits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from formulations.core.box import even_shares
 from formulations.core.simulation import Course
 from formulations.core.stepping import ROUGH, Precision, mixed
+from formulations.core.transcription import Transcript
 from runners.ascent.programs import Modeller
 from runners.nlp.full_space import Values, values_of
 from runners.nlp.functions import Array, Function, Indices, Mask
@@ -18,6 +20,7 @@ from runners.nlp.reduced import Reduced
 from runners.nlp.simulator import Simulated
 
 _RADII = (1e-6, 1e-3, 0.03, 0.1, 0.3)  # of the looks around an optimum, in each coordinate's scale
+_MANY = 20  # coordinates, past which a look does not go along each one
 BESIDE = 2e-3  # a plan within this distance lies just beside another
 
 
@@ -32,6 +35,7 @@ class Sample:
     values: Values  # the objective is NaN for a plan that does not count
     cases: NDArray[np.uint64]  # equal for plans with equal whole numbers, branches and segments
     violations: Array  # of the worst row, relative to its size
+    transcripts: list[Transcript]  # of the motions
 
     @property
     def counts(self) -> Mask:
@@ -115,6 +119,21 @@ class Sampler:
         self.typical_sizes = np.zeros(len(reduced.statement.variables))
         self.typical_rows = np.zeros(reduced.m)
 
+    @cached_property
+    def places(self) -> list[dict[str, int]]:
+        """Returns for each motion the coordinate of each of its Cycle's decisions that is one."""
+        statement, places = self.reduced.statement, []
+        coordinates = {
+            ("var", at): n for n, at in enumerate(self.reduced.added, self.reduced.lengths)
+        }
+        for motion in statement.motions:
+            nodes = dict(zip(motion.cycle.inputs, motion.inputs, strict=True))
+            found = {name: statement.nodes[nodes[name]] for name in motion.cycle.decisions}
+            places.append(
+                {n: coordinates[node] for n, node in found.items() if node in coordinates}
+            )
+        return places
+
     def at(self, choices: Array, precision: Precision, branches: Array | None = None) -> Sample:
         """The first plans may be a solver's. `branches` then has a row of binaries for each."""
         count, ties = len(choices), None
@@ -139,7 +158,8 @@ class Sampler:
         cases = simulated.signatures()
         for whole in choices[:, self.is_whole].T:
             cases = mixed(cases, whole)
-        return Sample(choices, simulated, variables, sizes, values, cases, self._violations(values))
+        judged = (values, cases, self._violations(values), self.modeller.reader.transcripts)
+        return Sample(choices, simulated, variables, sizes, *judged)
 
     def values_at(self, variables: Array) -> Values:
         """Returns the objective and the rows outside the paths, for a row of variables each."""
@@ -185,11 +205,16 @@ class Sampler:
         """Returns plans at several distances from one, and those with the next whole numbers."""
         axes = np.vstack([np.eye(len(choices)), -np.eye(len(choices))])
         scattered = 2 * even_shares(2 * len(choices), len(choices)) - 1
-        directions = np.vstack([axes, scattered]) * ~self.is_whole
-        steps = [radius * directions * scale for radius in _RADII] + [axes * self.is_whole]
+        directions = np.vstack([axes, scattered])
+        if len(choices) > _MANY:  # these belong to many cycles, which are then moved all at once
+            directions = np.random.default_rng(0).integers(-1, 2, (_MANY, len(choices)))
+        directions = directions * ~self.is_whole
+        steps = [radius * directions * scale for radius in _RADII] + [
+            axes[np.tile(self.is_whole, 2)]
+        ]
         lower = np.where(self.is_whole, np.ceil(self.lower), self.lower)
         upper = np.where(self.is_whole, np.floor(self.upper), self.upper)
-        around = (choices + np.vstack(steps)).clip(lower, upper)
+        around = (choices + np.vstack([0 * choices, *steps])).clip(lower, upper)
         if self.reduced.statement.has_one_phase:
             around[:, 1] = 0.0
         return np.unique(around, axis=0)

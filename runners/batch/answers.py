@@ -67,4 +67,5 @@ def invalid(case: Case, entry: Entry, faults: list[Fault]) -> Result:
 
 
 def without_plan(case: Case, entry: Entry, status: str, message: str) -> Result:
-    return Result(str(entry.document.get("name", "")), case.policy, case.dynamics, status, message)
+    name = str(entry.document.get("name", ""))
+    return Result(name, case.policy, case.dynamics, status, message, game=case.game)

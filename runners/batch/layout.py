@@ -1,5 +1,6 @@
 """What must be known of a batch before its first row is written: columns, and time limits."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,12 +12,18 @@ from formulations.errors import InputError
 from formulations.expressions.comparisons import limit_names
 from formulations.expressions.formulas import parse, plain_name
 from formulations.scenarios.audit import MAX_LENGTH
-from formulations.scenarios.overrides import is_none, product_document, section_of
+from formulations.scenarios.overrides import (
+    is_none,
+    merge,
+    party_document,
+    product_document,
+    section_of,
+)
 from formulations.scenarios.products import LINE_TIME
-from formulations.scenarios.schema import Units, as_number, is_custom
+from formulations.scenarios.schema import Units, as_number, has_parts, is_custom
 from formulations.variants import cycle_from, variants_in
 from runners.nlp.outcomes import EXTERNAL_TIME_LIMIT
-from runners.results.fields import PRODUCT_FIELDS
+from runners.results.fields import PART_FIELDS
 from runners.results.records import INTEGRATION, Row, names_in, result_columns
 
 ROW_TIME_LIMIT = 30.0  # seconds for each solve by ipopt or slsqp, unless the user gives a limit
@@ -44,6 +51,7 @@ class Layout:
     # Those of the custom models, each of which has every stock's value at its end.
     phases: dict[str, None] = field(default_factory=dict)
     stocks: dict[str, None] = field(default_factory=dict)
+    base: Mapping[str, Any] = field(default_factory=dict)  # the latest whole document
 
     def include(self, document: Mapping[str, Any], whole: bool = True) -> None:
         """Make room for the results of a document, or of part of one. It need not be valid."""
@@ -51,6 +59,10 @@ class Layout:
             solver = section_of(document, "solver")
             self.longest_solve = max(self.longest_solve, time_limit_for(solver))
             self.only_ipopt &= str(solver.get("name", "ipopt")).lower() == "ipopt"
+        self.base = document if whole else self.base
+        if has_parts(document) or has_parts(self.base):
+            self._include_parts(merge(self.base, document))
+            return
         if whole and not is_custom(document) and not self.has_plants:
             self.has_plants = True
             for section, terms in LEDGER.items():
@@ -107,11 +119,33 @@ class Layout:
         self.include({"constraints": shared}, whole=False)
         self.names["variants"] |= dict.fromkeys(("quantities.load", INTEGRATION))
         for name in section_of(document, "products"):
-            (own := Layout()).include(product_document(document, name))
-            for section in LEDGER:
-                self.names[section] |= own.names[section]
-            columns = (each for each in own.columns() if each.partition(".")[0] in PRODUCT_FIELDS)
-            self.names["variants"] |= {f"products.{name}.{each}": None for each in columns}
+            self._include_part(f"products.{name}.", product_document(document, name))
+
+    def _include_parts(self, document: Mapping[str, Any]) -> None:
+        """Makes room for the parties of a document, or for the cycles of its horizon."""
+        self.has_many_cases, further = True, self.names["variants"]
+        further[INTEGRATION] = None
+        for name in section_of(document, "parties"):
+            further["game"] = None
+            own = {**party_document(document, name), "horizon": None, "parties": None}
+            self._include_part(f"parties.{name}.", own)
+        if horizon := section_of(document, "horizon"):
+            further |= dict.fromkeys(("quantities.cycles", "quantities.total"))
+            further["cycles.quantities.opens"] = None
+            self._include_part("cycles.", {**document, "horizon": None, "parties": None})
+            words = re.findall(r"\w+", str(horizon.get("shared", "")))
+            decisions = section_of(document, "decisions")
+            shared = {name: decisions[name] for name in decisions if name in words}
+            (own_layout := Layout()).include({"decisions": shared}, whole=False)
+            for section in ("decisions", "constraints"):
+                self.names[section] |= own_layout.names[section]
+
+    def _include_part(self, prefix: str, document: Mapping[str, Any]) -> None:
+        (own := Layout()).include(document)
+        for section in LEDGER:
+            self.names[section] |= own.names[section]
+        columns = (each for each in own.columns() if each.partition(".")[0] in PART_FIELDS)
+        self.names["variants"] |= {prefix + each: None for each in columns}
 
     def include_rows(self, rows: Sequence[Row]) -> None:
         for section, names in names_in(rows).items():

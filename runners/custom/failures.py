@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
@@ -31,12 +32,19 @@ _ENDINGS = {
         f"{{key}}.until had not come after thousands of steps or {MOST_SEGMENTS} switches. "
         "Check the slopes, or end the phase at a time."
     ),
+    Ending.BREAKS_A_REQUIREMENT: (
+        "a law or the stock turns negative during {key}. Check the laws."
+    ),
 }
 
 
 def why_it_does_not_count(plan: Plan) -> str:
     """Returns a sentence, without its capital, that names the key at fault and the remedy."""
-    causes = (_cause_in(*course) for course in plan.courses)
+    labels = (each.label for each in plan.sample.transcripts)
+    causes = (
+        f"for {label.rstrip('.')}, {cause}" if label and cause else cause
+        for label, cause in zip(labels, starmap(_cause_in, plan.courses), strict=True)
+    )
     return next(filter(None, causes), "a limit or the objective has no finite value. Check them.")
 
 
@@ -72,6 +80,8 @@ def _cause_in(simulation: Simulation, plan: int) -> str:
         if name in ends:
             ending = Ending(simulation.runs[ends[name]].ending[plan])
             return _ENDINGS[ending].format(key=cycle.keys[name])
+        if name in cycle.supplied:  # the fault lies with the part that supplies it
+            return ""
         if name in cycle.unknowns:
             return (
                 f"the equation under {cycle.keys[name]} has no isolated solution for which every "
@@ -139,4 +149,4 @@ class _Conflict(Diagnosis):
         return self.statement.without({*self.limits} - {*limits})
 
     def _search_of(self, statement: Statement) -> Search:
-        return Search(self.search.modeller.problem.restated(statement), self.settings)
+        return type(self.search)(self.search.modeller.problem.restated(statement), self.settings)

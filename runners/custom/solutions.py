@@ -23,7 +23,7 @@ from runners.certify.optimality import Check
 from runners.certify.optimum import optimum_at
 from runners.certify.prices import Prices
 from runners.custom.failures import why_it_does_not_count, why_there_is_no_plan
-from runners.custom.reading import read_custom
+from runners.custom.reading import Reading, read_custom
 from runners.custom.search import MOST_COMBINATIONS, RUGGED, Search, names_of_choices
 from runners.nlp.functions import Array, Mask
 from runners.nlp.outcomes import NoPlan
@@ -38,7 +38,6 @@ from runners.solvers.ipopt import SOLVER as IPOPT
 _SHORTEST, _FOR_GLOBAL_SOLVERS = 1e-6, 0.1
 _LAST_DIGITS = 2e-16 * 4.0 ** np.arange(7)  # in a decision's scale
 _PROFILE_POINTS = 121
-_MOST_COVERED = 6  # continuous decisions; a scan of more is too thin to be sure
 _RUNAWAY = 1e10  # times its start, for a variable without a bound
 _VANISHED = 1e-5  # times its typical value, for `per`
 
@@ -79,14 +78,35 @@ class Solution:
 def best_solution(subject: Scenario | Block, solver: Solver, settings: Settings) -> Solution:
     """IPOPT ranks the peaks for every solver. Raises NoPlan if there is no best plan."""
     reading = read_custom(subject)
-    search = Search(reading.problem(), settings if solver is IPOPT else settings.for_our_own_ends())
-    _refuse_unfit(search, solver)
+    search = Search(reading.problem(), for_the_search(solver, settings))
+    refuse_unfit(search, solver)
     search.run()
+    return solution_of(search, reading, solver, settings)
+
+
+def for_the_search(solver: Solver, settings: Settings) -> Settings:
+    return settings if solver is IPOPT else settings.for_our_own_ends()
+
+
+def solution_of(search: Search, reading: Reading, solver: Solver, settings: Settings) -> Solution:
+    """Proves and checks the winner of a search that has run. Raises NoPlan if it has none."""
     proof = _proof_of(search, solver, settings)
     summit = _winner_of(search)
     if not (solver is IPOPT or solver.is_global):
         summit = replace(summit, climb=search.reached_by(solver, summit, settings))
 
+    solution = checked(summit, solver)
+    return replace(
+        solution,
+        leaves=reading.leaves,
+        iterations=solution.iterations if proof.iterations is None else proof.iterations,
+        proof=proof,
+        doubts=[] if proof.bound is not None else _doubts(search, summit),
+    )
+
+
+def checked(summit: Summit, solver: Solver) -> Solution:
+    """Raises NoPlan unless the summit passes the optimality check."""
     end = summit.climb
     if not end.is_local_optimum:
         raise _failure(end, solver)
@@ -95,19 +115,16 @@ def best_solution(subject: Scenario | Block, solver: Solver, settings: Settings)
         raise _failure(end, solver)
     variables = _fit_to_copy(end, summit.gap or 0.0)
     return replace(
-        _solution_at(summit.plan, search.sampler, variables, slacks),
+        _solution_at(summit.plan, summit.ascent.sampler, variables, slacks),
         program=end.program,
-        leaves=reading.leaves,
         check=optimum.check,
         prices=optimum.prices,
         duals=optimum.duals,
-        iterations=end.run.iterations if proof.iterations is None else proof.iterations,
-        proof=proof,
-        doubts=[] if proof.bound is not None else _doubts(search, summit),
+        iterations=end.run.iterations,
     )
 
 
-def _refuse_unfit(search: Search, solver: Solver) -> None:
+def refuse_unfit(search: Search, solver: Solver) -> None:
     if solver.is_global:
         refuse_polynomials(solver, search.modeller)
     if kinked := search.modeller.problem.statement.kinked_parts:
@@ -129,6 +146,8 @@ def _proof_of(search: Search, solver: Solver, settings: Settings) -> Proof:
         return prove_with(solver, problem, _winner_of(search), climb_from, settings, shortest)
     if not settings.prove or (search.best_plan and not search.best):
         return Proof()
+    if "TR" in dict(problem.statement.outputs) and not has_a_per:
+        return Proof(why_not="proofs do not cover several cycles")
     # A stock that must return to its start is 0/0 in the empty cycle, where no box closes.
     in_equations = {name for sides in cycle.unknowns.values() for s in sides for name in s.names}
     shortest = _SHORTEST if has_a_per and not in_equations.isdisjoint(cycle.unknowns) else 0.0
@@ -138,7 +157,12 @@ def _proof_of(search: Search, solver: Solver, settings: Settings) -> Proof:
 def given_solution(subject: Scenario | Block, at: Mapping[str, Any]) -> Solution:
     """Costs the plan with these decisions. Raises NoPlan if it cannot be run."""
     sampler = Sampler(Modeller(read_custom(subject, needs_objective=False).problem()))
-    plan = Plan(sampler.at(_given_choices(at, sampler)[None], EXACT), 0)
+    return solution_for(sampler, given_choices(at, sampler))
+
+
+def solution_for(sampler: Sampler, choices: Array) -> Solution:
+    """Costs the plan with these coordinates. Raises NoPlan if it cannot be run."""
+    plan = Plan(sampler.at(choices[None], EXACT), 0)
     if not plan.counts:
         raise NoPlan(
             "infeasible", f"This plan cannot be run, because {why_it_does_not_count(plan)}"
@@ -161,15 +185,6 @@ def given_solution(subject: Scenario | Block, at: Mapping[str, Any]) -> Solution
     return _solution_at(plan, sampler, variables, slacks)
 
 
-def profit_if_kept(subject: Scenario | Block, decisions: Mapping[str, float]) -> float | None:
-    """Returns None if the plan cannot be run, or breaks a limit."""
-    try:
-        solution = given_solution(subject, decisions)
-    except NoPlan:
-        return None
-    return solution.outputs.get("TP") if min(solution.slacks.values(), default=0) >= 0 else None
-
-
 def profile_along(solution: Solution, name: str) -> tuple[Array, Array, Mask]:
     """Returns nearby values of a decision, the objective at each, and which are feasible."""
     sampler = solution.sampler
@@ -188,7 +203,8 @@ def profile_along(solution: Solution, name: str) -> tuple[Array, Array, Mask]:
     return values, sign * sample.values.objective, sample.violations <= ACTIVE
 
 
-def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
+def given_choices(at: Mapping[str, Any], sampler: Sampler, optional: Mask | bool = False) -> Array:
+    """Raises InputError. An `optional` coordinate is NaN if it is not given."""
     known = names_of_choices(sampler)
     names = {plain_name(name): place for place, name in enumerate(known)}
     choices = np.where(sampler.lower == sampler.upper, sampler.lower, np.nan)
@@ -203,7 +219,7 @@ def _given_choices(at: Mapping[str, Any], sampler: Sampler) -> Array:
             faults.append(Fault(f"{value!r} is not a whole number; give one", name))
         if place is not None:
             choices[place] = number if number is not None and np.isfinite(number) else 0.0
-    for missing in np.flatnonzero(np.isnan(choices)):
+    for missing in np.flatnonzero(np.isnan(choices) & ~np.array(optional)):
         faults.append(Fault("missing; give this decision a value", known[missing]))
     if faults:
         raise InputError(*(fault._replace(source="--at") for fault in faults))
@@ -315,12 +331,9 @@ def _slacks_at(end: Climb) -> dict[str, float]:
 
 
 def _doubts(search: Search, winner: Summit) -> list[str]:
-    sampler, end = search.sampler, winner.climb
-    doubts = [f"{name} lacks a bound" for name in np.array(search.names)[sampler.is_open]]
+    end, doubts = winner.climb, search.gaps_in_the_scan()
     if not search.modeller.can_remesh:
         doubts.append("the scan cannot follow your edits inside the phases")
-    if (count := int((~sampler.is_whole & (sampler.upper > sampler.lower)).sum())) > _MOST_COVERED:
-        doubts.append(f"{count} decisions are too many to scan in full")
     if search.combinations > MOST_COMBINATIONS or search.is_cut_short:
         doubts.append("its whole numbers and branches make too many cases to try each one")
     if max(Counter(search.distinct_optima()).values()) >= 3 * RUGGED:

@@ -10,13 +10,22 @@ _FEW_FEASIBLE, _NEARLY_FEASIBLE = 0.05, 0.15  # shares of the plans
 _APART = 2.2  # how far a peak is from any better plan, in typical gaps between plans
 
 
-def first_starts(sample: Sample, shares: Array, is_listed: Mask, is_dense: bool) -> list[Plan]:
+def first_starts(
+    sample: Sample, shares: Array, is_listed: Mask, is_dense: bool, among: Mask | bool = True
+) -> list[Plan]:
     """Returns the best plan, the other peaks, and the best plan of each case.
 
     Each combination of the whole numbers that `is_listed` marks gets a start too.
     """
-    ranking = sample.ranking(_tolerance(sample))
-    chosen = [*sample.ranking()[:1], *_peaks(shares, ranking)[: _MOST_PEAKS * (1 + 3 * is_dense)]]
+    counts = sample.counts & among
+    if not counts.any():
+        return []
+    ranking = sample.ranking(_tolerance(sample.violations[counts]))
+    ranking, strictly = ranking[counts[ranking]], sample.ranking()
+    chosen = [
+        *strictly[counts[strictly]][:1],
+        *peaks_among(shares, ranking)[: _MOST_PEAKS * (1 + 3 * is_dense)],
+    ]
     chosen += list(best_of_each_case(sample, ranking)[:_MOST_CASES])
     if is_listed.any():
         wholes = sample.choices[ranking][:, is_listed]
@@ -26,15 +35,14 @@ def first_starts(sample: Sample, shares: Array, is_listed: Mask, is_dense: bool)
     return [Plan(sample, at) for at in distinct.values()]
 
 
-def _tolerance(sample: Sample) -> float:
+def _tolerance(violations: Array) -> float:
     """Where hardly any plan meets the limits, as with an equality, the nearest ones stand in."""
-    violations = sample.violations[sample.counts]
     if np.mean(violations <= 0) >= _FEW_FEASIBLE:
         return 0.0
     return float(np.quantile(violations, _NEARLY_FEASIBLE))
 
 
-def _peaks(shares: Array, ranking: Indices) -> Indices:
+def peaks_among(shares: Array, ranking: Indices) -> Indices:
     """Returns the plans that have no better one nearby, by nearest-better clustering."""
     ranking = ranking[:1024]
     points = shares[ranking]

@@ -49,12 +49,13 @@ def solver_keys(
 def _shared_document(scenarios: list[Scenario]) -> dict[str, Any]:
     choices = {
         key: list(dict.fromkeys(getattr(s, key) for s in scenarios))
-        for key in ("policy", "dynamics")
+        for key in ("policy", "dynamics", "game")
+        if getattr(scenarios[0], key)
     }
-    document = as_document(scenarios[0]) | ({} if scenarios[0].is_custom else choices)
+    document = as_document(scenarios[0]) | choices
     cases = [case.scenario for case in cases_of(document)]
     if len(cases) != len(scenarios) or any(scenario not in cases for scenario in scenarios):
         raise InputError(
-            "these scenarios differ in more than policy and dynamics; pass one at a time"
+            "these scenarios differ in more than policy, dynamics and game; pass one at a time"
         )
     return document

@@ -16,6 +16,7 @@ from formulations.scenarios.overrides import (
     is_none,
     merge,
     override,
+    section_of,
 )
 from formulations.scenarios.schema import as_number
 from runners.inputs.edited import Models
@@ -30,6 +31,7 @@ MAX_BYTES = 1_000_000
 PAPER = "paper"
 BASES = (PAPER, "epq", "eoq")  # built in
 COMMAND_LINE = "command line"
+_OF_A_FILE = ("name", "units", "solver")  # the keys that a party does not inherit
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package when installed from a wheel; beside it in a checkout.
@@ -71,15 +73,23 @@ class Source:
         return fault._replace(source=fault.source or (setters or files or [""])[-1])
 
 
-def read_source(path: str | Path, folder: Path = Path(), base: Source | None = None) -> Source:
-    """`path` is relative to `folder`, or one of BASES. It inherits from any `base` last."""
+def read_source(
+    path: str | Path,
+    folder: Path = Path(),
+    base: Source | None = None,
+    ancestors: tuple[Path, ...] = (),
+) -> Source:
+    """`path` is relative to `folder`, or one of BASES. It inherits from any `base` last.
+
+    `ancestors` are the files that have a party which extends this one.
+    """
     chain: dict[Path, tuple[str, Document]] = {}
     units_of_sheets: dict[str, list[WrittenUnit]] = {}
     wanted: Any = path
     while wanted is not None:
         label, file = _located(wanted, folder, chain)
         child = list(chain.values())[-1][0] if chain else ""
-        if file.resolve() in chain:
+        if file.resolve() in (*chain, *ancestors):
             loop = " -> ".join([*(name for name, _ in chain.values()), label])
             raise InputError(
                 Fault(f"these files form a loop: {loop}; remove one link", "extends", child)
@@ -107,11 +117,36 @@ def read_source(path: str | Path, folder: Path = Path(), base: Source | None = N
             own = Path(label).parent / Path(table.strip().replace("\\", "/")).expanduser()
             layer["products"] = read_products(own, merge(merged, layer | {"products": None}))
             tables.append((str(own), {"products": layer["products"]}))
+        for name in section_of(layer, "parties"):
+            tables += _extend_party(layer, name, label, (*ancestors, *chain))
         if faults := idle_removals(merged, layer):
             raise InputError(*(fault._replace(source=label) for fault in faults))
         merged = merge({key: value for key, value in merged.items() if key != "name"}, layer)
     earlier = base.layers if base else ()
     return Source({"name": Path(path).stem} | merged, (*earlier, *tables, *layers))
+
+
+def _extend_party(
+    layer: Document, name: str, label: str, ancestors: tuple[Path, ...]
+) -> list[tuple[str, Document]]:
+    """Merges in what a party's own `extends` names. Returns the layers that this has added."""
+    own = section_of(layer["parties"], name)
+    if "extends" not in own or (parent := _parent(own, label)) is None:  # type: ignore[arg-type]
+        return []
+    try:
+        source = read_source(parent, Path(label).parent, ancestors=ancestors)
+    except InputError as error:
+        key = f"parties.{name}.extends"
+        located = (
+            fault if fault.key not in ("", "extends") else Fault(str(fault), key, label)
+            for fault in error.faults
+        )
+        raise InputError(*located) from None
+    inherited = {key: entry for key, entry in source.document.items() if key not in _OF_A_FILE}
+    layer["parties"][name] = merge(inherited, own)
+    if "units" in source.document:
+        layer.setdefault("units", source.document["units"])
+    return [(each, {"parties": {name: keys}}) for each, keys in source.layers]
 
 
 def check_format(version: Any, source: str = "") -> None:

@@ -10,16 +10,26 @@ from formulations import InputError, Scenario
 from formulations.cycle.paper import DYNAMICS
 from formulations.cycle.policies import POLICIES
 from formulations.errors import Fault, InputWarning
+from formulations.scenarios.horizon import cycle_of
 from formulations.scenarios.idle import (
     heirs_of,
     idle_inputs,
     is_used_by_the_line,
     overridden_by_products,
 )
-from formulations.scenarios.overrides import KeyPath, key_path
+from formulations.scenarios.overrides import (
+    KeyPath,
+    has_a_plant,
+    key_path,
+    party_document,
+    section_of,
+)
+from formulations.scenarios.parties import JOINT, parties_of
 from formulations.scenarios.products import products_of
 from formulations.scenarios.schema import is_custom
 from runners.inputs.files import PAPER, Source, read_source
+
+_PARTS = ("products", "parties")
 
 
 class Case(NamedTuple):
@@ -29,6 +39,7 @@ class Case(NamedTuple):
     dynamics: str | None
     scenario: Scenario | None
     faults: list[Fault]
+    game: str | None = None
 
 
 def load_scenarios(path: str | Path = PAPER) -> list[Scenario]:
@@ -66,7 +77,9 @@ def first_scenario(cases: list[Case]) -> Scenario:
 
 def is_wrong_as_a_whole(cases: list[Case]) -> bool:
     """Data that suit one dynamics only, such as a slow rate below demand, are not."""
-    misnamed = any(fault.key in ("policy", "dynamics") for case in cases for fault in case.faults)
+    misnamed = any(
+        fault.key in ("policy", "dynamics", "game") for case in cases for fault in case.faults
+    )
     return misnamed or all(case.faults for case in cases)
 
 
@@ -88,7 +101,7 @@ def warn_of_idle(
 ) -> None:
     """Warns of each changed key that has no effect, whatever values the `varied` keys take."""
     notes: list[str] = []
-    if not any(path[0] in ("products", "extends") for path in varied):
+    if not any(path[0] in (*_PARTS, "extends") for path in varied):
         notes += overridden_by_products(document, changed)
     inputs = [path for path in changed if _is_an_input(path)]
     if inputs and not any(map(_may_bring_an_input_into_play, varied)):
@@ -98,8 +111,15 @@ def warn_of_idle(
         warnings.warn(note, InputWarning, stacklevel=2)
 
 
+def parts_of(scenario: Scenario) -> dict[str, Scenario]:
+    """Returns its products or its parties by name, or else its one plant or model, unnamed."""
+    if scenario.products or scenario.parties:
+        return products_of(scenario) if scenario.products else parties_of(scenario)
+    return {"": cycle_of(scenario) if scenario.horizon else scenario}
+
+
 def _is_an_input(path: KeyPath) -> bool:
-    within_a_plant = path[2:] if path[0] == "products" else path
+    within_a_plant = path[2:] if path[0] in _PARTS else path
     return len(within_a_plant) == 2 and within_a_plant[0] in ("parameters", "constants")
 
 
@@ -114,24 +134,50 @@ def _notes_on_idle_inputs(
     """Yields a note for each input that is idle under every policy and in every product."""
     plants: list[tuple[str, Scenario]] = []
     for scenario in scenarios:
-        plants += products_of(scenario).items() if scenario.products else [("", scenario)]
+        plants += parts_of(scenario).items()
     idle = [(product, idle_inputs(plant)) for product, plant in plants]
     for path in inputs:
         name = path[-1]
-        owners = [path[1]] if path[0] == "products" else ["", *heirs_of(path, document)]
+        owners = [path[1]] if path[0] in _PARTS else ["", *heirs_of(path, document)]
         notes = [notes.get(name, "") for product, notes in idle if product in owners]
         if notes and all(notes) and not is_used_by_the_line(name, document):
             yield notes[0]
 
 
 def cases_of(document: Mapping[str, Any]) -> list[Case]:
-    if is_custom(document):
+    """Returns one for each game, dynamics and policy that the document names."""
+    if not section_of(document, "parties"):
+        return _cases_of_one_game(document)
+    games = _games(document.get("game", JOINT), section_of(document, "parties"))
+    return [
+        case._replace(game=game)
+        for game in games
+        for case in _cases_of_one_game({**document, "game": game})
+    ]
+
+
+def _games(value: Any, parties: Collection[str]) -> list[str]:
+    """A party's name keeps its capitals, where a policy's does not."""
+    by_lower_case = {str(name).lower(): name for name in parties}
+    return [by_lower_case.get(name, name) for name in _choices(value, ["both"])]
+
+
+def _takes_the_policy(document: Mapping[str, Any]) -> bool:
+    """Tells whether some plant among any parties has no policy of its own."""
+    parties = section_of(document, "parties")
+    plants = (name for name in parties if not is_custom(party_document(document, name)))
+    return not parties or any("policy" not in section_of(parties, name) for name in plants)
+
+
+def _cases_of_one_game(document: Mapping[str, Any]) -> list[Case]:
+    if not has_a_plant(document):
         try:
             return [Case(None, None, Scenario(**document), [])]
         except InputError as error:
             return [Case(None, None, None, error.faults)]
     cases = []
     policies = _choices(document.get("policy", "both"), POLICIES)
+    policies = policies if _takes_the_policy(document) else policies[:1]
     for dynamics in _choices(document.get("dynamics", "exact"), DYNAMICS):
         scenario = None
         for policy in policies:

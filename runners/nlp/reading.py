@@ -79,6 +79,11 @@ def _refuse_replaced(model: pyo.Block, used: Iterable[Any]) -> None:
             )
 
 
+def _is_in_force(component: Any) -> bool:
+    block = component.parent_block()
+    return block is None or (block.active and _is_in_force(block))
+
+
 def _parts_of(transcript: Transcript) -> list[Any]:
     """Returns the Vars that a simulation gives, and the Constraints that it stands for."""
     parts = [transcript.figures[name].parent_component() for name in transcript.cycle.outputs]
@@ -248,6 +253,8 @@ class _Reader:
 
     def _add_broken_bounds(self, variable: Any) -> None:
         """A fixed variable is a number, so its domain counts only if that number is outside it."""
+        if not _is_in_force(variable):  # as in a cycle that the horizon does not use
+            return
         name, number = self._label(variable), number_of(variable)
         ends = (end for end in (variable.lower, variable.upper) if end is not None)
         self.has_judged_a_param |= not all(map(pyo.is_constant, ends))

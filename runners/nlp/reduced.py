@@ -114,13 +114,16 @@ class Reduced:
             return None
         simulator = Simulator(self.statement.motions)
         inputs = self.graph.at([node for motion in simulator.motions for node in motion.inputs])
-        inputs = casadi.substitute(inputs, self.graph.variables, self._solved(self._defining()))
+        variables = self._solved(self._defining(), simulator.variables, simulator.figures)
+        inputs = casadi.substitute(inputs, self.graph.variables, variables)
         simulator.connect(inputs, self.x, self.data, self.scale)
         return simulator
 
     @cached_property
     def variables(self) -> SX:
-        return self._solved(self._defining(), self.simulator)
+        if not (simulator := self.simulator):
+            return self._solved(self._defining())
+        return self._solved(self._defining(), simulator.variables, simulator.figures_with_slopes)
 
     @cached_property
     def objective(self) -> SX:
@@ -270,11 +273,11 @@ class Reduced:
         slacks = graph.at([statement.rows[number].slack for number in self._equalities])
         return column([amounts - self._in_lengths * (typical if in_typical_sizes else 1), slacks])
 
-    def _solved(self, equalities: SX, simulator: Simulator | None = None) -> SX:
+    def _solved(self, equalities: SX, simulated: Sequence[int] = (), figures: Any = None) -> SX:
         free, held = casadi.SX.zeros(len(self.statement.variables)), dict(self.statement.held)
         free.nz[[*self.added, *held]] = column([self._in_added, self.graph.at(list(held.values()))])
-        if simulator and simulator.variables:
-            free.nz[simulator.variables] = simulator.figures_with_slopes
+        if simulated:
+            free.nz[simulated] = figures
         if self._linear:
             return self._with_linear_unknowns(equalities, free)
         return solve_for(equalities, self.graph.variables, self._definitions, free)

@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 
 from formulations.core.cycle import Cycle
 from formulations.core.simulation import Course, Simulation, simulate
-from formulations.core.stepping import Precision, mixed
+from formulations.core.stepping import ROUGH, Precision, mixed
 from runners.nlp.functions import SX, Array, Function, Indices, Mask, column
 from runners.nlp.statement import Motion
 
 _NUDGE = 1e-6  # of each coordinate's scale, for finite differences
+_MOST_PASSES = 200
 _FEW = 64  # plans; the latest simulation of so few is kept, as it is often asked for again
 
 
@@ -76,9 +77,11 @@ class Simulator:
         self._latest: tuple[Any, Simulated] | None = None
 
     def connect(self, inputs: SX, x: SX, data: SX, scale: SX) -> None:
-        """Takes all the motions' inputs, in terms of the coordinates `x` and the data."""
+        """Takes all the motions' inputs, in terms of the coordinates, the data and `figures`."""
         nudged = casadi.substitute(inputs, x, x + _NUDGE * scale)
-        self._inputs = Function([x, data], columns=[inputs, casadi.fabs(nudged - inputs)])
+        self._is_chained = casadi.depends_on(inputs, self.figures)
+        symbols = [x, data, *[self.figures] * self._is_chained]
+        self._inputs = Function(symbols, columns=[inputs, casadi.fabs(nudged - inputs)])
         self._origins = casadi.SX.sym("origin", inputs.numel())
         changes, slopes = [], []
         for at, motion in enumerate(self.motions):
@@ -92,7 +95,7 @@ class Simulator:
 
     def inputs_at(self, x: Array, data: Array) -> list[dict[str, Array]]:
         """Returns each motion's inputs by name."""
-        inputs = self._inputs(x, data)[0]
+        inputs = self._chained(x, data, ROUGH)[0] if self._is_chained else self._inputs(x, data)[0]
         return [
             dict(zip(motion.cycle.inputs, inputs[:, self._columns(at)].T, strict=True))
             for at, motion in enumerate(self.motions)
@@ -102,6 +105,8 @@ class Simulator:
         self, x: Array, data: Array, precision: Precision, ties: Array | None = None
     ) -> Simulated:
         """`ties` has each point's binaries, or NaN. They decide a test whose sides are equal."""
+        if self._is_chained:
+            return self._chained(x, data, precision, ties)[1]
         inputs = self._inputs(x, data)[0]
         key = (inputs.tobytes(), precision) if len(x) <= _FEW and ties is None else None
         if key and self._latest and self._latest[0] == key:
@@ -116,7 +121,7 @@ class Simulator:
 
     def with_slopes(self, x: Array, data: Array, precision: Precision) -> Array:
         """Returns the values of `symbols`, from each point and a copy for each moving input."""
-        inputs, steps = self._inputs(x, data)
+        inputs, steps = self._first_inputs(x, data)
         moving = [self._columns(at)[len(m.cycle.data) :] for at, m in enumerate(self.motions)]
         copies = np.tile(inputs, (1 + max(map(len, moving)), 1, 1))
         for own in moving:
@@ -131,12 +136,38 @@ class Simulator:
         known = [np.where(np.isfinite(slope), slope, 0.0) for slope in slopes]
         return np.hstack([figures[0], inputs, *known])
 
+    def _first_inputs(self, x: Array, data: Array) -> list[Array]:
+        """Returns the inputs and their steps, with 1 for any figure that is not yet simulated."""
+        return self._inputs(x, data, *[np.ones((len(x), len(self.variables)))] * self._is_chained)
+
+    def _chained(
+        self, x: Array, data: Array, precision: Precision, ties: Array | None = None
+    ) -> tuple[Array, Simulated]:
+        """Returns the inputs and the simulation, where one motion uses another's figures.
+
+        The figures form no circle, so the inputs stop changing after some passes.
+        """
+        inputs = self._first_inputs(x, data)[0]
+        batches: dict[Cycle, tuple[Array, Batch]] = {}
+        for _ in range(_MOST_PASSES):
+            simulated = self._simulated(inputs, precision, ties, batches)
+            earlier, inputs = inputs, self._inputs(x, data, simulated.figures)[0]
+            if np.array_equal(earlier, inputs, equal_nan=True):
+                break
+        return inputs, simulated
+
     def _columns(self, motion: int) -> Indices:
         return np.arange(self._first_input[motion], self._first_input[motion + 1])
 
     def _simulated(
-        self, inputs: Array, precision: Precision, ties: Array | None = None
+        self,
+        inputs: Array,
+        precision: Precision,
+        ties: Array | None = None,
+        known: dict[Cycle, tuple[Array, Batch]] | None = None,
     ) -> Simulated:
+        """`known` keeps each Cycle's latest rows of inputs, with their simulation."""
+        known = {} if known is None else known
         batches, places = list[Batch](), dict[int, tuple[int, int]]()
         for cycle, members in self._alike.items():
             rows = np.vstack([inputs[:, self._columns(at)] for at in members])
@@ -145,8 +176,10 @@ class Simulator:
                 sides = np.vstack([ties[:, span] for span in spans])
                 rows = np.hstack([rows, np.nan_to_num(sides, nan=-1.0)])
             places |= {at: (len(batches), row) for row, at in enumerate(members)}
-            simulation, plans = _each_plan_once(cycle, rows, precision)
-            batches.append(Batch(simulation, plans.reshape(len(members), len(inputs))))
+            if cycle not in known or not np.array_equal(known[cycle][0], rows, equal_nan=True):
+                simulation, plans = _each_plan_once(cycle, rows, precision)
+                known[cycle] = rows, Batch(simulation, plans.reshape(len(members), len(inputs)))
+            batches.append(known[cycle][1])
         simulated = Simulated(batches, [places[at] for at in sorted(places)], np.empty(0))
         simulated.figures = np.vstack(simulated.gathered(_figures)).T
         return simulated

@@ -8,9 +8,11 @@ from formulations.notes import Note
 
 if TYPE_CHECKING:
     from formulations import Scenario
+    from formulations.core.simulation import Course
     from runners.certify.optimality import Check
     from runners.custom.solutions import Solution
     from runners.nlp.statement import Statement
+    from runners.parts.horizons import Counts
     from runners.plans.plans import Plan, PlantPlan
 
 SUCCESSES = ("optimal", "evaluated")
@@ -23,7 +25,9 @@ LIMIT_FIELDS = ("slack", "binding", "shadow_price")
 QUANTITY_FIELDS = ("H", "good", "sold", "spoiled", "peak")
 # These came after format 1, and so stand after every other column.
 LATE_FIELDS = ("objective", "quantities", "branches")
-PRODUCT_FIELDS = (
+# These are in a row only if it has them.
+OPTIONAL_FIELDS = ("products", "game", "parties", "cycles")
+PART_FIELDS = (
     "policy", *PLAN_FIELDS, "revenues", "costs", "decisions", "constraints", "quantities",
 )  # fmt: skip
 CHECK_FIELDS = ("residual", "first_order", "second_order")
@@ -72,11 +76,22 @@ class Fields:
     quantities: dict[str, Any] = field(default_factory=dict)
     branches: list[str] = field(default_factory=list)
     products: dict[str, Any] = field(default_factory=dict)  # of a line: the Result of each
+    game: str | None = None
+    parties: dict[str, Any] = field(default_factory=dict)  # the Result of each
+    cycles: list[Any] = field(default_factory=list)  # of a horizon: the Result of each
     _scenario: "Scenario | None" = field(default=None, compare=False)
     _plan: "Plan | None" = field(default=None, compare=False)
     _part: "PlantPlan | None" = field(default=None, compare=False)  # of a product, in that plan
     _solution: "Solution | None" = field(default=None, compare=False)  # of a custom model
     _notes: list[Note] = field(default_factory=list, compare=False)  # behind those texts
+    _course: "Course | None" = field(default=None, compare=False)  # of a party or a cycle
+    _counts: "Counts | None" = field(default=None, compare=False)  # of a horizon
+
+    @property
+    def _parts(self) -> dict[str, Any]:
+        """The Results of its products, its parties or its cycles, by how their names begin."""
+        cycles = {f"cycles.{number}": own for number, own in enumerate(self.cycles, 1)}
+        return self.products | self.parties | cycles
 
     @property
     def _statement(self) -> "Statement | None":
@@ -104,16 +119,24 @@ class Fields:
             "objective": self.objective,
             "quantities": dict(self.quantities),
             "branches": list(self.branches),
-            **({"products": self._product_rows()} if self.products else {}),
+            **{key: entry for key, entry in self._rows_of_parts().items() if entry},
         }
 
-    def _product_rows(self) -> dict[str, dict[str, Any]]:
-        rows = {name: own.to_dict() for name, own in self.products.items()}
-        return {name: {key: row[key] for key in PRODUCT_FIELDS} for name, row in rows.items()}
+    def _rows_of_parts(self) -> dict[str, Any]:
+        def row_of(part: "Fields") -> dict[str, Any]:
+            row = part.to_dict()
+            return {key: row[key] for key in PART_FIELDS}
+
+        return {
+            "products": {name: row_of(own) for name, own in self.products.items()},
+            "game": self.game,
+            "parties": {name: row_of(own) for name, own in self.parties.items()},
+            "cycles": list(map(row_of, self.cycles)),
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         # Compiled functions do not pickle.
-        return vars(self) | {"_plan": None, "_part": None, "_solution": None}
+        return vars(self) | {"_plan": None, "_part": None, "_solution": None, "_course": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(
@@ -125,6 +148,11 @@ class Fields:
                 "products": {},
                 "_part": None,
                 "_solution": None,
+                "game": None,
+                "parties": {},
+                "cycles": [],
+                "_course": None,
+                "_counts": None,
             }
             | state
         )

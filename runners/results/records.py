@@ -14,6 +14,7 @@ from runners.results.fields import (
     CHECK_FIELDS,
     LATE_FIELDS,
     LIMIT_FIELDS,
+    OPTIONAL_FIELDS,
     PLAIN_FIELDS,
     QUANTITY_FIELDS,
 )
@@ -27,6 +28,7 @@ _WORDS = (
     "name",
     "policy",
     "dynamics",
+    "game",
     "status",
     "message",
     "solver",
@@ -43,6 +45,11 @@ def flatten(row: Mapping[str, Any], prefix: str = "") -> Row:
     for key, value in row.items():
         if type(value) is dict:
             flat |= flatten(value, f"{prefix}{key}.")
+        elif type(value) is list and value and type(value[0]) is dict:  # the cycles of a horizon
+            each = [flatten(part) for part in value]
+            lists = {name: [own.get(name) for own in each] for name in each[0]}
+            filled = {n: None if {*own} == {None} else own for n, own in lists.items()}
+            flat |= flatten(filled, f"{prefix}{key}.")
         else:
             flat[prefix + key] = " | ".join(map(str, value)) if type(value) is list else value
     return flat
@@ -50,7 +57,7 @@ def flatten(row: Mapping[str, Any], prefix: str = "") -> Row:
 
 def with_carried(row: Row, carried: Row) -> Row:
     """A result's row and a batch's own entries, in the order of `result_columns`."""
-    late = {name: row.pop(name) for name in (*LATE_FIELDS, "products") if name in row}
+    late = {name: row.pop(name) for name in (*LATE_FIELDS, *OPTIONAL_FIELDS) if name in row}
     return row | carried | {name: value for name, value in late.items() if name not in carried}
 
 
@@ -78,7 +85,7 @@ def columns_of(rows: Sequence[Row]) -> list[str]:
     own = [
         key
         for key in rows[0]
-        if key not in (*PLAIN_FIELDS, *_TABLES, "check", "products", *LATE_FIELDS)
+        if key not in (*PLAIN_FIELDS, *_TABLES, "check", *OPTIONAL_FIELDS, *LATE_FIELDS)
     ]
     return own + result_columns(names_in(rows), has_plants=not are_custom(rows))
 
@@ -96,9 +103,8 @@ def names_in(rows: Sequence[Row]) -> dict[str, dict[str, None]]:
     further = [f"quantities.{name}" for name in quantities]
     if any((row["check"] or {}).get("integration") is not None for row in rows):
         further.append(INTEGRATION)
-    further += flatten(
-        {"products": {n: own for row in rows for n, own in row.get("products", {}).items()}}
-    )
+    for row in rows:
+        further += flatten({key: row[key] for key in OPTIONAL_FIELDS if key in row})
     return names | {"variants": dict.fromkeys(further)}
 
 

@@ -44,10 +44,10 @@ def _as_html(results: Sequence[Result]) -> str:
 
 
 def mark_best(results: Sequence[Result]) -> None:
-    """Compare the policies of one scenario, under each dynamics and solver apart."""
+    """Compare the policies of one scenario, under each dynamics, solver and game apart."""
     groups = defaultdict(list)
     for result in results:
-        groups[result.dynamics, result.solver].append(result)
+        groups[result.dynamics, result.solver, result.game].append(result)
     for rivals in groups.values():
         profits = [result.TP for result in rivals if result.TP is not None]
         if profits and all(result.status in ("optimal", "infeasible") for result in rivals):

@@ -6,6 +6,8 @@ from typing import Any
 
 from formulations.chance.planning import PERCENTILES, fixed_in_advance
 from formulations.cycle.paper import PAPER_CYCLE
+from formulations.scenarios.names import has_one_rate
+from formulations.scenarios.parties import JOINT
 from formulations.scenarios.products import NOT_STAGGERED
 from formulations.scenarios.schema import Units
 from formulations.variants import variants_in
@@ -31,7 +33,7 @@ def units_of(result: Fields) -> Units:
 
 
 def variants_of(result: Fields) -> list[Variant]:
-    return variants_in(vars(result._scenario)) if result._scenario else []
+    return variants_in(vars(result._scenario)) if result._scenario and not has_parts(result) else []
 
 
 def rate_unit(result: Fields) -> str:
@@ -40,6 +42,11 @@ def rate_unit(result: Fields) -> str:
 
 def is_custom(result: Fields) -> bool:
     return bool(result._scenario and result._scenario.is_custom)
+
+
+def has_parts(result: Fields) -> bool:
+    """Tells whether it is that of several parties, or of a horizon."""
+    return bool(result._scenario and result._scenario.has_parts)
 
 
 def is_under_chance(result: Fields) -> bool:
@@ -54,19 +61,18 @@ def waste_percent(result: Fields) -> float | None:
 
 def label(result: Fields, among: Sequence[Fields]) -> list[str]:
     solver = [result.solver] if len({other.solver for other in among} - {None}) > 1 else []
-    return [part for part in (result.policy, result.dynamics, *solver) if part]
+    return [part for part in (result.policy, result.dynamics, result.game, *solver) if part]
 
 
 def summarise(results: Sequence[Fields]) -> list[Block]:
     """Everything about the results of one scenario."""
     blocks: list[Block] = [f"Scenario: {results[0].name}", *verdicts(results)]
-    blocks += [product_sheet(result, results) for result in results]
+    blocks += [product_sheet(result, results) for result in results if result.products]
     for start in range(0, len(results), _MOST_COLUMNS):
         some = results[start : start + _MOST_COLUMNS]
-        blocks += [plan_sheet(some, results), *(phase_sheet(result, results) for result in some)]
-        blocks += [
-            sheet(some, results) for sheet in (spread_sheet, ledger_sheet, limit_sheet, check_sheet)
-        ]
+        blocks += [*plan_sheets(some, results), spread_sheet(some, results)]
+        blocks += [*ledger_sheets(some, results), limit_sheet(some, results)]
+        blocks.append(check_sheet(some, results))
     blocks += notes(results)
     return [block for block in blocks if not isinstance(block, Sheet) or block.rows]
 
@@ -93,8 +99,9 @@ def gain_over(given: Fields, best: Fields) -> str:
 def verdicts(results: Sequence[Fields]) -> list[str]:
     """Which policy wins, for each dynamics and solver."""
     sentences = []
-    for group in dict.fromkeys((result.dynamics, result.solver) for result in results):
-        rivals = [result for result in results if (result.dynamics, result.solver) == group]
+    group_of = attrgetter("dynamics", "solver", "game")
+    for group in dict.fromkeys(map(group_of, results)):
+        rivals = [result for result in results if group_of(result) == group]
         winners = [result for result in rivals if result.best]
         if not winners or len(rivals) < 2:
             continue
@@ -117,6 +124,12 @@ def verdicts(results: Sequence[Fields]) -> list[str]:
     return sentences
 
 
+def plan_sheets(some: Sequence[Fields], among: Sequence[Fields]) -> list[Sheet]:
+    """Returns the plan, and what its parties, its cycles or its phases do."""
+    details = (sheet(result, among) for sheet in (cycle_sheet, phase_sheet) for result in some)
+    return [plan_sheet(some, among), party_sheet(some, among), *details]
+
+
 def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     time, rate = plural(units_of(some[0]).time), rate_unit(some[0])
     goal = goal_of(*among)
@@ -128,6 +141,8 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     ]  # fmt: skip
     if is_a_line := any(result.products for result in some):
         lines[3:] = [("T", "period", time)]
+    elif has_parts(some[0]):
+        lines[3:] = []
     elif is_custom(some[0]):
         lines[3:] = [] if any("T" in result.decisions for result in some) else [lines[7]]
     elif some[0]._scenario and not some[0]._scenario.cycle.has_two_rates:
@@ -144,6 +159,11 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
             _add(sheet, "fast_share", "", [result.decisions.get("fast_share") for result in some])
     if is_a_line:
         _add(sheet, "load of the line", "%", [r.T and 100 * r.quantities["load"] for r in some], 3)
+    elif has_parts(some[0]):
+        totals = [r.quantities.get("total") and goal.sign * r.quantities["total"] for r in some]
+        _add(sheet, "  over the horizon", units_of(some[0]).currency, totals, 8)
+        _add(sheet, "cycles", "", [result.quantities.get("cycles") for result in some])
+        _add(sheet, "  against joint", rate, _against_joint(some, among, ""))
     elif not is_custom(some[0]) and (goal is not COST or any(map(waste_percent, some))):
         _add(sheet, "spoiled", "units", [result.quantities.get("spoiled") for result in some])
         _add(sheet, "  of output", "%", [waste_percent(result) for result in some], 3)
@@ -163,6 +183,70 @@ def plan_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
             _add(sheet, name, "", [result.decisions.get(name) for result in some])
     for name in some[0]._scenario.quantities if some[0]._scenario and not is_a_line else ():
         _add(sheet, name, "", [result.quantities.get(name) for result in some])
+    return sheet
+
+
+def party_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
+    """Returns each party's profit and plan, with the games side by side."""
+    sheet, goal = _by_result("Parties", some, among), goal_of(*among)
+    for name in _names(result.parties for result in some):
+        parts = [result.parties.get(name) for result in some]
+        amounts = [part and getattr(part, goal.name) for part in parts]
+        _add(sheet, f"{name}: {goal.word}", rate_unit(some[0]), amounts, 8)
+        _add(sheet, "  against joint", rate_unit(some[0]), _against_joint(some, among, name))
+        plans = [_plan_of_part(part) if part else {} for part in parts]
+        for figure_name, unit in _names(plans):
+            _add(sheet, f"  {figure_name}", unit, [own.get((figure_name, unit)) for own in plans])
+    return sheet
+
+
+def _against_joint(some: Sequence[Fields], among: Sequence[Fields], party: str) -> list[Any]:
+    """Returns how much the profit or the cost in each game exceeds that of the joint plan."""
+    changes, goal = list[Any](), goal_of(*among)
+    for result in some:
+        alike = (r for r in among if (r.policy, r.solver) == (result.policy, result.solver))
+        joint = next((r for r in alike if r.game == JOINT and r is not result), None)
+        is_split = joint and all(note.code != "arbitrary_split" for note in joint._notes)
+        if not (joint and joint.parties and result.parties and (is_split or not party)):
+            changes.append(None)
+            continue
+        own, base = (each.parties[party] if party else each for each in (result, joint))
+        changes.append(_shown(goal.sign * (own.TP - base.TP), 1e3 * (base.TR + base.TC)))
+    return changes
+
+
+def _plan_of_part(part: Fields) -> dict[Any, Any]:
+    """Returns the figures that a table shows of a party or a cycle, by their name and unit."""
+    time, scenario = plural(units_of(part).time), part._scenario
+    figures = {(name, ""): value for name, value in part.decisions.items()}
+    if scenario and not scenario.is_custom:
+        figures["Q", "units"] = part.Q
+        times = ("t1", "t2")[has_one_rate(scenario, by_value=False) :] if part.t2 else ()
+        figures |= {(name, time): getattr(part, name) for name in times}
+        figures |= {("B", "units"): part.quantities["B"]} if scenario.shortages else {}
+    figures |= {("T", time): part.T} if part.T is not None and "T" not in part.decisions else {}
+    return figures | {
+        (n, ""): part.quantities[n] for n in (scenario.quantities if scenario else ())
+    }
+
+
+def cycle_sheet(result: Fields, among: Sequence[Fields]) -> Sheet:
+    goal, units = goal_of(result), units_of(result)
+    plans = [
+        {("opens", plural(units.time)): own.quantities["opens"]}
+        | {
+            key: value
+            for key, value in _plan_of_part(own).items()
+            if key[0] not in result.decisions
+        }
+        | {(goal.word, units.currency): getattr(own, goal.name) * own.T}
+        for own in result.cycles
+    ]
+    columns = _names(plans)
+    title = "\n".join(["Cycle", "/".join(label(result, among))]).strip()
+    sheet = Sheet([title, *("\n".join(column).strip() for column in columns)])
+    for number, plan in enumerate(plans, 1):
+        sheet.rows.append([str(number), *(figure(plan.get(column), 5) for column in columns)])
     return sheet
 
 
@@ -201,11 +285,17 @@ def product_sheet(line: Fields, among: Sequence[Fields]) -> Sheet:
 
 
 def limits_of(result: Fields) -> dict[str, Limit]:
-    """With those of a line's products."""
-    own = result.products.items()
+    """Returns its own, with those of its products, its parties or its cycles."""
+    own = result._parts.items()
     return result.constraints | {
         f"{p}.{n}": each for p, r in own for n, each in r.constraints.items()
     }
+
+
+def decisions_in(result: Fields) -> dict[str, float]:
+    """Returns its own, with those of its parts."""
+    own = result._parts.items()
+    return result.decisions | {f"{p}.{n}": x for p, r in own for n, x in r.decisions.items()}
 
 
 def spread_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
@@ -227,6 +317,17 @@ def _shown(term: float | None, total: float | None) -> float | None:
     return 0.0 if term and total and abs(term) < 1e-12 * abs(total) else term
 
 
+def ledger_sheets(some: Sequence[Fields], among: Sequence[Fields]) -> list[Sheet]:
+    """Returns the ledger, or that of each party."""
+    if not (solved := [result for result in some if result.parties]):
+        return [ledger_sheet(some, among)]
+    sheets = []
+    for name in solved[0].parties:
+        sheets.append(ledger_sheet([result.parties[name] for result in solved], among))
+        sheets[-1].header = _by_result(f"Ledger of {name}", solved, among).header
+    return sheets
+
+
 def ledger_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet = _by_result("Ledger", some, among)
     is_cost = goal_of(*among) is COST
@@ -242,12 +343,12 @@ def limit_sheet(some: Sequence[Fields], among: Sequence[Fields]) -> Sheet:
     sheet = _by_result("Limits", some, among)
     tables = list(map(limits_of, some))
     # Every decision of a custom model has a range, which is of interest only where it binds.
-    ranges = {
-        f"{n}_{end}" for r in some if is_custom(r) for n in r.decisions for end in ("min", "max")
-    }
+    decided = [n for r in some if is_custom(r) or has_parts(r) for n in decisions_in(r)]
+    ranges = {f"{name}_{end}" for name in decided for end in ("min", "max")}
     for name in _names(tables):
         limits = [table.get(name) for table in tables]
-        if name in ranges and all(limit is None or limit.slack > 0 for limit in limits):
+        is_one_of_many = name in ranges or name.startswith("cycles.")
+        if is_one_of_many and all(limit is None or limit.slack > 0 for limit in limits):
             continue
         slacks = [limit and ("binds" if limit.binding else limit.slack) for limit in limits]
         _add(sheet, name, "slack", slacks)
@@ -344,5 +445,5 @@ def _add(sheet: Sheet, name: str, unit: str, values: Sequence[Any], digits: int 
         sheet.rows.append([name, unit, *(figure(value, digits) for value in values)])
 
 
-def _names(tables: Iterable[Iterable[str]]) -> list[str]:
+def _names(tables: Iterable[Iterable[Any]]) -> list[Any]:
     return list(dict.fromkeys(name for table in tables for name in table))

@@ -1,12 +1,14 @@
-"""The stocks and flows of a plant's simulated plan, at many moments of each phase."""
+"""The stocks and flows of a simulated plan, at many moments of each phase."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from formulations.core.course import segments_of
 from formulations.core.figures import Figures
+from formulations.core.simulation import Course
+from formulations.expressions.formulas import Term
 from runners.nlp.functions import Array
 from runners.plans.plans import PlantPlan
 
@@ -21,10 +23,18 @@ class Trace(NamedTuple):
 
 def traces_of(plan: PlantPlan, points: int = 200) -> Iterator[Trace]:
     """The plan is of a certain cycle, and not of the paper's own."""
-    longhand, (simulation, at), whole = plan.plant.longhand, plan.course, plan.course.figures
-    assert longhand
-    shares = np.linspace(0, 1, points)
-    for name in (phase.name for phase in plan.plant.cycle.phases if phase.name in simulation.runs):
+    assert plan.plant.longhand
+    phases = [phase.name for phase in plan.plant.cycle.phases]
+    curves = plan.plant.longhand.curves
+    return traces_in(plan.course, {name: curves[name] for name in phases if name in curves}, points)
+
+
+def traces_in(
+    course: Course, wanted: Mapping[str, Mapping[str, Term]], points: int
+) -> Iterator[Trace]:
+    """`wanted` has the curves of each phase, by their labels."""
+    (simulation, at), whole, shares = course, course.figures, np.linspace(0, 1, points)
+    for name in wanted:
         phase = simulation.runs[name].phase
         for segment in segments_of(simulation.runs[name], at):
             times = segment.start + segment.length * shares
@@ -32,9 +42,7 @@ def traces_of(plan: PlantPlan, points: int = 200) -> Iterator[Trace]:
             sides = dict(zip(map(id, phase.switches), segment.sides, strict=True))
             now = Figures(whole.values | moving, whole.sizes, sides)
             with np.errstate(all="ignore"):
-                curves = {
-                    label: now.value_of(term) for label, term in longhand.curves[name].items()
-                }
+                curves = {label: now.value_of(term) for label, term in wanted[name].items()}
             yield Trace(name, times, {label: own + 0 * times for label, own in curves.items()})
 
 

@@ -1,5 +1,6 @@
 """A Result that says only which problem it is for."""
 
+from formulations.scenarios.parties import JOINT
 from runners.plans.instances import Subject, model_of, scenario_of
 from runners.results.result import Result
 
@@ -14,5 +15,7 @@ def blank_result(subject: Subject, solver: str | None) -> Result:
         scenario.dynamics,
         "failed",
         solver=solver,
+        # A model is always the joint one.
+        game=scenario.game and (scenario.game if scenario is subject else JOINT),
         _scenario=scenario,
     )

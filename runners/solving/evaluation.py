@@ -11,7 +11,6 @@ from formulations import Scenario
 from formulations.composition.draws import MOST_FINENESS
 from formulations.notes import Note
 from formulations.scenarios.names import ONE_RATE
-from runners.custom.solutions import given_solution
 from runners.display.blocks import figure
 from runners.nlp.outcomes import NoPlan
 from runners.nlp.points import ACTIVE, row_distances
@@ -23,9 +22,10 @@ from runners.plans.instances import (
 )
 from runners.plans.plans import Plan, make_plans
 from runners.results.result import Result
+from runners.results.summary import limits_of
 from runners.simulation.confirmation import TooCoarse, confirm
 from runners.solving.blanks import blank_result
-from runners.solving.custom import custom_subject, describe_solution
+from runners.solving.custom import costed, custom_subject, describe_solution
 from runners.solving.describing import describe, describe_briefly
 from runners.solving.explaining import explain_infeasible
 from runners.solving.given_plans import locate_given
@@ -37,7 +37,8 @@ def evaluate(subject: Subject, at: Mapping[str, Any]) -> Result:
     """Cost the plan that `at` fixes: two of I1, I2, t1, t2, T, y and Q, and each decision.
 
     With one rate or instant supply, one is enough. With shortages, give B too. Under chance,
-    give y and fast_share. For a custom model, give each decision.
+    give y and fast_share. For a custom model, give each decision. A party's or a cycle's names
+    begin as in `buyer.q` or `cycles.3.Q`.
 
     A plan that the dynamics cannot reach is `infeasible`. One that breaks a limit of the user's is
     `evaluated`, with a negative slack and a warning. A model is left as it was.
@@ -56,7 +57,7 @@ def _evaluated(subject: Subject, at: Mapping[str, Any], tell: _Describer) -> Res
         for fineness in range(1, MOST_FINENESS + 1):
             try:
                 if (custom := custom_subject(subject)) is not None:
-                    describe_solution(result, given_solution(custom, dict(at)))
+                    describe_solution(result, costed(custom, dict(at)))
                     _mark_as_evaluated(result)
                     break
                 instance = instantiate(subject, fineness, to_solve=False)
@@ -94,8 +95,10 @@ def _given_plan(instance: Instance, at: Mapping[str, Any]) -> Plan:
 
 def _mark_as_evaluated(result: Result) -> None:
     result.status, result.message = "evaluated", ""
+    for part in result._parts.values():
+        part.status = "evaluated"
     result._add_notes(
         Note("breaks_limit", f"The plan breaks {name} by {figure(-limit.slack)}.")
-        for name, limit in result.constraints.items()
+        for name, limit in (result.constraints if result.products else limits_of(result)).items()
         if limit.slack < 0
     )

@@ -6,19 +6,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from runners.custom.solutions import profit_if_kept
 from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import ONE_AT_A_TIME, Subject, as_problems, instantiate
 from runners.plans.profits import figures_at
 from runners.results.result import Result
 from runners.search.cases import cases_of
-from runners.solving.custom import custom_subject
+from runners.solving.custom import costed, custom_subject
 
 
 def plan_to_keep(result: Result) -> dict[str, float]:
     """Its variables by name. Of those, the switch times and the decisions will stay as they are."""
     if result._solution:
-        return dict(result.decisions)
+        return dict(
+            zip(result._solution.ranges, result._solution.plan.choices.tolist(), strict=True)
+        )
     if not (result._plan and result._plan.own):
         return {}
     names = (variable.name for variable in result._plan.reduced.statement.variables)
@@ -32,7 +33,7 @@ def profits_if_kept(subjects: Sequence[Subject], plan: Mapping[str, float]) -> l
         alike = defaultdict(list)
         for at, subject in enumerate(subjects):
             if (custom := custom_subject(subject)) is not None:
-                profits[at] = profit_if_kept(custom, plan)
+                profits[at] = _profit_if_kept(custom, plan)
                 continue
             with suppress(NoPlan):  # the solve says what is wrong
                 instance = instantiate(subject, to_solve=False)
@@ -46,3 +47,11 @@ def profits_if_kept(subjects: Sequence[Subject], plan: Mapping[str, float]) -> l
             for case in np.flatnonzero(found.meets_inequalities * found.meets_equalities > 0):
                 profits[places[owners[case]]] = float(found.TP[case])
     return profits
+
+
+def _profit_if_kept(subject: Subject, decisions: Mapping[str, float]) -> float | None:
+    try:
+        solution = costed(subject, decisions)
+    except NoPlan:
+        return None
+    return solution.outputs.get("TP") if min(solution.slacks.values(), default=0) >= 0 else None

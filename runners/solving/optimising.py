@@ -19,6 +19,7 @@ from formulations.composition.draws import MOST_FINENESS
 from formulations.notes import Note
 from formulations.scenarios.names import separate_choices
 from formulations.scenarios.overrides import merge
+from formulations.scenarios.parties import JOINT
 from formulations.scenarios.schema import ADDITIONS, SolverChoice, read_solver_choice
 from runners.certify.duals import duals
 from runners.certify.optimum import Optimum
@@ -27,6 +28,9 @@ from runners.custom.solutions import best_solution
 from runners.lines.searching import optimise_line
 from runners.nlp.outcomes import Deadline, NoPlan
 from runners.nlp.statement import Statement
+from runners.parts.games import play
+from runners.parts.horizons import best_horizon
+from runners.parts.joint import joint_solution
 from runners.plans.instances import (
     ONE_AT_A_TIME,
     Instance,
@@ -44,7 +48,7 @@ from runners.simulation.confirmation import TooCoarse, confirm
 from runners.solvers import find_solver
 from runners.solvers.base import Settings, Solver
 from runners.solving.blanks import blank_result
-from runners.solving.custom import custom_subject, describe_best
+from runners.solving.custom import custom_subject, describe_best, describe_game
 from runners.solving.describing import describe, describe_optimum
 from runners.solving.evaluation import evaluate_briefly
 from runners.solving.explaining import explain_infeasible, explain_unbounded, refuse_runaway_blocks
@@ -155,9 +159,7 @@ def _refuse_unfit(solver: Solver, statement: Statement) -> None:
 def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> list[Result]:
     """Each again on a finer quadrature, for as long as that may mend its answer."""
     if (custom := custom_subject(subjects[0])) is not None:
-        result = blank_result(subjects[0], solver.name)
-        describe_best(result, best_solution(custom, solver, settings), subjects[0])
-        return [result]
+        return [_solve_custom(subjects[0], custom, solver, settings)]
     results: dict[int, Result] = {}
     pending: dict[int, list[Hint]] = {at: [] for at in range(len(subjects))}
     for fineness in range(1, MOST_FINENESS + 1):
@@ -175,6 +177,19 @@ def _solve(subjects: Sequence[Subject], solver: Solver, settings: Settings) -> l
             else:
                 del pending[at]
     return list(results.values())
+
+
+def _solve_custom(subject: Subject, custom: Any, solver: Solver, settings: Settings) -> Result:
+    result, scenario = blank_result(subject, solver.name), scenario_of(subject)
+    if result.game not in (None, JOINT):
+        describe_game(result, play(custom, solver, settings))
+    elif scenario and scenario.horizon:
+        solution, result._counts = best_horizon(custom, solver, settings)
+        describe_best(result, solution, subject)
+    else:
+        find_best = joint_solution if result.game else best_solution
+        describe_best(result, find_best(custom, solver, settings), subject)
+    return result
 
 
 def _solve_at(

@@ -107,6 +107,7 @@ def _answer(cases: list[Case], answer: Callable[[Scenario], Result]) -> list[Res
             case.dynamics,
             "invalid",
             " | ".join(map(str, case.faults)),
+            game=case.game,
             _scenario=valid,
         )
         for case in cases
