@@ -117,7 +117,7 @@ class PhaseWriter(Expander):
 
     def _run(self, phase: Phase, start: dict[str, Term], adds_up: bool = True) -> dict[str, Term]:
         """Adds a phase that takes time, and returns the time and the stocks at its end."""
-        moving = self._moving_stocks(phase)
+        moving, start = self._moving_stocks(phase), start | dict.fromkeys(phase.empties, ZERO)
         now = self._moment(phase, start | {name: named(name) for name in ("t", *moving)})
         slopes = {stock: self._flow(self.plant.stocks[stock].slope, now) for stock in moving}
         end = start | {name: named(f"{phase.name}.{name}") for name in ("t", *moving)}

@@ -30,6 +30,7 @@ _INSPECTED = np.linspace(0, 1, 13)[1:, None]  # the shares of a step that requir
 _NEGLIGIBLE = 30.0  # exp(-30) is nothing beside 1
 _LEAST_EXP = 1e-24  # is added to each exp(g), whose tail would else need hundreds of steps
 _LEAST_SHARE = 1e-4  # of an integrand's first size, below which its own size does not count
+_TAIL = 1e-5  # an exp(g) counts as at least this large there, however far off its peak is
 _PACE_EVERY = 16  # steps, after which a plan's progress is judged
 _EIGENVALUES, _EIGENVECTORS = np.linalg.eig(gauss.FROM_SLOPES)
 _TO_EIGENVECTORS = np.linalg.inv(_EIGENVECTORS)
@@ -176,9 +177,8 @@ class _Stepper:
             run.sides[at] = now.value_of(switch) != 0
         self.room_sizes = self._rows([now.size_of(each.room) for each in phase.events], self.count)
         self.room_sizes[~np.isfinite(self.room_sizes)] = 0.0  # a law may be singular at the start
-        self.integrand_sizes = self._rows(
-            [*map(now.size_of, phase.integrands.values())], self.count
-        )
+        sizes_of = Figures(values, sizes, ties=before.ties, least_exp=_TAIL).size_of
+        self.integrand_sizes = self._rows([*map(sizes_of, phase.integrands.values())], self.count)
         self.integrand_sizes[~np.isfinite(self.integrand_sizes)] = 0.0
         room = self._rows([now.value_of(phase.until)], self.count)[0]
         self.direction, self.first_room = np.sign(room), abs(room)

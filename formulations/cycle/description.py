@@ -32,6 +32,7 @@ class Phase(NamedTuple):
     stock: str = ""  # the variable for the stock at its end, if it adds to that
     flows: Mapping[str, str] = {}  # those that differ from the cycle's
     label: str = ""  # in a figure or a sentence, if not "NAME phase"
+    empties: tuple[str, ...] = ()  # the stocks that it begins without
 
     @property
     def is_at_once(self) -> bool:

@@ -48,9 +48,9 @@ _SHORT = Phase(
     "short",
     "T",
     lasts="t_out",
-    flows=_OUT_OF_STOCK
-    | {"wait": "t3 + t_out - t", "joining": "queueing", "losing": "(1 - staying)*asking"},
+    flows=_OUT_OF_STOCK | {"wait": "t3 + t_out - t", "losing": "(1 - staying)*asking"},
     label="out of stock",
+    empties=("waiting",),  # a plan that leaves some of the backlog breaks a rule
 )
 # The time without stock, from its end backwards. That gives B before the cycle's length is known.
 _BACKWARDS = Phase("backwards", "", lasts="t_out", flows=_OUT_OF_STOCK | {"wait": "t"})
@@ -63,7 +63,7 @@ def apply(cycle: PlantCycle, entries: dict[str, Law]) -> PlantCycle:
             supplying[at] = phase.with_flows(_clearing(cycle, phase))
     demand, share = entries["demand"], entries["backlog"]
     at_first = demand if demand.key else cycle.laws["demand"]._replace(flows=frozenset(STATE))
-    flows = dict.fromkeys(("queueing", "joining", "before_t0"), "0")
+    flows = dict.fromkeys(("queueing", "before_t0"), "0")
     flows |= {"net_stock": f"{cycle.flows['net_stock'].text} - waiting"}
     integrals = {
         "t0": Integral("clearing", is_priced=False),
@@ -120,10 +120,7 @@ def _with_the_same_backlog_at_both_ends(cycle: PlantCycle, is_timed: bool) -> Pl
     following = "t_out" if cycle.is_planned_ahead else "B"
     cycle = replace(cycle, further_relations=cycle.further_relations | {"backlog_at_T": following})
     if is_timed:  # the demand then depends on when the stock ran out, as that does on B
-        # Unlike the backlog at T, this does not grow with B if some of B is never served.
-        joined = {"new_backlog": Integral("joining", is_priced=False)}
-        unknowns = cycle.unknowns | {following: "new_backlog == B"}
-        return replace(cycle, integrals=cycle.integrals | joined, unknowns=unknowns)
+        return replace(cycle, unknowns=cycle.unknowns | {following: "short.waiting == B"})
     if cycle.is_planned_ahead:
         prelude, figure = _BACKWARDS._replace(lasts="", until="B - waiting"), "backwards.t"
     else:

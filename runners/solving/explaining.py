@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from formulations.blocks.magnitudes import typical_sizes
 from formulations.scenarios.randomness import shift_of
 from formulations.variants import variants_in
@@ -9,7 +11,7 @@ from runners.certify.optimality import Check
 from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import Instance, PlantInstance
 from runners.plans.plans import Plan, PlantPlan, T, outputs_at
-from runners.search.unbounded import Unbounded
+from runners.search.unbounded import Unbounded, longest_span
 
 _FAR = 1e5  # typical cycles
 
@@ -41,6 +43,29 @@ def explain_unbounded(instance: Instance, outcome: Unbounded) -> str:
         f"{outcome.variables[T]:.2g}. {reason} limit the cycle, as with "
         "bounds.T.max."
     )
+
+
+def refuse_a_needless_loss(plan: Plan) -> None:
+    """Raises NoPlan if the plan loses more than it would to make nothing and let all demand go.
+
+    That is no plan of the model, as a few customers wait in vain. So no search would find it.
+    """
+    lead, reduced = plan.own and plan.instance.lead, plan.reduced
+    if not (lead and lead.cycle.coordinates) or lead.scenario.random:
+        return
+    if plan.objective >= 0 or not reduced.statement.maximize:
+        return
+    (coordinate,), ends = lead.cycle.coordinates, map(plan.problem.range, ("lower", "upper"))
+    decisions = np.unique(np.vstack([plan.x[reduced.lengths :], *ends]), axis=0)
+    lengths = np.eye(reduced.lengths)[-1] * longest_span(reduced)
+    x = np.hstack([np.tile(lengths, (len(decisions), 1)), decisions])
+    problems = plan.problem.take([0] * len(x))
+    is_a_limit = [reduced.statement.rows[number].is_limit for number in reduced.source]
+    for value, slacks, variables in zip(*problems.values(x), problems.variables(x), strict=True):
+        figures = outputs_at(plan.instance, variables)
+        waiting, lost = (figures[name] for name in coordinate.given_by)
+        if value > plan.objective and (slacks[is_a_limit] >= 0).all() and waiting < 1e-3 * lost:
+            raise NoPlan("unbounded", f"No cycle is best: {coordinate.if_endless}")
 
 
 def refuse_runaway_blocks(plan: Plan, check: Check) -> None:

@@ -51,7 +51,12 @@ from runners.solving.blanks import blank_result
 from runners.solving.custom import custom_subject, describe_best, describe_game
 from runners.solving.describing import describe, describe_optimum
 from runners.solving.evaluation import evaluate_briefly
-from runners.solving.explaining import explain_infeasible, explain_unbounded, refuse_runaway_blocks
+from runners.solving.explaining import (
+    explain_infeasible,
+    explain_unbounded,
+    refuse_a_needless_loss,
+    refuse_runaway_blocks,
+)
 from runners.solving.hints import each_plant_alone, hint_from
 from runners.solving.ignoring import describe_ignoring, without_chance
 from runners.solving.margins import Outcome, search_within_margins
@@ -293,6 +298,7 @@ def _report(result: Result, subject: Subject, plan: Plan, optimum: Optimum) -> b
             problem = "Rounding spoils the plan's own equations. Rescale extreme data."
             raise NoPlan("failed", problem)
         refuse_runaway_blocks(plan, check)
+        refuse_a_needless_loss(plan)
         errors = (check.integration, confirm(plan, is_optimum=True))
         worst = max((error for error in errors if error is not None), default=None)
         optimum.check = replace(check, integration=worst)
