@@ -22,6 +22,8 @@ from formulations.expressions.shapes import sign_of
 USERS = "your "  # begins the name of an input that is one of the user's constants or decisions
 _DRAWN = ("net_stock", "making")  # the flows that any plant's figures show
 
+_LEVEL = 1e-7  # a slope below this share of the output is a stock that has settled, and no turn
+
 
 class Setting(NamedTuple):
     """What a plant's Cycle depends on, beside its description."""
@@ -215,7 +217,8 @@ class PhaseWriter(Expander):
         tops = {f"{phase.name}.top": "I"} if self.setting.needs_tops else {}
         may_dip = any(terms.moves(self._flow(f, now), ["t"]) for f in ("good_output", "selling"))
         if (tops or may_dip) and terms.moves(slopes["I"], ["t"]):
-            return tops, (self._test("", {}, None, ZERO, slopes["I"]),)
+            level = self._law(Law(f"-{_LEVEL}*good_output"), now)
+            return tops, (self._test("", {}, None, level, slopes["I"]),)
         return tops, ()
 
     def _requirements(self, now: _Moment) -> Iterator[tuple[str, Term]]:

@@ -7,7 +7,7 @@ import numpy as np
 from formulations.core.stepping import ROUGH, Ending
 from runners.ascent.ascent import Summit
 from runners.ascent.programs import Modeller
-from runners.certify.conflicts import explain_infeasibility
+from runners.certify.conflicts import Diagnosis
 from runners.certify.formulas import prove, prove_with, refuse_polynomials
 from runners.certify.global_solvers import by_global_solver
 from runners.certify.optimum import Optimum, Verdict, certify
@@ -173,10 +173,17 @@ def _winner(problems: Problems, candidates: list[Candidate]) -> Candidate | None
 
 
 def _infeasible(problem: Problems, cases: Problems, settings: Settings) -> NoPlan:
+    diagnosis = Diagnosis(problem, settings)
+    if not problem.statement.is_formulas and diagnosis.admits_a_plan(diagnosis.limits):
+        return NoPlan(
+            "failed",
+            "Some plans meet every limit, but the best of them lie so close to the edge of what "
+            "can be run that IPOPT has no start. Bound T, to keep away from that edge.",
+        )
     doubts = _uncovered(cases if problem.statement.integers else problem, 0) if len(cases) else []
     remedy = "; try the solver scip" if problem.statement.is_formulas else ""
     caveat = f" The search may miss a plan, as {doubts[0]}{remedy}." if doubts else ""
-    return NoPlan("infeasible", explain_infeasibility(problem, settings) + caveat)
+    return NoPlan("infeasible", diagnosis.explain_in_time() + caveat)
 
 
 def _confirmed(

@@ -10,6 +10,7 @@ from pyomo import dae
 from formulations import Scenario, build_model
 from runners import evaluate, sweep
 from tests import hard, marching, oracle
+from tests.combinations import combined, random_features
 from tests.helpers import ROOT, near, printed, search, slow
 from tests.oracle import PAPER
 from tests.references import variant
@@ -144,3 +145,17 @@ def test_a_loss_that_fades_with_the_lot_is_unbounded():
 def test_a_finer_mesh_starts_from_the_coarser_ones_plan():
     result = search(Scenario(**hard.hard_plant(239).keys))
     assert result.TP == pytest.approx(865.25134, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [132, 139, 141], ids=["needless loss", "settled stock", "surge"])
+def test_plants_that_once_misled_the_search_come_out_right(seed):
+    plant = hard.hard_plant(seed)
+    assert hard.judge(plant, search(Scenario(**plant.keys))) == "right"
+
+
+@pytest.mark.slow
+def test_a_plant_with_plans_is_not_called_infeasible():
+    scenario = Scenario(**combined(random_features(3194), 3194)[0])
+    assert evaluate(scenario, {"t1": 5, "t2": 20, "B": 1}).status == "evaluated"
+    assert search(scenario).status != "infeasible"
