@@ -1,6 +1,7 @@
 """Each plot is a function that draws on a Matplotlib `ax`, or on a new one, and returns it."""
 
 from runners.figures.line_plots import schedule
+from runners.figures.part_plots import cycle_counts, games
 from runners.figures.plan_plots import (
     finished_stock,
     ledger,
@@ -12,7 +13,9 @@ from runners.figures.sample_plots import sample
 from runners.figures.study_plots import policy_map, sensitivity_curves, sweep, tornado
 
 __all__ = [
+    "cycle_counts",
     "finished_stock",
+    "games",
     "ledger",
     "policy_map",
     "profit_against",

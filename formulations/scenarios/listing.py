@@ -12,7 +12,8 @@ Table = list[list[str]]  # the first row is the header
 
 def parameter_table(scenario: Shape) -> Table:
     rows, inputs = [["Parameter", "meaning", "unit", "value"]], scenario.inputs()
-    for name, (meaning, unit) in () if scenario.is_custom else PARAMETERS.items():
+    is_a_plant = scenario.parameters and not scenario.is_custom
+    for name, (meaning, unit) in PARAMETERS.items() if is_a_plant else ():
         value = inputs.get(
             name, "decided" if name in scenario.decisions else "random" * (name in scenario.random)
         )

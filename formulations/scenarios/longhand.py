@@ -65,6 +65,10 @@ def data_of_plant(plant: Shape) -> dict[str, float]:
     return {names[name]: float(entry) for name, entry in plant.inputs().items() if _is_data(entry)}
 
 
+def _side_of(rule: Definition, number: int, m: Plant) -> Any:
+    return rule(m).args[number]
+
+
 def _is_data(entry: float | str) -> bool:
     return not isinstance(entry, str) and math.isfinite(entry)
 
@@ -260,7 +264,7 @@ class _PlantWriter(PhaseWriter):
         stocks = (phase.stock for phase in plant.producing if phase.stock not in plant.signed)
         pairs = [(ZERO, self._figure(stock)) for stock in stocks]
         for rule in plant.rules.values():
-            low, high = (term_of(lambda m, n=n, r=rule: r(m).args[n], self._figure) for n in (0, 1))
+            low, high = (term_of(partial(_side_of, rule, n), self._figure) for n in (0, 1))
             pairs.append((low, high))
         if pairs:
             yield Limit("valid_plan", "valid_plan", "<=", pairs, is_a_rule=True)

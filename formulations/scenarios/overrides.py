@@ -171,7 +171,7 @@ def party_document(document: Mapping[str, Any], name: str) -> Document:
 def has_a_plant(document: Mapping[str, Any]) -> bool:
     """Tells whether the document, or one of its parties, is the paper's plant."""
     parties = [party_document(document, name) for name in section_of(document, "parties")]
-    return not all(map(is_custom, parties or [document]))
+    return not all(map(is_custom, parties or [dict(document)]))
 
 
 def _product_path(key: str, document: Mapping[str, Any]) -> KeyPath:

@@ -207,7 +207,7 @@ class Sampler:
         scattered = 2 * even_shares(2 * len(choices), len(choices)) - 1
         directions = np.vstack([axes, scattered])
         if len(choices) > _MANY:  # these belong to many cycles, which are then moved all at once
-            directions = np.random.default_rng(0).integers(-1, 2, (_MANY, len(choices)))
+            directions = np.random.default_rng(0).choice([-1.0, 0.0, 1.0], (_MANY, len(choices)))
         directions = directions * ~self.is_whole
         steps = [radius * directions * scale for radius in _RADII] + [
             axes[np.tile(self.is_whole, 2)]

@@ -79,7 +79,11 @@ def export(
     scenario = first_scenario(usable_cases(changes.apply(file)))
     written = ", ".join(map(str, exporting.export(scenario, out)))
     choices = f" for --policy {scenario.policy} --dynamics {scenario.dynamics}"
-    tell(f"Wrote {written}{'' if scenario.is_custom else choices}")
+    tell(f"Wrote {written}{choices if scenario.policy else ''}")
+    if scenario.game not in (None, "joint"):
+        tell("The file has the joint model. A game is several models, which are solved in turn.")
+    if scenario.horizon and out.suffix.lower() != ".tex":
+        tell("The file has one number of cycles. Choose it with --set horizon.cycles=N.")
 
 
 def init(

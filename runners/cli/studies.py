@@ -155,14 +155,14 @@ def sample(
     from runners.cli.running import run_to_output
     from runners.display.terminal import show
     from runners.reports.samples import index_blocks, sample_blocks
-    from runners.results.records import OWN_PLAN
+    from runners.results.records import OWN_PLAN, own_plan_columns
     from runners.studies.samples import LABELS, Sample
 
     design = Sample(changes.apply(file), pairs(vary, "--vary"), draws, seed, for_indices=sobol)
     check_plot(plot)
     work, own_policies = design.batch_with_own_plan()
     inputs, units = [f"input.{key}" for key in design.keys if plot], work.layout.units
-    decisions = [f"decisions.{name}" for name in work.layout.names["decisions"]]
+    decisions = own_plan_columns(work.layout.columns())
     kept = SomeColumns([*LABELS, "TP", "y", "T", OWN_PLAN, *inputs, *decisions], units)
 
     def summary(rows: Iterable["Row"] = ()) -> list["Block"]:

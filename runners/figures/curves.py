@@ -15,6 +15,7 @@ from formulations.model.guiding import output_of
 from runners.nlp.functions import Array
 from runners.plans.plans import Plan, PlantPlan
 from runners.results.result import Result
+from runners.results.summary import has_parts
 from runners.simulation.sampling import spread_of
 from runners.simulation.traces import Trace, traces_of
 
@@ -128,6 +129,11 @@ def equalities(result: Result) -> list[str]:
 
 
 def whole_plan(result: Result) -> Plan:
+    if has_parts(result) or result._course:
+        raise InputError(
+            "this plot is for one plant alone; parties have finished_stock and games, and a "
+            "horizon has finished_stock and cycle_counts"
+        )
     if result._solution:
         raise InputError(
             "this plot is for a plant; a custom model has finished_stock and profit_against"

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from formulations.core.course import segments_of
+from formulations.core.simulation import Course
 from formulations.errors import InputError, suggest
-from runners.custom.solutions import Solution, profile_along
+from runners.custom.solutions import profile_along
 from runners.display.blocks import plural
 from runners.figures.style import RED, axes, finish, series, shortened
 from runners.nlp.functions import Array
 from runners.results.goals import goal_of, own_objective
 from runners.results.result import Result
 from runners.results.summary import rate_unit, units_of
+from runners.simulation.traces import traces_in
 
 _POINTS = 160  # in each segment
 _TOO_SMALL = 0.05  # a stock that stays below this share of the largest is magnified
@@ -27,47 +28,50 @@ class Stocks(NamedTuple):
 
 def has_stock_curves(result: Result) -> bool:
     solution = result._solution
+    if result._course:
+        return bool(result.T)
     if not solution or solution.has_edited_dynamics:
         return False
     return bool(result._scenario and result._scenario.stocks and result._scenario.phases)
 
 
-def stocks_over_time(solution: Solution) -> Stocks:
+def stocks_over_time(course: Course) -> Stocks:
     """Returns the simulated plan. A jump shows as two levels at one time."""
-    simulation, plan = solution.plan.courses[0]
-    cycle, values = simulation.cycle, simulation.figures.take(plan).values
-    names = [name.removeprefix("start.") for name in cycle.keys if name.startswith("start.")]
-    times, levels = [np.zeros(1)], {name: [np.ones(1) * values[f"start.{name}"]] for name in names}
-    shares = np.linspace(0, 1, _POINTS)
-    for phase in cycle.phases.values():
-        for segment in segments_of(simulation.runs[phase.name], plan):
-            times.append(segment.start + segment.length * shares)
-            moving = dict(zip(phase.slopes, segment.at(shares), strict=False))
-            for name in names:
-                levels[name].append(moving.get(name, np.full(_POINTS, values[phase.figure(name)])))
+    cycle, values = course.simulation.cycle, course.figures.values
+    traces = list(traces_in(course, cycle.curves, _POINTS))
+    levels = {}
+    for name, first in traces[0].curves.items():
+        before_any_jump = values.get(f"start.{name}", first[0])
+        levels[name] = np.hstack([before_any_jump, *(trace.curves[name] for trace in traces)])
     ends = {name: float(values[phase.figure("t")]) for name, phase in cycle.phases.items()}
-    return Stocks(
-        np.concatenate(times), {n: np.concatenate(own) for n, own in levels.items()}, ends
-    )
+    return Stocks(np.hstack([0.0, *(trace.time for trace in traces)]), levels, ends)
 
 
 def stocks(result: Result, ax: Axes | None = None) -> Axes:
     """Each stock over one cycle, with the phases named along the top."""
-    if not (result._solution and has_stock_curves(result)):
+    if not has_stock_curves(result):
         raise InputError(
             "there is no stock to draw: the model has none, or its dynamics were edited"
         )
-    (times, levels, phase_ends), ax = stocks_over_time(result._solution), axes(ax)
-    largest = max(abs(level).max() for level in levels.values())
-    for number, (name, level) in enumerate(levels.items()):
-        peak, label = abs(level).max(), shortened(name)
-        if 1e-9 * largest < peak < _TOO_SMALL * largest:
-            factor = 10 ** int(np.log10(largest / peak))
-            level, label = level * factor, f"{label} × {factor:,}"
-        ax.plot(times, level, **series(number), label=label, zorder=3)
+    course = result._solution.plan.courses[0] if result._solution else result._course
+    assert course
+    (times, levels, phase_ends), ax = stocks_over_time(course), axes(ax)
+    draw_levels(ax, {name: (times, level) for name, level in levels.items()})
     _mark_phases(ax, phase_ends)
     across = f"time ({plural(units_of(result).time)})"
     return finish(ax, f"Stock over a cycle: {shortened(result.name)}", across, "stock")
+
+
+def draw_levels(ax: Axes, curves: dict[str, tuple[Array, Array]], are_named: bool = True) -> None:
+    """Draws each stock's level against its times, and magnifies one that is too small to see."""
+    largest = max(abs(level).max() for _, level in curves.values())
+    for number, (name, (times, level)) in enumerate(curves.items()):
+        peak, label = abs(level).max(), shortened(name)
+        if are_named and 1e-9 * largest < peak < _TOO_SMALL * largest:
+            factor = 10 ** int(np.log10(largest / peak))
+            level, label = level * factor, f"{label} × {factor:,}"
+        ax.plot(times, level, **series(number), label=label if are_named else None, zorder=3)
+    ax.axhline(0, color="black", linewidth=0.8)
 
 
 def _mark_phases(ax: Axes, phase_ends: dict[str, float]) -> None:
@@ -86,7 +90,6 @@ def _mark_phases(ax: Axes, phase_ends: dict[str, float]) -> None:
     lowest, height = min(ax.dataLim.y0, 0.0), ax.dataLim.y1 - min(ax.dataLim.y0, 0.0)
     ax.set_xlim(-0.01 * length, 1.01 * length)
     ax.set_ylim(lowest - 0.03 * height, lowest + 1.15 * height or 1)
-    ax.axhline(0, color="black", linewidth=0.8)
 
 
 def profit_against_decision(result: Result, name: str, ax: Axes | None = None) -> Axes:

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from formulations import InputError
 from runners.display.blocks import figure, plural
-from runners.figures import curves, custom_plots
+from runners.figures import curves, custom_plots, part_plots
 from runners.figures.style import (
+    BARS,
     BLUE,
     GREEN,
     ORANGE,
@@ -22,12 +23,11 @@ from runners.figures.style import (
 )
 from runners.results.goals import COST, goal_of
 from runners.results.result import Result
-from runners.results.summary import is_under_chance, label, rate_unit, units_of
+from runners.results.summary import has_parts, is_under_chance, label, rate_unit, units_of
 
 # For the phases that produce, in their order; and for the idle one, and any after it.
 PHASE_LOOKS = ((BLUE, ""), (ORANGE, "//"), (PINK, "||"), ("grey", "--"))
 _STOPPED = ((GREEN, ".."), (RED, "xx"))
-_BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))
 
 
 def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
@@ -53,9 +53,12 @@ def raw_stock(result: Result, ax: Axes | None = None) -> Axes:
 def finished_stock(result: Result, ax: Axes | None = None) -> Axes:
     """Finished stock over one cycle, with any capacity: the paper's Figure 2.
 
-    For a custom model, this draws each of its stocks.
+    For a custom model, this draws each of its stocks. For parties, it draws those of them all, and
+    for a horizon, those of every cycle.
     """
-    if result._solution:
+    if has_parts(result):
+        return part_plots.stocks(result, ax)
+    if result._solution or result._course:
         return custom_plots.stocks(result, ax)
     if is_under_chance(result):
         return _stock_band(result, axes(ax))
@@ -134,7 +137,7 @@ def ledger(results: Result | Sequence[Result], ax: Axes | None = None) -> Axes:
         names = [name for name in names if any(terms.get(name) for terms in amounts)]
     height = 0.8 / len(results)
     for number, (result, terms) in enumerate(zip(results, amounts, strict=True)):
-        colour, hatch = _BARS[number % len(_BARS)]
+        colour, hatch = BARS[number % len(BARS)]
         rows = np.arange(len(names)) - 0.4 + height * (number + 0.5)
         widths = [terms.get(name, 0.0) for name in names]
         edge: dict[str, Any] = {"edgecolor": "black", "linewidth": 0.4}

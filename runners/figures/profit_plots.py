@@ -16,7 +16,7 @@ from runners.figures.profiles import is_solved_at_each_point, solved_profiles
 from runners.figures.style import GREEN, RED, axes, finish, series, shortened, tick_format
 from runners.results.goals import goal_of, own_objective
 from runners.results.result import Result
-from runners.results.summary import is_under_chance, rate_unit, units_of
+from runners.results.summary import has_parts, is_under_chance, rate_unit, units_of
 
 
 def profit_surface(result: Result, ax: Axes | None = None) -> Axes:
@@ -57,7 +57,7 @@ def profit_against(result: Result, variable: str = "T", ax: Axes | None = None) 
 
     For a custom model, `variable` is a decision, and the other decisions keep their values.
     """
-    if result._solution:
+    if result._solution and not has_parts(result):
         return profit_against_decision(result, variable, ax)
     if variable not in ("T", "I1"):
         raise InputError(f"profit is drawn against T or I1, not '{variable}'")

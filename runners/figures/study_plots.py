@@ -25,11 +25,10 @@ from runners.figures.style import (
 from runners.nlp.functions import Array
 from runners.results.goals import COST, PROFIT
 from runners.results.labels import heading, named
-from runners.results.records import column_named
+from runners.results.records import CASE, case_name, column_named, short_name
 
 _WINNERS = (("white", "xxxx"), ("#73b1d5", ""), ("#eebc4d", "///"), ("0.8", ".."))
 _SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
-_CASE = ["policy", "dynamics"]
 
 
 def tornado(
@@ -92,7 +91,7 @@ def sensitivity_curves(
         )
     return finish(
         ax,
-        f"Optimal {_short(quantity)}: {title}",
+        f"Optimal {short_name(quantity)}: {title}",
         "change in the parameter (%)",
         label_of(quantity, frame),
     )
@@ -115,7 +114,7 @@ def unchanged_in(frame: pd.DataFrame) -> dict[str, Any]:
     """A frame that was read back from a file knows only the profit at 0 %."""
     first = _first_case(frame)[1].iloc[0]
     known = {"TP": first["TP_base"]} | ({} if first["TR"] else {"TC": -first["TP_base"]})
-    return frame.attrs.get("unchanged", {}).get("/".join(map(str, first[_CASE])), known)
+    return frame.attrs.get("unchanged", {}).get(case_name(first.to_dict()), known)
 
 
 def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> Axes:
@@ -140,7 +139,7 @@ def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> 
     gaps = "; gaps have no plan" if frame[quantity].isna().any() else ""
     return finish(
         ax,
-        f"Optimal {_short(quantity)}{gaps}",
+        f"Optimal {short_name(quantity)}{gaps}",
         label_of(keys[0], frame),
         label_of(quantity, frame),
         2,
@@ -149,10 +148,9 @@ def sweep(frame: pd.DataFrame, ax: Axes | None = None, quantity: str = "TP") -> 
 
 def policy_map(frame: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Which policy wins where, in a sweep of two keys under the frame's first dynamics."""
-    keys, rows = (
-        varied_keys(list(frame.columns)),
-        frame[frame["dynamics"] == frame["dynamics"].iloc[0]],
-    )
+    keys, rows = varied_keys(list(frame.columns)), frame
+    for key in (key for key in CASE[1:] if key in frame):
+        rows = rows[rows[key] == frame[key].iloc[0]]
     if len(keys) != 2 or rows["policy"].nunique() < 2:
         raise InputError("the map of policies needs a sweep of two keys, under both policies")
     # 1 for the first policy and 2 for the second, so that a tie adds up to 3.
@@ -183,9 +181,8 @@ def sweep_figure(frame: pd.DataFrame, quantity: str = "TP") -> Figure:
         page, (ax,) = panels(1)
         sweep(frame, ax, quantity)
         return page
-    contests = [
-        rows for _, rows in frame.groupby("dynamics", sort=False) if rows["policy"].nunique() > 1
-    ]
+    rivals = frame.groupby([key for key in CASE[1:] if key in frame], sort=False, dropna=False)
+    contests = [rows for _, rows in rivals if rows["policy"].nunique() > 1]
     page, slots = panels(len(cases_in(frame)) + len(contests))
     for _, rows in cases_in(frame):
         for image in sweep(rows, slots.pop(0), quantity).images:
@@ -206,7 +203,7 @@ def tornado_figure(frame: pd.DataFrame) -> Figure:
 
 
 def varied_keys(columns: list[str]) -> list[str]:
-    keys = [c for c in columns if c.startswith("input.") and c.removeprefix("input.") not in _CASE]
+    keys = [c for c in columns if c.startswith("input.") and c.removeprefix("input.") not in CASE]
     if len(keys) not in (1, 2):
         raise InputError(f"a plot shows one or two varied keys, not {len(keys)}; vary fewer")
     return keys
@@ -223,7 +220,7 @@ def _heat_map(frame: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> 
         ax.fill([], [], facecolor="white", edgecolor="0.5", hatch="////", label="no plan")
     return finish(
         ax,
-        f"Optimal {_short(quantity)}: {title}",
+        f"Optimal {short_name(quantity)}: {title}",
         label_of(keys[0], frame),
         label_of(keys[1], frame),
     )
@@ -242,17 +239,10 @@ def _cells(rows: pd.DataFrame, ax: Axes, keys: list[str], quantity: str) -> Arra
     return cells
 
 
-def _short(column: str) -> str:
-    return column.removeprefix("quantities.").removeprefix("decisions.")
-
-
 def cases_in(frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    """The rows of each policy and dynamics, under its name."""
-    groups = frame.groupby(_CASE, sort=False, dropna=False)
-    return [
-        ("/".join(each for each in case if isinstance(each, str)) or "model", rows)
-        for case, rows in groups
-    ]
+    """The rows of each policy, dynamics and game, under its name."""
+    groups = frame.groupby([key for key in CASE if key in frame], sort=False, dropna=False)
+    return [(case_name(rows.iloc[0].to_dict()) or "model", rows) for _, rows in groups]
 
 
 def label_of(column: str, frame: pd.DataFrame) -> str:

@@ -25,6 +25,7 @@ FIGURE_FORMATS = ("svg", "pdf", "png")
 SIZE = (5.0, 3.6)  # inches
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"
+BARS = ((BLUE, ""), (ORANGE, "////"), (GREEN, "...."), (RED, "xxxx"))  # colour, hatch
 _SERIES = (
     (BLUE, "-", "o"), (RED, "--", "s"), (GREEN, "-.", "^"),
     ("black", ":", "D"), (PINK, (0, (5, 1, 1, 1, 1, 1)), "v"), (ORANGE, (0, (8, 2)), "x"),

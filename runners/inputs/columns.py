@@ -13,19 +13,21 @@ from formulations.scenarios.names import PLAN_NAMES
 from formulations.scenarios.overrides import (
     PLAIN_KEYS,
     KeyPath,
+    has_a_plant,
     is_none,
     key_path,
     known_keys,
     short_key,
 )
-from formulations.scenarios.schema import CUSTOM_KEYS, FILE_KEYS, is_custom
+from formulations.scenarios.schema import CUSTOM_KEYS, FILE_KEYS
 from runners.inputs.annotations import split_unit
 from runners.inputs.cells import looks_like_a_number, tidy
 
 _FILE_ONLY = ("extends", "format")
-_TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", "line", *_FILE_ONLY)
+_TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", "line", "game", *_FILE_ONLY)
 _TEXT_KEYS = {"integer", "distribution", "values", "weights", "until", "after"}
-_TABLES = {*FILE_KEYS} - {*PLAIN_KEYS, *_FILE_ONLY, "solver", "per"}
+_HORIZON_TEXTS = (("horizon", "equal"), ("horizon", "shared"))
+_TABLES = {*FILE_KEYS} - {*PLAIN_KEYS, *_FILE_ONLY, "solver", "per", "game"}
 A_WHOLE_TABLE = "this names a table; give one entry, such as bounds.T.max, or none to remove it"
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
 
@@ -45,9 +47,9 @@ class Column(NamedTuple):
 
     @property
     def is_numeric(self) -> bool:
-        if not self.path or self.path == ("solver", "name"):
+        if not self.path or self.path in (("solver", "name"), *_HORIZON_TEXTS):
             return False
-        path = self.path[2:] or ("name",) if self.path[0] == "products" else self.path
+        path = self.path[2:] or ("name",) if self.path[0] in ("products", "parties") else self.path
         return path[0] not in _TEXT_SECTIONS and not {*path[2:]} & _TEXT_KEYS
 
 
@@ -63,7 +65,7 @@ class Headers:
         terms = [f"{section}.{name}" for section in LEDGER for name in LEDGER[section]]
         self.sections = [key for key in FILE_KEYS if key not in CUSTOM_KEYS]
         self.results: Collection[str] = (*PLAN_NAMES, *TOTALS)
-        if is_custom(base):  # which has no built-in names
+        if not has_a_plant(base):  # which has no built-in names
             terms, self.sections, self.results = [], list(FILE_KEYS), ()
         self.spellings: dict[str, list[str]] = {}
         for key in dict.fromkeys([*known_keys(base), *terms, *_FILE_ONLY, "solver"]):

@@ -17,6 +17,7 @@ from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.formulas import CONSTANTS, parse
+from formulations.model.parts import assembly_of
 from formulations.model.plants import built_from, plants_in, record_of
 from formulations.model.templates import Template
 from formulations.scenarios.overrides import Document, KeyPath, section_of
@@ -50,7 +51,7 @@ class Models(NamedTuple):
         if scenarios[0]:
             keys = {"name", "units", "solver"}
             document |= scenarios[0].model_dump(include=keys, exclude_none=True)
-        is_custom = bool(scenarios[0] and scenarios[0].is_custom)
+        is_custom = bool(scenarios[0] and (scenarios[0].is_custom or scenarios[0].has_parts))
         if is_custom:  # which tells whoever reads a key that no name is built in
             document["per"] = "T"
         for name, param in (pair for model in models for pair in _params(model).items()):
@@ -122,6 +123,9 @@ def _params(model: Block) -> dict[str, Any]:
     record = record_of(model)
     names = {own: name for name, own in record.components.items()} if record else {}
     ours = {id(part) for plant in plants_in(model).values() for part in _own_params(plant)}
+    if (assembly := assembly_of(model)) and assembly.scenario.horizon:
+        ours.add(id(model.count))
+        ours |= {id(block.component("cycle")) for block in model.cycles.values()}
     for transcript in transcripts_in(model):
         ours.add(id(transcript.strict_margin))
         for name in transcript.cycle.data:

@@ -148,18 +148,18 @@ def cases_of(document: Mapping[str, Any]) -> list[Case]:
     """Returns one for each game, dynamics and policy that the document names."""
     if not section_of(document, "parties"):
         return _cases_of_one_game(document)
-    games = _games(document.get("game", JOINT), section_of(document, "parties"))
     return [
         case._replace(game=game)
-        for game in games
+        for game in games_in(document)
         for case in _cases_of_one_game({**document, "game": game})
     ]
 
 
-def _games(value: Any, parties: Collection[str]) -> list[str]:
+def games_in(document: Mapping[str, Any]) -> list[str]:
     """A party's name keeps its capitals, where a policy's does not."""
-    by_lower_case = {str(name).lower(): name for name in parties}
-    return [by_lower_case.get(name, name) for name in _choices(value, ["both"])]
+    by_lower_case = {str(name).lower(): name for name in section_of(document, "parties")}
+    names = _choices(document.get("game", JOINT), ["both"])
+    return [by_lower_case.get(name, name) for name in names]
 
 
 def _takes_the_policy(document: Mapping[str, Any]) -> bool:

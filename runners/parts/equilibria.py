@@ -29,7 +29,7 @@ class Ranges(NamedTuple):
 
     def of(self, labels: Sequence[str]) -> Box:
         places = [self.names.index(label) for label in labels]
-        return Box(*(part[places] for part in self.box))
+        return Box._make(part[places] for part in self.box)
 
     def middle(self) -> Profile:
         return dict(zip(self.names, self.box.middle.tolist(), strict=True))

@@ -186,9 +186,9 @@ class _Chooser:
             ]
             if beside:
                 yield self._vertex() or max(beside, key=self._estimate_for)
-            elif distant < _MOST_DISTANT_COUNTS and (count := self._distant_rival()):
+            elif distant < _MOST_DISTANT_COUNTS and (rival := self._distant_rival()):
                 distant += 1
-                yield count
+                yield rival
             else:
                 return
 

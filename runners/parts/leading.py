@@ -96,7 +96,7 @@ class Leader:
         shares = even_shares(count, len(self.moves))
         choices, firsts = np.unique(points_in(*box[:3], shares), axis=0, return_index=True)
         rest = self._player_for_the_rest()
-        outcomes, failure = {}, None
+        outcomes, failure = dict[int, Outcome](), None
         for at, own in zip(firsts.tolist(), choices.tolist(), strict=True):
             try:
                 outcome = self._outcome(profile | dict(zip(self.moves, own, strict=True)))
@@ -111,8 +111,8 @@ class Leader:
         if failure and not outcomes:
             raise failure
         ranking = np.array(sorted(outcomes, key=lambda at: -outcomes[at].merit), np.intp)
-        peaks = peaks_among(shares, ranking)[:_MOST_PEAKS] if len(ranking) else []
-        return [outcomes[at] for at in peaks]
+        peaks = peaks_among(shares, ranking) if len(ranking) else ranking
+        return [outcomes[at] for at in peaks[:_MOST_PEAKS]]
 
     def _player_for_the_rest(self) -> Player:
         return Player(

@@ -49,6 +49,7 @@ class Table:
         self.cycle, self.data, self.length = cycle, data, length
         self.is_shared = np.array([name in shared for name in cycle.decisions], bool)
         self.box = self._box()
+        self.rows: Array
         self._lay_out_rows(counts)
         self.shortest = length / counts[-1] / _STEPS
         shape = len(self.rows), int(np.log(1.2 * length / self.shortest) / _BIN) + 1
@@ -80,11 +81,11 @@ class Table:
         }
         sizes = {name: max(1, int(size)) for name, size in sizes.items()}
         while prod(sizes.values()) > _MOST_ROWS:
-            sizes[largest] = int(0.8 * sizes[largest := max(sizes, key=sizes.__getitem__)])
+            largest = max(sizes, key=sizes.__getitem__)
+            sizes[largest] = int(0.8 * sizes[largest])
         shares = even_shares(sizes["shared"], int(self.is_shared.sum()))
-        self.settings = np.unique(
-            points_in(*(own[self.is_shared] for own in box[:3]), shares), axis=0
-        )
+        lower, upper, is_whole = (own[self.is_shared] for own in box[:3])
+        self.settings = np.unique(points_in(lower, upper, is_whole, shares), axis=0)
         self.counts = np.unique(np.geomspace(counts[0], counts[-1], sizes["cycles"]).round())
         self.numbers = np.unique(np.linspace(1, counts[-1], sizes["cycle"]).round())
         self.dates = np.linspace(0, self.length, sizes["opens"])

@@ -14,6 +14,7 @@ def prepare_to_import() -> None:
     # Pyomo watches for SciPy's import, and then adds scipy.stats, which takes as long as the rest.
     from pyomo.common import dependencies
 
+    import_module("numpy")  # whose import it must see, to know NumPy's numbers
     finders = sys.meta_path.copy()
     sys.meta_path[:] = (each for each in finders if type(each).__module__ != dependencies.__name__)
     try:

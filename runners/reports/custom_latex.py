@@ -1,8 +1,7 @@
 """A custom model in LaTeX, as its file states it: by differential equations and integrals."""
 
 import re
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from formulations import Scenario
@@ -24,9 +23,15 @@ _GREEK = (
 )  # fmt: skip
 
 
-class _Symbols(defaultdict[str, Any]):
+class _Symbols(dict[str, Any]):
+    def __init__(self, of_others: Collection[str]) -> None:
+        self.of_others = of_others  # the names that belong to other parties
+
     def __missing__(self, name: str) -> Any:
-        self[name] = stand_in(symbol_of(name))
+        party, dot, own = name.partition(".")
+        is_foreign = dot and name in self.of_others
+        symbol = rf"\text{{{words(party)}}}.{symbol_of(own)}" if is_foreign else symbol_of(name)
+        self[name] = stand_in(symbol)
         return self[name]
 
 
@@ -46,7 +51,7 @@ def symbol_of(name: str) -> str:
 
 def custom_model(scenario: Scenario) -> list[list[str] | str]:
     """Returns sentences, and the lines of the equations that follow each."""
-    names, phases = _Symbols(), list(scenario.core_cycle.phases)
+    names, phases = _Symbols(scenario.surroundings.supplied), list(scenario.core_cycle.phases)
     ends = ["0", *(symbol_of(f"{phase}.t") for phase in phases)]
     spans = {"": (ends[0], ends[-1])} | {p: (ends[n], ends[n + 1]) for n, p in enumerate(phases)}
 

@@ -1,8 +1,10 @@
 """The decision in plain words, for a reader who will not look at the model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from formulations.cycle.policies import POLICIES
+from formulations.scenarios.names import has_one_rate
+from formulations.scenarios.parties import JOINT, NASH
 from formulations.variants.variant import Wording
 from runners.display.blocks import duration, figure, plural
 from runners.figures import curves
@@ -10,9 +12,12 @@ from runners.results.goals import COST, goal_of, merit, own_objective
 from runners.results.result import Result
 from runners.results.summary import (
     cautions,
+    has_an_arbitrary_split,
+    has_parts,
     is_custom,
     is_under_chance,
     label,
+    limits_of,
     load_note,
     means_note,
     rate_unit,
@@ -26,10 +31,14 @@ _FEW_PRODUCTS = 5
 
 
 def leading(results: Sequence[Result]) -> Result | None:
-    """The best plan under the first dynamics that has one."""
+    """The best plan under the first game and dynamics that have one."""
     solved = [result for result in results if result.TP is not None]
-    rivals = [result for result in solved if result.dynamics == solved[0].dynamics]
-    return max(rivals, key=merit, default=None)
+    return max(rivals_of(solved[0], solved), key=merit) if solved else None
+
+
+def rivals_of(result: Result, among: Sequence[Result]) -> list[Result]:
+    """Returns the results that differ from this one in nothing but the policy."""
+    return [each for each in among if (each.dynamics, each.game) == (result.dynamics, result.game)]
 
 
 def decision(results: Sequence[Result]) -> list[str]:
@@ -42,9 +51,9 @@ def decision(results: Sequence[Result]) -> list[str]:
     if best is None:
         return ["There is no best plan for this scenario.", *failures]
     goal, aim = goal_of(best), own_objective(best)
-    describe = _line if best.products else _under_chance if is_under_chance(best) else _schedule
-    order, *details = _custom(best) if is_custom(best) else describe(best)
+    order, *details = _described(best)
     sentences = [order, _outcome(best), *_policy(best, results), *cautions(best), *details]
+    sentences += _other_games(best, results)
     wording = Wording(
         figure, lambda time: duration(time, units_of(best).time), units_of(best).currency
     )
@@ -53,18 +62,12 @@ def decision(results: Sequence[Result]) -> list[str]:
     if advice and is_under_chance(best):
         advice = [" ".join(["Here is how a mean cycle goes on, once the line has run.", *advice])]
     sentences += advice
-    if not is_custom(best) and (
-        decided := {
-            n: v
-            for n, v in best.decisions.items()
-            if not (n == "fast_share" and is_under_chance(best))
-        }
-    ):
-        chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in decided.items())
-        sentences.append(f"Set {chosen}.")
+    if has_parts(best) or not is_custom(best):
+        is_said = ["fast_share"] * is_under_chance(best)
+        sentences += _settings({n: x for n, x in best.decisions.items() if n not in is_said})
     equalities = curves.equalities(best)
     has_whole_numbers = best._statement and best._statement.users_integers
-    for name, limit in best.constraints.items():
+    for name, limit in (limits_of(best) if best.parties else best.constraints).items():
         # An equality beside whole numbers ties the plan to them, and its price advises nothing.
         is_a_tie = name in equalities and has_whole_numbers
         if limit.binding and limit.shadow_price is not None and not is_a_tie:
@@ -77,6 +80,16 @@ def decision(results: Sequence[Result]) -> list[str]:
             effect = f"{aim} by {figure(limit.shadow_price, 4)}" if aim else effect
             sentences.append(f"The limit {name} binds: {move} changes {effect}.")
     return [*sentences, *failures]
+
+
+def _described(best: Result) -> list[str]:
+    if has_parts(best):
+        return _parties(best) if best.parties else _horizon(best)
+    if is_custom(best):
+        return _custom(best)
+    if best.products:
+        return _line(best)
+    return _under_chance(best) if is_under_chance(best) else _schedule(best)
 
 
 def _outcome(best: Result) -> str:
@@ -96,9 +109,9 @@ def _outcome(best: Result) -> str:
 
 def _policy(best: Result, results: Sequence[Result]) -> list[str]:
     """Advice only as far as the policies were compared."""
-    if is_custom(best):
+    others = [result for result in rivals_of(best, results) if result is not best]
+    if is_custom(best) or (has_parts(best) and not others):
         return []
-    others = [r for r in results if r.dynamics == best.dynamics and r is not best]
     action = POLICIES[str(best.policy)].action
     if others:
         return [" ".join([f"{action.capitalize()}.", *(_against(best, other) for other in others)])]
@@ -118,7 +131,7 @@ def _schedule(best: Result) -> list[str]:
         run = f"Run at the {'slow' if best.t1 == 0 else 'fast'} rate only, and stop after {t2}."
     order = f"Order {figure(best.y, 5)} units of raw material every {cycle}."
     made = f"That makes {figure(best.Q, 5)} units in each cycle"
-    if not curves.plan_of(best).has_two_rates:
+    if not _has_two_rates(best):
         run = f"Run the line for {t2}."
     if not best.t2:
         order, run = f"Order {figure(best.y, 5)} units every {cycle}.", "They arrive at once."
@@ -128,9 +141,62 @@ def _schedule(best: Result) -> list[str]:
     return [order, f"{run} {made}."]
 
 
+def _has_two_rates(plant: Result) -> bool:
+    if plant._course and plant._scenario:  # one of several parts, which has no plan of its own
+        return not has_one_rate(plant._scenario, by_value=False)
+    return curves.plan_of(plant).has_two_rates
+
+
+def _parties(best: Result) -> list[str]:
+    rules = {
+        JOINT: "One planner decides for all the parties.",
+        NASH: "Each party decides for itself, and has no better reply to the others' plans.",
+    }
+    leads = f"The party {best.game} decides first, and the others make their best replies."
+    sentences, goal = [rules.get(str(best.game), leads)], goal_of(best)
+    for name, own in best.parties.items() if len(best.parties) <= _FEW_PRODUCTS else ():
+        plan = _described(own) + ([] if is_custom(own) else _settings(own.decisions))
+        share = f"Its {goal.word} is {figure(getattr(own, goal.name))} {rate_unit(best)}."
+        sentences.append(
+            " ".join([f"{name}:", *plan, *[share] * (not has_an_arbitrary_split(best))])
+        )
+    return sentences
+
+
+def _other_games(best: Result, results: Sequence[Result]) -> list[str]:
+    goal, sentences = goal_of(*results), []
+    for game in dict.fromkeys(result.game for result in results if result.game != best.game):
+        if other := leading([result for result in results if result.game == game]):
+            gap = goal.sign * ((other.TP or 0.0) - (best.TP or 0.0))
+            who = f"In the {game} game" if game in (JOINT, NASH) else f"If {game} leads"
+            change = f"{figure(abs(gap), 4)} {rate_unit(best)} {'higher' if gap > 0 else 'lower'}"
+            is_the_same = abs(gap) <= 1e-7 * ((best.TR or 0.0) + (best.TC or 0.0))
+            sentences.append(
+                f"{who}, the total {goal.word} is {'the same' if is_the_same else change}."
+            )
+    return sentences
+
+
+def _horizon(best: Result) -> list[str]:
+    time, lengths = units_of(best).time, [own.T for own in best.cycles]
+    whole = duration(sum(lengths), time)
+    if len(lengths) == 1:
+        return [f"Cover the horizon of {whole} with one cycle."]
+    shortest, longest = (duration(extreme(lengths), time) for extreme in (min, max))
+    each = f"Each lasts {longest}" if shortest == longest else f"They last {shortest} to {longest}"
+    return [
+        f"Cover the horizon of {whole} with {len(lengths)} cycles.",
+        f"{each}. The table below has the date and the plan of each.",
+    ]
+
+
+def _settings(decisions: Mapping[str, float]) -> list[str]:
+    chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in decisions.items())
+    return [f"Set {chosen}."] if chosen else []
+
+
 def _custom(best: Result) -> list[str]:
-    chosen = ", ".join(f"{name} to {figure(value, 5)}" for name, value in best.decisions.items())
-    sentences = [f"Set {chosen}." if chosen else "The model leaves nothing to decide."]
+    sentences = _settings(best.decisions) or ["The model leaves nothing to decide."]
     if best.T is None:
         return sentences
     time, start, lengths = units_of(best).time, 0.0, []

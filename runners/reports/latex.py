@@ -6,6 +6,9 @@ import pyomo.core as pyo
 
 from formulations import Scenario, build_model
 from formulations.model.plants import built_from
+from formulations.scenarios.horizon import cycle_of, length_of
+from formulations.scenarios.listing import key_table, parameter_table
+from formulations.scenarios.parties import JOINT, NASH, parties_of
 from formulations.scenarios.products import products_of
 from runners.reports.custom_latex import custom_model
 from runners.reports.restating import restate
@@ -16,7 +19,9 @@ def as_latex(model: pyo.ConcreteModel) -> str:
     """It changes the model, which is then fit for nothing else."""
     scenario = built_from(model)
     assert scenario
-    if scenario.is_custom:
+    if scenario.has_parts:
+        body = _parties(scenario) if scenario.parties else _horizon(scenario)
+    elif scenario.is_custom:
         body = _custom(scenario)
     else:
         body = _line(scenario) if scenario.products else _plant(model)
@@ -37,6 +42,44 @@ def _custom(scenario: Scenario) -> list[str]:
         elif not body[-1].endswith("."):  # a lead-in to no equations
             body.pop()
     return body
+
+
+def _parties(scenario: Scenario) -> list[str]:
+    aims = {
+        JOINT: r"One planner maximises the sum of the parties' TP, under all their constraints.",
+        NASH: "Each party maximises its own TP, given the decisions of the others.",
+    }
+    leads = f"The party {words(str(scenario.game))} leads, and the others make their best replies."
+    body = [aims.get(str(scenario.game), leads)]
+    for name, party in parties_of(scenario).items():
+        body += [rf"\section*{{{words(name)}}}", *_part(party)]
+    return body
+
+
+def _horizon(scenario: Scenario) -> list[str]:
+    assert scenario.horizon
+    horizon, length = scenario.horizon, tex(length_of(scenario))
+    lines = [
+        rf"\text{{maximise}}\quad \text{{TP}} &= \sum_k T_k \, \text{{TP}}_k / {length}",
+        rf"\sum_k T_k &= {length}",
+        r"\text{opens}_k &= \sum_{j < k} T_j",
+        rf"{horizon.cycles.min} &\le \text{{cycles}} \le {horizon.cycles.max}",
+    ]
+    alike = ", ".join(map(words, [*horizon.shared, *["T"] * horizon.equal]))
+    rule = r"Each cycle $k$ follows the model below, and has decisions of its own."
+    rule += f" These are the same in all cycles: {alike}." * bool(alike)
+    return [_aligned(lines), rule, r"\section*{One cycle}", *_part(cycle_of(scenario))]
+
+
+def _part(part: Scenario) -> list[str]:
+    """A plant that uses figures from outside has no model of its own, so its keys stand for it."""
+    if part.is_custom:
+        return _custom(part)
+    if not part.surroundings.supplied:
+        return _plant(build_model(part))
+    rows = [row for table in (parameter_table(part), key_table(part)) for row in table[1:]]
+    keys = (rf"\texttt{{{words(row[0])} = {words(row[-1])}}}" for row in rows if row[-1])
+    return [r"\raggedright This is the paper's plant, with", ",\n".join(keys) + "."]
 
 
 def _line(scenario: Scenario) -> list[str]:

@@ -17,24 +17,33 @@ from formulations.expressions.formulas import plain_name
 from formulations.scenarios.listing import key_table, parameter_table, product_table
 from runners.display.blocks import Block, Sheet
 from runners.display.html import render
-from runners.figures import custom_plots, line_plots, plan_plots, profit_plots, study_plots
+from runners.figures import (
+    custom_plots,
+    line_plots,
+    part_plots,
+    plan_plots,
+    profit_plots,
+    study_plots,
+)
 from runners.figures.curves import plan_of
 from runners.figures.profiles import held_decisions, is_solved_at_each_point
 from runners.figures.style import blank_figure, write_figure
-from runners.reports.decision import decision, leading
+from runners.reports.decision import decision, leading, rivals_of
 from runners.reports.studies import what_moves_the_plan
 from runners.results.goals import COST, goal_of, own_objective
+from runners.results.records import CASE, own_plan_columns, short_name
 from runners.results.result import Result
 from runners.results.summary import (
     check_sheet,
     gain_over,
+    has_parts,
     is_custom,
     is_under_chance,
     ledger_sheet,
+    ledger_sheets,
     limit_sheet,
     notes,
-    phase_sheet,
-    plan_sheet,
+    plan_sheets,
     product_sheet,
     spread_sheet,
 )
@@ -82,16 +91,18 @@ def build_page(
     best, headline = leading(results), decision(results)
     sections = []
     if best:
-        sheets = [sheet(results, results) for sheet in (plan_sheet, spread_sheet, limit_sheet)]
-        sheets.insert(1, phase_sheet(best, results))
+        sheets = plan_sheets(results, results, in_detail=[best])
+        sheets += [spread_sheet(results, results), limit_sheet(results, results)]
         sections = [Section("The plan", [product_sheet(best, results), *sheets, *remarks])]
         if given:
             gain = gain_over(given, best) or f"The given plan cannot be run. {given.message}"
             headline.insert(2, gain)
             sections.append(
-                Section("The given plan", [plan_sheet([given], [given]), *notes([given])])
+                Section("The given plan", [*plan_sheets([given], [given]), *notes([given])])
             )
-        if is_custom(best):
+        if has_parts(best):
+            sections += _of_several_parts(results, best)
+        elif is_custom(best):
             sections += _of_a_custom_model(best)
         else:
             sections += _of_a_line(best) if best.products else _illustrated(results, best)
@@ -108,7 +119,7 @@ def build_page(
 
 
 def _illustrated(results: Sequence[Result], best: Result) -> list[Section]:
-    rivals = [r for r in results if r.dynamics == best.dynamics and r.TP is not None]
+    rivals = [result for result in rivals_of(best, results) if result.TP is not None]
     stock = [
         _draw(
             f"{name}_{result.policy}",
@@ -159,6 +170,31 @@ def _of_a_custom_model(best: Result) -> list[Section]:
     return sections
 
 
+def _of_several_parts(results: Sequence[Result], best: Result) -> list[Section]:
+    sections, word = [], goal_of(best).word
+    if part_plots.has_stocks(best):
+        caption = "Each party's stocks, with all cycles starting at time 0."
+        caption = caption if best.parties else "The stock in each cycle of the best plan."
+        stocks = _draw("stocks", caption, partial(part_plots.stocks, best))
+        sections.append(Section("Stock over time", pictures=[stocks]))
+    if best.parties:
+        caption = f"The {word} of each party, and of all together, under each game."
+        games = _draw("games", caption, partial(part_plots.games, results))
+        width, height = games.figure.get_size_inches()
+        games.figure.set_size_inches(width, max(height, 1.2 + 0.2 * len(best.parties)))
+        return [
+            *sections,
+            Section("Where the money goes", ledger_sheets(results, results), [games]),
+        ]
+    caption = (
+        f"The {word} at each number of cycles. The line is an estimate on a grid of dates, which "
+        "picks the numbers that are solved."
+    )
+    counts = _draw("cycle_counts", caption, partial(part_plots.cycle_counts, best))
+    rivals = [result for result in rivals_of(best, results) if result.TP is not None]
+    return [*sections, Section("The number of cycles", pictures=[counts]), _money(results, rivals)]
+
+
 def _around_the_optimum(best: Result) -> Section:
     held = _HELD * bool(best.decisions.keys() - {"fast_share"})
     for coordinate in plan_of(best).plant.cycle.coordinates:
@@ -184,14 +220,15 @@ def _sensitivity(study: pd.DataFrame, best: Result) -> Section:
     tornado = partial(study_plots.tornado, study, quantity=column)
     pictures = [_draw("tornado", f"The inputs with the largest effect on {word}.", tornado)]
     meanings = {"y": "the order", "T": "the cycle's length", "I1": "the stock at t1", column: word}
-    if is_custom(best):
-        meanings = {f"decisions.{name}": name for name in best.decisions} | {column: word}
+    if is_custom(best) or has_parts(best):
+        own = own_plan_columns(study.dropna(axis="columns", how="all").columns)
+        meanings = {name: short_name(name) for name in own} | {column: word}
     for name, meaning in meanings.items():
         if study_plots.movers(study, name):
             plot = partial(study_plots.sensitivity_curves, study, name)
             pictures.append(
                 _draw(
-                    f"sensitivity_{name.removeprefix('decisions.')}",
+                    f"sensitivity_{short_name(name)}",
                     f"The inputs that move {meaning} most.",
                     plot,
                 )
@@ -245,7 +282,12 @@ def _inputs(results: Sequence[Result]) -> list[Block]:
     if plan and plan.own and plan.instance.template.is_edited:
         scenario = plan.own.scenario
         remarks = [_EDITED]
-    if shown._solution and shown._solution.is_of_a_users_model:
+    is_edited = shown._solution and shown._solution.is_of_a_users_model
+    if is_edited and scenario.has_parts:
+        remarks = [
+            "The model was edited in Python. The tables have the scenario that it came from."
+        ]
+    elif is_edited and shown._solution:
         data = shown._solution.plan.courses[0].figures.values
         now = {
             name: own if isinstance(own, str) else float(data.get(plain_name(name), own))
@@ -254,8 +296,8 @@ def _inputs(results: Sequence[Result]) -> list[Block]:
         scenario, remarks = scenario.model_copy(update={"constants": now}), [_EDITED]
     choices = {
         key: ", ".join(dict.fromkeys(getattr(r, key) for r in results))
-        for key in ("policy", "dynamics")
-        if not scenario.is_custom
+        for key in CASE
+        if getattr(shown, key)
     }
     tables = (
         parameter_table(scenario),

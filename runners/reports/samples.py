@@ -8,7 +8,7 @@ import pandas as pd
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure
 from runners.results.labels import heading, named
-from runners.results.records import OWN_PLAN
+from runners.results.records import OWN_PLAN, own_plan_columns
 
 _SHARES = (0.05, 0.5, 0.95)
 
@@ -39,7 +39,7 @@ def _blocks_without_policies(frame: pd.DataFrame, has_own_plan: bool, units: Uni
         )
     blocks += _keeping(frame, frame, "own plan", units) if has_own_plan else []
     sheet = Sheet(["Percentiles", "5 %", "50 %", "95 %"])
-    decisions = [name for name in frame.columns if name.startswith("decisions.")]
+    decisions = own_plan_columns(frame.columns)
     for name in ("TP", *decisions, *["T"] * ("decisions.T" not in decisions)):
         if frame[name].notna().any():
             figures = (figure(value, 5) for value in frame[name].quantile(list(_SHARES)).tolist())
@@ -125,7 +125,8 @@ def _keeping(rows: pd.DataFrame, own_rows: pd.DataFrame, plan: str, units: Units
 
 def _percentiles(dynamics: str, rows: pd.DataFrame, units: Units) -> Sheet:
     sheet = Sheet([f"Percentiles under {dynamics}", "", "5 %", "50 %", "95 %"], labels=2)
-    for name in (name for name in ("TP", "y", "T") if rows[name].notna().any()):
+    plan = ("y", "T") if rows["T"].notna().any() else own_plan_columns(rows.columns)
+    for name in (name for name in ("TP", *plan) if rows[name].notna().any()):
         for at, (policy, own) in enumerate(rows.dropna(subset="TP").groupby("policy", sort=False)):
             figures = (figure(value, 5) for value in own[name].quantile(list(_SHARES)).tolist())
             sheet.rows.append(["" if at else heading(name, dict(units)), str(policy), *figures])

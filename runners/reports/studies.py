@@ -8,7 +8,15 @@ from formulations.cycle.quantities import VARIABLES
 from formulations.scenarios.schema import Units
 from runners.display.blocks import Block, Sheet, figure, plural
 from runners.results.goals import COST, PROFIT, Goal
-from runners.results.records import Row, are_custom, flatten
+from runners.results.records import (
+    CASE,
+    Row,
+    are_custom,
+    case_name,
+    flatten,
+    own_plan_columns,
+    short_name,
+)
 
 _UNDER_CHANCE = ("y", "decisions.fast_share", "T")
 _UNMOVED = 1e-5  # as a share
@@ -17,7 +25,7 @@ _OF_A_LINE = ("T", "quantities.load")
 
 
 def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Block]:
-    keys = [key for key in rows[0]["input"] if key not in ("policy", "dynamics")]
+    keys = [key for key in rows[0]["input"] if key not in CASE]
     is_named = not keys or len(keys) > 3 or any(row["name"] != rows[0]["name"] for row in rows)
     labels = ["name"] if is_named else keys
     shown = ["TP", "t1", "t2", "T"] if len(labels) < 3 else ["TP", "T"]
@@ -27,14 +35,20 @@ def sweep_blocks(rows: Sequence[Row], units: Units, also: str = "TP") -> list[Bl
     shown = ["TP", *_of_a_custom_model(rows)] if are_custom(rows) else shown
     shown[0] = _goal(rows).name
     shown += [also] if also not in (*shown, "TP") else []
-    cases = ["policy", "dynamics"] if any(row["policy"] for row in rows) else []
-    header = [*labels, *cases, *map(_title, shown), *["best"] * bool(cases)]
+    cases = [key for key in CASE if any(row.get(key) for row in rows)]
+    has_policies = "policy" in cases
+    header = [
+        *(key.removeprefix("parties.") for key in labels),
+        *cases,
+        *map(_title, shown),
+        *["best"] * has_policies,
+    ]
     sheet = Sheet(header, labels=len(labels) + len(cases))
-    has_rivals = len({(row["row"], row["dynamics"]) for row in rows}) < len(rows)
+    has_rivals = len({(row["row"], row["dynamics"], row.get("game")) for row in rows}) < len(rows)
     for row in rows:
         inputs = [row["name"]] if is_named else [figure(row["input"][key]) for key in keys]
-        best = ["*" if row["best"] and has_rivals else ""] * bool(cases)
-        own_case = [row[name] or "" for name in cases]
+        best = ["*" if row["best"] and has_rivals else ""] * has_policies
+        own_case = [row.get(name) or "" for name in cases]
         sheet.rows.append([*inputs, *own_case, *_plan(flatten(row), shown), *best])
     return [_units_note(units, rows), sheet, *_causes(rows)]
 
@@ -45,11 +59,11 @@ def sensitivity_blocks(rows: Sequence[Row], unchanged: Sequence[Row], units: Uni
         f"{_units_note(units, rows)} Parameters are ranked by their largest effect on {name}."
     ]
     for before in unchanged:
-        policy, dynamics = before["policy"], before["dynamics"]
-        some = [row for row in rows if (row["policy"], row["dynamics"]) == (policy, dynamics)]
+        case = case_name(before)
+        some = [row for row in rows if case_name(row) == case]
         base = figure(some[0]["TP_base"] and sign * some[0]["TP_base"], 8) or "no plan"
         blocks += [
-            f"{policy}/{dynamics}: " * bool(policy) + f"{name} without a change is {base}",
+            f"{case}: " * bool(case) + f"{name} without a change is {base}",
             sensitivity_sheet(some),
             *filter(None, [what_moves_the_plan(some, before)]),
         ]
@@ -59,7 +73,7 @@ def sensitivity_blocks(rows: Sequence[Row], unchanged: Sequence[Row], units: Uni
 def what_moves_the_plan(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> str:
     """Says which inputs call for another plan. One may weigh on the profit, and yet not do so."""
     unchanged = flatten(unchanged)
-    is_custom = unchanged.get("policy") is None
+    is_custom = _has_its_own_names(unchanged)
     if unchanged.get("TP" if is_custom else "T") is None:
         return ""
     names = dict.fromkeys(row["parameter"] for row in rows)
@@ -83,12 +97,16 @@ def what_moves_the_plan(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> st
     return " ".join(sentences)
 
 
+def _has_its_own_names(flat: Row) -> bool:
+    return flat.get("policy") is None or "game" in flat or "cycles.TP" in flat
+
+
 def _largest_moves(rows: Sequence[Mapping[Any, Any]], unchanged: Row) -> dict[str, float]:
     """Returns, by input, the largest share by which a change to it moved a figure of the plan."""
     sizes = {"y": unchanged["y"], "T": unchanged["T"], "t1": unchanged["T"]}
     rows = list(map(flatten, rows))
-    if unchanged.get("policy") is None:
-        decisions = [name for name in unchanged if name.startswith("decisions.")]
+    if _has_its_own_names(unchanged):
+        decisions = [name for name in own_plan_columns(unchanged) if unchanged[name] is not None]
         solved = [row for row in rows if row["status"] == "optimal"]
         # A decision that is 0 goes by the most that it comes to.
         sizes = {
@@ -161,13 +179,14 @@ def solver_blocks(rows: Sequence[Row]) -> list[Block]:
 
 def _of_a_custom_model(rows: Sequence[Row]) -> list[str]:
     """Returns the columns of its first few decisions, and of the cycle's length."""
-    names = list(dict.fromkeys(name for row in rows for name in row["decisions"]))[:_MOST_DECISIONS]
-    has_a_length = "T" not in names and any(row["T"] is not None for row in rows)
-    return [*(f"decisions.{name}" for name in names), *["T"] * has_a_length]
+    filled = (name for row in rows for name, value in flatten(row).items() if value is not None)
+    columns = own_plan_columns(dict.fromkeys(filled))[:_MOST_DECISIONS]
+    has_a_length = "decisions.T" not in columns and any(row["T"] is not None for row in rows)
+    return [*columns, *["T"] * has_a_length]
 
 
 def _title(column: str) -> str:
-    return column.partition(".")[2] or column
+    return short_name(column) if "parties." in column else column.partition(".")[2] or column
 
 
 def _has_chance(rows: Sequence[Row]) -> bool:

@@ -1,6 +1,7 @@
 """Rows as a workbook: every column on the first sheet, and the plan in words on the second."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from formulations.scenarios.schema import Units
 from runners.inputs.encodings import InputWarning
 from runners.results.fields import QUANTITY_FIELDS
 from runners.results.labels import heading
-from runners.results.records import Row, flatten
+from runners.results.records import Row, flatten, own_plan_columns
 
 RESULTS = "results"
 _ROWS_PER_SHEET = 1_048_575  # Excel's limit, less the header
@@ -71,7 +72,11 @@ def _plan_columns(columns: Sequence[str]) -> list[str]:
 def _custom_plan_columns(columns: Sequence[str]) -> list[str]:
     inputs = [name for name in columns if name.startswith("input.")]
     own = [name for name in columns if name.startswith(("decisions.", "quantities."))]
-    wanted = [*inputs, *_STUDY, "name", "status", "TP", "T", *own, "message", "warnings"]
+    profits = [name for name in columns if re.fullmatch(r"parties\.\w+\.TP", name)]
+    own = list(dict.fromkeys([*own, *profits, *own_plan_columns(columns)]))
+    has_plants = any(name.endswith(".quantities.peak") for name in columns)
+    case = ["name", *["policy"] * has_plants, "game"]
+    wanted = [*inputs, *_STUDY, *case, "status", "TP", "T", *own, "message", "warnings"]
     return [name for name in wanted if name in columns]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from formulations.cycle.parameters import PARAMETERS
 from formulations.variants import VARIANTS
 from runners.display.blocks import plural
+from runners.results.records import short_name
 
 _RATE, _TIMES = "{currency}/{time}", "{times}"
 _FIGURES = {
@@ -26,6 +27,9 @@ def named(name: str, is_plant: bool = True) -> str:
 def heading(column: str, units: Mapping[str, str], is_plant: bool = True) -> str:
     """As in "deterioration rate, theta (1/h)"."""
     name = column.removeprefix("input.").removeprefix("decisions.").removeprefix("quantities.")
+    if name.startswith("parties."):
+        is_a_total = column.split(".", 2)[-1] in ("TP", "TR", "TC")
+        return short_name(name) + f" ({_RATE.format(**units)})" * is_a_total
     meaning, unit = PARAMETERS.get(name) or _FIGURES.get(name, ("", ""))
     if not is_plant and name != column:
         meaning, unit = "", ""

@@ -23,6 +23,8 @@ Row = dict[str, Any]
 
 INTEGRATION = "check.integration"
 OWN_PLAN = "TP_own_plan"
+CASE = ("policy", "dynamics", "game")  # in which the rows of one scenario differ
+_OF_AN_OWN_PLAN = re.compile(r"(parties\.\w+\.)?decisions\..+|parties\.\w+\.T|quantities\.cycles")
 _TABLES = ("revenues", "costs", "decisions", "constraints")
 _WORDS = (
     "name",
@@ -91,9 +93,29 @@ def columns_of(rows: Sequence[Row]) -> list[str]:
 
 
 def are_custom(rows: Sequence[Mapping[Any, Any]]) -> bool:
-    """Tells whether these are the results of custom models: they have a ledger, and no policy."""
+    """Tells whether these results have a plan in names of their own, and not the paper's five.
+
+    So do those of parties and horizons, and of a custom model, which has a ledger and no policy.
+    """
+    if any(isinstance(row.get("game"), str) or row.get("cycles") for row in rows):
+        return True
     has_a_policy = any(isinstance(row["policy"], str) for row in rows)
     return not has_a_policy and any(isinstance(row["TR"], float) for row in rows)
+
+
+def own_plan_columns(columns: Iterable[str]) -> list[str]:
+    """Returns the columns of the decisions, of each party's cycle, and of a horizon's count."""
+    return [name for name in columns if _OF_AN_OWN_PLAN.fullmatch(name)]
+
+
+def short_name(column: str) -> str:
+    """Returns `price` for `decisions.price`, and `shop.price` for a party's decision."""
+    return re.sub(r"^parties\.|\b(decisions|quantities)\.", "", column)
+
+
+def case_name(row: Mapping[Any, Any]) -> str:
+    """Returns a row's policy, dynamics and game, as far as it has them, as in `sell/exact`."""
+    return "/".join(row[key] for key in CASE if isinstance(row.get(key), str))
 
 
 def names_in(rows: Sequence[Row]) -> dict[str, dict[str, None]]:
@@ -113,6 +135,10 @@ def column_named(name: str, columns: Sequence[str]) -> str:
     sections = ("", "quantities.", "decisions.", "costs.", "revenues.")
     figures = [each for each in columns if each not in _WORDS and not each.startswith("input.")]
     if found := [section + name for section in sections if section + name in figures]:
+        return found[0]
+    if found := [
+        each for each in figures if each.startswith("parties.") and short_name(each) == name
+    ]:
         return found[0]
     remedy = suggest(name, [each.rpartition(".")[2] for each in figures], "try TP, T, y or spoiled")
     raise InputError(f"'{name}' is not a figure of the results; {remedy}")

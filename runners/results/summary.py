@@ -49,6 +49,11 @@ def has_parts(result: Fields) -> bool:
     return bool(result._scenario and result._scenario.has_parts)
 
 
+def has_an_arbitrary_split(result: Fields) -> bool:
+    """Tells whether some decision only moves money between the parties of a joint plan."""
+    return any(note.code == "arbitrary_split" for note in result._notes)
+
+
 def is_under_chance(result: Fields) -> bool:
     return PERCENTILES[0] in result.quantities
 
@@ -124,9 +129,12 @@ def verdicts(results: Sequence[Fields]) -> list[str]:
     return sentences
 
 
-def plan_sheets(some: Sequence[Fields], among: Sequence[Fields]) -> list[Sheet]:
+def plan_sheets(
+    some: Sequence[Fields], among: Sequence[Fields], in_detail: Sequence[Fields] = ()
+) -> list[Sheet]:
     """Returns the plan, and what its parties, its cycles or its phases do."""
-    details = (sheet(result, among) for sheet in (cycle_sheet, phase_sheet) for result in some)
+    sheets = (cycle_sheet, phase_sheet)
+    details = (sheet(result, among) for sheet in sheets for result in in_detail or some)
     return [plan_sheet(some, among), party_sheet(some, among), *details]
 
 
@@ -206,11 +214,12 @@ def _against_joint(some: Sequence[Fields], among: Sequence[Fields], party: str) 
     for result in some:
         alike = (r for r in among if (r.policy, r.solver) == (result.policy, result.solver))
         joint = next((r for r in alike if r.game == JOINT and r is not result), None)
-        is_split = joint and all(note.code != "arbitrary_split" for note in joint._notes)
+        is_split = joint and not has_an_arbitrary_split(joint)
         if not (joint and joint.parties and result.parties and (is_split or not party)):
             changes.append(None)
             continue
-        own, base = (each.parties[party] if party else each for each in (result, joint))
+        pair: list[Any] = [each.parties[party] if party else each for each in (result, joint)]
+        own, base = pair
         changes.append(_shown(goal.sign * (own.TP - base.TP), 1e3 * (base.TR + base.TC)))
     return changes
 
@@ -218,12 +227,12 @@ def _against_joint(some: Sequence[Fields], among: Sequence[Fields], party: str) 
 def _plan_of_part(part: Fields) -> dict[Any, Any]:
     """Returns the figures that a table shows of a party or a cycle, by their name and unit."""
     time, scenario = plural(units_of(part).time), part._scenario
-    figures = {(name, ""): value for name, value in part.decisions.items()}
+    figures: dict[Any, Any] = {(name, ""): value for name, value in part.decisions.items()}
     if scenario and not scenario.is_custom:
         figures["Q", "units"] = part.Q
         times = ("t1", "t2")[has_one_rate(scenario, by_value=False) :] if part.t2 else ()
         figures |= {(name, time): getattr(part, name) for name in times}
-        figures |= {("B", "units"): part.quantities["B"]} if scenario.shortages else {}
+        figures |= {("B", "units"): part.quantities["B"]} if "B" in part.quantities else {}
     figures |= {("T", time): part.T} if part.T is not None and "T" not in part.decisions else {}
     return figures | {
         (n, ""): part.quantities[n] for n in (scenario.quantities if scenario else ())

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from formulations.scenarios.parties import JOINT
 from runners.nlp.outcomes import NoPlan
 from runners.plans.instances import ONE_AT_A_TIME, Subject, as_problems, instantiate
 from runners.plans.profits import figures_at
@@ -16,6 +17,9 @@ from runners.solving.custom import costed, custom_subject
 
 def plan_to_keep(result: Result) -> dict[str, float]:
     """Its variables by name. Of those, the switch times and the decisions will stay as they are."""
+    # With other data, a horizon's cycles would not fill it, and a game's parties would move.
+    if result.cycles or result.game not in (None, JOINT):
+        return {}
     if result._solution:
         return dict(
             zip(result._solution.ranges, result._solution.plan.choices.tolist(), strict=True)

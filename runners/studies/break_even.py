@@ -12,12 +12,12 @@ from scipy.optimize import brentq, minimize_scalar
 
 from formulations import InputError
 from formulations.cycle.policies import POLICIES
-from formulations.scenarios.schema import is_custom
+from formulations.scenarios.overrides import has_a_plant
 from runners.batch.engine import run_for_rows
 from runners.batch.pools import Where
 from runners.inputs.files import Source
 from runners.results.records import Row
-from runners.studies.points import read_ranges
+from runners.studies.points import read_ranges, refuse_several_games
 from runners.studies.sweeps import sweep_batch
 
 COLUMNS = ["dynamics", "parameter", "value", "TP", "below", "above"]
@@ -76,7 +76,8 @@ def break_even(base: Source, vary: Mapping[str, Any], where: Where) -> tuple[lis
 
 
 def _with_both_policies(base: Source) -> Source:
-    if is_custom(base.document):
+    refuse_several_games(base, "a break-even")
+    if not has_a_plant(base.document):
         raise InputError(
             "a break-even compares the two policies of a plant, and a custom model has none; "
             "use sweep, and look at where its branches or whole numbers change"

@@ -46,7 +46,7 @@ class Running(Solving, total=False):
 
 
 def compare(scenario: Base, **how: Unpack[Solving]) -> Comparison:
-    """A Result for each policy, with `best` set. The list prints side by side."""
+    """A Result for each policy and game, with `best` set. The list prints side by side."""
     source = _start(scenario, how, Solving)[0]
     if isinstance(scenario, Scenario) and scenario.policy:
         source = source.overridden({"policy": list(POLICIES)})

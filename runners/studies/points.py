@@ -19,6 +19,7 @@ from runners.batch.table_rows import RowReader, start_layout
 from runners.inputs.cells import NumberStyle
 from runners.inputs.columns import Column, Line
 from runners.inputs.files import Source
+from runners.inputs.scenarios import games_in
 
 
 def varied_columns(base: Source, keys: Iterable[str]) -> list[Column]:
@@ -52,6 +53,13 @@ def batch_of_points(
         options=options_in_common(paths),
         models=base.models,
     )
+
+
+def refuse_several_games(base: Source, study: str) -> None:
+    if len(games_in(base.document)) > 1:
+        raise InputError(
+            Fault(f"{study} takes one game; choose one, as in --set game=nash", "game")
+        )
 
 
 def read_ranges(vary: Mapping[str, Any]) -> dict[str, tuple[float, float]]:

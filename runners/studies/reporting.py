@@ -43,6 +43,7 @@ def write_report(
         # A hundred proofs would take long, and the charts need none.
         search_only = {"solver.name": "ipopt", "solver.prove": False}
         case = {"policy": best.policy, "dynamics": best.dynamics} if best.policy else {}
+        case |= {"game": best.game} if best.game and not source.models else {}
         own = source.overridden(case | search_only)
         if source.models:
             own = replace(own, models=source.models.only((best.policy, best.dynamics)))

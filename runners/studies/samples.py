@@ -15,7 +15,12 @@ from runners.nlp.functions import Array
 from runners.results.records import OWN_PLAN
 from runners.solving.fixed_plans import plan_to_keep
 from runners.studies.comparing import solve_each
-from runners.studies.points import batch_of_points, read_ranges, varied_columns
+from runners.studies.points import (
+    batch_of_points,
+    read_ranges,
+    refuse_several_games,
+    varied_columns,
+)
 
 MOST_DRAWS = 2**20
 LABELS = ("row", "policy", "dynamics", "status", "message", "best")  # of a sample's rows
@@ -36,6 +41,7 @@ class Sample:
         for_indices: bool = False,
     ) -> None:
         ranges = read_ranges(vary)
+        refuse_several_games(base, "a sample")
         _check_counts(draws, seed, for_indices)
         self.draws, self.seed, self._base = int(draws), int(seed), base
         self._columns = varied_columns(base, ranges)

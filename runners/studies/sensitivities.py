@@ -12,10 +12,9 @@ from formulations.cycle.parameters import PARAMETERS
 from formulations.errors import InputError, suggest
 from formulations.expressions.arithmetic import amount
 from formulations.expressions.formulas import plain_name
-from formulations.scenarios.idle import heirs_of, is_used_by_the_line
+from formulations.scenarios.idle import heirs_of, is_used_by_the_line, kind_of_parts
 from formulations.scenarios.names import idle_parameters, input_values
 from formulations.scenarios.overrides import Document, key_path, override, section_of
-from formulations.scenarios.products import products_of
 from formulations.scenarios.schema import Random, as_number
 from formulations.variants import variants_in
 from runners.batch.engine import run_for_rows
@@ -23,9 +22,9 @@ from runners.batch.entries import Batch, Entry
 from runners.batch.layout import Layout
 from runners.batch.pools import Where
 from runners.inputs.files import Source
-from runners.inputs.scenarios import first_scenario, usable_cases, warn_of_idle
+from runners.inputs.scenarios import first_scenario, parts_of, usable_cases, warn_of_idle
 from runners.inputs.units import units_in
-from runners.results.records import Row, columns_of, flatten
+from runners.results.records import Row, case_name, columns_of, flatten
 
 CHANGES = (-20.0, -10.0, 10.0, 20.0)
 STUDY_COLUMNS = (
@@ -50,11 +49,12 @@ class _ChangeReader:
 def study_sensitivity(
     base: Source, changes: Iterable[Any] | None, names: Sequence[str] | None, where: Where
 ) -> tuple[list[Row], list[Row]]:
-    """Rows by dynamics and policy, then by input and change; and the unchanged ones.
+    """Rows by game, dynamics and policy, then by input and change; and the unchanged ones.
 
     Decisions stay the solver's.
     """
     inputs = _inputs(base)
+    names = names and [f"parties.{n}" if f"parties.{n}" in inputs else n for n in names]
     for name in names or ():
         if name not in inputs:
             raise InputError(f"'{name}' is not a parameter or constant; {suggest(name, inputs)}")
@@ -75,10 +75,10 @@ def study_sensitivity(
         reader, lambda: iter(items), len(items), layout, solver, "", [], models=base.models
     )
 
-    groups: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    groups: dict[str, list[Row]] = defaultdict(list)
     for row in run_for_rows(batch, where):
         del row["input"], row["row"]
-        groups[row["dynamics"], row["policy"]].append(row)
+        groups[case_name(row)].append(row)
     changed = [row for first, *rows in groups.values() for row in _compare(first, rows, moves)]
     return changed, [rows[0] for rows in groups.values()]
 
@@ -88,9 +88,7 @@ def sensitivity_frame(base: Source, rows: list[Row], unchanged: list[Row]) -> An
     from runners.batch.frames import as_frame
 
     frame = as_frame(rows, columns_of(rows), units_in(base.document))
-    frame.attrs["unchanged"] = {
-        f"{row['policy']}/{row['dynamics']}": flatten(row) for row in unchanged
-    }
+    frame.attrs["unchanged"] = {case_name(row): flatten(row) for row in unchanged}
     return frame
 
 
@@ -98,16 +96,19 @@ def _inputs(base: Source) -> dict[str, Any]:
     if base.models:
         return base.models.inputs()
     scenario = first_scenario(usable_cases(base))
-    if not scenario.products:
-        return _inputs_of(scenario)
-    each = {name: _inputs_of(product) for name, product in products_of(scenario).items()}
+    each = {name: _inputs_of(part) for name, part in parts_of(scenario).items()}
+    if "" in each:
+        return each[""] | ({"horizon.length": scenario.horizon.length} if scenario.horizon else {})
     own = {
-        f"products.{name}.{key}": entry
+        f"{kind_of_parts(base.document)}.{name}.{key}": entry
         for name in each
         for key, entry in each[name].items()
-        if key != "every"
+        if key != "every" or scenario.parties
     }
-    return _inputs_of(scenario) | own
+    if scenario.products:
+        return _inputs_of(scenario) | own
+    is_used = {key for inputs in each.values() for key in inputs}
+    return {key: entry for key, entry in scenario.inputs().items() if key in is_used} | own
 
 
 def _inputs_of(scenario: Scenario) -> dict[str, Any]:
@@ -149,14 +150,14 @@ def _comes_to_zero(entry: Any, scenario: Scenario) -> bool:
 def _usual(inputs: dict[str, Any], document: Document) -> list[str]:
     """Returns the inputs to vary if the user names none.
 
-    On a line, a common input is varied if some product inherits it, and a product's input if it
-    is not 0 and does not move with the common one.
+    With products or parties, a common input is varied if one of them inherits it, and one's own
+    input if it is not 0 and does not move with the common one.
     """
-    if not section_of(document, "products"):
+    if not section_of(document, kind := kind_of_parts(document)):
         return list(inputs)
-    common = [key for key in inputs if not key.startswith("products.")]
+    common = [key for key in inputs if not key.startswith(f"{kind}.")]
     heirs = {key: heirs_of(key_path(key, document), document) for key in common}
-    inherited = {f"products.{product}.{key}" for key in common for product in heirs[key]}
+    inherited = {f"{kind}.{part}.{key}" for key in common for part in heirs[key]}
     unused = {key for key in common if not heirs[key] and not is_used_by_the_line(key, document)}
     at_zero = {key for key in inputs if key not in common and inputs[key] == 0}
     left_out = inherited | unused | at_zero

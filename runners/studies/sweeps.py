@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from formulations.errors import Fault, InputError
-from formulations.scenarios.overrides import nest
+from formulations.scenarios.overrides import nest, section_of
 from formulations.scenarios.schema import as_number, plain
 from runners.batch.entries import (
     Batch,
@@ -16,6 +16,7 @@ from runners.batch.entries import (
 )
 from runners.inputs.columns import Line
 from runners.inputs.files import Source
+from runners.results.records import CASE
 from runners.studies.points import batch_of_points, varied_columns
 
 MAX_POINTS = 10_000_000
@@ -46,7 +47,8 @@ def sweep_batch(base: Source, vary: Mapping[str, Any]) -> Batch:
     if not vary:
         raise InputError("nothing to sweep; give a key and its values, as in theta=0.02:0.06:21")
     # Policies are rivals within a scenario, so they must stay together for `best` to be right.
-    rivals = {key: _names(key, vary[key]) for key in ("policy", "dynamics") if key in vary}
+    cases = CASE if section_of(base.document, "parties") else CASE[:2]
+    rivals = {key: _names(key, vary[key]) for key in cases if key in vary}
     base, vary = base.overridden(rivals), {k: v for k, v in vary.items() if k not in rivals}
     if rivals and base.models:
         raise InputError("a model has one policy and one dynamics; give a list with one for each")
