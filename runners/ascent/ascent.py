@@ -25,6 +25,7 @@ from runners.solvers.ipopt import SOLVER as IPOPT
 
 AGREES = 1e-7  # the relative gap to the simulation that needs no finer mesh
 _NEARLY = 1e-3  # a gap that a coarse mesh explains; a wider one means another course of events
+_SAME_PLAN = 1e-4  # the gap within which another solver has stopped at the same plan
 IN_REACH = 0.1  # the share of the objective's size by which a stuck climb might still have risen
 _CLOSE = 2e-3  # likewise, by which a plan in a new case may trail the best and yet be climbed
 _MOST_RUNS, _MOST_TRIES, _TRIES_OUT_OF_REACH = 400, 14, 3
@@ -84,17 +85,21 @@ class Ascent:
         if plan.counts and self._make_room_for(plan):
             self._refine_for(plan, is_nearly_right=False)
 
-    def reached_by(self, solver: Solver, summit: Summit, settings: Settings) -> Climb:
+    def reached_by(self, solver: Solver, summit: Summit, settings: Settings) -> Summit:
         """Lets another local solver climb to a summit: from IPOPT's own start, if it can."""
-        known = summit.climb
+        known, own = summit.climb, summit.plan
         self.modeller.meshes = known.program.meshes
         for plan in (known.start.plan, summit.plan):
             end = climb(Start(plan), self.sampler, solver, settings)
-            is_the_same = abs(end.value - known.value) <= AGREES * known.size
-            end.is_local_optimum &= is_the_same and self.gap_to_simulation(end, summit.plan) < 1e-4
+            end.is_local_optimum &= abs(end.value - known.value) <= AGREES * known.size
+            if end.is_local_optimum and self.gap_to_simulation(end, own) >= _SAME_PLAN:
+                # On a flat ridge, it may stop at another plan that is just as good.
+                choices = self.sampler.choices_of(end.variables)[None]
+                own = Plan(self.sampler.at(choices, EXACT, end.branches[None]), 0)
+                end.is_local_optimum = self.gap_to_simulation(end, own) <= ACCURATE
             if end.is_local_optimum:
                 break
-        return end
+        return replace(summit, climb=end, plan=own)
 
     def distinct_optima(self) -> list[int]:
         """Returns the case of each local optimum that differs in value from the others."""

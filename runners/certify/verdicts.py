@@ -191,11 +191,11 @@ def _confirmed(
 ) -> Candidate:
     """Another local solver must reach the optimum itself: from the scan's point, if it can."""
     if summit := winner.summit:
-        end = summit.ascent.reached_by(solver, summit, settings)
-        if not end.is_local_optimum:
+        summit = summit.ascent.reached_by(solver, summit, settings)
+        if not (end := summit.climb).is_local_optimum:
             raise _failure(problems, solver, end.run)
-        winner = replace(winner, start=winner.x, run=end.run)
-        winner.summit = replace(summit, climb=end)
+        winner = replace(winner, start=winner.x, x=summit.plan.choices, run=end.run)
+        winner.summit = summit
         return winner
     for start in (winner.start, winner.x):
         again = Candidate(winner.row, start, -np.inf, winner.source)

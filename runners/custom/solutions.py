@@ -93,7 +93,7 @@ def solution_of(search: Search, reading: Reading, solver: Solver, settings: Sett
     proof = _proof_of(search, solver, settings)
     summit = _winner_of(search)
     if not (solver is IPOPT or solver.is_global):
-        summit = replace(summit, climb=search.reached_by(solver, summit, settings))
+        summit = search.reached_by(solver, summit, settings)
 
     solution = checked(summit, solver)
     return replace(

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from formulations.errors import InputError
-from formulations.scenarios.parties import JOINT
+from formulations.scenarios.parties import JOINT, NASH
 from runners.display.blocks import figure, plural
 from runners.figures.custom_plots import Stocks, draw_levels, stocks_over_time
 from runners.figures.style import BARS, RED, axes, finish, series, shortened
@@ -40,7 +40,12 @@ def stocks(result: Result, ax: Axes | None = None) -> Axes:
         _draw_the_horizon(result, ax)
         return finish(ax, f"Stock over the horizon: {shortened(result.name)}", across, "stock")
     _draw_the_parties(result, ax)
-    return finish(ax, f"Stock of each party: {shortened(str(result.game))}", across, "stock")
+    return finish(ax, f"Stock of each party: {_name_of_game(result)}", across, "stock")
+
+
+def _name_of_game(result: Result) -> str:
+    game = str(result.game)
+    return game if game in (JOINT, NASH) else f"{shortened(game, 18)} leads"
 
 
 def _draw_the_parties(result: Result, ax: Axes) -> None:
@@ -87,10 +92,9 @@ def games(results: Sequence[Result], ax: Axes | None = None) -> Axes:
             amounts[:-1] = [np.nan] * len(names)
         rows = np.arange(len(amounts)) - 0.4 + height * (number + 0.5)
         colour, hatch = BARS[number % len(BARS)]
-        label = result.game if result.game in (JOINT, "nash") else f"{result.game} leads"
         bars = ax.barh(
             rows, amounts, height, color=colour, hatch=hatch, edgecolor="black", linewidth=0.4,
-            label=shortened(str(label)),
+            label=_name_of_game(result),
         )  # fmt: skip
         texts = ["" if math.isnan(amount) else figure(amount, 5) for amount in amounts]
         ax.bar_label(bars, texts, fontsize=7, padding=2)

@@ -16,6 +16,7 @@ from runners.parts.players import Player, Profile, Reply
 _GAIN = 1e-7  # the most that a party may gain by another reply, as a share of its TR + TC
 _STILL, _DISTINCT = 1e-9, 1e-4  # relative changes in the decisions
 _MOST_SWEEPS, _MEMORY = 40, 5
+_PATIENCE = 6  # sweeps, within which the changes must shrink
 _MOST_DEPARTURES = 6  # to a reply on another peak, after which the replies are taken to go round
 _SHARES = (0.1, 0.9)  # of the ranges, at which further starts lie
 _FEW_PLAYERS = 6  # which also get starts at which they differ
@@ -88,13 +89,18 @@ class Group:
                 replies[player.name] = player.best_reply(profile)
                 profile = profile | replies[player.name].choices
             return Equilibrium(profile, replies)
+        visited: list[Profile] = []
         for _ in range(_MOST_DEPARTURES):
             profile = self.settle(profile)
             replies = {player.name: player.best_reply(profile) for player in self.players}
             gains = {p.name: _gain_of(replies[p.name], p, profile) for p in self.players}
-            leaver = max(gains, key=lambda name: gains[name] / replies[name].plan.size)
-            if gains[leaver] <= _GAIN * replies[leaver].plan.size:
+            sizes = {name: reply.plan.size + 1e-300 for name, reply in replies.items()}
+            leaver = max(gains, key=lambda name: gains[name] / sizes[name])
+            if gains[leaver] <= _GAIN * sizes[leaver]:
                 return Equilibrium(profile, replies)
+            if any(self._are_alike(profile, earlier) for earlier in visited):
+                break
+            visited.append(profile)
             profile = profile | replies[leaver].choices
         how = "breaks one of its limits"
         if np.isfinite(gains[leaver]):
@@ -109,6 +115,7 @@ class Group:
     def settle(self, profile: Profile) -> Profile:
         """Repeats nearby replies until they stop changing, with Anderson's acceleration."""
         box, inputs, outputs = self.ranges.of(self.linking), list[Array](), list[Array]()
+        changes: list[float] = []
         for _ in range(_MOST_SWEEPS):
             before = self._linking_in(profile)
             for player in self.players:
@@ -117,6 +124,9 @@ class Group:
             scale = np.maximum(abs(after), 1e-3 * (box.upper - box.lower)) + 1e-300
             if self.is_a_chain or (abs(after - before) <= _STILL * scale).all():
                 break
+            changes.append(float((abs(after - before) / (box.upper - box.lower + 1e-300)).max()))
+            if min(changes[-_PATIENCE:]) > 0.9 * min(changes[:-_PATIENCE], default=np.inf):
+                break  # the replies go round
             if (after != before)[box.is_whole].any():  # the earlier sweeps were in another case
                 inputs, outputs = [], []
                 continue

@@ -21,7 +21,9 @@ _FIGURES = {
 
 def named(name: str, is_plant: bool = True) -> str:
     """A parameter's meaning and its symbol. The names of a custom model are the user's own."""
-    return f"{PARAMETERS[name].meaning}, {name}" if is_plant and name in PARAMETERS else name
+    if is_plant and name in PARAMETERS:
+        return f"{PARAMETERS[name].meaning}, {name}"
+    return name.removeprefix("parties.")
 
 
 def heading(column: str, units: Mapping[str, str], is_plant: bool = True) -> str:

@@ -162,7 +162,11 @@ def simulated(result):
 
 
 # The custom models among the examples are held against their references in test_custom_models.py.
-PLANTS = [path for path in sorted(EXAMPLES.glob("*.toml")) if not load_scenarios(path)[0].is_custom]
+def is_one_plant(scenario):
+    return not (scenario.is_custom or scenario.has_parts)
+
+
+PLANTS = [path for path in sorted(EXAMPLES.glob("*.toml")) if is_one_plant(load_scenarios(path)[0])]
 
 
 @pytest.mark.parametrize("path", PLANTS, ids=lambda path: path.stem)
