@@ -45,7 +45,7 @@ def horizon_of_about(count):
 
 
 def measured(*scenarios):
-    return in_python(ROOT, SOLVE, json.dumps(scenarios))
+    return in_python(SOLVE, json.dumps(scenarios))(ROOT)
 
 
 if __name__ == "__main__":
