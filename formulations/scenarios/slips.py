@@ -63,7 +63,7 @@ def _restarts(scenario: Shape) -> Iterator[Note]:
                 "time_restarts",
                 f"constraints.{name} seems to fill a horizon with equal cycles, but t in "
                 f"{timed[0].key} starts again at 0 in each cycle. Demand therefore repeats, and "
-                "does not follow the calendar.",
+                "does not follow the calendar. For that, use [horizon], and write date for t.",
             )
 
 
