@@ -17,8 +17,11 @@ from runners import load_scenarios, solve
 solve(load_scenarios("paper")[0])
 for plant in json.load(open(sys.argv[1])):
     started = time.perf_counter()
-    result = solve(Scenario(**plant["scenario"]), time_limit=60)
-    print(time.perf_counter() - started, int(result.status == "optimal"))
+    try:
+        status = solve(Scenario(**plant["scenario"]), time_limit=60).status
+    except Exception:  # an earlier commit may crash
+        status = "crashed"
+    print(time.perf_counter() - started, int(status == "optimal"))
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
 SECOND_SWEEP = """
