@@ -222,6 +222,9 @@ class Cycle:
     # A plant's decisions that have no upper end. The first sets its lot, and the others are times.
     lengths: tuple[str, ...] = ()
     curves: dict[str, dict[str, Term]] = field(default_factory=dict)  # to draw, by phase and label
+    draws: tuple[str, ...] = ()  # the random inputs or the fuzzy numbers
+    # The supplied figures that are a mean over all outcomes, each with the figure that it averages.
+    means: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def inputs(self) -> list[str]:
@@ -247,6 +250,13 @@ class Cycle:
         choices = parts_of([*self._steady_terms, *of_phases])
         deciding = {id(choice.args[0]) for choice in choices if choice.op == JUMP}
         return [id(test) in deciding for test in self.branches]
+
+    @cached_property
+    def tests_of_figures(self) -> list[Term]:
+        """Returns the branches that stand in something other than a limit."""
+        in_limits = {id(side) for limit in self.limits for pair in limit.pairs for side in pair}
+        tests = tests_in(term for term in self._steady_terms if id(term) not in in_limits)
+        return [test for test in tests if not test.names <= self.given]
 
     @cached_property
     def _steady_terms(self) -> list[Term]:

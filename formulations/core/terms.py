@@ -119,6 +119,15 @@ def as_multiples(term: Term, moving: Collection[str]) -> dict[Term, Term]:
     return {part: product([factor, *steady]) for part, factor in parts.items()}
 
 
+def with_names(term: Term, meanings: Mapping[str, Term]) -> Term:
+    """Replaces some names in a term. A part without them stays the same object."""
+    if term.names.isdisjoint(meanings):
+        return term
+    if term.op == "name":
+        return meanings[term.name]
+    return Term(term.op, tuple(with_names(arg, meanings) for arg in term.args))
+
+
 def parts_of(terms: Iterable[Term]) -> Iterator[Term]:
     """Yields each part of these terms after its own parts. A shared part comes once."""
     seen: set[int] = set()

@@ -21,6 +21,7 @@ from formulations.errors import InputError
 from formulations.model.custom import build_custom_model
 from formulations.model.horizon import started_horizon
 from formulations.model.line import build_line
+from formulations.model.outcomes import started_outcomes
 from formulations.model.parties import started_parties
 from formulations.model.starting import has_outdated_forms, restate_paths, start_plan
 from formulations.scenarios.names import ONE_RATE, has_one_rate, input_values, signed_names
@@ -38,7 +39,8 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
 
     With several products, each is such a block, beside the Var `period`. A custom model has a
     Var for each decision and a block for each phase; docs/custom-models.md lists its components.
-    Parties and the cycles of a horizon are blocks of that kind. For a game this is the joint model.
+    Parties, the cycles of a horizon and the outcomes of chance are blocks of that kind.
+    For a game this is the joint model.
     """
     import pyomo.environ  # noqa: F401  (registers the writers, so that model.write works)
 
@@ -50,6 +52,8 @@ def build_model(scenario: Scenario, fineness: int = 1) -> ConcreteModel:
         return started_parties(scenario, int(fineness))
     if scenario.horizon:
         return started_horizon(scenario, int(fineness))
+    if scenario.is_uncertain:
+        return started_outcomes(scenario, int(fineness))
     if scenario.is_custom:
         return build_custom_model(scenario, int(fineness))
     return build_plants(scenario, int(fineness), is_for_a_user=True)

@@ -25,6 +25,7 @@ class Assembly:
     # Constraints that a result reports under one name each, and the further figures that it shows.
     limits: dict[str, Any] = field(default_factory=dict)
     shown: dict[str, Amount] = field(default_factory=dict)
+    rules: dict[str, Any] = field(default_factory=dict)  # of the quadrature, by random input
 
     def labels(self) -> list[tuple[Any, str]]:
         return [(part, name) for name, limit in self.limits.items() for part in limit.values()]
@@ -49,7 +50,7 @@ def empty_model(scenario: Scenario) -> ConcreteModel:
 def add_part(
     block: Block,
     name: str,
-    part: Scenario,
+    part: Any,
     given: Mapping[str, Amount],
     has_limits: bool = True,
     data: Mapping[str, float] | None = None,

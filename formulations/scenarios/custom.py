@@ -17,7 +17,7 @@ from formulations.core.terms import named
 from formulations.errors import Fault, InputError, suggest
 from formulations.expressions.comparisons import split
 from formulations.expressions.formulas import ZERO, Term, parse, plain_name
-from formulations.scenarios.custom_terms import Moment, TermReader
+from formulations.scenarios.custom_terms import Moment, TermReader, mean_name
 
 # The keys that shape a custom model, and the most entries that some of them may have.
 CUSTOM_TABLES = (
@@ -46,9 +46,9 @@ def outline_and_data(keys: Mapping[str, Any]) -> tuple[str, dict[str, float]]:
         return entry
 
     keys = dict(keys)
-    decided = keys["decisions"].keys()
+    varying = {*map(plain_name, keys["decisions"]), *keys["draws"]}
     keys["constants"] = {
-        name: own for name, own in keys["constants"].items() if name not in decided
+        name: own for name, own in keys["constants"].items() if plain_name(name) not in varying
     }
     return json.dumps({key: outline_of(entry, key) for key, entry in keys.items()}), data
 
@@ -72,12 +72,12 @@ class _CycleReader:
         self._raise_any_faults()
 
         # What a party or a cycle takes from the rest of its model, and whether that is data.
-        self.supplied: dict[str, bool] = keys["supplied"]
+        self.supplied: dict[str, bool] = keys["supplied"] | dict.fromkeys(keys["draws"], False)
         self.data = [name for name, is_data in self.supplied.items() if is_data]
         self.definitions: dict[str, Term] = {}
         self.unknowns: dict[str, tuple[Term, Term]] = {}
         self.sources = {name: name for name in self.supplied}  # the key that gives each figure
-        self.reader = TermReader(self.tables, self._entry, self.supplied)
+        self.reader = TermReader(self.tables, self._entry, self.supplied, bool(keys["draws"]))
         self.motions: dict[str, tuple[Term, dict[str, Term], dict[str, Term], Term]] = {}
 
     def read(self) -> Cycle:
@@ -95,6 +95,11 @@ class _CycleReader:
         self._check_unused_flows()
         self._raise_any_faults()
 
+        means = {}
+        for number, (term, key) in enumerate(self.reader.averaged.items(), 1):
+            means[mean_name(number)] = f"(averaged_{number})"
+            self._define(means[mean_name(number)], key, term)
+        supplied = [name for name, is_data in self.supplied.items() if not is_data]
         phases = {
             name: Phase(name, *motion, integrands=self.reader.integrands[name])
             for name, motion in self.motions.items()
@@ -109,9 +114,11 @@ class _CycleReader:
             self.reader.wordings,
             self.sources | self.reader.integral_keys,
             self._result_tables(),
-            supplied=tuple(name for name, is_data in self.supplied.items() if not is_data),
+            supplied=(*supplied, *means),
             names=self.reader.figures,
             curves={name: self._stocks_in(name) for name in phases},
+            draws=tuple(self.keys["draws"]),
+            means=means,
         )
         figures_in_order(cycle)  # which refuses a circle
         self._check_ranges(cycle)

@@ -25,7 +25,6 @@ _PLANT_KEYS = {
     "policy": ("write the policy's revenues and costs", "paper_restated"),
     "dynamics": ("its slopes are always solved exactly", "paper_restated"),
     "setups": ("write the set-up as a cost, with if(...) where it may be saved", "paper_restated"),
-    "random": ("a custom model has no random inputs", "inspection_errors"),
 }  # fmt: skip
 
 

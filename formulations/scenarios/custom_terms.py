@@ -20,6 +20,10 @@ _TOTALS = {"TP": PROFIT, "TR": REVENUE, "TC": COST}
 _FIGURE_TABLES = ("constants", "decisions", "quantities", "revenues", "costs")
 
 
+def mean_name(number: int) -> str:
+    return f"(mean_{number})"
+
+
 @dataclass
 class Moment:
     """What `t` and each stock stand for: during a phase, or just before its jumps."""
@@ -34,10 +38,11 @@ class TermReader(Expander):
         tables: Mapping[str, Mapping[str, Any]],
         read_entry: Callable[..., Term],
         supplied: Iterable[str],
+        has_draws: bool,
     ) -> None:
         """`read_entry` takes the key of a flow, its entry and a Moment."""
         super().__init__()
-        self.tables, self._read_entry = tables, read_entry
+        self.tables, self._read_entry, self._has_draws = tables, read_entry, has_draws
         self.phases, self.stocks = list(tables["phases"]), list(tables["stocks"])
         self.during = {phase: self._moment_in(phase) for phase in self.phases}
         own_names = {name for table in tables.values() for name in table}
@@ -51,6 +56,7 @@ class TermReader(Expander):
         # What has been met so far.
         self.integrands: dict[str, dict[str, Term]] = {phase: {} for phase in self.phases}
         self.integral_keys: dict[str, str] = {}
+        self.averaged: dict[Term, str] = {}  # what stands inside each mean(...), with its key
         self._open_flows: list[str] = []
 
     def formula(self, text: str) -> Formula:
@@ -117,6 +123,8 @@ class TermReader(Expander):
         return moment.flows[name]
 
     def _aggregate(self, key: str, formula: Formula, integral: Term, _: Moment | None) -> Term:
+        if integral.op == "mean":
+            return self._mean(key, formula, integral)
         if integral.op != "integral":
             raise formula.mistake(f"{integral.op} has no meaning in a custom model", integral)
         if not self.phases:
@@ -140,6 +148,18 @@ class TermReader(Expander):
             self.integral_keys.setdefault(figure, key)
             parts.append(named(figure))
         return terms.total(parts)
+
+    def _mean(self, key: str, formula: Formula, mean: Term) -> Term:
+        if not key.startswith("constraints."):
+            problem = "mean(...) belongs in a constraint; results show the mean of every figure"
+            raise formula.mistake(problem, mean)
+        term = self._term(key, formula, mean.args[0], None)
+        if not self._has_draws:  # the mean of what is certain
+            return term
+        if any(name.startswith("(mean") for name in term.names):
+            raise formula.mistake("one mean cannot stand inside another; multiply it out", mean)
+        self.averaged.setdefault(term, key)
+        return named(mean_name([*self.averaged].index(term) + 1))
 
     def _span_of(
         self, key: str, formula: Formula, integral: Term

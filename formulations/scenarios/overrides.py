@@ -21,7 +21,7 @@ _OPEN_SECTIONS = ("constants", "constraints", "costs", "revenues", "quantities",
 
 def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
     """`child` over `parent`, key by key. `none` removes an entry; a value fixes a name that
-    was decided or random."""
+    was decided, random or fuzzy."""
     merged = _merge_tables(parent, child)
     solvers = [
         str(section_of(each, "solver").get("name", "ipopt")).lower() for each in (parent, merged)
@@ -33,6 +33,10 @@ def merge(parent: Mapping[str, Any], child: Mapping[str, Any]) -> Document:
         if chosen := section_of(merged, section):
             fixed = {*_given_values(child)} - section_of(child, section).keys()
             merged[section] = {name: own for name, own in chosen.items() if name not in fixed}
+    if numbers := section_of(section_of(merged, "fuzzy"), "numbers"):
+        fixed = {*_given_values(child)} - section_of(section_of(child, "fuzzy"), "numbers").keys()
+        kept = {name: own for name, own in numbers.items() if name not in fixed}
+        merged["fuzzy"] = {**merged["fuzzy"], "numbers": kept}
     return merged
 
 
@@ -118,7 +122,7 @@ def key_path(key: str, document: Mapping[str, Any]) -> KeyPath:
 
 def _custom_path(key: str, document: Mapping[str, Any]) -> KeyPath:
     """A custom model has no built-in names, so `theta` and `Q` are the user's own."""
-    own = {plain_name(str(name)): name for name in own_names(document)}
+    own = {plain_name(str(n)): n for n in (*own_names(document), *_uncertain_names(document))}
     if plain_name(key) in own:
         return ("constants", own[plain_name(key)])
     path = tuple(key.split(".", 3 if key.startswith("phases.") else 2))
@@ -210,6 +214,15 @@ def own_names(document: Mapping[str, Any]) -> list[str]:
     return [*section_of(document, "constants"), *section_of(document, "decisions")]
 
 
+def _uncertain_names(document: Mapping[str, Any]) -> list[str]:
+    return [*section_of(document, "random"), *section_of(section_of(document, "fuzzy"), "numbers")]
+
+
+def _keys_of_random_inputs(document: Mapping[str, Any]) -> list[str]:
+    names, keys = section_of(document, "random"), TABLES["random"].model_fields
+    return [f"random.{name}.{key}" for name in names for key in keys]
+
+
 def known_keys(document: Mapping[str, Any]) -> list[str]:
     keys = _known_custom_keys(document) if is_custom(document) else _known_plant_keys(document)
     if "horizon" in document:
@@ -230,11 +243,7 @@ def _known_plant_keys(document: Mapping[str, Any]) -> list[str]:
         *(f"{name}.{side}" for name in ranges for side in ("min", "max")),
         *(f"{name}.integer" for name in ranges if name.startswith("decisions")),
         *(f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields),
-        *(
-            f"random.{name}.{key}"
-            for name in section_of(document, "random")
-            for key in TABLES["random"].model_fields
-        ),
+        *_keys_of_random_inputs(document),
         *(f"{name}.{key}" for name, variant in VARIANTS.items() for key in variant.keys),
         *(f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)),
         *(
@@ -247,6 +256,9 @@ def _known_plant_keys(document: Mapping[str, Any]) -> list[str]:
 
 def _known_custom_keys(document: Mapping[str, Any]) -> list[str]:
     keys = [*own_names(document), "name", "per"]
+    if uncertain := _uncertain_names(document):
+        keys += [*uncertain, *_keys_of_random_inputs(document), "average", "fuzzy.method"]
+        keys += [f"fuzzy.numbers.{n}" for n in uncertain if n not in section_of(document, "random")]
     keys += [f"{name}.{key}" for name in ("units", "solver") for key in TABLES[name].model_fields]
     keys += [f"{name}.{key}" for name in _OPEN_SECTIONS for key in section_of(document, name)]
     for name in section_of(document, "decisions"):
@@ -280,7 +292,7 @@ def _is_known(path: KeyPath) -> bool:
             return bool(name) and {*key} <= TABLES["random"].model_fields.keys()
         case ("solver", "options", _) | ("line", "constraints", _):
             return True
-        case ("horizon", "cycles", "min" | "max"):
+        case ("horizon", "cycles", "min" | "max") | ("fuzzy", "method") | ("fuzzy", "numbers", _):
             return True
         case ("units" | "solver" | "horizon" as section, key):
             return key in TABLES[section].model_fields

@@ -11,7 +11,7 @@ from formulations.scenarios.overrides import PLAIN_KEYS, Document
 from formulations.scenarios.schema import Shape, Surroundings
 
 Part = TypeVar("Part", bound=Shape)
-_WITHOUT_EXPRESSIONS = (*PLAIN_KEYS, "units", "solver", "random", "after")
+_WITHOUT_EXPRESSIONS = (*PLAIN_KEYS, "units", "solver", "random", "fuzzy", "average", "after")
 
 
 def own_keys(whole: Shape) -> Document:

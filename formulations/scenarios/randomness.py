@@ -45,7 +45,7 @@ def check_chance(audit: Audit) -> None:
         with audit.under(f"random.{name}"):
             _check_name(audit, name)
             if not any(key.startswith(f"random.{name}.") for key in audit.unreadable):
-                _check_entry(name, entry.given())
+                _check_entry_of_a_plant(name, entry.given())
     if (count := len(scenario.random.keys() - {"shift"})) > MOST_RANDOM:
         problem = f"{count} random inputs are past the limit of {MOST_RANDOM}, beside shift"
         audit.report("random", f"{problem}; fix those that matter least")
@@ -74,7 +74,17 @@ def _check_name(audit: Audit, name: str) -> None:
         raise InputError(f"only a parameter, a constant or shift can be random; {remedy}")
 
 
-def _check_entry(name: str, given: dict[str, Any]) -> None:
+def _check_entry_of_a_plant(name: str, given: dict[str, Any]) -> None:
+    check_entry(given)
+    if (kind := given.get("distribution")) in LIFETIMES and name != "shift":
+        raise InputError(f"{kind} has no upper end, so it is for shift alone; use beta or normal")
+    if name == "shift" and min(given.get("values", [given.get("min", 0)])) < 0:
+        raise InputError("the shift is a time since the cycle began; it cannot be negative")
+
+
+def check_entry(entry: dict[str, Any]) -> None:
+    """Raises InputError unless these keys state a distribution, or records."""
+    given = dict(entry)
     kind = given.pop("distribution", None)
     if not kind and "values" not in given:
         raise InputError(f"give values, or a distribution: {', '.join(KEYS)}")
@@ -85,8 +95,6 @@ def _check_entry(name: str, given: dict[str, Any]) -> None:
         )
     if missing := [key for key in needed if key not in given]:
         raise InputError(f"{kind} needs {', '.join(needed)}; give {' and '.join(missing)}")
-    if kind in LIFETIMES and name != "shift":
-        raise InputError(f"{kind} has no upper end, so it is for shift alone; use beta or normal")
     positive = ("a", "b", "sd", "shape", "scale", *(["mean"] if kind in LIFETIMES else []))
     for key in (key for key in positive if given.get(key, 1) <= 0):
         raise InputError(f"{key} is {given[key]:g}; it must be above 0")
@@ -96,8 +104,6 @@ def _check_entry(name: str, given: dict[str, Any]) -> None:
         raise InputError(f"mode {given['mode']:g} must lie between min and max")
     if not kind:
         _check_records(given["values"], given.get("weights"))
-    if name == "shift" and min(given.get("values", [given.get("min", 0)])) < 0:
-        raise InputError("the shift is a time since the cycle began; it cannot be negative")
 
 
 def _check_records(values: list[float], weights: list[float] | None) -> None:

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from formulations.core.cycle import Cycle
 from formulations.cycle.parameters import DEFAULTS
 from formulations.errors import Fault, InputError, InputWarning
+from formulations.expressions.formulas import plain_name
 from formulations.scenarios import listing
 from formulations.scenarios.custom import CUSTOM_TABLES, cycle_from_outline, outline_and_data
 from formulations.scenarios.custom_checks import number_faults, plant_key_faults
@@ -20,6 +21,11 @@ from formulations.scenarios.overrides import Document, has_a_plant, key_path, ov
 from formulations.scenarios.parties import JOINT, party_faults
 from formulations.scenarios.products import line_faults
 from formulations.scenarios.schema import CUSTOM_KEYS, Shape, has_parts, is_custom, shape_faults
+from formulations.scenarios.uncertainty import (
+    faults_of_entries,
+    faults_of_expressions,
+    uncertain_names,
+)
 from formulations.scenarios.validation import find_faults
 
 
@@ -38,6 +44,9 @@ class Scenario(Shape):
         if is_custom(fields):
             self._init_custom(fields)
             return
+        for key in (key for key in ("fuzzy", "average") if fields.get(key) is not None):
+            remedy = "state the plant as one, as data/examples/paper_restated.toml does"
+            raise InputError(Fault(f"this key is for a custom model; {remedy}", key))
         parameters = fields.get("parameters", {})
         if hasattr(parameters, "items"):  # a pandas Series will do
             fields["parameters"] = DEFAULTS | dict(parameters.items())
@@ -68,7 +77,8 @@ class Scenario(Shape):
         except ValidationError as error:
             raise InputError(*shape_faults(error).values()) from None
         vars(self).update(policy=None, dynamics=None, setups=None)
-        if faults := number_faults(self.core_cycle, self.custom_data):
+        faults = list(faults_of_entries(self)) or number_faults(self.core_cycle, self.custom_data)
+        if faults := faults or list(faults_of_expressions(self) if self.is_uncertain else ()):
             raise InputError(*faults)
 
     def _init_with_parts(self, fields: dict[str, Any]) -> None:
@@ -103,7 +113,8 @@ class Scenario(Shape):
         keys = {*CUSTOM_TABLES, "constraints", "per"}
         supplied = {name: own is not None for name, own in self.surroundings.supplied.items()}
         document = self.model_dump(include=keys, exclude_none=True)
-        return outline_and_data(document | {"supplied": supplied})
+        draws = list(map(plain_name, uncertain_names(self)))
+        return outline_and_data(document | {"supplied": supplied, "draws": draws})
 
     def __repr__(self) -> str:
         return listing.as_text(self)

@@ -189,6 +189,23 @@ class Random(_Table):
         return {key: value for key, value in self if value is not None}
 
 
+# The weight of each vertex, by the method and by the count of vertices.
+FUZZY_WEIGHTS: dict[str, dict[int, tuple[int, ...]]] = {
+    "graded mean": {3: (1, 4, 1), 4: (1, 2, 2, 1)},
+    "signed distance": {3: (1, 2, 1), 4: (1, 1, 1, 1)},
+    "centroid": {3: (1, 1, 1)},
+}
+AVERAGES = RATIO_OF_MEANS, MEAN_OF_RATIOS = "ratio of means", "mean of ratios"
+
+
+class Fuzzy(_Table):
+    method: Annotated[str | None, _one_of(FUZZY_WEIGHTS)] = None
+    numbers: dict[str, Figures] = Field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.numbers)
+
+
 class SolverChoice(_Table):
     name: Text = "ipopt"
     time_limit: Annotated[float | None, PlainValidator(_seconds)] = None
@@ -305,6 +322,8 @@ class Shape(_WithVariants):
     parties: dict[Text, dict[str, Any]] = Field(default_factory=dict)
     game: Text | None = None
     horizon: Horizon | None = None
+    fuzzy: Fuzzy | None = None
+    average: Annotated[str | None, _one_of(AVERAGES)] = None
     surroundings: InstanceOf[Surroundings] = Field(Surroundings(), exclude=True)  # not a file's key
 
     @property
@@ -314,6 +333,11 @@ class Shape(_WithVariants):
     @property
     def has_parts(self) -> bool:
         return has_parts(vars(self))
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Tells whether this is a custom model with random inputs or fuzzy numbers."""
+        return self.is_custom and bool(self.random or self.fuzzy)
 
     @property
     def cycle(self) -> PlantCycle:
@@ -362,7 +386,7 @@ SCENARIO_KEYS = [key for key in Shape.model_fields if key != "surroundings"]
 FILE_KEYS = (*SCENARIO_KEYS, "format", "extends")
 TABLES: dict[str, type[_Table]] = {
     "units": Units, "solver": SolverChoice, "decisions": Range, "bounds": Range,
-    "random": Random, "line": Line, "phases": PhaseKeys, "horizon": Horizon,
+    "random": Random, "line": Line, "phases": PhaseKeys, "horizon": Horizon, "fuzzy": Fuzzy,
 }  # fmt: skip
 
 

@@ -6,7 +6,7 @@ is refined, or IPOPT goes on in smaller steps. Last, the ascent looks around its
 better plans and new cases.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -319,8 +319,7 @@ class Ascent:
 
     def _other_branches(self) -> list[Start]:
         """Returns starts with one `if` turned the other way. A scan may miss a narrow window."""
-        jumps = [is_jump for cycle in self.modeller.cycles for is_jump in cycle.is_a_jump]
-        if not any(jumps):
+        if not (groups := list(self._branches_to_flip())):
             return []
         summits = sorted(self.summits, key=lambda summit: -summit.climb.value)
         origins = [summit.plan for summit in summits if summit.plan.counts]
@@ -328,13 +327,18 @@ class Ascent:
         starts = []
         for plan in origins:
             sides = self._sides_of(plan)
-            for branch in np.flatnonzero(jumps).tolist():
-                flipped = (*sides[:branch], 1 - sides[branch], *sides[branch + 1 :])
+            for group in groups:
+                flipped = tuple(1 - side if at in group else side for at, side in enumerate(sides))
                 if flipped not in self._sides_tried and self._flips < _MOST_FLIPS:
                     self._sides_tried.add(flipped)
                     self._flips += 1
-                    starts.append(Start(plan, flipped=(branch,)))
+                    starts.append(Start(plan, flipped=group))
         return starts
+
+    def _branches_to_flip(self) -> Iterator[tuple[int, ...]]:
+        """Yields the places of branches that are turned together."""
+        jumps = [is_jump for cycle in self.modeller.cycles for is_jump in cycle.is_a_jump]
+        yield from ((at,) for at in np.flatnonzero(jumps).tolist())
 
     def _sides_of(self, plan: Plan) -> tuple[float, ...]:
         """Returns the outcome of each branch, and then the whole numbers."""

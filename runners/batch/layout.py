@@ -83,10 +83,12 @@ class Layout:
                 f"quantities.{name}": None for name in (*cycle.reported, *cycle.totals)
             }
         if section_of(document, "random"):
-            self.names["decisions"]["fast_share"] = None
-            self.names["variants"] |= {
-                f"quantities.{n}": None for n in (*PERCENTILES, LOSS_IGNORING)
-            }
+            figures = [*PERCENTILES, LOSS_IGNORING]
+            if is_custom(document) or is_custom(self.base):
+                figures = [name for name in figures if not name.startswith("peak")]
+            else:
+                self.names["decisions"]["fast_share"] = None
+            self.names["variants"] |= {f"quantities.{name}": None for name in figures}
         if variants or section_of(document, "random"):
             self.names["variants"][INTEGRATION] = None
         limits = self.names["constraints"]

@@ -147,7 +147,9 @@ def _proof_of(search: Search, solver: Solver, settings: Settings) -> Proof:
     if not settings.prove or (search.best_plan and not search.best):
         return Proof()
     if "TR" in dict(problem.statement.outputs) and not has_a_per:
-        return Proof(why_not="proofs do not cover several cycles")
+        return Proof(
+            why_not=f"proofs do not cover several {'outcomes' if cycle.draws else 'cycles'}"
+        )
     # A stock that must return to its start is 0/0 in the empty cycle, where no box closes.
     in_equations = {name for sides in cycle.unknowns.values() for s in sides for name in s.names}
     shortest = _SHORTEST if has_a_per and not in_equations.isdisjoint(cycle.unknowns) else 0.0

@@ -129,7 +129,7 @@ def equalities(result: Result) -> list[str]:
 
 
 def whole_plan(result: Result) -> Plan:
-    if has_parts(result) or result._course:
+    if has_parts(result) or (result._course and not result._solution):
         raise InputError(
             "this plot is for one plant alone; parties have finished_stock and games, and a "
             "horizon has finished_stock and cycle_counts"

@@ -53,7 +53,7 @@ def stocks(result: Result, ax: Axes | None = None) -> Axes:
         raise InputError(
             "there is no stock to draw: the model has none, or its dynamics were edited"
         )
-    course = result._solution.plan.courses[0] if result._solution else result._course
+    course = result._course or (result._solution and result._solution.plan.courses[0])
     assert course
     (times, levels, phase_ends), ax = stocks_over_time(course), axes(ax)
     draw_levels(ax, {name: (times, level) for name, level in levels.items()})

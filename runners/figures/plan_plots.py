@@ -111,7 +111,8 @@ def _draw_ceilings(ax: Axes, result: Result, highest: float) -> None:
 
 def profit_spread(result: Result, ax: Axes | None = None) -> Axes:
     """Under chance, how a cycle's profit is spread."""
-    profits, ax = curves.cycle_profits(result), axes(ax)
+    profits = curves.cycle_profits(result) if result._profits is None else result._profits
+    ax = axes(ax)
     # Rounding must not pass for a spread.
     room = max(np.ptp(profits) / 50, 1e-6 * abs(profits).max(), 1e-300)
     bins = np.linspace(profits.min() - room, profits.max() + room, 41).tolist()
@@ -187,7 +188,8 @@ def _mark_times(ax: Axes, result: Result) -> None:
 
 
 def title_of(subject: str, result: Result) -> str:
-    whose = shortened(result.name) if result._part else f"{result.policy}, {result.dynamics}"
+    whose = f"{result.policy}, {result.dynamics}"
+    whose = shortened(result.name) if result._part or not result.policy else whose
     return f"{subject}: {whose}"
 
 

@@ -24,10 +24,19 @@ from runners.inputs.annotations import split_unit
 from runners.inputs.cells import looks_like_a_number, tidy
 
 _FILE_ONLY = ("extends", "format")
-_TEXT_SECTIONS = (*PLAIN_KEYS, "units", "constraints", "line", "game", *_FILE_ONLY)
+_TEXT_SECTIONS = (
+    *PLAIN_KEYS,
+    "units",
+    "constraints",
+    "line",
+    "game",
+    "fuzzy",
+    "average",
+    *_FILE_ONLY,
+)
 _TEXT_KEYS = {"integer", "distribution", "values", "weights", "until", "after"}
 _HORIZON_TEXTS = (("horizon", "equal"), ("horizon", "shared"))
-_TABLES = {*FILE_KEYS} - {*PLAIN_KEYS, *_FILE_ONLY, "solver", "per", "game"}
+_TABLES = {*FILE_KEYS} - {*PLAIN_KEYS, *_FILE_ONLY, "solver", "per", "game", "average"}
 A_WHOLE_TABLE = "this names a table; give one entry, such as bounds.T.max, or none to remove it"
 _MEANINGS = {"Q": "the lot size", "y": "the order size", "T": "the cycle's length"}
 

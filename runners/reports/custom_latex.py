@@ -1,11 +1,13 @@
 """A custom model in LaTeX, as its file states it: by differential equations and integrals."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from formulations import Scenario
 from formulations.expressions.formulas import parse, plain_name
+from formulations.scenarios.schema import MEAN_OF_RATIOS
+from formulations.scenarios.uncertainty import uncertain_names
 from runners.reports.typesetting import (
     RELATIONS,
     entry_tex,
@@ -75,6 +77,10 @@ def custom_model(scenario: Scenario) -> list[list[str] | str]:
     profit = in_lines(terms).removeprefix(" +").strip()
     per = entry("T" if scenario.per is None else scenario.per)
     objective = profit if per == "1" else rf"\frac{{1}}{{{per}}} \Bigl( {profit} \Bigr)"
+    if scenario.fuzzy or (scenario.random and scenario.average == MEAN_OF_RATIOS):
+        objective = rf"\mathrm{{E}} \Bigl[ {objective} \Bigr]"
+    elif scenario.random:
+        objective = rf"\frac{{1}}{{\mathrm{{E}}[{per}]}} \mathrm{{E}} \Bigl[ {profit} \Bigr]"
     parts: list[list[str] | str] = [r"Maximise", [rf"\text{{TP}} &= {objective}"]]
 
     limits = []
@@ -110,9 +116,25 @@ def custom_model(scenario: Scenario) -> list[list[str] | str]:
     tables = (scenario.revenues, scenario.costs, scenario.quantities, scenario.flows, formulas)
     length = [f"T &= {ends[-1]}"] if scenario.core_cycle.keys.get("T") == "phases" else []
     parts += ["Here", [*(line for table in tables for line in defined(table)), *length]]
-    numbers = {
-        n: own for n, own in scenario.constants.items() if n not in (*formulas, *scenario.decisions)
-    }
+    varying = (*formulas, *scenario.decisions, *uncertain_names(scenario))
+    numbers = {name: own for name, own in scenario.constants.items() if name not in varying}
     if data := ", ".join(f"${line.replace('&', '')}$" for line in defined(numbers)):
         parts.append(rf"\raggedright The data are {data}.")
-    return parts
+    return [*parts, *_uncertain_inputs(scenario)]
+
+
+def _uncertain_inputs(scenario: Scenario) -> Iterator[str]:
+    def listed(value: Any) -> str:
+        return ", ".join(
+            f"${tex(each)}$" for each in (value if isinstance(value, list) else [value])
+        )
+
+    for name, entry in scenario.random.items():
+        keys = entry.given()
+        kind = keys.pop("distribution", "drawn from records")
+        numbers = "; ".join(f"{key} {listed(value)}" for key, value in keys.items())
+        yield f"The input ${symbol_of(plain_name(name))}$ is {kind}, with {numbers}."
+    if scenario.fuzzy:
+        yield rf"$\mathrm{{E}}$ is the {scenario.fuzzy.method} over the vertices."
+        for name, vertices in scenario.fuzzy.numbers.items():
+            yield f"Those of ${symbol_of(plain_name(name))}$ are {listed(vertices)}."

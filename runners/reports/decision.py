@@ -86,7 +86,7 @@ def _described(best: Result) -> list[str]:
     if has_parts(best):
         return _parties(best) if best.parties else _horizon(best)
     if is_custom(best):
-        return _custom(best)
+        return [*_custom(best), *(_spread(best) if is_under_chance(best) else ())]
     if best.products:
         return _line(best)
     return _under_chance(best) if is_under_chance(best) else _schedule(best)
@@ -206,8 +206,17 @@ def _custom(best: Result) -> list[str]:
             length = f"lasts {duration(end - start, time)}" if lasts else "is empty"
             lengths.append(f"{name.removesuffix('.t')} {length}")
             start = end
+    cycle = "A mean cycle" if best._scenario and best._scenario.is_uncertain else "A cycle"
     phases = f" Of its phases, {', '.join(lengths[:-1])} and {lengths[-1]}." * (len(lengths) > 1)
-    return [*sentences, f"A cycle lasts {duration(best.T, time)}.{phases}"]
+    return [*sentences, f"{cycle} lasts {duration(best.T, time)}.{phases}"]
+
+
+def _spread(best: Result) -> list[str]:
+    goal = goal_of(best)
+    ends = sorted(goal.sign * best.quantities[f"profit_p{share}"] for share in (5, 95))
+    span = f"{' to '.join(figure(end, 4) for end in ends)} {units_of(best).currency}"
+    verb = "cost" if goal is COST else "earn"
+    return [f"Nine cycles in ten {verb} from {span}.", *filter(None, [remark(best)])]
 
 
 def _line(best: Result) -> list[str]:

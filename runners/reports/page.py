@@ -156,8 +156,15 @@ def _of_a_custom_model(best: Result) -> list[Section]:
     sections = []
     if custom_plots.has_stock_curves(best):
         caption = "Each stock during one cycle of the best plan."
+        if best._scenario and best._scenario.is_uncertain:
+            which = "at the second vertex" if best._scenario.fuzzy else "of the median length"
+            caption = f"Each stock during a cycle {which}."
         stocks = _draw("stocks", caption, partial(custom_plots.stocks, best))
         sections.append(Section("Stock over a cycle", pictures=[stocks]))
+    if is_under_chance(best):
+        caption = "What a single cycle may earn."
+        spread = _draw("profit_spread", caption, partial(plan_plots.profit_spread, best))
+        sections.append(Section("From cycle to cycle", pictures=[spread]))
     sections.append(_money([best], [best]))
     assert best._solution
     word, pictures = own_objective(best) or goal_of(best).word, []

@@ -84,7 +84,8 @@ class Fields:
     _part: "PlantPlan | None" = field(default=None, compare=False)  # of a product, in that plan
     _solution: "Solution | None" = field(default=None, compare=False)  # of a custom model
     _notes: list[Note] = field(default_factory=list, compare=False)  # behind those texts
-    _course: "Course | None" = field(default=None, compare=False)  # of a party or a cycle
+    _course: "Course | None" = field(default=None, compare=False)  # of a part, or a typical cycle
+    _profits: Any = field(default=None, compare=False)  # of many drawn cycles of a custom model
     _counts: "Counts | None" = field(default=None, compare=False)  # of a horizon
 
     @property
@@ -153,6 +154,7 @@ class Fields:
                 "cycles": [],
                 "_course": None,
                 "_counts": None,
+                "_profits": None,
             }
             | state
         )

@@ -23,7 +23,7 @@ def named(name: str, is_plant: bool = True) -> str:
     """A parameter's meaning and its symbol. The names of a custom model are the user's own."""
     if is_plant and name in PARAMETERS:
         return f"{PARAMETERS[name].meaning}, {name}"
-    return name.removeprefix("parties.")
+    return name.removeprefix("parties.").removeprefix("fuzzy.numbers.")
 
 
 def heading(column: str, units: Mapping[str, str], is_plant: bool = True) -> str:

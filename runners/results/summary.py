@@ -55,7 +55,7 @@ def has_an_arbitrary_split(result: Fields) -> bool:
 
 
 def is_under_chance(result: Fields) -> bool:
-    return PERCENTILES[0] in result.quantities
+    return PERCENTILES[-1] in result.quantities
 
 
 def waste_percent(result: Fields) -> float | None:
@@ -423,6 +423,8 @@ def _proof(result: Fields) -> str:
 def means_note(result: Fields) -> str:
     if not is_under_chance(result):
         return ""
+    if is_custom(result):
+        return "The decisions are fixed before the draw. The other figures are means over cycles."
     *first, last = fixed_in_advance(result._scenario.cycle if result._scenario else PAPER_CYCLE)
     plan = f"{', '.join(first)} and {last}" if first else last
     return f"The plan is {plan}. The times and other amounts are means over cycles."

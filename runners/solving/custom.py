@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -23,12 +24,14 @@ from runners.nlp.tape import reachable
 from runners.parts.games import Played
 from runners.parts.given import given_cycles, given_parties
 from runners.parts.joint import transfers_in
+from runners.parts.uncertain import given_under_uncertainty
 from runners.plans.instances import Subject, Variation, model_of, scenario_of
 from runners.results.fields import Limit
 from runners.results.goals import own_objective
 from runners.results.result import Result
 from runners.simulation.traces import traces_in
 from runners.solving.blanks import blank_result
+from runners.solving.spread import describe_spread
 from runners.solving.suffixes import leave_in_model
 
 _ON_A_JUMP = 1e-6  # relative
@@ -52,6 +55,8 @@ def costed(subject: Any, at: Mapping[str, Any]) -> Solution:
     scenario = scenario_of(subject)
     if scenario and scenario.has_parts:
         return (given_parties if scenario.parties else given_cycles)(subject, at)
+    if scenario and scenario.is_uncertain:
+        return given_under_uncertainty(subject, at)
     return given_solution(subject, at)
 
 
@@ -68,8 +73,12 @@ def describe_solution(result: Result, solution: Solution) -> None:
     if result._scenario and result._scenario.has_parts:
         _describe_parts(result, result._scenario, solution)
         return
-    for course in solution.plan.courses if solution.plan.counts else ():
-        result._add_notes(_on_branches(course))
+    courses = solution.plan.courses if solution.plan.counts else []
+    notes = Counter(note for course in courses for note in _on_branches(course))
+    if result._scenario and result._scenario.is_uncertain:
+        describe_spread(result, result._scenario, solution)
+        notes = Counter(note for note, count in notes.items() if count == len(courses))
+    result._add_notes(notes)
     result._add_notes([*_on_edits(solution), *_on_the_model(result, outputs)])
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from formulations import Scenario
+from formulations.chance.distributions import Distribution
 from formulations.chance.planning import LOSS_IGNORING, fixed_in_advance
 from formulations.cycle.ledger import LEDGER
 from formulations.scenarios.overrides import Document
@@ -17,6 +18,9 @@ from runners.results.summary import rate_unit
 
 def without_chance(scenario: Scenario) -> Scenario:
     document: Document = as_document(scenario) | {"random": {}}
+    if scenario.is_custom:
+        means = {name: Distribution(own.given()).mean for name, own in scenario.random.items()}
+        return Scenario(**document | {"constants": document["constants"] | means})
     for name, distribution in distributions_of(scenario).items():
         document["constants" if name in scenario.constants else "parameters"][name] = (
             distribution.mean
@@ -27,17 +31,24 @@ def without_chance(scenario: Scenario) -> Scenario:
     return Scenario(**document)
 
 
+def _fixed_before_the_draw(certain: Result) -> dict[str, float]:
+    if not (certain._plan and certain.Q):
+        return certain.decisions if certain._solution else {}
+    figures = certain._plan.outputs | {"fast_share": 1.0}
+    if certain.t1 != certain.t2:
+        figures["fast_share"] = min(1.0, figures["parameters.k1"] * figures["t1"] / certain.Q)
+    return {name: figures[name] for name in fixed_in_advance(certain._plan.parts[0].plant.cycle)}
+
+
 def describe_ignoring(
     result: Result, certain: Result, cost: Callable[[Mapping[str, Any]], Result]
 ) -> None:
     """`certain` is the answer without chance, and `cost` evaluates a plan under it."""
-    if not (certain._plan and certain.Q and result.TP is not None):
+    if result.TP is None or not (fixed := _fixed_before_the_draw(certain)):
         return
-    figures = certain._plan.outputs | {"fast_share": 1.0}
-    if certain.t1 != certain.t2:
-        figures["fast_share"] = min(1.0, figures["parameters.k1"] * figures["t1"] / certain.Q)
-    fixed = {name: figures[name] for name in fixed_in_advance(certain._plan.parts[0].plant.cycle)}
     naive = cost(certain.decisions | fixed)
+    if naive.status == "failed" and certain._solution:
+        return
     broken = {name: limit for name, limit in naive.constraints.items() if limit.slack < 0}
     if naive.TP is None:
         fate = "would not work in some cycles"
@@ -48,5 +59,8 @@ def describe_ignoring(
     else:
         result.quantities[LOSS_IGNORING] = loss = max(0.0, result.TP - naive.TP)
         fate = f"would lose {figure(loss, 3)} {rate_unit(result)}"
-    plan = ", ".join(f"{name} = {figure(n, 5 if name == 'y' else 3)}" for name, n in fixed.items())
+    plan = ", ".join(
+        f"{name} = {figure(n, 5 if name == 'y' or certain._solution else 3)}"
+        for name, n in fixed.items()
+    )
     result.message = f"{result.message} The plan that ignores chance ({plan}) {fate}.".strip()

@@ -31,6 +31,7 @@ from runners.nlp.statement import Statement
 from runners.parts.games import play
 from runners.parts.horizons import best_horizon
 from runners.parts.joint import joint_solution
+from runners.parts.uncertain import best_under_uncertainty
 from runners.plans.instances import (
     ONE_AT_A_TIME,
     Instance,
@@ -193,6 +194,7 @@ def _solve_custom(subject: Subject, custom: Any, solver: Solver, settings: Setti
         describe_best(result, solution, subject)
     else:
         find_best = joint_solution if result.game else best_solution
+        find_best = best_under_uncertainty if scenario and scenario.is_uncertain else find_best
         describe_best(result, find_best(custom, solver, settings), subject)
     return result
 

@@ -1,6 +1,7 @@
 """Each input moved on its own, and the plan optimised again: the study of the paper's Table 4."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -54,7 +55,8 @@ def study_sensitivity(
     Decisions stay the solver's.
     """
     inputs = _inputs(base)
-    names = names and [f"parties.{n}" if f"parties.{n}" in inputs else n for n in names]
+    in_full = {re.sub(r"^(parties|fuzzy\.numbers)\.", "", key): key for key in inputs}
+    names = names and [name if name in inputs else in_full.get(name, name) for name in names]
     for name in names or ():
         if name not in inputs:
             raise InputError(f"'{name}' is not a parameter or constant; {suggest(name, inputs)}")
@@ -128,13 +130,15 @@ def _inputs_of(scenario: Scenario) -> dict[str, Any]:
 
 
 def _inputs_of_custom(scenario: Scenario) -> dict[str, Any]:
-    """Returns the constants that follow from the data, and the costs that are plain numbers."""
+    """Returns the constants that follow from the data, the costs that are plain numbers, and the
+    uncertain inputs."""
     given = scenario.core_cycle.given
     inputs = {name: own for name, own in scenario.constants.items() if plain_name(name) in given}
     for section in ("revenues", "costs"):
         entries = getattr(scenario, section).items()
         inputs |= {f"{section}.{name}": own for name, own in entries if isinstance(own, float)}
-    return inputs
+    fuzzy = scenario.fuzzy.numbers.items() if scenario.fuzzy else ()
+    return inputs | scenario.random | {f"fuzzy.numbers.{name}": own for name, own in fuzzy}
 
 
 def _comes_to_zero(entry: Any, scenario: Scenario) -> bool:
@@ -198,7 +202,7 @@ def _compare(unchanged: Row, rows: list[Row], moves: list[tuple[str, float, Any]
     effects: dict[str, float] = {}
     compared: list[Row] = []
     for (name, percent, value), row in zip(moves, rows, strict=True):
-        value = None if isinstance(value, dict) else value  # a whole distribution
+        value = None if isinstance(value, dict | list) else value  # a whole distribution
         change = None if base is None or row["TP"] is None else row["TP"] - base
         share = 100 * change / abs(base) if change is not None and base else None
         if change is not None:
