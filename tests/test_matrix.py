@@ -65,6 +65,7 @@ def test_every_way_in(scenario, answer, within, way):
 
 @pytest.mark.parametrize("others", [0, 1])
 @pytest.mark.parametrize(("scenario", "answer", "within"), VARIANTS)
+@pytest.mark.slow
 def test_as_a_block(paper, scenario, answer, within, others):
     model = as_blocks(scenario, *[paper] * others)
     result, alone = solve(model), solve(scenario)

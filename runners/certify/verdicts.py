@@ -194,8 +194,8 @@ def _confirmed(
         summit = summit.ascent.reached_by(solver, summit, settings)
         if not (end := summit.climb).is_local_optimum:
             raise _failure(problems, solver, end.run)
-        winner = replace(winner, start=winner.x, x=summit.plan.choices, run=end.run)
-        winner.summit = summit
+        winner = replace(winner, start=winner.x, run=end.run)
+        winner.x, winner.summit = summit.plan.choices, summit
         return winner
     for start in (winner.start, winner.x):
         again = Candidate(winner.row, start, -np.inf, winner.source)

@@ -76,6 +76,7 @@ def test_no_other_plan_earns_more_and_units_balance(seed):
 @settings(max_examples=15)
 @given(seeds)
 @example(5)
+@pytest.mark.slow
 def test_allowing_shortages_never_lowers_the_profit(seed):
     random, p, policy, _ = some_plant(seed)
     shortages = {"cost": p["h_p"] * 10 ** random.uniform(-1, 1), "backlog": random.uniform(0.7, 1)}

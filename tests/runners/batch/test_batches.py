@@ -269,6 +269,7 @@ def test_progress_shows_on_a_terminal(table):
 
 
 @pytest.mark.needs("distributed")
+@pytest.mark.slow
 def test_a_dask_cluster_with_a_worker_killed_midway(table, undisturbed):
     from distributed import Client, LocalCluster
 

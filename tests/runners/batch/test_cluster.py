@@ -52,6 +52,7 @@ def copy_of_the_source(folder):
     return folder
 
 
+@pytest.mark.slow
 def test_a_run_waits_aloud_for_a_late_worker(address, start_worker, tmp_path):
     run = sweep(address, tmp_path)
     assert "waiting up to 60 s for a worker" in run.stderr.readline()
@@ -125,6 +126,7 @@ def test_another_version_of_dask_is_named(start_scheduler, tmp_path):
     assert "scheduler has distributed 2024.2.0" in errors
 
 
+@pytest.mark.slow
 def test_a_run_resumes_after_its_scheduler_is_lost(start_scheduler, start_worker, tmp_path, epq):
     scheduler, address = start_scheduler("pass")
     start_worker(ROOT, address)
@@ -141,6 +143,7 @@ def test_a_run_resumes_after_its_scheduler_is_lost(start_scheduler, start_worker
     assert float(rows[-1]["TP"]) == printed(2242.7068)
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_formulations_earlier_on_its_path(address, start_worker, tmp_path):
     other = copy_of_the_source(tmp_path / "other")
     shutil.rmtree(other / "runners")

@@ -249,7 +249,8 @@ def test_evaluate_and_the_loss_from_ignoring_chance():
 
 def test_the_model_can_be_edited_and_pickled():
     model = build_model(example("breakdown"))
-    model.store = pyo.Constraint(list(model.outcome), rule=lambda m, n: m.outcome[n].run.I <= 150)
+    for outcome in model.outcome.values():
+        outcome.store = pyo.Constraint(expr=outcome.run.I <= 150)
     result = solve(pickle.loads(pickle.dumps(model)))
     cost = breakdown_cost(0.3, stats.expon(scale=0.5))
     assert pickle.loads(pickle.dumps(result)).TC == pytest.approx(cost, rel=1e-6)

@@ -144,6 +144,7 @@ def test_a_report_explains_why_there_is_no_plan(epq, tmp_path, change, words):
 
 @pytest.mark.needs("playwright")
 @pytest.mark.needs("chromium", program=True)
+@pytest.mark.slow
 def test_the_report_in_a_browser(epq, tmp_path):
     from playwright.sync_api import sync_playwright
 
