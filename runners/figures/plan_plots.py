@@ -112,7 +112,9 @@ def _draw_ceilings(ax: Axes, result: Result, highest: float) -> None:
 def profit_spread(result: Result, ax: Axes | None = None) -> Axes:
     """Under chance, how a cycle's profit is spread."""
     profits = curves.cycle_profits(result) if result._profits is None else result._profits
-    ax = axes(ax)
+    ax, across = axes(ax), f"profit of one cycle ({units_of(result).currency})"
+    if 0 < np.ptp(most := np.percentile(profits, [1, 99])) < np.ptp(profits) / 2:
+        profits, across = profits.clip(*most), f"{across}; each end bar takes in the outer 1 %"
     # Rounding must not pass for a spread.
     room = max(np.ptp(profits) / 50, 1e-6 * abs(profits).max(), 1e-300)
     bins = np.linspace(profits.min() - room, profits.max() + room, 41).tolist()
@@ -121,7 +123,6 @@ def profit_spread(result: Result, ax: Axes | None = None) -> Axes:
         ax.axvline(
             result.quantities[f"profit_p{share}"], **series(number), label=f"{share}th percentile"
         )
-    across = f"profit of one cycle ({units_of(result).currency})"
     return finish(ax, title_of("A cycle's profit", result), across, "share of cycles (%)")
 
 

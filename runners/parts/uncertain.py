@@ -20,6 +20,7 @@ from formulations.model.outcomes import outcome_model, take_numbers
 from formulations.scenarios.uncertainty import expectations_of, vertices_of
 from runners.ascent.programs import Modeller
 from runners.ascent.samples import Sampler
+from runners.certify.formulas import Proof
 from runners.custom.reading import Reading, read
 from runners.custom.search import Search
 from runners.custom.solutions import (
@@ -120,7 +121,7 @@ def _refined(
         finding = means.examine(plan := decisions_of(solution), rules)
         _refuse_unsettled(finding, means)
         if not _objection(finding, solution):
-            return _with_its_error(solution, finding)
+            return _with_its_error(solution, finding, means)
         if finding.error == np.inf:
             if unweighted:
                 break
@@ -150,7 +151,7 @@ def _confirmed_as_built(model: Block, solution: Solution) -> Solution:
     if objection := _objection(finding._replace(violation=0.0), solution):
         remedy = "Build the model with a higher fineness, as in build_model(scenario, 2)."
         raise NoPlan("failed", f"{objection} {remedy}")
-    return _with_its_error(solution, finding)
+    return _with_its_error(solution, finding, means)
 
 
 def _objection(finding: Finding, solution: Solution) -> str:
@@ -175,7 +176,11 @@ def _refuse_unsettled(finding: Finding, means: Expectations) -> None:
         )
 
 
-def _with_its_error(solution: Solution, finding: Finding) -> Solution:
+def _with_its_error(solution: Solution, finding: Finding, means: Expectations) -> Solution:
+    # A bound on the quadrature need not hold for the expectations of other plans.
+    is_exact = all(own.takes_every_value for own in means.inputs)
+    if solution.proof.bound is not None and not is_exact:
+        solution.proof = Proof(why_not="its expectations rest on a quadrature")
     if solution.check:
         error = max(finding.error, solution.check.integration or 0.0)
         solution.check = replace(solution.check, integration=error)

@@ -86,7 +86,8 @@ def _described(best: Result) -> list[str]:
     if has_parts(best):
         return _parties(best) if best.parties else _horizon(best)
     if is_custom(best):
-        return [*_custom(best), *(_spread(best) if is_under_chance(best) else ())]
+        is_uncertain = best._scenario and best._scenario.is_uncertain
+        return [*_custom(best), *(_spread(best) if is_uncertain else ())]
     if best.products:
         return _line(best)
     return _under_chance(best) if is_under_chance(best) else _schedule(best)
@@ -212,11 +213,13 @@ def _custom(best: Result) -> list[str]:
 
 
 def _spread(best: Result) -> list[str]:
-    goal = goal_of(best)
+    goal, remarks = goal_of(best), list(filter(None, [remark(best)]))
+    if not is_under_chance(best):
+        return remarks
     ends = sorted(goal.sign * best.quantities[f"profit_p{share}"] for share in (5, 95))
     span = f"{' to '.join(figure(end, 4) for end in ends)} {units_of(best).currency}"
     verb = "cost" if goal is COST else "earn"
-    return [f"Nine cycles in ten {verb} from {span}.", *filter(None, [remark(best)])]
+    return [f"Nine cycles in ten {verb} from {span}.", *remarks]
 
 
 def _line(best: Result) -> list[str]:

@@ -57,7 +57,9 @@ def describe_ignoring(
             f"{name} by up to {figure(-limit.slack, 4)}" for name, limit in broken.items()
         )
     else:
-        result.quantities[LOSS_IGNORING] = loss = max(0.0, result.TP - naive.TP)
+        loss = result.TP - naive.TP
+        is_rounding = loss < 1e-9 * (abs(result.TR or 0.0) + abs(result.TC or 0.0))
+        result.quantities[LOSS_IGNORING] = loss = 0.0 if is_rounding else loss
         fate = f"would lose {figure(loss, 3)} {rate_unit(result)}"
     plan = ", ".join(
         f"{name} = {figure(n, 5 if name == 'y' or certain._solution else 3)}"

@@ -159,6 +159,15 @@ def test_records_may_decide_a_branch():
     assert result.TC == pytest.approx(costs.min(), rel=1e-6)
 
 
+@pytest.mark.slow
+def test_a_discount_is_found_in_all_outcomes_at_once():
+    changes = {"costs.ordering": "K + if(y >= 2500, 25.45, c)*y"}
+    result, p = solve(example("screened_lots", **changes)), np.linspace(0, 0.04, 4001)
+    per_unit = 50 * (1 - p) + 20 * p - 25.45 - 100 / 2500 - 5 * p * 2500 / 175_200
+    profits = per_unit * 50_000 / (1 - p) - 5 * (1 - p) * 2500 / 2
+    assert (result.decisions["y"], result.TP) == pytest.approx((2500, profits.mean()), rel=1e-6)
+
+
 def test_a_tie_with_the_planned_run_is_no_breakdown():
     result = solve(example("breakdown", **{"costs.repairs": "if(run.t < planned, 200, 0)"}))
     assert result.TC == pytest.approx(CASES["breakdown"]["answer"]["TC"], rel=1e-6)
@@ -260,6 +269,13 @@ def test_the_model_can_be_edited_and_pickled():
 @pytest.mark.parametrize("solver", ["slsqp", "pyomo:pounce"])
 def test_other_solvers(solver):
     assert solve(example("breakdown"), solver).TC == near(CASES["breakdown"]["answer"]["TC"])
+
+
+@pytest.mark.slow
+@pytest.mark.needs("pyscipopt")
+def test_a_bound_on_a_quadrature_is_no_proof():
+    result = solve(example("screened_lots"), "scip")
+    assert (result.TP, result.bound) == (near(CASES["screened_lots"]["answer"]["TP"]), None)
 
 
 @pytest.mark.parametrize(
