@@ -36,9 +36,10 @@ def compare(seed, with_search):
         print(seed, result.status, result.message, flush=True)
         return first, np.nan, np.nan, False
     size = result.TR + result.TC
-    miscosting = (
-        abs(Script(keys, longest=longest).figures(result.decisions)["TP"] - result.TP) / size
-    )
+    # Where a limit holds the plan exactly on a jump, the script's rounding decides the side.
+    plans = ({name: x * nudge for name, x in result.decisions.items()} for nudge in (1, 1 + 1e-11))
+    profits = (Script(keys, longest=longest).figures(plan)["TP"] for plan in plans)
+    miscosting = min(abs(profit - result.TP) for profit in profits) / size
     further, shortfall, theirs = further_row(scenario), 0.0, np.nan
     if with_search:
         (best, _), theirs = timed(Script(keys, 1e-8, longest).search)
