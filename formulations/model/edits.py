@@ -54,7 +54,9 @@ def refuse_spoilt_parts(m: Block, prefix: str) -> None:
                 "simulate that block; state your own dynamics as a custom model"
             )
     for name, distribution in distributions_of(m._record.scenario).items():
-        if value_of(component_for(m, name)) != distribution.mean:
+        # A model may have been pickled under a SciPy that rounds the mean otherwise.
+        rounding = 1e-12 * max(map(abs, distribution.ends))
+        if not abs(value_of(component_for(m, name)) - distribution.mean) <= rounding:
             raise InputError(
                 f"'{prefix}{name}' is random, and that Param only shows its mean; change "
                 f"random.{name} in the scenario, and build the model again"

@@ -42,7 +42,7 @@ def slopes(law: Law, values: Array) -> Array:
 
 def unexplained(column: Array, others: Array) -> Array:
     """Return the part of a column that is no combination of the others."""
-    return column - others @ np.linalg.lstsq(others, column)[0]
+    return column - others @ np.linalg.lstsq(others, column, rcond=None)[0]
 
 
 def is_determined(slope: Array, others: Array) -> bool:
