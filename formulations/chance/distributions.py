@@ -1,7 +1,7 @@
 """The distributions that a random input may have, and quadratures for them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ KEYS = {
     "weibull": ("shape", "scale"),
 }
 LIFETIMES = ("exponential", "weibull")  # from 0 to never, and so for `shift` alone
+_SAMPLED = 13  # a sample has 2 to this power of draws
 
 
 class Rule(NamedTuple):
@@ -120,6 +121,14 @@ class Distribution:
     @property
     def scale(self) -> float:
         return self.keys.get("scale") or self.keys["mean"]
+
+
+def equally_likely_draws(inputs: Mapping[str, Distribution]) -> dict[str, Array]:
+    """Returns 8,192 draws of each input, from the same Sobol points every time."""
+    from scipy.stats import qmc  # which takes as long to import as a solve takes
+
+    shares = qmc.Sobol(len(inputs), scramble=False).random_base2(_SAMPLED) + 0.5 ** (_SAMPLED + 1)
+    return {name: inputs[name].quantiles(own) for name, own in zip(inputs, shares.T, strict=True)}
 
 
 def _records(values: Sequence[float], weights: Sequence[float] | None) -> Rule:

@@ -93,7 +93,7 @@ class Expectations:
             _refuse_too_many(outcomes)
         sample = self.simulate(plans, outcomes, ROUGH)
         profit = self._profit(self._sums_in(sample, len(plans)).amounts.sum(axis=2))
-        violations = self._violations(sample, len(plans), of_equalities=False).max(axis=1)
+        violations = self._violations(sample, len(plans)).max(axis=1)
         ranking = np.lexsort((-profit, violations))
         ranking = ranking[np.isfinite(profit[ranking])]
         return plans[ranking[[rank for rank in (0, *_PROBED_RANKS) if rank < len(ranking)]]]
@@ -131,7 +131,7 @@ class Expectations:
                 unsettled = own.name
             is_tested = np.all([sample.value(o.name) <= o.ends[1] for o in self.inputs], axis=0)
             is_tested &= sample.is_complete()
-            violations = np.where(is_tested, self._violations(sample, 1, False)[0], 0.0)
+            violations = np.where(is_tested, self._violations(sample, 1)[0], 0.0)
             if violations.max() > violation:
                 violation, worst = violations.max(), _without_weight(outcomes, violations.argmax())
         return Finding(float(error), unsettled, float(violation), worst)
@@ -151,11 +151,12 @@ class Expectations:
         stated.figures.values[WEIGHT] = sample.value(WEIGHT)
         return stated
 
-    def _violations(self, sample: Simulation, plans: int, of_equalities: bool) -> Array:
+    def _violations(self, sample: Simulation, plans: int) -> Array:
+        """Returns by how much each plan misses its inequalities in each outcome."""
         for mean, figure in self.exact.means.items():
             weighted = np.nan_to_num(sample.value(WEIGHT) * sample.value(figure)).reshape(plans, -1)
             sample.figures.values[mean] = weighted.sum(axis=1).repeat(weighted.shape[1])
-        return violations_in(sample, of_equalities).reshape(plans, -1)
+        return violations_in(sample, of_equalities=False).reshape(plans, -1)
 
     def _sums(self, plans: Array, outcomes: Outcomes) -> _Sums:
         at_a_time = max(1, _CHUNK // count_of(self.data_of(outcomes)))
@@ -180,8 +181,9 @@ class Expectations:
             shape = len(amounts), plans, -1
             weighted = np.reshape(amounts * weight, shape)
             # A quantity that is only reported may lack a value.
-            is_reported = np.arange(len(amounts))[:, None, None] > len(ledger) + 2
-            weighted = np.where(is_reported & ~np.isfinite(weighted), 0.0, weighted)
+            first_quantity = len(amounts) - len(others) + 1
+            quantities = weighted[first_quantity:]
+            quantities[~np.isfinite(quantities)] = 0.0
             return _Sums(weighted, np.reshape(sizes * abs(weight), shape))
 
     def _profit(self, means: Array) -> Array:
@@ -189,11 +191,12 @@ class Expectations:
             return means[0] / means[1]
 
     def _around(self, plan: Array) -> Array:
+        """Returns a plan for each change in `_NEARBY`, with the same whole numbers."""
         moves = np.where(
             self.box.is_whole, 0.0, abs(plan) + 1e-3 * (self.box.upper - self.box.lower)
         )
         signs = np.ones((len(_NEARBY), len(plan)))
-        signs[1:-1, 1::2] = -1.0
+        signs[1:-1, 1::2] = -1.0  # in the closer plans, every second decision moves the other way
         nearby = plan + np.array(_NEARBY)[:, None] * signs * moves
         return nearby.clip(self.box.lower, self.box.upper)
 
@@ -232,14 +235,15 @@ class Expectations:
         sizes = [size for size in FEW if size >= least]
         few = [list(own.candidates(at, spans[at], sizes)) for at in own.parts]
         first = sums_by_rule([*map(own.fine, own.parts), *(rule for each in few for rule in each)])
-        exact = first.amounts[..., : len(few)]
+        exact = first.amounts[..., : len(few)]  # by the fine rules, which come first
         scale = first.sizes[..., : len(few)].sum(axis=2) + 1e-300
         profit = self._profit(exact.sum(axis=2))
-        trailing = np.fmax(profit[0] - profit, 0) / (scale[0, 0] / scale[1, 0])
+        size_of_the_ledger = self._profit(scale)[0]  # TR + TC, for the first probe
+        trailing = np.fmax(profit[0] - profit, 0) / size_of_the_ledger
         allowed = scale * tolerance * (1 + _FOR_TRAILING / TOLERANCE * trailing**2)
 
         def misses(amounts: Array, stretch: int) -> Array:
-            """In multiples of what is allowed. A probe that cannot be run does not count."""
+            """Returns each rule's worst error over what is allowed, among probes that can run."""
             shares = abs(amounts - exact[..., stretch, None]) / allowed[..., None]
             return np.nan_to_num(shares).max(axis=(0, 1))
 
@@ -249,6 +253,7 @@ class Expectations:
                 many = [*own.candidates(at, spans[at], MANY), *own.for_singular_ends(at)]
                 rules = sorted(many, key=count_of)
                 errors = misses(sums_by_rule(rules).amounts, at)
+            # That is the smallest rule with an error of at most 1, or else the most accurate one.
             yield rules[np.maximum(errors, 1).argmin()]
 
 

@@ -10,7 +10,6 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import betaln, roots_sh_legendre
 
 from formulations.chance.distributions import LIFETIMES, Array, Distribution, Rule, tanh_sinh
 
@@ -32,9 +31,16 @@ def joined(several: Iterable[Nodes]) -> Nodes:
     return {key: np.concatenate([each[key] for each in (first, *others)]) for key in first}
 
 
+def _legendre(count: int) -> Rule:
+    """Returns the Gauss-Legendre rule from 0 to 1."""
+    from scipy.special import roots_sh_legendre  # reading a scenario should not wait for SciPy
+
+    return Rule(*roots_sh_legendre(count))
+
+
 def fine_rule(panels: int = _PANELS) -> Rule:
     """From 0 to 1. Its many panels cope with a kink, and tanh-sinh rules with a singular end."""
-    rules = [tanh_sinh(21), *[Rule(*roots_sh_legendre(4))] * (panels - 2), tanh_sinh(21)]
+    rules = [tanh_sinh(21), *[_legendre(4)] * (panels - 2), tanh_sinh(21)]
     values = np.concatenate([at + rule.values for at, rule in enumerate(rules)])
     return Rule(values / panels, np.concatenate([rule.weights for rule in rules]) / panels)
 
@@ -84,6 +90,8 @@ class UncertainInput:
             sides = {"rise": keys["mode"] - bottom, "fall": top - keys["mode"]}
             return numbers | {key: 2 / width if width else 0.0 for key, width in sides.items()}
         if own.kind == "beta":
+            from scipy.special import betaln
+
             return numbers | {"offset": -betaln(keys["a"], keys["b"])}
         if own.kind == "normal":
             score = (own.mean - keys["mean"]) / keys["sd"]
@@ -99,7 +107,7 @@ class UncertainInput:
         """Returns a rule for each stretch that does not depend on where those lie."""
         if not self.stretches:
             return next(self.candidates(0, self.distribution.ends, [count]))
-        return joined(self._within(at, Rule(*roots_sh_legendre(count))) for at in self.parts)
+        return joined(self._within(at, _legendre(count)) for at in self.parts)
 
     def fine(self, stretch: int) -> Nodes:
         """Returns the rule against which all others are measured."""
@@ -116,7 +124,7 @@ class UncertainInput:
             if not self.stretches:
                 yield self._at(dense if self.takes_every_value else dense.gauss(size))
             elif not dense.weights.sum() > _NEGLIGIBLE:
-                yield self._within(stretch, Rule(*roots_sh_legendre(size)))
+                yield self._within(stretch, _legendre(size))
             else:
                 yield self._within(stretch, self._as_shares(dense, span, size))
 

@@ -47,6 +47,12 @@ def draws_behind(cycle: Cycle, draws: Collection[str]) -> Callable[[Term], set[s
     return lambda term: needed_for(term.names, uses) & {*draws}
 
 
+def limits_with_draws(cycle: Cycle) -> list[bool]:
+    """Tells for each pair of sides in the Cycle's limits whether a draw affects it."""
+    behind = draws_behind(cycle, cycle.draws)
+    return [any(map(behind, pair)) for limit in cycle.limits for pair in limit.pairs]
+
+
 def splits_of(cycle: Cycle, ends: Mapping[str, tuple[Term, ...]]) -> Splits:
     """`ends` has the finite ends of each continuous input. Raises InputError."""
     errors = []

@@ -115,14 +115,6 @@ def choice_in(formula: Formula, piece: Term, amounts: Sequence[Amount]) -> Choic
     return _extreme_choice(formula, piece, amounts)
 
 
-def with_terms(formula: Formula, choice: Choice) -> Choice:
-    """One that `choice_in` made, with the terms that it compares for sides."""
-    term = choice.identity
-    assert isinstance(term, Term)
-    piece = Term("if", (term,)) if term.op == "condition" else term
-    return choice_in(formula, piece, compared(piece))
-
-
 def _condition_choice(formula: Formula, condition: Term, sides: Sequence[Amount]) -> Choice:
     """First that the condition holds, and then each link at which its chain can break."""
     links: list[tuple[Relation, str]] = []

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Container
 from dataclasses import replace
 
-from formulations.expressions.formulas import PIECES, ZERO, Term
+from formulations.expressions.formulas import PIECES, Term
 
 
 def sign_of(term: Term, signed: Container[str]) -> int:
@@ -49,19 +49,3 @@ def degree_of(term: Term, of_name: Callable[[str], float]) -> float:
         return sum(degrees)
     is_a_power = term.op == "**" and term.args[1].op == "number" and term.args[1].number % 1 == 0
     return degrees[0] * max(1, term.args[1].number) if is_a_power else math.inf
-
-
-def with_zeros(term: Term, is_zero: Callable[[str], bool]) -> Term:
-    """With 0 for these names, and for all that is 0 with them. So k*(a/k) is 0 where k is."""
-
-    def folded(node: Term) -> Term:
-        zeros = [arg == ZERO for arg in node.args]
-        vanishes = {
-            "name": bool(node.name) and is_zero(node.name),
-            "*": any(zeros),
-            "if": all(zeros[1:]),
-            "**": zeros == [True, False] and node.args[1].number > 0,
-        }.get(node.op, node.op in ("+", "-", "sqrt", *PIECES) and all(zeros))
-        return replace(ZERO, span=node.span) if vanishes else node
-
-    return term.rewritten(folded)

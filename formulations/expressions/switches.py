@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from formulations.expressions.choices import choice_in, compared
-from formulations.expressions.formulas import ZERO, Formula, Term
-from formulations.expressions.shapes import slope_of
+from formulations.expressions.formulas import Formula, Term
 
 
 class Switch(NamedTuple):
@@ -21,12 +20,6 @@ class Switch(NamedTuple):
     def is_timed(self) -> bool:
         """Both sides are then straight lines in `t`. Any other switch is at a level of `I`."""
         return "t" in (names := self.room.names) and "I" not in names
-
-    def room_at_zero(self, name: str = "t") -> Term:
-        return self.room.rewritten(lambda term: ZERO if term.name == name else term)
-
-    def slope(self, name: str = "t") -> Term:
-        return slope_of(self.room, name) or ZERO
 
 
 def switches_in(formula: Formula, moving: str = "t") -> list[Switch]:

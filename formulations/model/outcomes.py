@@ -15,7 +15,7 @@ from formulations.blocks.magnitudes import value_of
 from formulations.chance.expectations import TOLERANCE, Expectations, Outcomes, Quadrature
 from formulations.chance.nodes import count_of
 from formulations.chance.outcomes import WEIGHT
-from formulations.chance.splitting import draws_behind
+from formulations.chance.splitting import limits_with_draws
 from formulations.core.cycle import PER, Cycle
 from formulations.core.transcription import Transcript, add_data, attach, variable_for
 from formulations.expressions.choices import Amount
@@ -37,12 +37,18 @@ class _Outcome(NamedTuple):
         return outcome_cycle_of(self.scenario).cycle
 
 
-def outcome_model(scenario: Scenario, means: Expectations, outcomes: Outcomes) -> ConcreteModel:
+def outcome_model(
+    scenario: Scenario, expectations: Expectations, outcomes: Outcomes
+) -> ConcreteModel:
     """Returns a model without paths, whose variables have no values."""
-    model, cycle, own_data = empty_model(scenario), means.outcome.cycle, means.data_of(outcomes)
+    model, cycle, own_data = (
+        empty_model(scenario),
+        expectations.outcome.cycle,
+        expectations.data_of(outcomes),
+    )
     assembly = model._assembly
     assembly.shared = {n: attach(model, n, variable_for(cycle, n)) for n in cycle.decisions}
-    assembly.data = add_data(model, cycle, means.data)
+    assembly.data = add_data(model, cycle, expectations.data)
     in_limits = attach(model, "means", Expression(list(cycle.means), doc="in the constraints"))
     blocks = attach(model, "outcome", Block(range(1, count_of(own_data) + 1)))
     given = assembly.shared | assembly.data | dict(in_limits)
@@ -53,7 +59,7 @@ def outcome_model(scenario: Scenario, means: Expectations, outcomes: Outcomes) -
     parts = list(assembly.parts.values())
     for name, figure in cycle.means.items():
         in_limits[name].set_value(_mean_of(parts, figure))
-    _state_totals(model, cycle, parts, means.is_mean_of_ratios)
+    _state_totals(model, cycle, parts, expectations.is_mean_of_ratios)
     _gather_limits(model, cycle, parts)
     return model
 
@@ -84,8 +90,7 @@ def _state_totals(model: Block, cycle: Cycle, parts: list[Transcript], of_ratios
 
 def _gather_limits(model: Block, cycle: Cycle, parts: list[Transcript]) -> None:
     """A limit has one name in all the outcomes. One that no draw affects is stated only once."""
-    behind, by_name = draws_behind(cycle, cycle.draws), defaultdict[str, list[Any]](list)
-    is_drawn = [any(map(behind, pair)) for limit in cycle.limits for pair in limit.pairs]
+    is_drawn, by_name = limits_with_draws(cycle), defaultdict[str, list[Any]](list)
     for part in parts:
         for (constraint, name), differs in zip(part.limits, is_drawn, strict=True):
             if differs or part is parts[0]:
@@ -95,29 +100,29 @@ def _gather_limits(model: Block, cycle: Cycle, parts: list[Transcript]) -> None:
     model._assembly.limits = {name: dict(enumerate(own)) for name, own in by_name.items()}
 
 
-def take_numbers(model: Block, means: Expectations, outcomes: Outcomes) -> None:
+def take_numbers(model: Block, expectations: Expectations, outcomes: Outcomes) -> None:
     """Gives a model other data and other outcomes, of which there must be as many."""
-    for name, number in means.data.items():
+    for name, number in expectations.data.items():
         ParamData.set_value(model._assembly.data[name], number)
-    for name, column in means.data_of(outcomes).items():
+    for name, column in expectations.data_of(outcomes).items():
         for part, number in zip(model._assembly.parts.values(), column.tolist(), strict=True):
             ParamData.set_value(part.figures[name], number)
 
 
 def started_outcomes(scenario: Scenario, fineness: int) -> ConcreteModel:
     """Returns the model at a good plan, with the ends of the ranges among its outcomes."""
-    means, rules = expectations_of(scenario), {}
+    expectations, rules = expectations_of(scenario), {}
     if scenario.fuzzy:
         outcomes = vertices_of(scenario.fuzzy)
-        plans = means.good_plans(outcomes)
+        plans = expectations.good_plans(outcomes)
     else:
-        plans, tolerance = means.good_plans(), TOLERANCE / 10 ** (fineness - 1)
-        rules = means.rules_for(plans, tolerance, least=_LEAST_NODES + fineness)
-        outcomes = Quadrature(rules, [means.at_the_ends()]).outcomes()
-    model = outcome_model(scenario, means, outcomes)
+        plans, tolerance = expectations.good_plans(), TOLERANCE / 10 ** (fineness - 1)
+        rules = expectations.rules_for(plans, tolerance, least=_LEAST_NODES + fineness)
+        outcomes = Quadrature(rules, [expectations.at_the_ends()]).outcomes()
+    model = outcome_model(scenario, expectations, outcomes)
     model._assembly.rules = rules
-    plan = np.vstack([plans, means.box.middle])[0].tolist()
-    decisions = dict(zip(means.exact.decisions, plan, strict=True))
+    plan = np.vstack([plans, expectations.box.middle])[0].tolist()
+    decisions = dict(zip(expectations.exact.decisions, plan, strict=True))
     for part in model._assembly.parts.values():
         start_at(part, given_values(part), decisions, fineness)
     per, rule = model._assembly.ours

@@ -77,8 +77,13 @@ class Solution:
 
 def best_solution(subject: Scenario | Block, solver: Solver, settings: Settings) -> Solution:
     """IPOPT ranks the peaks for every solver. Raises NoPlan if there is no best plan."""
-    reading = read_custom(subject)
-    search = Search(reading.problem(), for_the_search(solver, settings))
+    return best_in(read_custom(subject), solver, settings)
+
+
+def best_in(
+    reading: Reading, solver: Solver, settings: Settings, kind_of_search: type[Search] = Search
+) -> Solution:
+    search = kind_of_search(reading.problem(), for_the_search(solver, settings))
     refuse_unfit(search, solver)
     search.run()
     return solution_of(search, reading, solver, settings)

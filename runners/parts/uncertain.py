@@ -6,6 +6,7 @@ an outcome that breaks a limit, the quadrature is chosen anew around that plan.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from formulations import Scenario
 from formulations.caches import Recent
 from formulations.chance.expectations import TOLERANCE, Expectations, Finding, Outcomes, Quadrature
 from formulations.chance.nodes import count_of, crossed
-from formulations.chance.splitting import draws_behind
+from formulations.chance.splitting import draws_behind, limits_with_draws
 from formulations.model.outcomes import outcome_model, take_numbers
 from formulations.scenarios.uncertainty import expectations_of, vertices_of
 from runners.ascent.programs import Modeller
@@ -25,11 +26,9 @@ from runners.custom.reading import Reading, read
 from runners.custom.search import Search
 from runners.custom.solutions import (
     Solution,
-    for_the_search,
+    best_in,
     given_choices,
-    refuse_unfit,
     solution_for,
-    solution_of,
 )
 from runners.nlp.functions import Array
 from runners.nlp.outcomes import NoPlan
@@ -55,19 +54,13 @@ def best_under_uncertainty(
     subject: Scenario | Block, solver: Solver, settings: Settings
 ) -> Solution:
     """Raises NoPlan if there is no best plan, or if its expectations cannot be confirmed."""
-
-    def best_in(reading: Reading) -> Solution:
-        search = _Search(reading.problem(), for_the_search(solver, settings))
-        refuse_unfit(search, solver)
-        search.run()
-        return solution_of(search, reading, solver, settings)
-
+    answer = partial(best_in, solver=solver, settings=settings, kind_of_search=_Search)
     if not isinstance(subject, Scenario):
-        return _confirmed_as_built(subject, best_in(read(subject)))
-    means = expectations_of(subject)
+        return _confirmed_as_built(subject, answer(read(subject)))
+    expectations = expectations_of(subject)
     if subject.fuzzy:
-        return best_in(_reading(subject, means, vertices_of(subject.fuzzy)))
-    return _refined(subject, means, means.good_plans(), best_in)
+        return answer(_reading(subject, expectations, vertices_of(subject.fuzzy)))
+    return _refined(subject, expectations, expectations.good_plans(), answer)
 
 
 def given_under_uncertainty(subject: Scenario | Block, at: Mapping[str, Any]) -> Solution:
@@ -77,11 +70,13 @@ def given_under_uncertainty(subject: Scenario | Block, at: Mapping[str, Any]) ->
 
     if not isinstance(subject, Scenario):
         return _confirmed_as_built(subject, given_in(read(subject, needs_objective=False)))
-    means = expectations_of(subject)
+    expectations = expectations_of(subject)
     if subject.fuzzy:
-        return given_in(_reading(subject, means, vertices_of(subject.fuzzy)))
-    rough = given_in(_reading(subject, means, crossed({o.name: o.plain(1) for o in means.inputs})))
-    return _refined(subject, means, decisions_of(rough)[None], given_in)
+        return given_in(_reading(subject, expectations, vertices_of(subject.fuzzy)))
+    rough = given_in(
+        _reading(subject, expectations, crossed({o.name: o.plain(1) for o in expectations.inputs}))
+    )
+    return _refined(subject, expectations, decisions_of(rough)[None], given_in)
 
 
 def decisions_of(solution: Solution) -> Array:
@@ -95,47 +90,55 @@ def expectations_behind(scenario: Scenario, solution: Solution) -> Expectations:
     return expectations_of(scenario, {name: float(values[name]) for name in scenario.custom_data})
 
 
-def _reading(scenario: Scenario, means: Expectations, outcomes: Outcomes) -> Reading:
+def _reading(scenario: Scenario, expectations: Expectations, outcomes: Outcomes) -> Reading:
     """Scenarios that differ only in their numbers, and have as many outcomes, share one model."""
-    key = means.outcome.cycle, count_of(means.data_of(outcomes)), means.is_mean_of_ratios
+    key = (
+        expectations.outcome.cycle,
+        count_of(expectations.data_of(outcomes)),
+        expectations.is_mean_of_ratios,
+    )
     if key not in _readings:
-        model = outcome_model(scenario, means, outcomes)
+        model = outcome_model(scenario, expectations, outcomes)
         _readings[key] = model, read(model)
     model, reading = _readings[key]
-    take_numbers(model, means, outcomes)
+    take_numbers(model, expectations, outcomes)
     return reading
 
 
 def _refined(
-    scenario: Scenario, means: Expectations, plans: Array, answer: Callable[[Reading], Solution]
+    scenario: Scenario,
+    expectations: Expectations,
+    plans: Array,
+    answer: Callable[[Reading], Solution],
 ) -> Solution:
-    behind = draws_behind(means.exact, means.exact.draws)
-    sides = (side for limit in means.exact.limits for pair in limit.pairs for side in pair)
-    is_limited = any(map(behind, sides))
-    unweighted, tolerance = [means.at_the_ends()] * is_limited, TOLERANCE
-    rules = means.rules_for(plans, tolerance)
+    """Repeats `answer` on better quadratures, until the finer rules have no objection."""
+    unweighted = [expectations.at_the_ends()] if any(limits_with_draws(expectations.exact)) else []
+    tolerance = TOLERANCE
+    rules = expectations.rules_for(plans, tolerance)
     if len(plans) and any(count_of(own) > _MANY_NODES for own in rules.values()):
-        _refuse_unsettled(means.examine(plans[0], rules), means)
+        _refuse_unsettled(expectations.examine(plans[0], rules), expectations)
     for _ in range(_MOST_ROUNDS):
-        solution = answer(_reading(scenario, means, Quadrature(rules, unweighted).outcomes()))
-        finding = means.examine(plan := decisions_of(solution), rules)
-        _refuse_unsettled(finding, means)
+        solution = answer(
+            _reading(scenario, expectations, Quadrature(rules, unweighted).outcomes())
+        )
+        finding = expectations.examine(plan := decisions_of(solution), rules)
+        _refuse_unsettled(finding, expectations)
         if not _objection(finding, solution):
-            return _with_its_error(solution, finding, means)
+            return _with_its_error(solution, finding, expectations)
         if finding.error == np.inf:
             if unweighted:
                 break
-            unweighted = [means.at_the_ends()]
+            unweighted = [expectations.at_the_ends()]
         elif finding.error > ACCURATE:
             plans, tolerance = np.vstack([plan, plans]), tolerance / 2
-            finer = means.rules_for(plans, tolerance)
+            finer = expectations.rules_for(plans, tolerance)
             if all(count_of(finer[name]) == count_of(rules[name]) > _MANY_NODES for name in rules):
                 break
             rules = finer
         else:
             unweighted.append(finding.worst)
     remedy = "Look for a distribution or an expression that is very steep."
-    if unsplit := means.outcome.unsplit:
+    if unsplit := expectations.outcome.unsplit:
         remedy = f"It cannot be split at the switch in {unsplit[0]}. End a phase there instead."
     raise NoPlan("failed", f"{_objection(finding, solution)} {remedy}")
 
@@ -144,14 +147,14 @@ def _confirmed_as_built(model: Block, solution: Solution) -> Solution:
     scenario = model._assembly.scenario
     if scenario.fuzzy or solution.has_edited_dynamics:
         return solution
-    means = expectations_behind(scenario, solution)
-    finding = means.examine(decisions_of(solution), model._assembly.rules)
-    _refuse_unsettled(finding, means)
+    expectations = expectations_behind(scenario, solution)
+    finding = expectations.examine(decisions_of(solution), model._assembly.rules)
+    _refuse_unsettled(finding, expectations)
     # The user may have switched a limit off, so only the model itself can judge those.
     if objection := _objection(finding._replace(violation=0.0), solution):
         remedy = "Build the model with a higher fineness, as in build_model(scenario, 2)."
         raise NoPlan("failed", f"{objection} {remedy}")
-    return _with_its_error(solution, finding, means)
+    return _with_its_error(solution, finding, expectations)
 
 
 def _objection(finding: Finding, solution: Solution) -> str:
@@ -164,10 +167,10 @@ def _objection(finding: Finding, solution: Solution) -> str:
     return ""
 
 
-def _refuse_unsettled(finding: Finding, means: Expectations) -> None:
+def _refuse_unsettled(finding: Finding, expectations: Expectations) -> None:
     if finding.unsettled:
         cause = "Look for a figure that grows without end there."
-        if means.is_mean_of_ratios:
+        if expectations.is_mean_of_ratios:
             cause = 'If a cycle can be very short, use average = "ratio of means".'
         raise NoPlan(
             "failed",
@@ -176,9 +179,9 @@ def _refuse_unsettled(finding: Finding, means: Expectations) -> None:
         )
 
 
-def _with_its_error(solution: Solution, finding: Finding, means: Expectations) -> Solution:
+def _with_its_error(solution: Solution, finding: Finding, expectations: Expectations) -> Solution:
     # A bound on the quadrature need not hold for the expectations of other plans.
-    is_exact = all(own.takes_every_value for own in means.inputs)
+    is_exact = all(own.takes_every_value for own in expectations.inputs)
     if solution.proof.bound is not None and not is_exact:
         solution.proof = Proof(why_not="its expectations rest on a quadrature")
     if solution.check:

@@ -157,10 +157,9 @@ def _parties(best: Result) -> list[str]:
     sentences, goal = [rules.get(str(best.game), leads)], goal_of(best)
     for name, own in best.parties.items() if len(best.parties) <= _FEW_PRODUCTS else ():
         plan = _described(own) + ([] if is_custom(own) else _settings(own.decisions))
-        share = f"Its {goal.word} is {figure(getattr(own, goal.name))} {rate_unit(best)}."
-        sentences.append(
-            " ".join([f"{name}:", *plan, *[share] * (not has_an_arbitrary_split(best))])
-        )
+        if not has_an_arbitrary_split(best):
+            plan.append(f"Its {goal.word} is {figure(getattr(own, goal.name))} {rate_unit(best)}.")
+        sentences.append(" ".join([f"{name}:", *plan]))
     return sentences
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import casadi
 import numpy as np
 
-from formulations.chance.distributions import Rule, tanh_sinh
+from formulations.chance.distributions import Rule, equally_likely_draws, tanh_sinh
 from formulations.chance.planning import PERCENTILES, fixed_in_advance
 from formulations.scenarios.randomness import distributions_of, shift_of
 from runners.nlp.functions import Array, Function, column
@@ -17,7 +17,6 @@ from runners.plans.instances import Instance, instantiate
 from runners.plans.locating import figure_names
 from runners.plans.plans import PlantPlan
 
-_SAMPLED = 13  # as a power of two
 _MOST_DRAWS = 4000  # of the inputs, in the finer rule
 _FEW = 50
 _NEVER = 1e100
@@ -60,12 +59,8 @@ class Spread:
     @cached_property
     def sample(self) -> Cycles:
         """Equally likely cycles, from the same Sobol points every time."""
-        from scipy.stats import qmc
-
         each = self._inputs | ({"shift": self._shift} if self._shift else {})
-        shares = qmc.Sobol(len(each), scramble=False).random_base2(_SAMPLED) + 0.5 ** (_SAMPLED + 1)
-        draws = {name: each[name].quantiles(own) for name, own in zip(each, shares.T, strict=True)}
-        return self.cycles(draws, is_rough=True)
+        return self.cycles(equally_likely_draws(each), is_rough=True)
 
     @cached_property
     def finer(self) -> tuple[Cycles, Array]:

@@ -48,7 +48,7 @@ def describe_ignoring(
         return
     naive = cost(certain.decisions | fixed)
     if naive.status == "failed" and certain._solution:
-        return
+        return  # its expectations did not settle, so the loss is not known
     broken = {name: limit for name, limit in naive.constraints.items() if limit.slack < 0}
     if naive.TP is None:
         fate = "would not work in some cycles"
